@@ -1,0 +1,151 @@
+"""Users' files as people really save them, and output files that are safe to open."""
+
+import codecs
+import csv
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from .errors import InputError, listing
+
+MAX_BYTES = 200_000_000
+
+# What word processors and spreadsheets put in place of a space or a minus sign.
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u00a0\u2009\u202f", " ")
+    | dict.fromkeys("\u2010\u2011\u2013\u2212", "-")
+    | dict.fromkeys("\u200b\ufeff")
+)
+_DECISION_HEADERS = {"decision", "decisions", "line", "lines", "plan", "plans", "attack", "attacks"}
+
+
+def read_bytes(path: str | Path) -> bytes:
+    """Read a file, refusing one that is missing or too large."""
+    try:
+        if (size := os.path.getsize(path)) > MAX_BYTES:
+            raise InputError(
+                f"{path} is too large: {size / 1e6:,.0f} MB, over {MAX_BYTES // 10**6} MB."
+            )
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def read_text(path: str | Path) -> str:
+    """Read UTF-8, UTF-16, UTF-32 or Windows-1252 text, with any line ends."""
+    data = read_bytes(path)
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    text = re.sub("\r+\n?", "\n", text.removeprefix("\ufeff").rstrip("\x1a"))
+    if re.search("[\x00-\x08]", text):
+        kind = "a workbook or an archive; save it as text" if text[:2] == "PK" else "not text"
+        raise InputError(f"{path} is a binary file, {kind}.")
+    return text
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    head = data[:400]
+    if head[1::2].count(0) > len(head) // 4:
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) // 4 else "utf-8"
+
+
+def plain(text: str) -> str:
+    """Replace typographic spaces and dashes by the ASCII ones that they stand for."""
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
+def read_table(path: str | Path, *columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
+    """Yield the line number and the wanted cells of each row of a CSV file.
+
+    Each column is a list of the names that it may have. Anything above the header is a title.
+    """
+    lines = _lines(path)
+    for index, (_, line) in enumerate(lines):
+        for delimiter in ",;\t|":
+            header = [cell.lower() for cell in _cells(line, delimiter)]
+            places = [next((header.index(n) for n in c if n in header), -1) for c in columns]
+            if min(places) < 0:
+                continue
+            for number, row in lines[index + 1 :]:
+                cells = _cells(row, delimiter) + [""] * len(header)
+                if any(cells[len(header) :]):
+                    raise InputError(
+                        f"{path}, line {number}: more cells than the header has. "
+                        "Put quotes round a number with a decimal comma."
+                    )
+                if [cell.lower() for cell in cells[: len(header)]] != header:
+                    yield number, [cells[place] for place in places]
+            return
+    raise InputError(f"{path} has no header with the columns {listing(c[0] for c in columns)}.")
+
+
+def read_decisions(path: str | Path) -> list[tuple[int, str]]:
+    """Return the line number and text of each decision: one a line, perhaps under a header."""
+    lines = _lines(path)
+    for index, (_, line) in enumerate(lines):
+        header = [cell.strip('" ').lower() for cell in re.split("[,;\t|]", line)]
+        if names := [name for name in header if name in _DECISION_HEADERS]:
+            if len(set(filter(None, header))) > 1:
+                return [(number, cells[0] or "none") for number, cells in read_table(path, names)]
+            lines = lines[index + 1 :]
+            break
+    return [(number, line.replace('"', "")) for number, line in lines]
+
+
+def _lines(path: str | Path) -> list[tuple[int, str]]:
+    """The numbered lines that hold something, less comments and Excel's `sep=` hint."""
+    numbered = enumerate(plain(read_text(path)).split("\n"), start=1)
+    return [
+        (number, line)
+        for number, line in numbered
+        if line.strip(' ,;|\t"') and not line.lstrip(' "').startswith(("#", "sep="))
+    ]
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        row = [line]
+    return [re.sub(r"""^="(.*)"$|^'""", r"\1", cell.strip()).strip() for cell in row]
+
+
+def parse_number(text: str) -> float:
+    """Read a number with a decimal point or a decimal comma."""
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
+        raise InputError(
+            f'"{text}" is ambiguous. Write {text.replace(",", "")} or {text.replace(",", ".")}.'
+        )
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        raise InputError(f'"{text[:40]}" is not a number.') from None
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output path now, rather than after the work is done."""
+    try:
+        with path.open("ab") if path.exists() else tempfile.TemporaryFile(dir=path.parent):
+            pass
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a table in which no text can act as a spreadsheet formula."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        for row in (header, *rows):
+            writer.writerow(
+                f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]", cell) else cell
+                for cell in row
+            )

@@ -1,0 +1,82 @@
+"""Objects named as `FILE.py:NAME` or `package.module:NAME`."""
+
+import ast
+import hashlib
+import importlib
+import sys
+import threading
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from .errors import InputError, advice
+from .files import read_text
+
+_LOADING = threading.RLock()
+
+
+def source_file(reference: str) -> Path | None:
+    """The file of a `FILE.py:NAME` reference, or None for any other text."""
+    file = reference.rpartition(":")[0]
+    return Path(file) if file.endswith(".py") else None
+
+
+def load_object(reference: str) -> Any:
+    """Return the named object. A file is run afresh each time, so that no state carries over."""
+    source, _, name = reference.rpartition(":")
+    if file := source_file(reference):
+        module = _run_file(file)
+    else:
+        try:
+            module = importlib.import_module(source)
+        except (ModuleNotFoundError, ValueError, TypeError) as error:
+            raise InputError(f'Cannot load "{reference}": {error}. Write FILE.py:NAME.') from None
+    if not hasattr(module, name):
+        public = [
+            key
+            for key, value in vars(module).items()
+            if not key.startswith("_") and not isinstance(value, ModuleType)
+        ]
+        raise InputError(f'{source} does not define "{name}". {advice(name, public)}')
+    return getattr(module, name)
+
+
+def with_neighbours(file: Path) -> list[Path]:
+    """A plugin file, then the modules and packages beside it that it or they import."""
+    found = [file.resolve()]
+    for path in found:
+        for node in ast.walk(_parse(path)):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            if isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                names = [node.module]
+            for name in sorted({name.partition(".")[0] for name in names} - {"bilevel"}):
+                place = found[0].with_name(name)
+                package = sorted(place.rglob("*.py")) if (place / "__init__.py").exists() else []
+                found += [
+                    f
+                    for f in package or [place.with_suffix(".py")]
+                    if f.exists() and f not in found
+                ]
+    return found
+
+
+def _parse(file: Path) -> ast.Module:
+    try:
+        return ast.parse(read_text(file), str(file))
+    except SyntaxError as error:
+        raise InputError(f"{file}, line {error.lineno}: {error.msg}.") from None
+
+
+def _run_file(file: Path) -> ModuleType:
+    tree, (path, *neighbours) = _parse(file), with_neighbours(file)
+    module = ModuleType(f"_bilevel_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+    module.__file__, folder = str(path), str(path.parent)
+    stale = {neighbour.relative_to(folder).parts[0].removesuffix(".py") for neighbour in neighbours}
+    with _LOADING:
+        # As for a script, the file's folder comes first; its neighbours are run afresh too.
+        sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
+        for name in [name for name in sys.modules if stale and name.partition(".")[0] in stale]:
+            del sys.modules[name]
+        sys.modules[module.__name__] = module  # Dataclasses look their module up by name.
+        exec(compile(tree, str(path), "exec", dont_inherit=True), vars(module))
+    return module

@@ -1,0 +1,50 @@
+"""A leader given by functions of `(x, y)`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..problem import Function, Leader, Sense
+from ..response import Response
+from ..spaces import Decision, Space
+
+Floats = NDArray[np.float64]
+
+# Constraints are often active at an optimum, where rounding falls on either side.
+TOLERANCE = 1e-8
+
+
+def number(result: Any) -> float:
+    """An objective's result, which may have come as an array of one."""
+    return float(result.item() if isinstance(result, np.ndarray) else result)
+
+
+def margins(constraints: Function | None, x: Any, y: Any) -> Floats:
+    """The constraints' values, of which none may be negative."""
+    result = constraints(x, y) if constraints else ()
+    parts = result if isinstance(result, list | tuple) else [result]
+    return np.hstack(parts).astype(float) if parts else np.empty(0)
+
+
+def shortfall(values: Floats) -> float:
+    """The summed violation of some margins; NaN if one is."""
+    return (
+        0.0 if not len(values) or values.min() >= -TOLERANCE else float(-values.clip(max=0).sum())
+    )
+
+
+class FunctionLeader(Leader):
+    """Its objective is `F(x, y)`, and it needs `G(x, y) >= 0`."""
+
+    def __init__(self, space: Space, F: Function, G: Function | None, sense: Sense) -> None:
+        self.space, self.objective, self.constraints, self.sense = space, F, G, sense
+
+    def value(self, decision: Decision, response: Response) -> float:
+        return number(self.objective(np.array(decision), np.array(response.decision)))
+
+    def margins(self, decision: Decision, response: Response) -> Floats:
+        return margins(self.constraints, np.array(decision), np.array(response.decision))
+
+    def violation(self, decision: Decision, response: Response) -> float:
+        return shortfall(self.margins(decision, response)) if self.constraints else 0.0

@@ -1,0 +1,8 @@
+"""The sets from which decisions are drawn."""
+
+from .allocation import Allocation
+from .box import Binary, Box, Integer, Real
+from .space import Decision, Space
+from .subset import Subset
+
+__all__ = ["Allocation", "Binary", "Box", "Decision", "Integer", "Real", "Space", "Subset"]

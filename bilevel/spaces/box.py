@@ -1,0 +1,153 @@
+"""Vectors between bounds: real, whole or both."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..files import parse_number, plain
+from ..options import Count, Option
+from .space import Decision, Space, pick, words
+
+
+class Box(Space):
+    """What `Real`, `Integer` and `Binary` share. `lower`, `upper` and `integer` are arrays."""
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, integer: ArrayLike) -> None:
+        try:
+            low, high = np.array(lower, dtype=float), np.array(upper, dtype=float)
+            self.integer = np.broadcast_to(np.array(integer, dtype=bool), low.shape)
+        except (TypeError, ValueError):
+            raise InputError(
+                "Bounds are numbers, and an integer mask has one flag for each."
+            ) from None
+        if low.ndim != 1 or low.shape != high.shape or not low.size:
+            raise InputError(
+                "lower and upper must be sequences of the same length, such as [0, 0]."
+            )
+        self.n = len(low)
+        self.lower = np.where(self.integer, np.ceil(low), low)
+        self.upper = np.where(self.integer, np.floor(high), high)
+        for i, (a, b) in enumerate(zip(low, high, strict=True)):
+            bounds = f"The bounds of variable {i}, {a:g} and {b:g},"
+            if not (math.isfinite(a) and math.isfinite(b)):
+                raise InputError(f"{bounds} must be finite numbers.")
+            if self.lower[i] > self.upper[i]:
+                raise InputError(f"{bounds} {'are reversed' if a > b else 'hold no whole number'}.")
+        self._types = [int if whole else float for whole in self.integer]
+        self._ranges = list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
+        self._free: list[int] = np.flatnonzero(self.upper > self.lower).tolist()
+
+    @property
+    def count(self) -> float:
+        if not self.integer[self._free].all():
+            return math.inf
+        return math.prod(int(high - low) + 1 for low, high in self._ranges)
+
+    def decisions(self) -> Iterator[Decision]:
+        if self.count == math.inf:
+            return super().decisions()
+        values: list[Sequence[float]] = [
+            range(int(low), int(high) + 1) if kind is int else [low]
+            for kind, (low, high) in zip(self._types, self._ranges, strict=True)
+        ]
+        return itertools.product(*values)
+
+    def sample(self, rng: Generator) -> Decision:
+        point = self.lower + rng.random(self.n) * (self.upper - self.lower + self.integer)
+        return self._typed(np.minimum(np.where(self.integer, np.floor(point), point), self.upper))
+
+    def _typed(self, point: Any) -> Decision:
+        return tuple([kind(v) for kind, v in zip(self._types, point.tolist(), strict=True)])
+
+    def validate(self, decision: Iterable[Any]) -> Decision:
+        values = list(decision)
+        if len(values) != self.n:
+            raise InputError(f"A decision has {self.n} values, not {len(values)}.")
+        for i, (kind, (low, high)) in enumerate(zip(self._types, self._ranges, strict=True)):
+            value = values[i]
+            if not low <= value <= high or (typed := kind(value)) != value:
+                what = "a whole number" if kind is int else "a number"
+                raise InputError(
+                    f"Variable {i} must be {what} from {low:g} to {high:g}, not {value}."
+                )
+            values[i] = typed
+        return tuple(values)
+
+    def repair(self, decision: Iterable[Any], rng: Generator) -> Decision:
+        point = np.array(list(decision), dtype=float)
+        if np.isnan(point).any():
+            point = np.where(np.isnan(point), self.sample(rng), point)
+        point = np.where(self.integer, np.rint(point), point)
+        return self._typed(np.minimum(np.maximum(point, self.lower), self.upper))
+
+    def _moved(self, decision: Decision, i: int, step: float) -> Decision:
+        low, high = self._ranges[i]
+        value = self._types[i](min(high, max(low, decision[i] + step)))
+        return (*decision[:i], value, *decision[i + 1 :])
+
+    def neighbours(self, decision: Decision) -> list[Decision]:
+        """Move one variable up or down: by powers of 4 if whole, else by 4^-k of its range."""
+        found: dict[Decision, None] = {}
+        for i in self._free:
+            width = self._ranges[i][1] - self._ranges[i][0]
+            steps: list[float] = [width / 4**k for k in range(1, 9)]
+            if self._types[i] is int:
+                steps = [4**k for k in range(int(math.log(width, 4)) + 1)]
+            for step in steps:
+                found[self._moved(decision, i, step)] = found[self._moved(decision, i, -step)] = (
+                    None
+                )
+        found.pop(decision, None)
+        return list(found)
+
+    def neighbour(self, decision: Decision, rng: Generator) -> Decision:
+        """Move one variable by a step whose length is uniform on a logarithmic scale."""
+        if not self._free:
+            return decision
+        i = pick(self._free, rng)
+        low, high = self._ranges[i]
+        if self._types[i] is int:
+            step: float = int((high - low + 1) ** (rng.random() ** 2))
+        else:
+            step = (high - low) * 1e-5 ** rng.random()
+        upwards = decision[i] == low or (decision[i] < high and rng.random() < 0.5)
+        return self._moved(decision, i, step if upwards else -step)
+
+    def parse(self, text: str) -> Decision:
+        cells = re.findall(r"[^\s;]+", plain(text))
+        # A spreadsheet that writes decimal commas puts semicolons or tabs between its cells.
+        if len(cells) != self.n or any(cell[-1] == "," or cell[0] in "[(" for cell in cells):
+            cells = words(text)
+        return self.validate(map(parse_number, cells))
+
+
+class Real(Box):
+    """Real vectors between `lower` and `upper`; those marked in `integer` take whole values."""
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, integer: ArrayLike = False) -> None:
+        super().__init__(lower, upper, integer)
+
+
+class Integer(Box):
+    """Vectors of whole numbers from `lower` to `upper`, both included."""
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        super().__init__(lower, upper, integer=True)
+
+
+class Binary(Box):
+    """Vectors of `n` zeros and ones."""
+
+    def __init__(self, n: int) -> None:
+        n = Option("n", Count).convert(n)
+        super().__init__([0] * n, [1] * n, integer=True)
+
+    def parse(self, text: str) -> Decision:
+        return super().parse(" ".join(text) if re.fullmatch(r"\s*[01]+\s*", text) else text)
