@@ -1,0 +1,43 @@
+"""Simulated annealing (Kirkpatrick, Gelatt and Vecchi, 1983), with geometric cooling."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+from bilevel import Algorithm, Search, Within
+from bilevel.options import Count
+
+Temperature = Annotated[float, Within(1e-9)]
+
+
+@dataclass(frozen=True)
+class Annealing(Algorithm):
+    """Simulated annealing: take a worse neighbour with a chance that falls over time.
+
+    Temperatures are multiples of the mean loss of recent worse neighbours, so that the scale of
+    the objective does not matter.
+
+    Args:
+        steps: The number of moves tried.
+        hot: The first temperature.
+        cold: The last temperature.
+    """
+
+    steps: Count = 5000
+    hot: Temperature = 0.5
+    cold: Temperature = 0.01
+
+    def run(self, search: Search) -> None:
+        space, rng = search.space, search.rng
+        here = search.evaluate(space.sample(rng))
+        usual_loss, losses = 0.0, 0
+        for step in range(self.steps):
+            temperature = self.hot * (self.cold / self.hot) ** (step / self.steps)
+            there = search.evaluate(space.neighbour(here.decision, rng))
+            if there >= here:
+                here = there
+            elif math.isfinite(loss := here.fitness - there.fitness):
+                losses += 1
+                usual_loss += (loss - usual_loss) / min(losses, 100)
+                if loss < temperature * usual_loss * rng.exponential():  # Metropolis's rule.
+                    here = there

@@ -1,0 +1,44 @@
+"""The algorithm that runs when none is named."""
+
+import math
+from dataclasses import dataclass
+
+from bilevel import Algorithm, Real, Search, Subset
+
+from .cma import CMA
+from .de import DE
+from .exhaustive import Exhaustive
+from .guided import Guided
+from .ils import ILS
+from .patience import affordable
+
+_ENUMERATION_SECONDS = 4.0
+_SEARCH_SECONDS = 1e-5
+
+
+@dataclass(frozen=True)
+class Default(Algorithm):
+    """Choose by the space: exhaustive if that is quick, else guided, cma, de or ils.
+
+    The choice rests on the size of the space and the follower's stated cost, never on a clock.
+    """
+
+    def prepare(self, search: Search) -> Algorithm:
+        space, limits = search.space, search.limits
+        seconds = min(_ENUMERATION_SECONDS, limits.max_seconds or math.inf)
+        most = min(
+            max(20, seconds / (search.follower.cost + _SEARCH_SECONDS)),
+            limits.max_evals or math.inf,
+            limits.max_follower_evals or math.inf,
+        )
+        if space.count <= most and isinstance(space, Exhaustive.spaces):
+            return Exhaustive()
+        if isinstance(space, Subset):
+            return Guided()
+        if isinstance(space, Real):
+            return DE(suggest=True) if space.integer.any() else CMA(suggest=True)
+        patience = affordable(search, 500 * space.n)
+        return ILS(iterations=10**9, effort=patience, patience=patience, suggest=True)
+
+    def run(self, search: Search) -> None:
+        self.prepare(search).run(search)

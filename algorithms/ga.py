@@ -1,0 +1,63 @@
+"""A generational genetic algorithm (Goldberg, 1989) that keeps its best individual."""
+
+from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
+from typing import Annotated
+
+from bilevel import Algorithm, Binary, Integer, Real, Search, Subset, Within
+from bilevel.options import Count, Effort, Share
+
+from .encodings import Encoding, IntegerEncoding
+from .operators import tournament
+from .operators.toolbox import Operator, make_toolbox
+from .operators.variation import usual_variation
+
+
+@dataclass(frozen=True)
+class GA(Algorithm):
+    """A generational genetic algorithm with mutation: hga without its local search.
+
+    Args:
+        population: The number of individuals.
+        generations: The number of generations.
+        tournament: The size of a tournament.
+        crossover: The chance that a pair is crossed.
+        mutation: The chance that a child is mutated.
+        select: Replaces the tournaments: `select(population, k)` returns k parents.
+        mate: Replaces the crossover: `mate(first, second)` returns two genomes.
+        mutate: Replaces the mutation: `mutate(genome)` returns a tuple of one genome.
+    """
+
+    spaces = (Subset, Binary, Integer, Real)
+
+    population: Annotated[int, Within(2)] = 50
+    generations: Effort = 100
+    tournament: Count = 3
+    crossover: Share = 0.8
+    mutation: Share = 0.7
+    select: Operator | None = None
+    mate: Operator | None = None
+    mutate: Operator | None = None
+
+    def run(self, search: Search) -> None:
+        rng = search.rng
+        encoding = IntegerEncoding(search) if isinstance(search.space, Subset) else Encoding(search)
+        mate, mutate = usual_variation(search)
+        toolbox = make_toolbox(
+            rng,
+            select=self.select or partial(tournament, tournsize=self.tournament),
+            mate=self.mate or mate,
+            mutate=self.mutate or mutate,
+        )
+
+        population = encoding.populate(self.population)
+        for _ in range(self.generations):
+            children = list(map(toolbox.clone, toolbox.select(population, self.population - 1)))
+            for i in range(1, len(children), 2):
+                if rng.random() < self.crossover:
+                    children[i - 1], children[i] = toolbox.mate(children[i - 1], children[i])
+            for i, child in enumerate(children):
+                if rng.random() < self.mutation:
+                    (children[i],) = toolbox.mutate(child)
+            population = [max(population, key=attrgetter("fitness")), *encoding.evaluate(children)]

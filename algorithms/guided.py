@@ -1,0 +1,80 @@
+"""A subset search that uses what a bilevel problem knows and a black box does not."""
+
+from dataclasses import dataclass
+from itertools import count
+
+from bilevel import Algorithm, Evaluation, Search, Subset
+from bilevel.options import Count
+from bilevel.spaces.space import pick
+
+from .operators import swap_search
+from .operators.scored_moves import ScoredMoves
+from .patience import Patience, affordable
+from .starts import suggested
+
+_ELITE = 12
+# The default patience, for each element.
+_PATIENCE, _PATIENCE_IF_SUGGESTED = 200, 60
+_DEAR_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Guided(Algorithm):
+    """Start from the leader's suggestions, move by the follower's scores, and recombine the best.
+
+    Args:
+        suggest: Whether to use the leader's suggestions.
+        scores: Whether to use the follower's scores.
+        patience: The evaluations without progress after which it stops. The default follows from
+            the number of elements and the follower's stated cost.
+        effort: The tries without progress after which one climb ends.
+    """
+
+    spaces = (Subset,)
+
+    suggest: bool = True
+    scores: bool = True
+    patience: Count | None = None
+    effort: Count = 32
+
+    def run(self, search: Search) -> None:
+        space, rng = search.space, search.rng
+        moves = ScoredMoves(search, self.scores)
+        # Beside responses this dear, suggestions cost nothing, so all of them come first.
+        most = None if search.follower.cost >= _DEAR_SECONDS else 1
+        first = suggested(search, self.suggest, most)
+        usual = affordable(search, (_PATIENCE_IF_SUGGESTED if first else _PATIENCE) * space.n)
+        patience = Patience(search, self.patience or usual)
+        elite: list[Evaluation] = []
+        if first:
+            elite = [moves.climb(search.evaluate(max(first).decision), self.effort)]
+
+        for turn in count():
+            # Suggestions may be dear, so they are drawn at ever longer intervals.
+            is_due = round(turn**0.5) ** 2 == turn
+            if offered := suggested(search, self.suggest and is_due, most=1):
+                start = offered[0]
+            elif len(elite) < 3 or (draw := rng.random()) < 0.25:
+                start = moves.rebuild(search.evaluate(space.sample(rng)), share=1.0)
+            elif draw < 0.55:
+                start = moves.recombine(_favourite(elite, search), pick(elite, rng))
+            else:
+                start = moves.rebuild(_favourite(elite, search), share=rng.uniform(0.1, 0.7))
+            elite = _admit(elite, moves.climb(start, self.effort))
+
+            if patience.is_spent(elite[0]):
+                # Scores can mislead, so the last word goes to plain swaps.
+                polished = swap_search(elite[0], search, patience.evaluations // 2)
+                if not polished > elite[0]:
+                    search.stop("converged")
+                elite = _admit(elite, polished)
+
+
+def _favourite(elite: list[Evaluation], search: Search) -> Evaluation:
+    return elite[int(len(elite) * search.rng.random() ** 2)]
+
+
+def _admit(elite: list[Evaluation], found: Evaluation) -> list[Evaluation]:
+    """Keep the best decisions, the newest of each value, so that a plateau cannot fill the list."""
+    others = [member for member in elite if member > found or found > member]
+    return sorted([found, *others], reverse=True)[:_ELITE]

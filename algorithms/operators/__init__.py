@@ -1,0 +1,8 @@
+"""Operators with DEAP's signatures. Those of `deap.tools`, and your own, plug in the same way."""
+
+from deap.tools import selTournament as tournament
+
+from .crossover import cx_alternating, cx_one_point
+from .local_search import swap_search
+
+__all__ = ["cx_alternating", "cx_one_point", "swap_search", "tournament"]

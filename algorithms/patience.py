@@ -1,0 +1,32 @@
+"""When a search has stopped improving, judged without a clock."""
+
+from bilevel import Evaluation, Search
+
+# By default, no more effort goes into waiting than the follower says would take this long.
+_MOST_SECONDS = 30.0
+_IDLE_TURNS = 30
+
+
+def affordable(search: Search, evaluations: int) -> int:
+    """Cut a wait down to what suits the follower's stated cost."""
+    return max(30, min(evaluations, int(_MOST_SECONDS / max(search.follower.cost, 1e-9))))
+
+
+class Patience:
+    """Runs out after some evaluations without progress, or after many turns with nothing new."""
+
+    def __init__(self, search: Search, evaluations: int) -> None:
+        self.evaluations = evaluations
+        self._search = search
+        self._best: Evaluation | None = None
+        self._progress = self._latest = search.evaluations
+        self._idle = 0
+
+    def is_spent(self, best: Evaluation) -> bool:
+        """Call once a turn, with the best so far."""
+        now = self._search.evaluations
+        self._idle = self._idle + 1 if now == self._latest else 0
+        self._latest = now
+        if self._best is None or best > self._best:
+            self._best, self._progress, self._idle = best, now, 0
+        return now - self._progress >= self.evaluations or self._idle >= _IDLE_TURNS
