@@ -1,0 +1,63 @@
+"""An independent check of an operating point, on PYPOWER's admittance matrices."""
+
+from typing import Any
+
+import numpy as np
+from pypower.makeBdc import makeBdc
+from pypower.makeYbus import makeYbus
+
+from .grid import Grid
+from .network import DG_Q_SHARE, Rules, unit_ranges
+from .outcome import OperatingPoint
+from .pypower_tables import branch_table, bus_table
+
+
+def max_violation(
+    grid: Grid,
+    rules: Rules,
+    dg_mw: dict[int, float],
+    point: OperatingPoint,
+    released: tuple[int, ...] = (),
+) -> float:
+    """The most by which a point breaks the power balance or a limit, in per unit or radians."""
+    buses, branches, base, live = grid.buses, grid.branches, grid.base_mva, point.live
+    angle, dg = np.radians(point.angle_deg), np.zeros(grid.n_buses)
+    dg[list(dg_mw)] = list(dg_mw.values())
+    tables = base, bus_table(grid), branch_table(grid, point.closed)
+    supply = point.units_mw + point.dg_mw - point.served_p * buses.load_mw
+    p_min, p_max, q_min, q_max = (np.where(live, r, 0) for r in unit_ranges(grid, rules.keep_pmin))
+    p_min[list(released)] = unit_ranges(grid, keep_pmin=False)[0][list(released)]
+    spread = (angle[branches.start] - angle[branches.end])[point.closed]
+    excess = [
+        _outside(point.units_mw, p_min, p_max) / base,
+        _outside(point.dg_mw, 0, dg * live) / base,
+        _outside(point.served_p, 0, live),
+        _outside(angle, -rules.angle_limit, rules.angle_limit),
+        _outside(spread, branches.angle_min[point.closed], branches.angle_max[point.closed]),
+    ]
+    if rules.dc:
+        to_bus, to_branch, bus_shift, branch_shift = makeBdc(*tables)
+        mismatch = to_bus @ angle + bus_shift - supply / base
+        flow = np.abs(to_branch @ angle + branch_shift)
+    else:
+        to_bus, at_start, at_end = makeYbus(*tables)
+        v = point.voltage_pu * np.exp(1j * angle)
+        reactive = point.units_mvar + point.dg_mvar - point.served_q * buses.load_mvar
+        shunt = point.shunt * (buses.shunt_mw - 1j * buses.shunt_mvar) * point.voltage_pu**2
+        mismatch = v * np.conj(to_bus @ v) - (supply + 1j * reactive - shunt) / base
+        flow = np.maximum(
+            abs(v[branches.start] * (at_start @ v)), abs(v[branches.end] * (at_end @ v))
+        )
+        excess += [
+            _outside(point.voltage_pu[live], buses.v_min[live], buses.v_max[live]),
+            _outside(point.units_mvar, q_min, q_max) / base,
+            _outside(abs(point.dg_mvar), 0, DG_Q_SHARE * dg * live) / base,
+            _outside(np.array([point.served_q, point.shunt]), 0, live),
+        ]
+    return float(
+        np.max([*excess, abs(mismatch).max(), _outside(flow, 0, branches.rate_mva / base)])
+    )
+
+
+def _outside(values: Any, lower: Any, upper: Any) -> float:
+    return float(np.max([lower - values, values - upper], initial=0.0))

@@ -1,0 +1,173 @@
+"""MATPOWER's tables, checked and turned into a grid."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bilevel.errors import InputError
+
+from ..grid import Branches, Buses, Flags, Floats, Grid, Ints, Units
+
+# The leading columns of each table, by MATPOWER's names. A dash is one that the model ignores.
+_COLUMNS = {
+    "bus": "bus_i type Pd Qd Gs Bs - - - - - Vmax Vmin",
+    "gen": "bus - - Qmax Qmin - - status Pmax Pmin",
+    "branch": "fbus tbus r x b rateA - - ratio angle status",
+}
+_MAY_BE_INFINITE = {"Qmax", "Qmin", "Pmax", "Pmin", "rateA", "angmin", "angmax"}
+_ISOLATED, _SLACK = 4, 3
+
+
+class _Table(dict[str, Floats]):
+    """One table's columns by name."""
+
+    def __init__(self, case: Mapping[str, Any], name: str) -> None:
+        self.name = name
+        names = _COLUMNS[name].split()
+        if name not in case:
+            raise InputError(f"the {name} table is missing. A case needs bus, gen and branch.")
+        data = _matrix(case[name], name)
+        if not data.size:
+            raise InputError(f"the {name} table is empty.")
+        if data.shape[1] < len(names):
+            raise InputError(
+                f"the {name} table has {data.shape[1]} columns and needs {len(names)}."
+            )
+        # In version 1 these columns hold the flows of a solved case.
+        if name == "branch" and data.shape[1] >= 13 and _version(case) != "1":
+            names += ["angmin", "angmax"]
+        for place, column in enumerate(names):
+            if column != "-":
+                values = self[column] = data[:, place].copy()
+                self.refuse(np.isnan(values), f"{column} is NaN")
+                if column not in _MAY_BE_INFINITE:
+                    self.refuse(np.isinf(values), f"{column} is infinite")
+
+    def refuse(self, bad: Flags, cause: str | Callable[[int], str]) -> None:
+        """Name the first bad row, if there is one."""
+        if bad.any():
+            row = int(np.argmax(bad))
+            why = cause if isinstance(cause, str) else cause(row)
+            raise InputError(f"{self.name} table, row {row + 1}: {why}.")
+
+    def refuse_reversed(self, low: str, high: str, among: Flags) -> None:
+        self.refuse(
+            among & (self[low] > self[high]),
+            lambda row: f"{low} {self[low][row]:g} is above {high} {self[high][row]:g}",
+        )
+
+    def bus_rows(self, column: str, numbers: Floats) -> Ints:
+        """The rows of the bus table to which a column refers."""
+        order = np.argsort(numbers)
+        rows = order[np.searchsorted(numbers[order], self[column]).clip(max=len(order) - 1)]
+        self.refuse(
+            numbers[rows] != self[column],
+            lambda row: f"bus {self[column][row]:.15g} is not in the bus table",
+        )
+        return np.asarray(rows)
+
+
+def _version(case: Mapping[str, Any]) -> str:
+    return "".join(map(str, np.ravel(case.get("version", "2")))).removesuffix(".0")
+
+
+def _matrix(table: Any, name: str) -> Floats:
+    if isinstance(table, list | tuple):
+        widths = [len(row) if hasattr(row, "__len__") else 1 for row in table]
+        for row, width in enumerate(widths, start=1):
+            if width != widths[0]:
+                raise InputError(f"{name} table, row {row}: {width} columns, not {widths[0]}.")
+    try:
+        data = np.atleast_2d(np.asarray(table).astype(float, casting="same_kind"))
+    except (TypeError, ValueError):
+        data = None
+    if data is None or data.ndim != 2:
+        raise InputError(f"{name} must hold real numbers, in rows of one length.")
+    return data
+
+
+def make_grid(case: Mapping[str, Any], name: str) -> Grid:
+    """Check a case's tables, and keep what is in service."""
+    bus, gen, branch = (_Table(case, table) for table in _COLUMNS)
+    base = _matrix(case.get("baseMVA", math.nan), "baseMVA")
+    if base.size != 1 or not 0 < base.item() < math.inf:
+        raise InputError("baseMVA must be given, as one positive number.")
+    kept = _check_buses(bus)
+    index = np.cumsum(kept) - 1
+    at = gen.bus_rows("bus", bus["bus_i"])
+    start, end = (branch.bus_rows(column, bus["bus_i"]) for column in ("fbus", "tbus"))
+    running = (gen["status"] > 0) & kept[at]
+    closed = (branch["status"] > 0) & kept[start] & kept[end]
+    if not closed.any():
+        raise InputError("no branch is in service.")
+    gen.refuse_reversed("Pmin", "Pmax", running)
+    gen.refuse_reversed("Qmin", "Qmax", running)
+    branch.refuse(closed & (start == end), "the branch joins a bus to itself")
+    branch.refuse(closed & (branch["r"] == 0) & (branch["x"] == 0), "zero impedance: r and x are 0")
+    branch.refuse(closed & (branch["rateA"] < 0), "rateA is negative; 0 means no limit")
+    number = bus["bus_i"].astype(np.int64)
+    return Grid(
+        name,
+        base.item(),
+        Buses(
+            number[kept],
+            bus["type"][kept] == _SLACK,
+            *(bus[column][kept] for column in ("Pd", "Qd", "Gs", "Bs", "Vmin", "Vmax")),
+        ),
+        Units(index[at[running]], *(gen[c][running] for c in ("Pmin", "Pmax", "Qmin", "Qmax"))),
+        Branches(
+            np.flatnonzero(closed) + 1,
+            index[start[closed]],
+            index[end[closed]],
+            branch["r"][closed],
+            branch["x"][closed],
+            branch["b"][closed],
+            np.where(branch["ratio"] == 0, 1.0, branch["ratio"])[closed],
+            np.radians(branch["angle"][closed]),
+            np.where(branch["rateA"] == 0, np.inf, branch["rateA"])[closed],
+            *_angle_limits(branch, closed),
+        ),
+        totals={
+            "buses": len(number),
+            "branches_in_service": int((branch["status"] > 0).sum()),
+            "load_mw": _total(np.maximum(bus["Pd"], 0)),
+            "load_mvar": _total(bus["Qd"]),
+            "capacity_mw": _total(gen["Pmax"][gen["status"] > 0]),
+            "reactance_sum_pu": _total(branch["x"][branch["status"] > 0]),
+        },
+        idle_branches={
+            int(row) + 1: (int(number[start[row]]), int(number[end[row]]))
+            for row in np.flatnonzero(~closed)
+        },
+    )
+
+
+def _check_buses(bus: _Table) -> Flags:
+    numbers, kept = bus["bus_i"], bus["type"] != _ISOLATED
+    unusable = (numbers != np.floor(numbers)) | (numbers < 0) | (numbers > 2**53)
+    bus.refuse(unusable, lambda row: f"the bus number {numbers[row]:g} is not a whole number")
+    repeated = np.ones(len(numbers), dtype=bool)
+    repeated[np.unique(numbers, return_index=True)[1]] = False
+    bus.refuse(repeated, lambda row: f"the bus number {numbers[row]:.15g} is repeated")
+    bus.refuse_reversed("Vmin", "Vmax", kept)
+    bus.refuse(kept & (bus["Vmax"] <= 0), "Vmax must be positive")
+    return np.asarray(kept)
+
+
+def _angle_limits(branch: _Table, closed: Flags) -> tuple[Floats, Floats]:
+    low, high = (branch.get(column, np.zeros(len(closed))) for column in ("angmin", "angmax"))
+    if "angmin" in branch:
+        branch.refuse_reversed("angmin", "angmax", closed)
+    unset = (low == 0) & (high == 0)
+    return (
+        np.where(unset | (low <= -360), -np.inf, np.radians(low))[closed],
+        np.where(unset | (high >= 360), np.inf, np.radians(high))[closed],
+    )
+
+
+def _total(values: Floats) -> float:
+    """A sum without its rounding noise."""
+    with np.errstate(all="ignore"):
+        return float(f"{values.sum():.12g}")

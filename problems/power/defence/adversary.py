@@ -1,0 +1,143 @@
+"""The attacker as a defender's follower, with a pool of the attacks found so far."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from bilevel import (
+    Algorithm,
+    Attempt,
+    Evaluation,
+    Problem,
+    Response,
+    Search,
+    SearchingFollower,
+    load_algorithm,
+)
+from bilevel.limits import Limits
+from bilevel.run import Run
+from bilevel.spaces import Decision
+
+from ..dispatch import Dispatcher
+from ..grid import Plan
+from ..interdiction import Attacker, PowerInterdiction
+from ..lines import Lines
+from ..operator import Operator
+
+# For a quick attack and a full one: the patience for each line, and the longest enumeration
+# by the operator's stated cost. A full attack is more patient than the default algorithm.
+_QUICK_PATIENCE, _FULL_PATIENCE = 6, 150
+_QUICK_SECONDS, _FULL_SECONDS = 0.5, 4.0
+
+
+@dataclass
+class Pool:
+    """One run's memory: attacks with their latest shed, and each defence's worst so far."""
+
+    attacks: dict[Plan, float] = field(default_factory=dict)
+    defences: dict[Decision, float] = field(default_factory=dict)
+    best_checked: float = math.inf
+    lessons: list[Any] = field(default_factory=list)
+
+    def ranked(self) -> list[Plan]:
+        return sorted(self.attacks, key=self.attacks.__getitem__, reverse=True)
+
+
+class Attack(NamedTuple):
+    """The attacker's answer: its plan, and the worst others that it came across."""
+
+    plan: Plan
+    found: list[Evaluation]
+    lines: Lines
+
+
+class Adversary(SearchingFollower):
+    """Answers a defence with the worst attack that it can find."""
+
+    sense = "max"
+    pooled = 100
+
+    def __init__(self, power: PowerInterdiction) -> None:
+        self.power = power
+        searched = min(power.lines.count, 1000 + _QUICK_PATIENCE * power.lines.n)
+        self.cost = 0.1 + searched * power.follower.cost
+
+    @abstractmethod
+    def setting(self, defence: Decision) -> tuple[Dispatcher, Lines]:
+        """The grid and the attacker's space under a defence."""
+
+    @abstractmethod
+    def screen(self, search: Search, lines: Lines, pool: Pool, bar: float) -> None:
+        """Evaluate the pool's attacks that may shed most; stop at one that reaches `bar`."""
+
+    def prepare(self) -> None:
+        self.power.follower.prepare()
+
+    def new_memory(self) -> Pool:
+        return Pool()
+
+    def attempt(self, decision: Decision, attempt: Attempt) -> Response:
+        pool, (dispatcher, lines) = attempt.memory, self.setting(decision)
+        problem = Problem(
+            Attacker(dispatcher, lines, pool.ranked()[:1]), Operator(dispatcher, lines)
+        )
+        limits = Limits(
+            max_evals=None if math.isinf(attempt.max_evals) else int(attempt.max_evals),
+            max_seconds=None if math.isinf(attempt.max_seconds) else attempt.max_seconds + 1e-6,
+        )
+        run = Run(problem, attempt.seed, limits, jobs=attempt.jobs)
+        # A defence that a known attack already puts behind the best needs no search.
+        others = (shed for defence, shed in pool.defences.items() if defence != decision)
+        bar = (
+            math.nextafter(pool.best_checked, math.inf)
+            if attempt.thorough
+            else min(others, default=math.inf)
+        )
+        stop = run.drive(_Siege(self, lines, pool, bar, attempt.thorough))
+        if stop in ("max_evals", "max_seconds"):
+            return Response(status="failed", evaluations=run.evaluations + (stop == "max_evals"))
+        worst = run.settle() if attempt.thorough and stop != "screened" else run.best
+        if worst is None or worst.value is None:
+            return Response(status="failed", evaluations=run.evaluations)
+        plan, proven = lines.plan(worst.decision), stop == "exhausted" and not run.failed
+        return Response(
+            Attack(plan, [worst, *run.ranking()[: self.pooled]], lines),
+            worst.value,
+            "optimal" if proven else "feasible",
+            worst.response.details,
+            [float(line in plan) for line in self.power.lines.among],
+            run.evaluations,
+        )
+
+    def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
+        pool, attack = attempt.memory, evaluation.response.decision
+        if evaluation.value is not None:
+            pool.attacks |= {
+                attack.lines.plan(found.decision): found.value for found in attack.found
+            }
+            pool.defences[evaluation.decision] = evaluation.value
+            if attempt.thorough:
+                pool.best_checked = min(pool.best_checked, evaluation.value)
+
+
+@dataclass(frozen=True)
+class _Siege(Algorithm):
+    """Try the pool; then, unless that settles it, search."""
+
+    adversary: Adversary
+    lines: Lines
+    pool: Pool
+    bar: float
+    thorough: bool
+
+    def run(self, search: Search) -> None:
+        self.adversary.screen(search, self.lines, self.pool, self.bar)
+        if search.best and search.best.fitness >= self.bar:
+            search.stop("screened")
+        seconds = self.lines.count * search.follower.cost if self.lines.count < 1e9 else math.inf
+        if seconds <= (_FULL_SECONDS if self.thorough else _QUICK_SECONDS):
+            load_algorithm("exhaustive").run(search)
+        usual = _FULL_PATIENCE if self.thorough else _QUICK_PATIENCE
+        patience = min(usual * self.lines.n, int(usual / 5 / search.follower.cost))
+        load_algorithm("guided", patience=max(30, patience)).run(search)

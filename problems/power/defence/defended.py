@@ -1,0 +1,104 @@
+"""What the defence problems share: the defender, and the report of a defence."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from bilevel import Evaluation, Leader, Problem, Response, Search, Space
+from bilevel.spaces import Decision
+
+from ..interdiction import PowerInterdiction
+from .adversary import Adversary, Pool
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Defender(Leader):
+    """Chooses the defence under which the worst attack sheds least."""
+
+    sense = "min"
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+
+    def value(self, decision: Decision, response: Response) -> float | None:
+        return response.value
+
+    @abstractmethod
+    def against(self, pool: Pool, search: Search) -> Decision | None:
+        """The best defence if the pool held every attack."""
+
+    def suggest(self, search: Search) -> Iterator[Decision]:
+        """Defend against the pool, let the attacker add to it, and repeat until nothing is new."""
+        pool, checked = search.memory, set[Decision]()
+        while search.seconds_left:
+            defence = self.against(pool, search) if pool.attacks else None
+            if defence is None:
+                defence = search.best.decision if search.best else self.space.sample(search.rng)
+            if defence not in pool.defences:
+                yield defence
+                if search.evaluate(defence).feasible:
+                    continue
+            # Nothing better is in sight, so it is time to attack the best in full.
+            assert search.best
+            best = search.best
+            standing = search.retry(best.decision, thorough=True)
+            if best.decision in checked or (
+                standing.value == best.value and search.best == standing
+            ):
+                return
+            checked.add(best.decision)
+
+
+class Defended(Problem):
+    """A defender above the attack problem `power`."""
+
+    options_from = PowerInterdiction
+    follower: Adversary
+
+    def __init__(self, defender: Defender, adversary: Adversary, undefended: Decision) -> None:
+        super().__init__(defender, adversary)
+        self.power, self._undefended = adversary.power, undefended
+        self.files = self.power.files
+
+    @cached_property
+    def _before(self) -> Response:
+        return self.follower.respond(self._undefended)
+
+    def details(self, evaluation: Evaluation) -> dict[str, Any]:
+        if evaluation.value is None:
+            return {"reason": "no attack could be evaluated"}
+        return super().details(evaluation) | {
+            "defence": self.leader.space.label(evaluation.decision),
+            "shed_before_mw": self._before.value,
+            "attacked_before": self._before.details.get("attacked"),
+            "shed_after_mw": evaluation.value,
+            "every_attack_tried": evaluation.status == "optimal",
+        }
+
+    def explain(self, details: dict[str, Any]) -> dict[str, str]:
+        lines = self.power.explain(details)
+        if details.get("shed_before_mw") is None:
+            return lines
+        tried = (
+            "every attack on it was tried"
+            if details["every_attack_tried"]
+            else "a worse attack on it may exist"
+        )
+        lines["Proven"] = "; ".join(
+            filter(None, [lines.get("Proven", "").replace("plan", "attack"), tried])
+        )
+        return {
+            "Before": f"{details['shed_before_mw']:,.6g} MW, by attacking "
+            + ", ".join(details["attacked_before"]),
+            "After": f"{details['shed_after_mw']:,.6g} MW, by the attack below",
+            **lines,
+        }
+
+    def warnings(self) -> list[str]:
+        return self.power.warnings()
+
+    def draw(self, details: dict[str, Any], figure: "Figure") -> bool:
+        return self.power.draw(details, figure)

@@ -1,0 +1,97 @@
+"""Protecting lines."""
+
+from bisect import bisect_left
+from typing import Any
+
+import numpy as np
+
+from bilevel import Evaluation, InputError, Search
+from bilevel.options import Effort, check_arguments
+from bilevel.spaces import Decision
+
+from ..cases import Case
+from ..dispatch import Dispatcher
+from ..grid import Plan
+from ..interdiction import PowerInterdiction
+from ..lines import Lines
+from .adversary import Adversary, Pool
+from .defended import Defended, Defender
+
+
+class _Attacker(Adversary):
+    pooled = 300
+
+    def setting(self, defence: Decision) -> tuple[Dispatcher, Lines]:
+        return self.power.dispatcher, self.power.lines_without(self.power.lines.plan(defence))
+
+    def screen(self, search: Search, lines: Lines, pool: Pool, bar: float) -> None:
+        """Hardening changes no attack's shed, so the worst that avoids the defence is enough."""
+        for plan in pool.ranked():
+            if all(line in lines.element for line in plan):
+                search.evaluate([lines.element[line] for line in plan])
+                return
+
+
+class _Hardener(Defender):
+    space: Lines
+
+    def against(self, pool: Pool, search: Search) -> Decision | None:
+        """Block as many of the worst attacks as the defence's size allows."""
+        best = min(pool.defences.values())
+        # A defence is worth trying only if it blocks every attack as bad as the best one suffers.
+        plans = pool.ranked()
+        needed = sum(pool.attacks[plan] >= best for plan in plans)
+        if self._block(plans[:needed]) is None:
+            return None
+        counts = range(needed, len(plans) + 1)
+        most = needed + bisect_left(counts, True, key=lambda k: self._block(plans[:k]) is None) - 1
+        return self.space.repair(self._block(plans[:most]) or (), search.rng)
+
+    def _block(self, plans: list[Plan]) -> list[int] | None:
+        """Lines, no more than may be hardened, of which each plan attacks one: a set cover."""
+        from bilevel.linear import Program
+
+        space = self.space
+        program = Program(
+            1, np.ones((1, space.n)), (0, space.budget), (0, 1), True, mip_max_nodes=500
+        )
+        for plan in plans:
+            program.add_row([space.element[line] for line in plan], 1, 1, np.inf)
+        if program.solve() not in ("optimal", "feasible"):
+            return None
+        return [int(element) for element in np.flatnonzero(program.x > 0.5)]
+
+
+class Hardening(Defended):
+    """Protect lines of a power grid so that the worst attack sheds least.
+
+    It takes every option of power as well.
+
+    Args:
+        case: One of PYPOWER's cases by name, or a MATPOWER .m or .mat file.
+        harden: The number of lines to protect.
+    """
+
+    def __init__(
+        self, case: Case = "case24_ieee_rts", *, harden: Effort = 1, **options: Any
+    ) -> None:
+        check_arguments(Hardening, locals())
+        power = PowerInterdiction(case, **options)
+        lines = power.lines
+        if harden > lines.n:
+            raise InputError(
+                f"Cannot harden {harden} lines: {power.grid.name} has {lines.n} unprotected."
+            )
+        if (left := lines.n - harden) < (lines.size or 1):
+            raise InputError(
+                f"Hardening {harden} lines leaves {left} unprotected, "
+                f"too few for a budget of {lines.budget:g}."
+            )
+        super().__init__(
+            _Hardener(Lines(power.names, lines.among, size=harden)), _Attacker(power), ()
+        )
+
+    def details(self, evaluation: Evaluation) -> dict[str, Any]:
+        return super().details(evaluation) | {
+            "hardened": self.leader.space.label(evaluation.decision)
+        }

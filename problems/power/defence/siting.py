@@ -1,0 +1,100 @@
+"""Siting distributed generation."""
+
+from typing import Any
+
+import numpy as np
+
+from bilevel import Allocation, Attempt, Evaluation, InputError, Search
+from bilevel.options import Amount, check_arguments
+from bilevel.spaces import Decision
+
+from ..cases import Case
+from ..dispatch import Dispatcher
+from ..interdiction import Positive, PowerInterdiction
+from ..lines import Lines
+from .adversary import Adversary, Pool
+from .defended import Defended, Defender
+
+_SCREENED, _AT_ONCE = 64, 8
+
+
+class _Attacker(Adversary):
+    pooled = 12
+
+    def __init__(self, power: PowerInterdiction, buses: list[int], step: float) -> None:
+        super().__init__(power)
+        self._buses, self._step, base = buses, step, power.dispatcher
+        # Every load bus gets a unit, if only of size zero, so that one model serves every siting.
+        self._existing = dict.fromkeys(buses, 0.0) | base.dg_mw
+        self._dispatcher = Dispatcher(base.grid, base.rules, self._existing, base.solver_name)
+
+    def setting(self, defence: Decision) -> tuple[Dispatcher, Lines]:
+        sizes = dict(self._existing)
+        for bus, steps in zip(self._buses, defence, strict=True):
+            sizes[bus] += steps * self._step
+        return self._dispatcher.resized(sizes), self.power.lines
+
+    def screen(self, search: Search, lines: Lines, pool: Pool, bar: float) -> None:
+        decisions = [[lines.element[line] for line in plan] for plan in pool.ranked()[:_SCREENED]]
+        for first in range(0, len(decisions), _AT_ONCE):
+            if max(search.evaluate_many(decisions[first : first + _AT_ONCE])).fitness >= bar:
+                return
+
+    def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
+        """Learn a plane for each attack: its shed falls by a bus's price for each MW there."""
+        super().remember(attempt, evaluation)
+        if evaluation.feasible:
+            for found in evaluation.response.decision.found[1 : self.pooled // 2]:
+                relief = self._step * found.response.decision.dispatch.point.price[
+                    self._buses
+                ].clip(0)
+                attempt.memory.lessons.append((relief, found.value + relief @ evaluation.decision))
+
+
+class _Siter(Defender):
+    space: Allocation
+
+    def against(self, pool: Pool, search: Search) -> Decision | None:
+        """Minimise the highest of the planes: Kelley's cutting-plane method."""
+        from bilevel.linear import Program
+
+        n, steps = self.space.n, self.space.steps
+        is_share = np.arange(n + 1) < n
+        cost, rows = 1.0 - is_share, (steps, steps)
+        program = Program(cost, [1.0 * is_share], rows, (0, np.inf), is_share, mip_max_nodes=500)
+        for relief, height in pool.lessons:
+            program.add_row(range(n + 1), np.append(relief.round(6), 1), height, np.inf)
+        if program.solve() not in ("optimal", "feasible") or program.value > min(
+            pool.defences.values()
+        ) * (1 - 1e-4):
+            return None
+        return self.space.repair(program.x[:n].round(), search.rng)
+
+
+class DGSiting(Defended):
+    """Share distributed generation among the load buses so that the worst attack sheds least.
+
+    It takes every option of power as well; DG given with `dg` is there already.
+
+    Args:
+        case: One of PYPOWER's cases by name, or a MATPOWER .m or .mat file.
+        dg_total: The MW of DG to share; by default 100.
+        step: The MW in which it is shared.
+    """
+
+    def __init__(
+        self,
+        case: Case = "case24_ieee_rts",
+        *,
+        dg_total: Amount | None = None,
+        step: Positive = 1.0,
+        **options: Any,
+    ) -> None:
+        check_arguments(DGSiting, locals())
+        power = PowerInterdiction(case, **options)
+        if not (buses := np.flatnonzero(power.grid.demand_mw).tolist()):
+            raise InputError(f"{power.grid.name} has no load bus at which to put DG.")
+        labels = power.grid.buses.number[buses].tolist()
+        total = step * round(100 / step) if dg_total is None else dg_total
+        space = Allocation(len(buses), total, step, labels=labels, unit="MW")
+        super().__init__(_Siter(space), _Attacker(power, buses, step), (0,) * len(buses))

@@ -1,0 +1,89 @@
+"""The operator's rules, whatever the solver: Pmin where it can be kept, and opened lines."""
+
+import copy
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .grid import Grid, Plan
+from .islands import find_islands
+from .network import Network, Point, Rules, build_network
+from .opening import open_lines
+from .solvers import Solver, SolverName, make_solver
+
+
+class Dispatch(NamedTuple):
+    """A point of `network`. `released` holds the buses at which Pmin could not be kept."""
+
+    network: Network
+    point: Point
+    opened: Plan = ()
+    released: tuple[int, ...] = ()
+
+
+class Dispatcher:
+    """Finds the operator's best answer to any plan on one grid.
+
+    Attributes:
+        network: With every unit free to trip.
+        strict: With Pmin kept if the rules ask for that; else the same.
+        decimals: The decimals of a MW that are more than the solver's noise.
+    """
+
+    def __init__(
+        self, grid: Grid, rules: Rules, dg_mw: dict[int, float], solver: SolverName
+    ) -> None:
+        self.grid, self.rules, self.solver_name = grid, rules, solver
+        self.decimals = 6 - math.floor(math.log10(grid.demand_mw.sum() or 1))
+        self._set_dg(dg_mw)
+
+    def _set_dg(self, dg_mw: dict[int, float]) -> None:
+        self.dg_mw = dg_mw
+        self.strict = self.network = build_network(self.grid, self.rules, dg_mw)
+        if self.rules.keep_pmin:
+            self.network = build_network(self.grid, replace(self.rules, keep_pmin=False), dg_mw)
+
+    @cached_property
+    def solver(self) -> Solver:
+        return make_solver(self.solver_name, self.grid, self.rules, self.network)
+
+    def resized(self, dg_mw: dict[int, float]) -> "Dispatcher":
+        """A copy with other sizes of DG at the same buses. It shares the solver."""
+        other = copy.copy(self)
+        other.solver = self.solver
+        other._set_dg(dg_mw)
+        return other
+
+    def to_mw(self, per_unit: float) -> float:
+        """Convert a shed, and round off the noise so that equal plans tie."""
+        return max(0.0, round(per_unit * self.grid.base_mva, self.decimals))
+
+    def dispatch(self, plan: Plan) -> Dispatch | None:
+        """Return the best answer to a plan, or None if the solver found none."""
+        if point := self.solver.solve(self.strict, plan):
+            return Dispatch(self.strict, point)
+        if self.rules.keep_pmin and (point := self.solver.solve(self.network, plan)):
+            return self._keep_pmin(plan, Dispatch(self.network, point))
+        if found := open_lines(self.grid, self.solver, self.network, plan):
+            answer = Dispatch(self.network, found[1], opened=found[0])
+            return self._keep_pmin(plan, answer) if self.rules.keep_pmin else answer
+        return None
+
+    def _keep_pmin(self, plan: Plan, answer: Dispatch) -> Dispatch:
+        """Restore Pmin in each island that still has an operating point then."""
+        plan += answer.opened
+        reference, live, _ = find_islands(self.network, plan)
+        for root in np.unique(reference[live]):
+            devices = answer.network.devices
+            inside = reference[devices.bus] == root
+            lower = np.where(inside, self.strict.devices.lower, devices.lower)
+            network = answer.network._replace(devices=devices._replace(lower=lower))
+            if point := self.solver.solve(network, plan):
+                answer = answer._replace(network=network, point=point)
+            else:
+                released = devices.bus[lower > devices.lower].tolist()
+                answer = answer._replace(released=(*answer.released, *released))
+        return answer

@@ -1,0 +1,191 @@
+"""A picture of an attacked grid. Shapes carry the meaning, so it reads in greyscale too."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from .grid import Floats, Grid
+from .lines import LineNames
+
+_RED, _BLUE, _GREY = "#b2182b", "#2166ac", "#8c8c8c"
+_EVERY_LABEL, _MOST_BARS = 80, 20
+# For each kind of line: its legend, its stroke, and the mark at its middle.
+_MARKED: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
+    "hardened": (
+        "Hardened line",
+        {"color": _BLUE, "lw": 5},
+        {"marker": "D", "mfc": "white", "ms": 7},
+    ),
+    "opened": (
+        "Opened line",
+        {"color": "black", "lw": 2, "ls": ":"},
+        {"marker": "o", "mfc": "white", "ms": 9},
+    ),
+    "attacked": (
+        "Attacked line",
+        {"color": _RED, "lw": 2, "ls": "--"},
+        {"marker": "X", "mec": "white", "ms": 13},
+    ),
+}
+
+
+def draw_grid(grid: Grid, names: LineNames, details: dict[str, Any], figure: Figure) -> None:
+    """Draw the network, with the shed at each bus in a bar chart beside it."""
+    small = grid.n_buses <= _EVERY_LABEL
+    figure.set_size_inches(*((11, 7) if grid.n_buses <= 40 else (15, 11)))
+    axes, bars = figure.subplots(1, 2, width_ratios=[4.5, 1])
+    places = _layout(grid)
+    index = {number: bus for bus, number in enumerate(grid.buses.number.tolist())}
+    shed = {
+        index[int(bus)]: mw
+        for bus, mw in details["shed_by_bus"].items()
+        if mw > 1e-4 * details["shed_mw"]
+    }
+    size = 230 if small else 16
+    _draw_lines(axes, grid, names, details, places)
+    _draw_islands(axes, grid, details, places, index, size)
+
+    generates = grid.at_buses(grid.units.p_max) > 0
+    for chosen, marker, label in ((~generates, "o", "Bus"), (generates, "s", "Bus with units")):
+        axes.scatter(
+            places[chosen, 0],
+            places[chosen, 1],
+            s=size,
+            c="white",
+            marker=marker,
+            edgecolors="0.2",
+            lw=0.8,
+            zorder=4,
+            label=label,
+        )
+    if shed:
+        areas = size * 1.5 + (1100 if small else 400) * np.array(list(shed.values())) / max(
+            shed.values()
+        )
+        x, y = places[list(shed)].T
+        axes.scatter(
+            x,
+            y,
+            s=areas,
+            c="#e08214",
+            edgecolors="black",
+            zorder=3,
+            label="Load shed",
+        )
+    if dg := [index[unit["bus"]] for unit in details["dg"]]:
+        x, y = places[dg].T + (0.045 if small else 0.012)
+        axes.scatter(x, y, s=70 if small else 20, c="#1b7837", marker="^", zorder=6, label="DG")
+    largest = sorted(shed, key=shed.__getitem__, reverse=True)[:_MOST_BARS]
+    for bus in range(grid.n_buses) if small else largest:
+        axes.annotate(
+            str(grid.buses.number[bus]),
+            places[bus],
+            (0, 0) if small else (0, 11),
+            textcoords="offset points",
+            ha="center",
+            va="center_baseline",
+            fontsize=7.5,
+            zorder=7,
+            bbox=None if small else {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.8},
+        )
+    axes.set_axis_off()
+    axes.margins(0.05)
+
+    drawn = bars.barh(
+        [str(grid.buses.number[bus]) for bus in largest],
+        [shed[bus] for bus in largest],
+        color="#e08214",
+        ec="black",
+    )
+    bars.bar_label(drawn, fmt="%.3g", padding=2, fontsize=8)
+    bars.set(xlabel="MW shed", ylabel="Bus", ylim=(max(len(largest), 12) - 0.5, -0.7))
+    bars.set_title(
+        f"The {_MOST_BARS} largest of {len(shed)}" if len(shed) > _MOST_BARS else "", fontsize=9
+    )
+    bars.margins(x=0.25)
+    bars.spines[["top", "right"]].set_visible(False)
+    bars.set_visible(bool(shed))
+
+    legend = figure.legend(
+        loc="outside lower center", ncols=8, frameon=False, fontsize=9, handlelength=2.6
+    )
+    for handle in legend.legend_handles:
+        if resize := getattr(handle, "set_sizes", None):
+            resize([90])
+    attacked = ", ".join(details["attacked"]) or "no line"
+    title = f"{grid.name}: {details['shed_mw']:,.6g} MW shed ({details['shed_percent']:.1f}%)"
+    figure.suptitle(f"{title} by attacking {attacked}", wrap=True)
+
+
+def _layout(grid: Grid) -> Floats:
+    graph = nx.Graph()
+    graph.add_nodes_from(range(grid.n_buses))
+    graph.add_edges_from(zip(grid.branches.start.tolist(), grid.branches.end.tolist(), strict=True))
+    # Unseen links keep the parts of a split case side by side.
+    nx.add_path(graph, [min(part) for part in nx.connected_components(graph)])
+    found = nx.spring_layout(graph, seed=1) if grid.n_buses > 600 else nx.kamada_kawai_layout(graph)
+    return np.array([found[bus] for bus in range(grid.n_buses)])
+
+
+def _paths(grid: Grid, names: LineNames, places: Floats) -> Floats:
+    """Three points for each branch. Parallel circuits bow apart."""
+    start, end = places[np.sort([grid.branches.start, grid.branches.end], axis=0)]
+    circuit = np.array([int(name.partition("#")[2] or 0) for name in names.names])
+    bow = 0.12 * (circuit > 0) * np.where(circuit % 2, circuit, 1 - circuit)
+    return np.stack(
+        [start, (start + end) / 2 + bow[:, None] * (end - start)[:, ::-1] * [1, -1], end], axis=1
+    )
+
+
+def _draw_lines(
+    axes: Axes, grid: Grid, names: LineNames, details: dict[str, Any], places: Floats
+) -> None:
+    paths, plain = _paths(grid, names, places), np.ones(grid.n_branches, dtype=bool)
+    for key, (label, stroke, mark) in _MARKED.items():
+        for number, line in enumerate(names.parse(details.get(key, []))):
+            plain[line] = False
+            axes.plot(*paths[line].T, **stroke, zorder=2)
+            axes.plot(*paths[line, 1], **stroke, **mark, zorder=5, label=None if number else label)
+    axes.add_collection(LineCollection(list(paths[plain]), colors=_GREY, lw=1, zorder=1))
+
+
+def _draw_islands(
+    axes: Axes,
+    grid: Grid,
+    details: dict[str, Any],
+    places: Floats,
+    index: dict[int, int],
+    size: float,
+) -> None:
+    """Shade every island but the largest."""
+    labelled = set()
+    for island in details["islands"][1:]:
+        buses = [index[number] for number in island["buses"]]
+        label = "Island" if island["energised"] else "De-energised island"
+        style: dict[str, Any] = (
+            {"color": "0.85"}
+            if island["energised"]
+            else {"fc": "0.92", "ec": "0.45", "hatch": "////", "lw": 0}
+        )
+        area = 3000 if size > 100 else 900
+        x, y = places[buses].T
+        axes.scatter(
+            x,
+            y,
+            s=area,
+            **style,
+            zorder=0.5,
+            label=None if label in labelled else label,
+        )
+        inside = np.isin(grid.branches.start, buses) & np.isin(grid.branches.end, buses)
+        links = np.stack(
+            [places[grid.branches.start[inside]], places[grid.branches.end[inside]]], axis=1
+        )
+        axes.add_collection(
+            LineCollection(list(links), colors="0.85", lw=0.6 * area**0.5, zorder=0)
+        )
+        labelled.add(label)

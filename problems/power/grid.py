@@ -1,0 +1,122 @@
+"""A power grid, in the units of its case file and with named columns."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_array, csr_array, diags_array
+from scipy.sparse.linalg import spsolve
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+# The branches that are out, as sorted indices into `Grid.branches`.
+Plan = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Buses:
+    """The buses that are not isolated (type 4)."""
+
+    number: Ints
+    is_slack: Flags
+    load_mw: Floats
+    load_mvar: Floats
+    shunt_mw: Floats
+    shunt_mvar: Floats
+    v_min: Floats
+    v_max: Floats
+
+
+@dataclass(frozen=True)
+class Units:
+    """The generating units in service. `bus` is an index into the buses."""
+
+    bus: Ints
+    p_min: Floats
+    p_max: Floats
+    q_min: Floats
+    q_max: Floats
+
+
+@dataclass(frozen=True)
+class Branches:
+    """The branches in service. `row` counts from 1, angles are in radians, no limit is infinite."""
+
+    row: Ints
+    start: Ints
+    end: Ints
+    r: Floats
+    x: Floats
+    charging: Floats
+    tap: Floats
+    shift: Floats
+    rate_mva: Floats
+    angle_min: Floats
+    angle_max: Floats
+
+
+@dataclass(frozen=True)
+class Grid:
+    """What the model reads from a case. `totals` describes the file as it stands."""
+
+    name: str
+    base_mva: float
+    buses: Buses
+    units: Units
+    branches: Branches
+    totals: dict[str, Any]
+    idle_branches: dict[int, tuple[int, int]]
+
+    @property
+    def n_buses(self) -> int:
+        return len(self.buses.number)
+
+    @property
+    def n_branches(self) -> int:
+        return len(self.branches.row)
+
+    @cached_property
+    def demand_mw(self) -> Floats:
+        """The load that can be shed at each bus; a negative one is embedded generation."""
+        return np.maximum(self.buses.load_mw, 0.0)
+
+    @cached_property
+    def incidence(self) -> Any:
+        """A sparse row for each branch, with 1 at its start and -1 at its end."""
+        lines, ends = self.n_branches, np.concatenate([self.branches.start, self.branches.end])
+        cells = np.tile(np.arange(lines), 2), ends
+        return csr_array((np.repeat([1.0, -1.0], lines), cells), shape=(lines, self.n_buses))
+
+    @cached_property
+    def level_start(self) -> tuple[Floats, Floats]:
+        """Voltages and angles at which taps and phase shifters drive the least current.
+
+        A flat start would push hundreds of per unit through a shifter of tiny impedance.
+        """
+        branches, buses, n = self.branches, self.buses, self.n_buses
+        weighted = self.incidence.T @ diags_array(1 / np.hypot(branches.r, branches.x))
+        laplacian = weighted @ self.incidence
+        angle = spsolve(
+            csc_array(laplacian + diags_array(np.full(n, 1e-6))), weighted @ branches.shift
+        )
+        # The voltages are also held towards the middle of their ranges, harder where they stray.
+        middle = np.log((np.maximum(buses.v_min, 0.0) + buses.v_max) / 2)
+        reach, hold = 0.7 * (np.log(buses.v_max) - middle), np.full(n, 10.0)
+        for _ in range(8):
+            drive = weighted @ np.log(np.abs(branches.tap)) + hold * middle
+            level = spsolve(csc_array(laplacian + diags_array(hold)), drive)
+            if not (strays := np.abs(level - middle) > reach + 1e-9).any():
+                break
+            hold[strays] *= 4
+        return np.exp(level), angle
+
+    def at_buses(self, values: Floats) -> Floats:
+        """Sum one value for each unit over the buses."""
+        return np.bincount(self.units.bus, values, self.n_buses).astype(float)
+
+    def with_buses(self, **columns: Any) -> "Grid":
+        return replace(self, buses=replace(self.buses, **columns))

@@ -1,0 +1,162 @@
+"""The attacker-defender model of Hernández-Valencia, Restrepo-Cuestas and López-Lezama."""
+
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+
+from bilevel import InputError, Leader, Problem, Response, Search, Within
+from bilevel.options import Amount, check_arguments
+from bilevel.spaces import Decision
+
+from .cases import Case, case_file, load_case
+from .dg import parse_dg
+from .dispatch import Dispatcher
+from .explain import explain_attack
+from .grid import Grid, Plan
+from .lines import LineNames, Lines
+from .network import Rules
+from .operator import Operator
+from .solvers import SolverName
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Positive = Annotated[float, Within(1e-6)]
+
+
+class Attacker(Leader):
+    """Destroys lines so that the most load is shed. It suggests `known` attacks first."""
+
+    sense = "max"
+    space: Lines
+
+    def __init__(self, dispatcher: Dispatcher, lines: Lines, known: Iterable[Plan] = ()) -> None:
+        self.dispatcher, self.space, self._known = dispatcher, lines, known
+
+    def value(self, decision: Decision, response: Response) -> float | None:
+        return response.value
+
+    def suggest(self, search: Search) -> Iterable[Decision]:
+        from .cuts import worst_cuts
+
+        for plan in self._known:
+            yield tuple(self.space.element[line] for line in plan if line in self.space.element)
+        yield from worst_cuts(self.dispatcher, self.space, search)
+
+
+class PowerInterdiction(Problem):
+    """Destroy lines of a power grid so that its operator must shed the most load.
+
+    Args:
+        case: One of PYPOWER's cases by name, a MATPOWER .m or .mat file or, in Python, a case
+            dictionary.
+        budget: The number of branches destroyed or, with costs, the most that they may cost
+            together. By default 4, or all of fewer.
+        costs: A CSV file with the columns line and cost. A line that is not listed costs 1.
+        protect: Branches that cannot be attacked, such as "11-14,L23,20-23#1".
+        dg: Distributed generation, such as all:5%, 14:30%,6:45% or 14:58MW.
+        load_scale: Multiplies every load, before DG percentages apply.
+        model: The operator's power flow model.
+        solver: The AC solver; pypower is the paper's own route. The DC model runs on HiGHS.
+        shedding: Shed at constant power factor, or shed P and Q independently.
+        keep_pmin: Hold units at or above Pmin wherever an operating point exists so.
+        vmin: Replaces every bus's lower voltage limit, in per unit.
+        vmax: Replaces every bus's upper voltage limit, in per unit.
+        angle_limit: Bounds each angle, in degrees from its island's reference.
+    """
+
+    def __init__(
+        self,
+        case: Case = "case24_ieee_rts",
+        budget: float | None = None,
+        *,
+        costs: Path | str | None = None,
+        protect: str | Sequence[str] | None = None,
+        dg: str | None = None,
+        load_scale: Positive = 1.0,
+        model: Literal["ac", "dc"] = "ac",
+        solver: SolverName = "fast",
+        shedding: Literal["constant-pf", "free"] = "constant-pf",
+        keep_pmin: bool = False,
+        vmin: Amount | None = None,
+        vmax: Positive | None = None,
+        angle_limit: Positive | None = None,
+    ) -> None:
+        check_arguments(PowerInterdiction, locals())
+        self.grid = grid = _adjusted(load_case(case), load_scale, vmin, vmax)
+        self.files = [Path(file) for file in (case_file(case), costs) if file]
+        self.names = names = LineNames(grid)
+        self.protected = names.parse(protect) if protect else ()
+        self._costs = names.read_costs(Path(costs)) if costs else None
+        self.budget = min(4, grid.n_branches - len(self.protected)) if budget is None else budget
+        lines = self.lines_without(())
+        if model == "dc" and solver != "fast":
+            logging.getLogger("bilevel").warning("The DC model runs on HiGHS, whatever the solver.")
+        limit = math.radians(angle_limit) if angle_limit else math.inf
+        rules = Rules(shedding == "free", keep_pmin, limit, model == "dc")
+        self.dispatcher = Dispatcher(grid, rules, parse_dg(dg or "", grid), solver)
+        super().__init__(Attacker(self.dispatcher, lines), Operator(self.dispatcher, lines))
+        self.lines = lines
+
+    def lines_without(self, hardened: Iterable[int]) -> Lines:
+        """The attacker's space when more lines are protected."""
+        budget, safe = self.budget, {*self.protected, *hardened}
+        among = [line for line in range(self.grid.n_branches) if line not in safe]
+        if not among:
+            raise InputError(
+                f"Every line of {self.grid.name} is protected, so none can be attacked."
+            )
+        if self._costs:
+            costs = [self._costs[line] for line in among]
+            if budget < min(costs) and len(safe) == len(self.protected):
+                raise InputError(
+                    f"A budget of {budget:g} buys no line: the cheapest costs {min(costs):g}."
+                )
+            return Lines(self.names, among, costs=costs, budget=budget)
+        if not 1 <= budget <= len(among) or budget != int(budget):
+            raise InputError(
+                f"The budget must be a whole number from 1 to {len(among)}, the "
+                f"{'unprotected ' * bool(safe)}lines of {self.grid.name}, not {budget:g}."
+            )
+        return Lines(self.names, among, size=int(budget))
+
+    def warnings(self) -> list[str]:
+        self.follower.prepare()
+        intact = self.follower.respond(())
+        if intact.value is None:
+            return ["No operating point was found for the intact grid. Check the case's limits."]
+        found = []
+        if intact.value:
+            found.append(
+                f"The intact grid already sheds {intact.value:,.6g} MW; every value includes that."
+            )
+        if opened := intact.details["opened"]:
+            found.append(
+                f"The intact grid has no operating point until {', '.join(opened)} is opened."
+            )
+        return found
+
+    def explain(self, details: dict[str, Any]) -> dict[str, str]:
+        return explain_attack(details)
+
+    def draw(self, details: dict[str, Any], figure: "Figure") -> bool:
+        from .drawing import draw_grid
+
+        draw_grid(self.grid, self.names, details, figure)
+        return True
+
+
+def _adjusted(grid: Grid, load_scale: float, vmin: float | None, vmax: float | None) -> Grid:
+    buses = grid.buses
+    low = buses.v_min if vmin is None else np.full(grid.n_buses, float(vmin))
+    high = buses.v_max if vmax is None else np.full(grid.n_buses, float(vmax))
+    for bus in np.flatnonzero(low > high)[:1]:
+        raise InputError(
+            f"At bus {buses.number[bus]}, vmin {low[bus]:g} is above vmax {high[bus]:g}."
+        )
+    mw, mvar = buses.load_mw * load_scale, buses.load_mvar * load_scale
+    return grid.with_buses(load_mw=mw, load_mvar=mvar, v_min=low, v_max=high)

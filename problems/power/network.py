@@ -1,0 +1,214 @@
+"""The operator's problem in per unit, as arrays that every solver reads.
+
+Whatever injects power at a bus is a *device*: one bounded variable `u` that puts `p * u` and
+`q * u` into the bus, times V^2 for a shunt. Units, DG, loads and shunts differ only in their data.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .grid import Flags, Floats, Grid, Ints
+
+DG_Q_SHARE = math.tan(math.acos(0.9))
+
+
+class Kind(IntEnum):
+    """What a device stands for."""
+
+    UNIT_P = 0
+    UNIT_Q = 1
+    DG_P = 2
+    DG_Q = 3
+    LOAD = 4
+    LOAD_Q = 5
+    SHUNT = 6
+    SLACK = 7
+
+
+class Devices(NamedTuple):
+    """`cost` is the objective's slope; `start` is where a solve begins."""
+
+    kind: Ints
+    bus: Ints
+    p: Floats
+    q: Floats
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    start: Floats
+
+
+class Ends(NamedTuple):
+    """Branch `l` has the ends `2l` and `2l + 1`, each with its own and its mutual admittance."""
+
+    near: Ints
+    far: Ints
+    g_own: Floats
+    b_own: Floats
+    g_mutual: Floats
+    b_mutual: Floats
+    rate: Floats
+
+
+class Network(NamedTuple):
+    """Of the buses in an island, the one with the highest `rank` is the reference."""
+
+    ends: Ends
+    devices: Devices
+    v_min: Floats
+    v_max: Floats
+    angle_min: Floats
+    angle_max: Floats
+    angle_limit: float
+    demand: Floats
+    is_source: Flags
+    rank: Floats
+    v_start: Floats
+    angle_start: Floats
+
+
+class Point(NamedTuple):
+    """An operating point. `price` is the shed that one more unit of load at a bus would add."""
+
+    shed: float
+    voltage: Floats
+    angle: Floats
+    setting: Floats
+    price: Floats
+    flow: Floats
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The choices that shape the operator's problem. The angle limit is in radians."""
+
+    free_shedding: bool = False
+    keep_pmin: bool = False
+    angle_limit: float = math.inf
+    dc: bool = False
+
+
+def build_network(grid: Grid, rules: Rules, dg_mw: dict[int, float]) -> Network:
+    """Write a grid, with DG of the given size at some bus indices, as a network."""
+    capacity = grid.at_buses(np.maximum(grid.units.p_max, 0.0))
+    capacity[list(dg_mw)] += list(dg_mw.values())
+    rank = np.argsort(np.lexsort((-grid.buses.number, capacity, grid.buses.is_slack)))
+    return Network(
+        _ends(grid),
+        _devices(grid, rules, dg_mw),
+        np.maximum(grid.buses.v_min, 0.0),
+        grid.buses.v_max,
+        grid.branches.angle_min,
+        grid.branches.angle_max,
+        rules.angle_limit,
+        grid.demand_mw / grid.base_mva,
+        capacity > 0,
+        rank.astype(float),
+        *grid.level_start,
+    )
+
+
+def _ends(grid: Grid) -> Ends:
+    """MATPOWER's pi model, with the transformer at the start of the branch."""
+    branches = grid.branches
+    series = 1 / (branches.r + 1j * branches.x)
+    ratio = branches.tap * np.exp(1j * branches.shift)
+    own = series + 0.5j * branches.charging
+
+    def paired(at_start: Any, at_end: Any) -> Any:
+        return np.column_stack([at_start, at_end]).ravel()
+
+    own, mutual = (
+        paired(own / branches.tap**2, own),
+        paired(-series / ratio.conj(), -series / ratio),
+    )
+    return Ends(
+        paired(branches.start, branches.end),
+        paired(branches.end, branches.start),
+        own.real.copy(),
+        own.imag.copy(),
+        mutual.real.copy(),
+        mutual.imag.copy(),
+        rate=np.repeat(branches.rate_mva / grid.base_mva, 2),
+    )
+
+
+def unit_ranges(grid: Grid, keep_pmin: bool) -> tuple[Floats, Floats, Floats, Floats]:
+    """The least and most MW, then MVAr, of each bus's units together."""
+    units = grid.units
+    # A unit can be tripped, so its range includes zero.
+    return (
+        grid.at_buses(units.p_min if keep_pmin else np.minimum(units.p_min, 0.0)),
+        grid.at_buses(np.maximum(units.p_max, 0.0)),
+        grid.at_buses(np.minimum(units.q_min, 0.0)),
+        grid.at_buses(np.maximum(units.q_max, 0.0)),
+    )
+
+
+def _devices(grid: Grid, rules: Rules, dg_mw: dict[int, float]) -> Devices:
+    base, buses = grid.base_mva, grid.buses
+    pd, qd, gs, bs = (
+        column / base
+        for column in (buses.load_mw, buses.load_mvar, buses.shunt_mw, buses.shunt_mvar)
+    )
+    # A barrier needs finite bounds; these are far beyond anything that the grid could use.
+    huge = 100 * (1 + np.abs([pd, qd, gs, bs]).sum() + np.abs(grid.branches.charging).sum())
+    p_min, p_max, q_min, q_max = np.clip(
+        np.array(unit_ranges(grid, rules.keep_pmin)) / base, -huge, huge
+    )
+    dg, has_dg = np.zeros(grid.n_buses), np.zeros(grid.n_buses, dtype=bool)
+    dg[list(dg_mw)], has_dg[list(dg_mw)] = np.array(list(dg_mw.values())) / base, True
+    dg = np.minimum(dg, huge)
+    duty = min(0.8, 0.8 * np.maximum(pd, 0).sum() / max(p_max.sum() + dg.sum(), 1e-12))
+    free = rules.free_shedding
+    active = [
+        device_group(Kind.UNIT_P, (p_min < 0) | (p_max > 0), 1, 0, 0, p_min, p_max, duty * p_max),
+        device_group(Kind.DG_P, has_dg, 1, 0, 0, 0, dg, duty * dg),
+        device_group(
+            Kind.LOAD,
+            (pd != 0) | (qd * (not free) != 0),
+            -pd,
+            -qd * (not free),
+            -pd.clip(0),
+            0,
+            1,
+            0.8,
+        ),
+    ]
+    reactive = [
+        device_group(Kind.UNIT_Q, q_min < q_max, 0, 1, 0, q_min, q_max, 0),
+        device_group(Kind.DG_Q, has_dg, 0, 1, 0, -DG_Q_SHARE * dg, DG_Q_SHARE * dg, 0),
+        device_group(Kind.LOAD_Q, qd * free != 0, 0, -qd, 0, 0, 1, 0.5),
+        device_group(Kind.SHUNT, (gs != 0) | (bs != 0), -gs, bs, 0, 0, 1, 0.5),
+    ]
+    return join_devices(active if rules.dc else active + reactive)
+
+
+def device_group(kind: Kind, where: Flags, *columns: Any) -> Devices:
+    """One device at each chosen bus. A column is a number, or one for every bus."""
+    bus = np.flatnonzero(where)
+    values = (np.broadcast_to(column, where.shape)[bus].astype(float) for column in columns)
+    return Devices(np.full(len(bus), int(kind)), bus, *values)
+
+
+def join_devices(groups: list[Devices]) -> Devices:
+    return Devices(*(np.concatenate(column) for column in zip(*groups, strict=True)))
+
+
+def elastic(network: Network) -> Network:
+    """Let each bus buy or dump power, and minimise that alone: zero means a point exists.
+
+    The four kinds of slack come last among the devices, each for every bus in turn.
+    """
+    everywhere = np.ones(len(network.demand), dtype=bool)
+    most = 10 * (1 + network.demand.sum())
+    slacks = [
+        device_group(Kind.SLACK, everywhere, p, q, 1, 0, most, 0.1)
+        for p, q in ((1, 0), (-1, 0), (0, 1), (0, -1))
+    ]
+    free = network.devices._replace(cost=np.zeros_like(network.devices.cost))
+    return network._replace(devices=join_devices([free, *slacks]))

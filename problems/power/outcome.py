@@ -1,0 +1,154 @@
+"""The operator's answer in the grid's own units, worked out only when someone looks."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .dispatch import Dispatch, Dispatcher
+from .grid import Flags, Floats, Ints, Plan
+from .islands import find_islands
+from .lines import LineNames
+from .network import Kind
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """One entry for each bus, but `closed`, which has one for each branch in service.
+
+    Angles are from `reference`, the index of the island's reference bus. `served_p`, `served_q`
+    and `shunt` are the connected shares.
+    """
+
+    live: Flags
+    reference: Ints
+    closed: Flags
+    voltage_pu: Floats
+    angle_deg: Floats
+    units_mw: Floats
+    units_mvar: Floats
+    dg_mw: Floats
+    dg_mvar: Floats
+    served_p: Floats
+    served_q: Floats
+    shunt: Floats
+
+
+def operating_point(dispatcher: Dispatcher, plan: Plan, dispatch: Dispatch) -> OperatingPoint:
+    devices, point, base = dispatch.network.devices, dispatch.point, dispatcher.grid.base_mva
+    reference, live, closed = find_islands(dispatch.network, plan + dispatch.opened)
+
+    def setting(kind: Kind) -> Floats:
+        return np.bincount(devices.bus, point.setting * (devices.kind == kind), len(live)).astype(
+            float
+        )
+
+    return OperatingPoint(
+        live,
+        reference,
+        closed,
+        point.voltage * live,
+        np.degrees(point.angle - point.angle[reference]) * live,
+        units_mw=base * setting(Kind.UNIT_P),
+        units_mvar=base * setting(Kind.UNIT_Q),
+        dg_mw=base * setting(Kind.DG_P),
+        dg_mvar=base * setting(Kind.DG_Q),
+        served_p=setting(Kind.LOAD),
+        served_q=setting(Kind.LOAD_Q if dispatcher.rules.free_shedding else Kind.LOAD),
+        shunt=setting(Kind.SHUNT),
+    )
+
+
+class Outcome(Mapping[str, Any]):
+    """The `details` of a response, and its `decision`, whose `point` is the operating point.
+
+    A search makes these by the hundred thousand and reads a few. So one may hold just its plan,
+    and solve it again when it is read: a solve depends on nothing else.
+    """
+
+    def __init__(
+        self,
+        dispatcher: Dispatcher,
+        names: LineNames,
+        plan: Plan,
+        dispatch: Dispatch | None = None,
+        **checks: Any,
+    ) -> None:
+        self.dispatcher, self.names, self.plan = dispatcher, names, plan
+        self._dispatch, self._checks = dispatch, checks or None
+
+    @property
+    def dispatch(self) -> Dispatch:
+        self._dispatch = self._dispatch or self.dispatcher.dispatch(self.plan)
+        assert self._dispatch
+        return self._dispatch
+
+    @cached_property
+    def point(self) -> OperatingPoint:
+        return operating_point(self.dispatcher, self.plan, self.dispatch)
+
+    @cached_property
+    def _facts(self) -> dict[str, Any]:
+        dispatcher, grid, point = self.dispatcher, self.dispatcher.grid, self.point
+        number, load = grid.buses.number, float(grid.demand_mw.sum())
+        shed, total = (
+            grid.demand_mw * (1 - point.served_p),
+            dispatcher.to_mw(self.dispatch.point.shed),
+        )
+
+        def mw(value: float) -> float:
+            return round(float(value), dispatcher.decimals) + 0.0
+
+        islands = [point.reference == root for root in np.unique(point.reference)]
+        facts = {
+            "case": grid.name,
+            "model": "dc" if dispatcher.rules.dc else "ac",
+            "attacked": self.names.of(self.plan),
+            "rows": [f"L{grid.branches.row[line]}" for line in self.plan],
+            "opened": self.names.of(self.dispatch.opened),
+            "load_mw": mw(load),
+            "shed_mw": total,
+            "shed_percent": round(100 * total / load, 4) if load else 0.0,
+            "shed_by_bus": {str(b): mw(s) for b, s in zip(number, shed, strict=True) if mw(s) > 0},
+            "islands": [
+                {
+                    "buses": sorted(number[inside].tolist()),
+                    "energised": bool(point.live[inside][0]),
+                    "load_mw": mw(grid.demand_mw[inside].sum()),
+                    "shed_mw": mw(shed[inside].sum()),
+                }
+                for inside in sorted(islands, key=lambda inside: -inside.sum())
+            ],
+            "dg": [
+                {
+                    "bus": int(number[bus]),
+                    "size_mw": mw(size),
+                    "p_mw": mw(point.dg_mw[bus]),
+                    "q_mvar": mw(point.dg_mvar[bus]),
+                }
+                for bus, size in dispatcher.dg_mw.items()
+                if size
+            ],
+        }
+        if dispatcher.rules.keep_pmin:
+            facts["pmin_kept"] = not self.dispatch.released
+            facts["pmin_released_at"] = number[list(self.dispatch.released)].tolist()
+        return facts | (self._checks or {})
+
+    def __getitem__(self, key: str) -> Any:
+        return self._facts[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._facts)
+
+    def __len__(self) -> int:
+        return len(self._facts)
+
+    def __repr__(self) -> str:
+        return f"<{self['shed_mw']} MW shed without {', '.join(self['attacked']) or 'no line'}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the facts alone, since a solver cannot be pickled."""
+        return dict, (self._facts,)

@@ -1,0 +1,119 @@
+"""Which lines matter: the worst attacks, and the worst with and without each line."""
+
+from collections.abc import Callable
+from typing import Any
+
+import bilevel as bl
+from bilevel.run import Run
+from bilevel.search import derive_seed
+from bilevel.solving import count_jobs
+from bilevel.spaces import Decision
+
+from .grid import Plan
+from .interdiction import Attacker, PowerInterdiction
+from .lines import Lines
+from .operator import Operator
+
+# Every plan is evaluated if that takes no longer than this, by the operator's stated cost.
+_ENUMERATION_SECONDS = 100.0
+
+
+class _Recorder(Attacker):
+    """An attacker that notes the shed of every plan that it is told of."""
+
+    sheds: dict[Plan, float]
+
+    def value(self, decision: Decision, response: bl.Response) -> float | None:
+        self.sheds[self.space.plan(decision)] = response.value or 0.0
+        return response.value
+
+
+class _Forcing(bl.Algorithm):
+    """Put each line into the worst plan, in each of its places."""
+
+    def __init__(self, worst: Decision) -> None:
+        self._worst = worst
+
+    def run(self, search: bl.Search) -> None:
+        space, worst = search.space, self._worst
+        assert isinstance(space, Lines)
+        turns = [worst[i:] + worst[:i] for i in range(len(worst))] or [worst]
+        search.evaluate_many(space.fill((line, *rest)) for line in range(space.n) for rest in turns)
+
+
+def rank_lines(
+    power: PowerInterdiction,
+    top: int = 10,
+    seed: int = 0,
+    jobs: int | None = None,
+    watch: Callable[[bl.Search], None] | None = None,
+) -> dict[str, Any]:
+    """Return the `top` worst plans, each verified, and every branch's worst cases."""
+    sheds: dict[Plan, float] = {}
+    runs: list[Run] = []
+
+    def search(lines: Lines, algorithm: bl.Algorithm) -> str:
+        attacker = _Recorder(power.dispatcher, lines)
+        attacker.sheds = sheds
+        problem = bl.Problem(attacker, Operator(power.dispatcher, lines))
+        runs.append(Run(problem, derive_seed(seed, len(runs)), jobs=count_jobs(jobs), watch=watch))
+        return runs[-1].drive(algorithm.prepare(runs[-1]))
+
+    power.follower.prepare()
+    small = power.lines.count <= _ENUMERATION_SECONDS / power.follower.cost
+    covered = (
+        search(power.lines, bl.load_algorithm("exhaustive" if small else "guided")) == "exhausted"
+    )
+    if not covered and runs[0].best:
+        search(power.lines, _Forcing(runs[0].best.decision))
+        for line in max(sheds, key=sheds.__getitem__, default=()):
+            search(power.lines_without([line]), bl.load_algorithm("guided"))
+    ranked = _verified(power, sheds, top)
+    failed = sum(run.failed for run in runs)
+    return {
+        "case": power.grid.name,
+        "budget": power.budget,
+        "exhaustive": covered and not failed,
+        "evaluations": len(sheds),
+        "failed": failed,
+        "plans": [
+            {"decision": power.names.of(plan), "value": sheds[plan]} for plan in ranked[:top]
+        ],
+        "branches": _branches(power, sheds, ranked),
+    }
+
+
+def _verified(power: PowerInterdiction, sheds: dict[Plan, float], top: int) -> list[Plan]:
+    """Correct the sheds until the worst plans have all had a second look; return the order."""
+    checked: set[Plan] = set()
+    while True:
+        ranked = sorted(sheds, key=sheds.__getitem__, reverse=True)
+        if not (waiting := [plan for plan in ranked[:top] if plan not in checked]):
+            return ranked
+        for plan in waiting:
+            checked.add(plan)
+            value = bl.evaluate(
+                power, [power.lines.element[line] for line in plan], verify=True
+            ).value
+            if value is None:
+                del sheds[plan]
+            else:
+                sheds[plan] = value
+
+
+def _branches(
+    power: PowerInterdiction, sheds: dict[Plan, float], ranked: list[Plan]
+) -> list[dict[str, Any]]:
+    attacked = {line: sheds[plan] for plan in reversed(ranked) for line in plan}
+    rows: list[dict[str, Any]] = [
+        {
+            "line": name,
+            "row": f"L{power.grid.branches.row[line]}",
+            "worst_with_mw": attacked.get(line),
+            "worst_without_mw": next((sheds[plan] for plan in ranked if line not in plan), None),
+        }
+        for line, name in enumerate(power.names.names)
+    ]
+    return sorted(
+        rows, key=lambda row: (row["worst_without_mw"] or 0, -(row["worst_with_mw"] or 0))
+    )

@@ -1,0 +1,256 @@
+"""A primal-dual interior-point method.
+
+Each iteration factors once, with inertia correction, and solves three times: Mehrotra's predictor
+and corrector, then a second-order correction for the curvature of the power flow equations.
+"""
+
+import math
+from typing import NamedTuple
+
+from ...grid import Ints
+from ...network import Network
+from .blocks import ACTIVE, ANGLE, REACTIVE, VOLTAGE, Pattern, factor, solve
+from .compiling import kernel
+from .physics import LOADING, assemble, device_column, evaluate, gradient
+from .start import start
+from .state import State
+
+FEASIBLE = 1e-8
+STATIONARY = 2e-5
+TO_BOUNDARY = 0.995
+# Limits are eliminated into the blocks, where a curvature near 1e10 would swamp all else.
+# A proximal term caps it at 1 / GIVE, and leaves the solution where it is.
+GIVE = 1e-6
+
+
+class Tactic(NamedTuple):
+    """Where one try starts, and how boldly it proceeds.
+
+    Attributes:
+        barrier: The first barrier parameter.
+        duty: Scales the devices' starting point.
+        scatter: If not zero, it seeds a start with each unit near one of its bounds.
+        caution: The corrector is weighted by the predictor's step lengths to this power.
+        iterations: When to give up.
+    """
+
+    barrier: float
+    duty: float
+    scatter: float
+    caution: float
+    iterations: int
+
+
+@kernel
+def measure(state: State) -> tuple[float, float]:
+    """Sum each quantity's multipliers and curvature. Return the infeasibility and the gap."""
+    limits = state.limits
+    for quantity in range(state.at.total):
+        state.multiplier[quantity] = state.stiffness[quantity] = 0.0
+    infeasibility = gap = 0.0
+    for i in range(limits.used[0]):
+        quantity, slack, dual = limits.quantity[i], limits.slack[i], limits.dual[i]
+        state.multiplier[quantity] += limits.sign[i] * dual
+        limits.inverse[i] = 1 / (slack + GIVE * dual)
+        state.stiffness[quantity] += dual * limits.inverse[i]
+        infeasibility = max(
+            infeasibility, limits.sign[i] * (state.value[quantity] - limits.bound[i])
+        )
+        gap += slack * dual
+    for bus in range(len(state.mismatch)):
+        infeasibility = max(
+            infeasibility, abs(state.mismatch[bus, 0]) + abs(state.mismatch[bus, 1])
+        )
+    return infeasibility, gap
+
+
+@kernel
+def regret(network: Network, state: State) -> float:
+    """How far the objective is above the least that the devices' bounds allow."""
+    devices, total = network.devices, 0.0
+    for k in range(len(devices.bus)):
+        if state.islands.live[devices.bus[k]]:
+            ideal = devices.upper[k] if devices.cost[k] < 0 else devices.lower[k]
+            total += devices.cost[k] * (state.value[state.at.device + k] - ideal)
+    return total
+
+
+@kernel
+def dual_error(network: Network, state: State) -> float:
+    """The largest slope of the Lagrangian along a free variable."""
+    at, worst = state.at, 0.0
+    gradient(network, state, state.multiplier)
+    for bus in range(at.angle):
+        for i, quantity in ((VOLTAGE, bus), (ANGLE, at.angle + bus)):
+            if not state.pinned[quantity]:
+                worst = max(worst, abs(state.solution[bus, i]))
+    for k in range(len(state.device_slope)):
+        if not state.pinned[at.device + k]:
+            worst = max(worst, abs(state.device_slope[k]))
+    return worst
+
+
+@kernel
+def convexify(network: Network, pattern: Pattern, state: State, brake: float, last: float) -> float:
+    """Factor the Newton matrix, damped until its inertia is a minimum's; NaN if it never is."""
+    damping = 0.0
+    while damping < 1e10:
+        on_buses, on_devices = damping + brake + 1e-8, damping + 0.1 * brake + 1e-8
+        assemble(network, pattern, state, on_buses, on_devices)
+        if factor(pattern, state.blocks) == 2 * state.at.angle:
+            return damping
+        damping = 8 * damping if damping else max(last / 4, 1e-8) if last else 1e-4
+    return math.nan
+
+
+@kernel
+def quantity_steps(network: Network, state: State) -> None:
+    """Recover the step of every eliminated quantity from the buses' solution."""
+    ends, devices, at = network.ends, network.devices, state.at
+    x, step, flows = state.solution, state.step, state.flows
+    for bus in range(at.angle):
+        step[bus], step[at.angle + bus] = x[bus, VOLTAGE], x[bus, ANGLE]
+    for k in range(len(devices.bus)):
+        bus = devices.bus[k]
+        p, v, q = device_column(network, state, k)
+        push = p * x[bus, ACTIVE] + v * x[bus, VOLTAGE] + q * x[bus, REACTIVE]
+        step[at.device + k] = -state.device_compliance[k] * (state.device_slope[k] + push)
+    for end in range(len(ends.near)):
+        near, far = ends.near[end], ends.far[end]
+        turn = x[near, ANGLE] - x[far, ANGLE]
+        step[at.loading + end] = (
+            flows[end, LOADING + 1] * turn
+            + flows[end, LOADING + 2] * x[near, VOLTAGE]
+            + flows[end, LOADING + 3] * x[far, VOLTAGE]
+        )
+        if not end & 1:
+            step[at.spread + (end >> 1)] = turn
+
+
+@kernel
+def direction(network: Network, pattern: Pattern, state: State) -> tuple[float, float]:
+    """Find the step towards `slack * dual = aim`. Return the longest primal and dual lengths."""
+    limits, x = state.limits, state.solution
+    for quantity in range(state.at.total):
+        state.pull[quantity] = 0.0
+    for i in range(limits.used[0]):
+        quantity, sign = limits.quantity[i], limits.sign[i]
+        residual = sign * (state.value[quantity] - limits.bound[i]) + limits.slack[i]
+        limits.slack_step[i] = -residual
+        wanted = limits.aim[i] + limits.dual[i] * (residual + GIVE * limits.dual[i])
+        state.pull[quantity] += sign * wanted * limits.inverse[i]
+    gradient(network, state, state.pull)
+    for bus in range(len(x)):
+        x[bus, ANGLE], x[bus, VOLTAGE] = -x[bus, ANGLE], -x[bus, VOLTAGE]
+        x[bus, ACTIVE], x[bus, REACTIVE] = -state.mismatch[bus, 0], -state.mismatch[bus, 1]
+    for k in range(len(network.devices.bus)):
+        bus, give = network.devices.bus[k], state.device_compliance[k] * state.device_slope[k]
+        p, v, q = device_column(network, state, k)
+        x[bus, ACTIVE] += p * give
+        x[bus, VOLTAGE] += v * give
+        x[bus, REACTIVE] += q * give
+    solve(pattern, state.blocks, x)
+    quantity_steps(network, state)
+    primal_length = dual_length = 1e3
+    for i in range(limits.used[0]):
+        slack, dual = limits.slack[i], limits.dual[i]
+        change = limits.slack_step[i] - limits.sign[i] * state.step[limits.quantity[i]]
+        dual_change = (limits.aim[i] - dual * (slack + change)) * limits.inverse[i]
+        change += GIVE * dual_change
+        limits.slack_step[i], limits.dual_step[i] = change, dual_change
+        if slack + primal_length * change < 0:
+            primal_length = -slack / change
+        if dual + dual_length * dual_change < 0:
+            dual_length = -dual / dual_change
+    return primal_length, dual_length
+
+
+@kernel
+def advance(state: State, primal: float, dual: float) -> None:
+    limits = state.limits
+    for quantity in range(state.at.loading):
+        if not state.pinned[quantity]:
+            state.value[quantity] += primal * state.step[quantity]
+    for bus in range(len(state.price)):
+        state.price[bus, 0] += dual * state.solution[bus, ACTIVE]
+        state.price[bus, 1] += dual * state.solution[bus, REACTIVE]
+    for i in range(limits.used[0]):
+        limits.slack[i] += primal * limits.slack_step[i]
+        limits.dual[i] += dual * limits.dual_step[i]
+
+
+@kernel
+def add_curvature(network: Network, state: State, length: float) -> None:
+    """Add to the residuals what a step would miss by, so that the next one follows the curve."""
+    at, value, trial = state.at, state.value, state.trial
+    for quantity in range(at.loading):
+        trial[quantity] = value[quantity] + length * state.step[quantity]
+    evaluate(network, state, True)
+    for bus in range(at.angle):
+        for i in range(2):
+            missed = state.trial_mismatch[bus, i] - (1 - length) * state.mismatch[bus, i]
+            state.mismatch[bus, i] += missed / length
+    for quantity in range(at.loading, at.spread):
+        if state.islands.closed[(quantity - at.loading) >> 1]:
+            value[quantity] += (trial[quantity] - value[quantity]) / length - state.step[quantity]
+
+
+@kernel
+def take_step(
+    network: Network, pattern: Pattern, state: State, gap: float, least_gap: float, caution: float
+) -> float:
+    """Predict how far the gap could fall, aim accordingly, and move. Return the primal length."""
+    limits, count = state.limits, state.limits.used[0]
+    for i in range(count):
+        limits.aim[i] = 0.0
+    primal, dual = direction(network, pattern, state)
+    primal, dual, reached = min(primal, 1.0), min(dual, 1.0), 0.0
+    for i in range(count):
+        slack = limits.slack[i] + primal * limits.slack_step[i]
+        reached += slack * (limits.dual[i] + dual * limits.dual_step[i])
+    centring = min(1.0, max((reached / gap) ** 2, 0.003))
+    barrier, trust = max(centring * gap, least_gap) / count, (primal * dual) ** caution
+    for i in range(count):
+        correction = trust * limits.slack_step[i] * limits.dual_step[i]
+        limits.aim[i] = limits.weight[i] * barrier - correction
+    primal, dual = direction(network, pattern, state)
+    if primal > 0.1:
+        add_curvature(network, state, min(1.0, primal))
+        primal, dual = direction(network, pattern, state)
+    primal = min(1.0, TO_BOUNDARY * primal)
+    advance(state, primal, min(1.0, TO_BOUNDARY * dual))
+    return primal
+
+
+@kernel
+def minimise(
+    network: Network, pattern: Pattern, state: State, plan: Ints, tactic: Tactic, tolerance: float
+) -> tuple[bool, bool]:
+    """Solve one plan to within `tolerance`. Say whether that worked, and whether smoothly."""
+    start(network, state, plan, tactic.barrier, tactic.duty, tactic.scatter)
+    last_damping = brake = 0.0
+    expected, settled = math.inf, 0
+    for _ in range(tactic.iterations):
+        infeasibility, gap = measure(state)
+        loss = regret(network, state)
+        if not gap + infeasibility + loss < 1e12 or brake > 1e8:
+            break
+        # Near a degenerate optimum the last digits come very slowly. Then we stop for less.
+        settled += gap < 100 * tolerance
+        crawling = settled > 5 and gap < 100 * tolerance
+        if infeasibility < FEASIBLE and (loss < tolerance or gap < tolerance or crawling):
+            error = 0.0 if loss < tolerance else dual_error(network, state)
+            if error < (100 * STATIONARY if crawling else STATIONARY):
+                return True, last_damping == 0 and error < STATIONARY
+        # Where the objective is flat, long steps cost nothing but spoil the balance: shorten them.
+        brake = max(brake, 1.0) if crawling else brake
+        brake = max(20 * brake, 1e-4) if infeasibility > max(1e-6, gap, expected) else brake / 3
+        damping = convexify(network, pattern, state, brake, last_damping)
+        if math.isnan(damping):
+            break
+        last_damping = damping or last_damping
+        least_gap = max(0.3 * tolerance, min(0.5 * gap, 0.1 * infeasibility))
+        length = take_step(network, pattern, state, gap, least_gap, tactic.caution)
+        expected = infeasibility * (1 - 0.1 * length)
+        evaluate(network, state, False)
+    return False, False
