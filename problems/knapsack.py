@@ -1,0 +1,176 @@
+"""Knapsack interdiction: remove items so that the best packing of the rest is worth least."""
+
+import heapq
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bilevel import Follower, InputError, Leader, Problem, Response, Search, Subset
+from bilevel.files import plain, read_text
+from bilevel.options import Amount, Option
+from bilevel.spaces import Decision
+
+__all__ = ["KnapsackInterdiction"]
+
+Ints = NDArray[np.int64]
+
+_PARTS = (
+    "the number of items",
+    "the follower's capacity",
+    "the leader's budget",
+    "the follower's weights",
+    "the leader's costs",
+    "the profits",
+)
+_MOST_CELLS = 5_000_000
+
+
+@dataclass(frozen=True)
+class Items:
+    capacity: int
+    budget: int
+    weights: Ints
+    costs: Ints
+    profits: Ints
+
+
+def read_items(path: Path) -> Items:
+    """Read a `.ki` file: six lines of whole numbers, then any `key value` lines."""
+    numbered = enumerate(plain(read_text(path)).split("\n"), start=1)
+    lines = [
+        (number, found) for number, line in numbered if (found := re.findall(r"[^\s;]+", line))
+    ]
+    rows: list[list[int]] = []
+    for part, (number, found) in zip(_PARTS, lines, strict=False):
+        place, count = f"{path}, line {number}", rows[0][0] if len(rows) >= 3 else 1
+        if bad := [word for word in found if not re.fullmatch(r"\+?[0-9]{1,13}(\.0*)?", word)]:
+            raise InputError(
+                f'{place}: {part} must be whole and not negative, not "{bad[0][:20]}".'
+            )
+        if len(found) != count:
+            raise InputError(
+                f"{place}: expected {count} for {part}, but found {len(found)} numbers."
+            )
+        rows.append([int(float(word)) for word in found])
+        if not rows[0][0]:
+            raise InputError(f"{place}: there must be at least one item.")
+    if len(rows) < len(_PARTS):
+        raise InputError(
+            f"{path} ends before {_PARTS[len(rows)]}. A .ki file has six lines of numbers."
+        )
+    for number, found in lines[len(_PARTS) :]:
+        if found[0].isdigit():
+            raise InputError(
+                f'{path}, line {number}: only "key value" lines may follow the profits.'
+            )
+    return Items(rows[1][0], rows[2][0], *map(np.array, rows[3:]))
+
+
+def pack(weights: Ints, profits: Ints, capacity: int) -> list[int]:
+    """Solve a 0-1 knapsack exactly: by dynamic programming, or on HiGHS if that is too large."""
+    if (total := int(weights.sum())) <= capacity:
+        return list(range(len(weights)))
+    if capacity * len(weights) > _MOST_CELLS:
+        from bilevel.linear import Program
+
+        exact = {"mip_feasibility_tolerance": 1e-10, "mip_abs_gap": 0.0}
+        program = Program(-profits, [weights], (0, capacity), (0, 1), integer=True, **exact)
+        if program.solve() != "optimal" or weights @ program.x.round() > capacity:
+            raise ArithmeticError(f"HiGHS could not pack weights that total {total}.")
+        return [int(item) for item in np.flatnonzero(program.x > 0.5)]
+    best = np.zeros((len(weights) + 1, capacity + 1), dtype=np.int64)
+    for item, (weight, profit) in enumerate(zip(weights.tolist(), profits.tolist(), strict=True)):
+        before, after = best[item], best[item + 1]
+        after[:] = before
+        if weight <= capacity:
+            np.maximum(
+                before[weight:], before[: capacity + 1 - weight] + profit, out=after[weight:]
+            )
+    packed = []
+    for item in reversed(range(len(weights))):
+        if best[item + 1, capacity] != best[item, capacity]:
+            packed.append(item)
+            capacity -= weights[item]
+    return packed[::-1]
+
+
+class Packer(Follower):
+    """Packs the items that are left for the most profit."""
+
+    sense = "max"
+
+    def __init__(self, items: Items) -> None:
+        self.items = items
+        self.cost = min(0.02, len(items.weights) * (2.5e-6 + 1e-9 * items.capacity))
+        self._order = np.argsort(-items.profits / np.maximum(items.weights, 1e-9), kind="stable")
+
+    def respond(self, decision: Decision) -> Response:
+        items, removed = self.items, np.zeros(len(self._order), dtype=bool)
+        removed[list(decision)] = True
+        left = self._order[~removed[self._order]]
+        try:
+            packed = np.sort(left[pack(items.weights[left], items.profits[left], items.capacity)])
+        except ArithmeticError:
+            return Response(status="failed")
+        # An item is worth its profit less that of the weight that would take its place.
+        critical = left[np.cumsum(items.weights[left]) > items.capacity][:1]
+        price = (items.profits[critical] / items.weights[critical]).sum()
+        scores = np.zeros(len(removed), dtype=np.float32)
+        profits = items.profits[packed]
+        scores[packed] = np.maximum(profits - price * items.weights[packed], 0.1 * profits)
+        details = {"packed": (packed + 1).tolist(), "weight": int(items.weights[packed].sum())}
+        return Response(tuple(packed.tolist()), int(profits.sum()), details=details, scores=scores)
+
+
+class Remover(Leader):
+    """Removes items within a budget, to leave the packer the least profit."""
+
+    sense = "min"
+
+    def __init__(self, items: Items, budget: float) -> None:
+        self.items, self.budget, n = items, budget, len(items.costs)
+        self.space = Subset(n, costs=items.costs.tolist(), budget=budget, labels=range(1, n + 1))
+
+    def value(self, decision: Decision, response: Response) -> float | None:
+        return response.value
+
+    def suggest(self, search: Search) -> Iterator[list[int]]:
+        """Interdict the follower's linear relaxation, best bound first.
+
+        At a price for weight, the relaxation earns the capacity's worth plus each item's surplus,
+        so the best removal is a knapsack of surpluses. Only the items' own ratios matter as prices.
+        """
+        items, ranked = self.items, []
+        prices = np.unique(np.append(items.profits / np.maximum(items.weights, 1), 0))
+        for price in prices[:: len(prices) // 100 + 1]:
+            if not search.seconds_left:
+                break
+            surplus = items.profits - price * items.weights
+            worth = np.flatnonzero(surplus > 0)
+            gains = np.ceil(surplus[worth] * 1e6 / max(1, items.profits.max())).astype(np.int64)
+            try:
+                removed = worth[pack(items.costs[worth], gains, int(self.budget))]
+            except ArithmeticError:
+                continue
+            bound = price * items.capacity + surplus[worth].sum() - surplus[removed].sum()
+            ranked.append((bound, removed.tolist()))
+        yield from (removed for _, removed in heapq.nsmallest(20, ranked))
+
+
+class KnapsackInterdiction(Problem):
+    """Remove items within a budget, so that the best knapsack of the rest is worth least.
+
+    Args:
+        instance: A .ki file.
+        budget: Replaces the file's budget for removals.
+    """
+
+    def __init__(self, instance: Path | str, *, budget: Amount | None = None) -> None:
+        self.files = [Path(instance)]
+        items = read_items(Path(instance))
+        budget = items.budget if budget is None else Option("budget", Amount).convert(budget)
+        super().__init__(Remover(items, budget), Packer(items))

@@ -1,0 +1,122 @@
+"""Mixed-integer bilevel linear programs."""
+
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from bilevel import Evaluation, InputError, Problem
+
+from .levels import Planner, Reaction
+from .model import Model
+from .reading import aux_beside, read_mps, with_follower
+
+__all__ = ["MIBLP"]
+
+_Bounds = tuple[ArrayLike, ArrayLike]
+
+
+class MIBLP(Problem):
+    """A mixed-integer bilevel linear program in the MPS and AUX files of MibS.
+
+    A decision holds the leader's variables that the follower sees, and HiGHS settles the rest.
+
+    Args:
+        mps: The MPS file.
+        aux: The AUX file; by default the one of the same name beside it.
+    """
+
+    def __init__(self, mps: Path | str, *, aux: Path | str | None = None) -> None:
+        model, row_names = read_mps(Path(mps))
+        self.files = [Path(mps), Path(aux) if aux else aux_beside(Path(mps))]
+        self._start(with_follower(model, row_names, self.files[1]))
+
+    def _start(self, model: Model) -> None:
+        model.check()
+        self._model = model
+        super().__init__(Planner(model), Reaction(model))
+
+    @classmethod
+    def from_arrays(
+        cls,
+        *,
+        leader_x: ArrayLike,
+        leader_y: ArrayLike,
+        follower_y: ArrayLike,
+        follower_rows: tuple[Any, Any, ArrayLike],
+        leader_rows: tuple[Any, Any, ArrayLike] | None = None,
+        x_bounds: _Bounds = (0, np.inf),
+        y_bounds: _Bounds = (0, np.inf),
+        x_integer: ArrayLike = False,
+        y_integer: ArrayLike = False,
+    ) -> Self:
+        """Minimise `leader_x @ x + leader_y @ y`, where y minimises `follower_y @ y`.
+
+        Each level's rows are `(A, B, b)`, meaning `A @ x + B @ y <= b`. Bounds and integer flags
+        are one value or one for each variable.
+        """
+        nx, ny = np.size(leader_x), np.size(leader_y)
+
+        def joined(x: ArrayLike, y: ArrayLike, kind: type = float) -> Any:
+            return np.concatenate([np.broadcast_to(x, nx), np.broadcast_to(y, ny)]).astype(kind)
+
+        try:
+            levels = [follower_rows, *filter(None, [leader_rows])]
+            sides = [np.ravel(b).astype(float) for _, _, b in levels]
+            blocks = [
+                np.hstack([np.reshape(A, (len(b), nx)), np.reshape(B, (len(b), ny))]).astype(float)
+                for (A, B, _), b in zip(levels, sides, strict=True)
+            ]
+            upper = np.concatenate(sides)
+            model = Model(
+                names=[f"x{i}" for i in range(nx)] + [f"y{i}" for i in range(ny)],
+                cost=joined(leader_x, leader_y),
+                matrix=csr_array(np.vstack(blocks)),
+                row_lower=np.full(len(upper), -np.inf),
+                row_upper=upper,
+                lower=joined(x_bounds[0], y_bounds[0]),
+                upper=joined(x_bounds[1], y_bounds[1]),
+                integer=joined(x_integer, y_integer, bool),
+                follower_columns=joined(False, True, bool),
+                follower_rows=np.arange(len(upper)) < len(sides[0]),
+                follower_cost=joined(0, follower_y),
+            )
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The arrays do not fit {nx} x and {ny} y variables: {error}."
+            ) from None
+        problem = cls.__new__(cls)
+        problem._start(model)
+        return problem
+
+    def details(self, evaluation: Evaluation) -> dict[str, Any]:
+        model, point = self._model, evaluation.response.decision
+        if point is None:
+            return {}
+        values = [
+            int(v) if whole else float(v) for v, whole in zip(point, model.integer, strict=True)
+        ]
+
+        def named(mask: Any) -> dict[str, float]:
+            return {model.names[column]: values[column] for column in np.flatnonzero(mask)}
+
+        return {
+            "searched": [model.names[column] for column in model.linking],
+            "leader": named(~model.follower_columns),
+            "follower": named(model.follower_columns),
+            "follower_value": evaluation.response.value,
+        }
+
+    def explain(self, details: dict[str, Any]) -> dict[str, str]:
+        if not details:
+            return {}
+        lines = {
+            level.capitalize(): ", ".join(
+                f"{name} = {v:.10g}" for name, v in details[level].items() if v
+            )
+            or "all zero"
+            for level in ("leader", "follower")
+        }
+        return lines | {"Follower value": f"{details['follower_value']:.10g}"}

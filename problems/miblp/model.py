@@ -1,0 +1,108 @@
+"""A mixed-integer bilevel linear program, as arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array, vstack
+
+from bilevel import InputError
+from bilevel.linear import Program
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+_EXACT: dict[str, Any] = {"mip_abs_gap": 1e-9, "mip_heuristic_run_feasibility_jump": False}
+
+
+@dataclass(frozen=True)
+class Model:
+    """The columns and rows of both levels. Both costs are minimised.
+
+    The leader's value is `sign * (cost @ z + offset)`, and the follower's is
+    `follower_sign * follower_cost @ z`. In an interdiction model, row 0 is the leader's budget.
+    """
+
+    names: list[str]
+    cost: Floats
+    matrix: Any
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    follower_columns: Flags
+    follower_rows: Flags
+    follower_cost: Floats
+    offset: float = 0.0
+    sign: int = 1
+    follower_sign: int = 1
+    interdiction: bool = False
+
+    @cached_property
+    def linking(self) -> NDArray[np.intp]:
+        """The leader's columns that the follower sees."""
+        seen = abs(self.matrix).T @ self.follower_rows.astype(float) > 0
+        return np.flatnonzero(seen & ~self.follower_columns)
+
+    def follower_program(self) -> Program:
+        rows = self.follower_rows
+        bounds = self.row_lower[rows], self.row_upper[rows]
+        integer = self.integer & self.follower_columns
+        matrix = self.matrix[np.flatnonzero(rows)]
+        return Program(
+            self.follower_cost, matrix, bounds, (self.lower, self.upper), integer, **_EXACT
+        )
+
+    def joint_program(self, cost: Floats, relaxed: bool = False) -> Program:
+        """Every row of both levels, and a last one, free at first, on the follower's cost."""
+        matrix = vstack([self.matrix, csr_array(self.follower_cost[None, :])])
+        integer = self.integer & (not relaxed)
+        return Program(
+            cost, matrix, self.rows_up_to(np.inf), (self.lower, self.upper), integer, **_EXACT
+        )
+
+    def rows_up_to(self, follower_cost: float) -> tuple[Floats, Floats]:
+        return np.append(self.row_lower, -np.inf), np.append(self.row_upper, follower_cost)
+
+    def linking_bounds(self) -> tuple[Floats, Floats]:
+        """The range of each linking column, tightened by the linear relaxation of all the rows."""
+        bounds = np.array([self.lower[self.linking], self.upper[self.linking]])
+        for place, column in enumerate(self.linking):
+            whole, name = self.integer[column], self.names[column]
+            for side, direction in enumerate((1, -1)):
+                if whole and bounds[1, place] - bounds[0, place] <= 1:
+                    continue
+                program = self.joint_program(
+                    direction * (np.arange(len(self.cost)) == column), relaxed=True
+                )
+                if (status := program.solve()) == "infeasible":  # Then any decision will show it.
+                    return np.zeros(len(self.linking)), np.zeros(len(self.linking))
+                if status == "optimal":
+                    bounds[side, place] = direction * (
+                        np.ceil(program.value - 1e-6) if whole else program.value
+                    )
+                if not np.isfinite(bounds[side, place]):
+                    raise InputError(
+                        f"The leader's variable {name} has no finite {('lower', 'upper')[side]} "
+                        "bound, even after the rows are used to tighten it. Give it one."
+                    )
+        return bounds[0], bounds.max(axis=0)
+
+    def check(self) -> None:
+        if not self.follower_columns.any():
+            raise InputError("The follower has no variable.")
+        numbers = (self.cost, self.follower_cost, self.matrix.data)
+        if not all(np.isfinite(part).all() for part in numbers):
+            raise InputError("Every coefficient must be a finite number.")
+        for low, high, names in (
+            (self.lower, self.upper, self.names),
+            (self.row_lower, self.row_upper, [f"row {i}" for i in range(len(self.row_lower))]),
+        ):
+            for i in np.flatnonzero(~(low <= high))[:1]:
+                fault = "reversed" if low[i] > high[i] else "NaN"
+                raise InputError(
+                    f"The bounds of {names[i]}, {low[i]:g} and {high[i]:g}, are {fault}."
+                )
