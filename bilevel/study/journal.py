@@ -1,0 +1,102 @@
+"""`runs.jsonl`: one line for each finished run, appended and never rewritten."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from ..errors import InputError
+
+FORMAT = 1
+NAME = "runs.jsonl"
+Record = dict[str, Any]
+
+_KEYS = frozenset(
+    "instance label run seed value sense hit evaluations follower_evaluations failed seconds "  # noqa: SIM905
+    "history study problem options digest method parameters method_digest slot best_known "
+    "tolerance dimension versions".split()
+)
+
+
+def read_journal(folder: Path) -> tuple[list[Record], int]:
+    """Return the runs, less their `details`, and the bytes up to a torn last line."""
+    path, records, whole = folder / NAME, [], 0
+    shared: dict[str, Any] = {}
+    try:
+        with path.open("rb") as file:
+            for number, line in enumerate(file, start=1):
+                try:
+                    record = json.loads(line) if line.strip() else None
+                except ValueError:
+                    if not any(rest.strip() for rest in file):
+                        break
+                    raise InputError(
+                        f"{path}, line {number} is damaged. Mend or delete that line."
+                    ) from None
+                whole += len(line)
+                if record is not None:
+                    records.append(_checked(record, f"{path}, line {number}", shared))
+    except FileNotFoundError:
+        return [], 0
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    return records, whole
+
+
+def _checked(record: Any, place: str, shared: dict[str, Any]) -> Record:
+    version = record.get("format") if isinstance(record, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"{place} has format {version}, and this release reads {FORMAT}. Upgrade bilevel."
+        )
+    if version != FORMAT or not record.keys() >= _KEYS:
+        raise InputError(f"{place} is not a run in journal format {FORMAT}.")
+    record.pop("details", None)
+    for key in ("study", "versions", "parameters", "options"):  # Thousands of runs repeat these.
+        record[key] = shared.setdefault(repr(record[key]), record[key])
+    return dict(record)
+
+
+class Journal:
+    """A folder's journal, held by its one writer."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / NAME
+        self.records, self._whole = read_journal(folder)
+
+    def mend(self) -> None:
+        """Cut off a torn last line, and end a whole one that lacks its line break."""
+        with self._path.open("a+b") as file:
+            file.truncate(self._whole)
+            file.seek(max(0, self._whole - 1))
+            if file.read(1) not in (b"", b"\n"):
+                file.write(b"\n")
+
+    def append(self, record: Record) -> None:
+        with self._path.open("ab") as file:
+            file.write(json.dumps({"format": FORMAT} | record, allow_nan=False).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+
+
+@contextmanager
+def open_journal(folder: Path) -> Iterator[Journal]:
+    """Lock a folder and read its journal. The system frees the lock if the process is killed."""
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another study is already running in {folder}; it has the lock."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot write to the folder {folder}: {error.strerror}.") from None
+    try:
+        yield Journal(folder)
+    finally:
+        lock.release()
