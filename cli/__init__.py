@@ -1,0 +1,23 @@
+"""The `bilevel` command. It parses and prints; the work is done elsewhere."""
+
+import sys
+from collections.abc import Sequence
+
+from bilevel import InputError
+
+from .app import app
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Exit 0 is success, 2 is bad input, 130 is Ctrl-C and 1 is anything else."""
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="bilevel")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)

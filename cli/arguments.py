@@ -1,0 +1,29 @@
+"""Arguments that `solve` and `evaluate` share."""
+
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bilevel import Problem
+from bilevel.plotting import check_plot_file
+from bilevel.registry import make
+
+ProblemName = Annotated[
+    str, typer.Argument(metavar="PROBLEM", help="A name from `bilevel list`, or FILE.py:NAME.")
+]
+Plot = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Draw the answer in a PNG, SVG or PDF file.")
+]
+
+
+def build_problem(
+    name: str, factory: Callable[..., Any], options: dict[str, Any], plot: Path | None
+) -> Problem:
+    if plot:
+        check_plot_file(plot)
+    with redirect_stdout(sys.stderr):
+        return make(Problem, factory, name, options)

@@ -1,0 +1,90 @@
+"""`bilevel evaluate`."""
+
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bilevel import Evaluation, InputError, Problem, Space
+from bilevel.errors import located
+from bilevel.files import read_decisions
+from bilevel.plotting import plot_to
+from bilevel.solving import count_jobs, evaluate_timed
+from bilevel.spaces import Decision
+from bilevel.terminal import Jobs, Json, print_fields, print_json
+
+from .arguments import Plot, ProblemName, build_problem
+
+
+def evaluate(
+    problem: ProblemName,
+    *,
+    factory: Callable[..., Any],
+    options: dict[str, Any],
+    decision: Annotated[
+        str | None, typer.Option(metavar="TEXT", help='A decision as it is printed, or "none".')
+    ] = None,
+    decisions: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A file with one decision a line.")
+    ] = None,
+    verify: Annotated[bool, typer.Option("--verify", help="Take a second look at each.")] = False,
+    jobs: Jobs = None,
+    as_json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Evaluate given decisions.
+
+    Each problem adds its own options: see `bilevel evaluate power --help`.
+    """
+    if (decision is None) == (decisions is None):
+        raise InputError("Give either --decision TEXT or --decisions FILE.")
+    built = build_problem(problem, factory, options, plot)
+    if plot and type(built).draw is Problem.draw:
+        raise InputError(
+            f"{problem} has no picture of a decision; `solve --plot` draws its progress."
+        )
+    space, best, out = built.leader.space, None, sys.stdout
+    chosen = _read(decisions, space) if decisions else [space.parse(decision or "")]
+    with redirect_stdout(sys.stderr):  # Whatever a plugin prints is no result.
+        for evaluation, seconds in evaluate_timed(built, chosen, verify, count_jobs(jobs)):
+            with redirect_stdout(out):
+                if best and not as_json:
+                    print()
+                _show(built, evaluation, seconds, as_json)
+            best = max(best, evaluation) if best else evaluation
+    if plot and best:
+        if not best.feasible:
+            print("No decision has a value, so nothing was drawn.", file=sys.stderr)
+            raise typer.Exit(1)
+        with plot_to(plot) as figure:
+            built.draw(built.details(best), figure)
+
+
+def _read(path: Path, space: Space) -> list[Decision]:
+    chosen = []
+    for number, text in read_decisions(path):
+        with located(f"{path}, line {number}"):
+            chosen.append(space.parse(text))
+    if not chosen:
+        raise InputError(f"{path} holds no decision.")
+    return chosen
+
+
+def _show(problem: Problem, evaluation: Evaluation, seconds: float, as_json: bool) -> None:
+    space, details, value = problem.leader.space, problem.details(evaluation), evaluation.value
+    if as_json:
+        record = {"value": value, "decision": space.label(evaluation.decision)}
+        print_json(record | {"status": evaluation.status, "seconds": seconds, "details": details})
+    else:
+        shown = "none" if value is None else f"{value:.10g}"
+        fields = {
+            "Decision": space.format(evaluation.decision),
+            "Value": f"{shown} ({evaluation.status})",
+        }
+        facts = problem.explain(details)
+        print_fields(
+            fields | {f"{key} " if key in fields else key: fact for key, fact in facts.items()}
+        )

@@ -1,0 +1,123 @@
+"""`bilevel solve`."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated, Any
+
+import typer
+
+import bilevel as bl
+from bilevel.limits import STOPS
+from bilevel.plotting import draw_progress, plot_to
+from bilevel.terminal import Jobs, Json, print_fields, print_json, watching
+
+from .arguments import Plot, ProblemName, build_problem
+
+
+def _option(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help)
+
+
+def solve(
+    problem: ProblemName,
+    *,
+    factory: Callable[..., Any],
+    options: dict[str, Any],
+    algorithm: Annotated[
+        str, _option("NAME", "A name from `bilevel list`, or FILE.py:NAME.")
+    ] = "default",
+    settings: Annotated[
+        list[str] | None, _option("KEY=VALUE", "Set a parameter of the algorithm.", "--set")
+    ] = None,
+    seed: Annotated[int | None, _option("N", "Repeat a run.")] = None,
+    max_evals: Annotated[int | None, _option("N", "The most decisions to evaluate.")] = None,
+    max_follower_evals: Annotated[
+        int | None, _option("N", "The most effort for the follower.")
+    ] = None,
+    max_seconds: Annotated[float | None, _option("S", "The longest time to search.")] = None,
+    target: Annotated[float | None, _option("V", "Stop at a value as good as this.")] = None,
+    restart: Annotated[bool, typer.Option("--restart", help="Start afresh until a limit.")] = False,
+    jobs: Jobs = None,
+    as_json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Search for the leader's best decision.
+
+    Each problem adds its own options: see `bilevel solve power --help`.
+    """
+    built = build_problem(problem, factory, options, plot)
+    with watching(exhaustive=algorithm == "exhaustive") as watch:
+        method = bl.load_algorithm(algorithm, **_parameters(settings or []))
+        try:
+            result = bl.solve(
+                built,
+                method,
+                seed=seed,
+                max_evals=max_evals,
+                max_follower_evals=max_follower_evals,
+                max_seconds=max_seconds,
+                target=target,
+                restart=restart,
+                jobs=jobs,
+                watch=watch,
+            )
+        except bl.Interrupted as interrupted:
+            result = interrupted.result
+        for warning in built.warnings():
+            print(f"Warning: {warning}", file=sys.stderr)
+    result = replace(
+        result, problem=problem, algorithm=algorithm if ":" in algorithm else result.algorithm
+    )
+    if as_json:
+        print_json(result.to_dict())
+    elif result.value is not None:
+        print_fields(_fields(built, result))
+    if plot and result.value is not None:
+        with plot_to(plot) as figure:
+            if not built.draw(result.details, figure):
+                draw_progress(result, figure)
+    if result.value is None:
+        print(f"No feasible decision was found. {_effort(result)}.", file=sys.stderr)
+    raise typer.Exit(130 if result.stop == "interrupted" else int(result.value is None))
+
+
+def _parameters(settings: list[str]) -> dict[str, str]:
+    for setting in settings:
+        if "=" not in setting:
+            raise bl.InputError(f'--set takes KEY=VALUE, such as population=80, not "{setting}".')
+    return {key.strip(): value.strip() for key, value in (s.split("=", 1) for s in settings)}
+
+
+def _effort(result: bl.Result) -> str:
+    nested = result.follower_evaluations != result.evaluations
+    return (
+        f"{result.algorithm}, seed {result.seed}: {result.evaluations:,} evaluations"
+        + f" ({result.follower_evaluations:,} by the follower)" * nested
+        + f" in {result.seconds:.2f} s, {result.failed:,} failed"
+    )
+
+
+def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
+    assert result.decision is not None
+    facts = problem.explain(result.details)
+    coverage = "the search did not cover every decision, so a better one may exist"
+    if result.stop == "exhausted":
+        coverage = "the search covered every decision"
+        coverage += f", but {result.failed:,} of them failed" * bool(result.failed)
+    if not result.verified:
+        coverage += "; the answer was not verified"
+    proven = "; ".join(filter(None, [facts.pop("Proven", None), coverage]))
+    fields = {
+        "Decision": problem.leader.space.format(result.decision),
+        "Value": f"{result.value:.10g} ({result.sense}imised)",
+    }
+    closing = {
+        "Search": _effort(result),
+        "Stopped": STOPS.get(result.stop, result.stop),
+        "Proven": proven,
+    }
+    taken = fields | closing
+    return (
+        fields | {f"{key} " if key in taken else key: fact for key, fact in facts.items()} | closing
+    )
