@@ -47,11 +47,12 @@ class Guided(Algorithm):
         patience = Patience(search, self.patience or usual)
         elite: list[Evaluation] = []
         if first:
-            elite = [moves.climb(search.evaluate(max(first).decision), self.effort)]
+            climbed = moves.climb(search.evaluate(max(first).decision), self.effort)
+            elite = [swap_search(climbed, search, patience.evaluations // 4)]
 
         for turn in count():
             # Suggestions may be dear, so they are drawn at ever longer intervals.
-            is_due = round(turn**0.5) ** 2 == turn
+            is_due = turn in (0, 1, 4, 12, 36) or turn % 100 == 99
             if offered := suggested(search, self.suggest and is_due, most=1):
                 start = offered[0]
             elif len(elite) < 3 or (draw := rng.random()) < 0.25:

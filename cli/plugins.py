@@ -50,11 +50,12 @@ def new(
     name: Annotated[str, typer.Argument(help="The file will be NAME.py.")],
 ) -> None:
     """Write a short working problem or algorithm to start from."""
-    path = Path(f"{name.removesuffix('.py')}.py")
-    if not path.stem.replace("-", "_").isidentifier() or keyword.iskeyword(path.stem):
+    stem = name.removesuffix(".py")
+    path = Path(f"{stem}.py")
+    if not stem.replace("-", "_").isidentifier() or keyword.iskeyword(stem):
         raise InputError(f'"{name}" cannot name a module. Use letters, digits and underscores.')
-    if path.stem in {*sys.stdlib_module_names, "bilevel", "numpy", "scipy", "deap"}:
-        raise InputError(f"{path} would hide Python's module {path.stem}. Choose another name.")
+    if stem in {*sys.stdlib_module_names, "bilevel", "numpy", "scipy", "deap"}:
+        raise InputError(f"{path} would hide Python's module {stem}. Choose another name.")
     text = files(__package__).joinpath(f"templates/{kind}.py").read_text(encoding="utf-8")
     try:
         with path.open("x", encoding="utf-8") as file:

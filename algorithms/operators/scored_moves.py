@@ -70,11 +70,12 @@ class ScoredMoves:
         while failures < effort:
             # The longer the scores have misled, the less closely they are followed.
             appeal, noise = self._appeal(here), 0.3 + failures / effort
-            orders = [self._by_worth(here.decision, noise) for _ in range(_BATCH)]
+            tries = min(_BATCH + failures // 2, effort - failures)  # Larger batches feed threads.
+            orders = [self._by_worth(here.decision, noise) for _ in range(tries)]
             best = max(
                 self._search.evaluate_many(self._swap(here, appeal, keep, noise) for keep in orders)
             )
-            failures = 0 if best > here else failures + _BATCH
+            failures = 0 if best > here else failures + tries
             if best >= here:
                 here = best
         return here

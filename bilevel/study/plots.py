@@ -67,7 +67,8 @@ def _curve(axes: Axes, study: Analysis, label: str, grid: Floats, values: Floats
     axes.plot(grid, values, drawstyle="steps-post", markevery=(offset, 12), **_style(study, label))
 
 
-def _effort_axis(axes: Axes, study: Analysis) -> None:
+def _effort_axis(axes: Axes, study: Analysis, grid: Floats) -> None:
+    axes.set_xlim(grid[0] / 1.1, grid[-1] * 1.1)
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.xaxis.set_minor_formatter("")
@@ -117,7 +118,7 @@ def instance_figure(study: Analysis, block: Block) -> Figure:
     if (target := block.value(block.target)) is not None and not block.own_hits:
         curves.axhline(target, color="0.4", lw=0.8, zorder=0)
         boxes.axvline(target, color="0.4", lw=0.8, zorder=0)
-    _effort_axis(curves, study)
+    _effort_axis(curves, study, grid)
     better = "lower" if block.sign > 0 else "higher"
     curves.set_ylabel(f"Best value ({better} is better)")
     curves.set_title(_short(block.name, 70), loc="left", fontsize=10)
@@ -151,7 +152,7 @@ def targets_figure(study: Analysis) -> Figure:
                 )
     for label, curves in shares.items():
         _curve(axes, study, label, grid, np.mean(curves, axis=0) if curves else 0 * grid)
-    _effort_axis(axes, study)
+    _effort_axis(axes, study, grid)
     axes.set(ylabel="Share of targets reached", ylim=(-0.02, 1.02))
     # Matplotlib hides a label that starts with an underscore.
     figure.legend(

@@ -93,7 +93,7 @@ def draw_grid(grid: Grid, names: LineNames, details: dict[str, Any], figure: Fig
             bbox=None if small else {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.8},
         )
     axes.set_axis_off()
-    axes.margins(0.05)
+    axes.margins(0.07)
 
     drawn = bars.barh(
         [str(grid.buses.number[bus]) for bus in largest],
@@ -101,7 +101,7 @@ def draw_grid(grid: Grid, names: LineNames, details: dict[str, Any], figure: Fig
         color="#e08214",
         ec="black",
     )
-    bars.bar_label(drawn, fmt="%.3g", padding=2, fontsize=8)
+    bars.bar_label(drawn, fmt="%.4g", padding=2, fontsize=8)
     bars.set(xlabel="MW shed", ylabel="Bus", ylim=(max(len(largest), 12) - 0.5, -0.7))
     bars.set_title(
         f"The {_MOST_BARS} largest of {len(shed)}" if len(shed) > _MOST_BARS else "", fontsize=9
@@ -128,6 +128,8 @@ def _layout(grid: Grid) -> Floats:
     # Unseen links keep the parts of a split case side by side.
     nx.add_path(graph, [min(part) for part in nx.connected_components(graph)])
     found = nx.spring_layout(graph, seed=1) if grid.n_buses > 600 else nx.kamada_kawai_layout(graph)
+    if grid.n_buses <= _EVERY_LABEL:  # A little repulsion takes buses off other buses' lines.
+        found = nx.spring_layout(graph, pos=found, iterations=3, seed=1)
     return np.array([found[bus] for bus in range(grid.n_buses)])
 
 

@@ -94,7 +94,8 @@ class _Script(Expressions):
             output = tokens.next.text
             if output != "baseMVA":
                 self.struct = output
-            self._skip_statement()
+            while tokens.next.kind not in ("\n", ";", "end"):
+                tokens.take()
 
     def _statement(self, word: str) -> None:
         tokens = self.tokens

@@ -81,7 +81,7 @@ def start(
         limits.slack[i] = room if i < variable_limits else max(room, 0.3)
         # Light weights on the bounds near a scattered start keep the central path near it.
         near = limits.quantity[i] >= at.device and i < variable_limits
-        k = limits.quantity[i] - at.device
+        k = int(limits.quantity[i]) - at.device
         light = (
             scatter and near and devices.cost[k] == 0 and _coin(k, scatter) == (limits.sign[i] < 0)
         )
