@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+import bilevel as bl
+from bilevel.algorithms import Guided
+from support import toy
+
+
+@pytest.mark.parametrize(
+    ("space", "cost", "name", "stop"),
+    [
+        (bl.Subset(20, size=3), 1e-3, "exhaustive", "exhausted"),
+        (bl.Subset(20, size=3), 1.0, "guided", "converged"),
+        (bl.Binary(25), 1e-2, "ils", "converged"),
+        (bl.Real([0], [1]), 1e-3, "cma", "converged"),
+        (bl.Real([0, 0], [1, 9], integer=[False, True]), 1e-3, "de", "converged"),
+    ],
+)
+def test_the_default_chooses_by_space_and_cost_and_stops_by_itself(space, cost, name, stop):
+    result = bl.solve(toy(space, sum, cost=cost), seed=1)
+    assert (result.algorithm, result.stop) == (name, stop)
+    assert result.value == pytest.approx(3 * isinstance(space, bl.Subset), abs=1e-6)
+
+
+def test_exhaustive_refuses_a_huge_space_unless_it_has_a_limit():
+    problem = toy(bl.Subset(38, size=12), sum)
+    with pytest.raises(bl.InputError, match="2,707,475,148"):
+        bl.solve(problem, "exhaustive")
+    assert bl.solve(problem, "exhaustive", max_evals=5).evaluations == 5
+
+
+def needle(suggest=()):
+    """Only one subset of 2.4 million does any damage. The scores point to it."""
+    secret = (7, 21, 40, 77)
+    scores = np.where(np.isin(range(90), secret), 1.0, 0.05)
+    problem = toy(
+        bl.Subset(90, size=4), lambda d: bl.Response(value=d == secret, scores=scores), "max"
+    )
+    problem.leader.suggest = lambda search: suggest
+    return problem
+
+
+def test_scores_lead_across_a_plateau_unless_they_are_switched_off():
+    assert bl.solve(needle(), Guided(), seed=1, max_evals=1000).value == 1
+    assert bl.solve(needle(), Guided(scores=False), seed=1, max_evals=1000).value == 0
+
+
+def test_a_suggestion_is_evaluated_first_unless_that_is_switched_off():
+    problem = needle([[77, 40, 21, 7]])
+    assert bl.solve(problem, Guided(), seed=1, max_evals=1).value == 1
+    assert bl.solve(problem, Guided(suggest=False), seed=1, max_evals=1).value == 0

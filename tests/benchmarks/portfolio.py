@@ -1,0 +1,78 @@
+"""Hit rates and expected evaluations (ERT) of the subset algorithms, with restarts."""
+
+from statistics import geometric_mean
+
+from harness import figure, have
+from loky import get_reusable_executor
+
+import bilevel as bl
+from support import DATA, table
+
+# The worst known shed on RTS-24 at M = 3 to 12. A hit is within 0.1% of it.
+WORST = [309, 527.56, 850.84, 1021.86, 1028.18, 1206.82, 1377.52, 1381.23, 1432.81, 1472.63]
+SEEDS, EVALUATIONS = 5, 3000
+ALGORITHMS = {
+    "guided": ("guided", {}),
+    "guided, no suggest": ("guided", {"suggest": False}),
+    "guided, no hooks": ("guided", {"suggest": False, "scores": False}),
+    "hga": ("hga", {}),
+    "hga, binary": ("hga", {"encoding": "binary"}),
+    **{name: (name, {}) for name in ("ga", "ils", "annealing", "tabu", "grasp", "random")},
+}
+
+
+def race(name, instance, options, target, seeds):
+    """Return each algorithm's hits and evaluations on one instance."""
+    problem, known = bl.load_problem(name, instance, **options), {}
+    answer = problem.follower.respond_many
+
+    def recall(decisions):
+        """Only evaluations are counted here, so the runs may share the follower's answers."""
+        if new := [decision for decision in decisions if decision not in known]:
+            known.update(zip(new, answer(new), strict=True))
+        return [known[decision] for decision in decisions]
+
+    problem.follower.respond_many, problem.follower.verify = recall, lambda _, response: response
+    outcome = {}
+    for label, (algorithm, parameters) in ALGORITHMS.items():
+        method = bl.load_algorithm(algorithm, **parameters)
+        limits = {"max_evals": EVALUATIONS, "target": target, "restart": True, "jobs": 1}
+        runs = [bl.solve(problem, method, seed=seed, **limits) for seed in range(seeds)]
+        outcome[label] = (
+            sum(run.stop == "target" for run in runs),
+            sum(run.evaluations for run in runs),
+        )
+    return outcome
+
+
+def compare(title, races):
+    """Print a column of the table. With no hit, an instance's ERT is taken at its lower bound."""
+    outcomes = [
+        future.result() for future in [get_reusable_executor().submit(race, *r) for r in races]
+    ]
+    erts, runs = {}, sum(seeds for *_, seeds in races)
+    for label in ALGORITHMS:
+        cells = [outcome[label] for outcome in outcomes]
+        erts[label] = geometric_mean(spent / max(hits, 1) for hits, spent in cells)
+        bound = "" if all(hits for hits, _ in cells) else "over "
+        rate = sum(hits for hits, _ in cells) / runs
+        print(
+            f"{title}, {label}: {rate:.0%} hits, ERT {bound}{erts[label]:,.0f}",
+            flush=True,
+        )
+    return erts
+
+
+def main():
+    erts = compare(
+        "RTS-24",
+        [("power", None, {"budget": m}, 0.999 * mw, SEEDS) for m, mw in enumerate(WORST, 3)],
+    )
+    figure("guided's ERT over hga's", erts["guided"] / erts["hga"], at_most=0.1)
+    figure("  without suggest", erts["guided, no suggest"] / erts["hga"], at_most=0.5)
+    if have(DATA / "knapsack/optima.csv"):
+        rows = [row for row in table("knapsack/optima.csv") if row["file"].startswith("CCLW")]
+        compare(
+            "CCLW",
+            [("knapsack", DATA / "knapsack" / r["file"], {}, int(r["optimum"]), 1) for r in rows],
+        )

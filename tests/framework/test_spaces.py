@@ -1,0 +1,78 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bilevel as bl
+
+SPACES = [
+    bl.Subset(7, size=3, labels=["a", "b c", "d", "e", "f", "g", "none such"]),
+    bl.Subset(3, size=3),
+    bl.Subset(6, costs=[0.1, 0.2, 0.3, 0, 5, 0.15], budget=0.3),
+    bl.Subset(8, costs=range(8), budget=9),
+    bl.Binary(5),
+    bl.Integer([-3, 2, 0], [4, 2, 20]),
+    bl.Real([-1, 0, 2], [1, 5, 2], integer=[False, True, False]),
+    bl.Allocation(4, 2.5, 0.5, labels="wxyz", unit="MW"),
+]
+spaces, seeds = st.sampled_from(SPACES), st.integers(0, 2**32)
+
+
+@given(spaces, seeds)
+def test_samples_and_their_neighbours_are_valid_and_survive_printing(space, seed):
+    rng = np.random.default_rng(seed)
+    decision = space.sample(rng)
+    assert decision not in space.neighbours(decision)
+    for near in [decision, space.neighbour(decision, rng), *space.neighbours(decision)]:
+        assert space.validate(near) == space.repair(near, rng) == near
+        assert space.parse(space.format(near)) == near
+
+
+@pytest.mark.parametrize("space", [space for space in SPACES if space.count < math.inf])
+def test_a_finite_space_lists_and_samples_exactly_its_count(space):
+    listed, rng = list(space.decisions()), np.random.default_rng(0)
+    assert len(listed) == len({space.validate(decision) for decision in listed}) == space.count
+    assert {space.sample(rng) for _ in range(5000)} == set(listed)
+
+
+@given(
+    st.lists(st.integers(0, 40), min_size=1, max_size=8),
+    st.integers(0, 90),
+    st.sampled_from([1, 10]),
+)
+def test_the_count_under_a_budget_is_that_of_brute_force(costs, budget, scale):
+    space = bl.Subset(len(costs), costs=[cost / scale for cost in costs], budget=budget / scale)
+    choices = itertools.product(*[(0, cost) for cost in costs])
+    assert space.count == sum(sum(choice) <= budget for choice in choices)
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: bl.Subset(3, size=4), "at most the 3"),
+        (lambda: bl.Subset(3), "either a size"),
+        (lambda: bl.Subset(2, costs=[1, -1], budget=1), "cost must be"),
+        (lambda: bl.Subset(2, size=1, labels="aa"), "distinct labels"),
+        (lambda: bl.Real([1], [0]), "reversed"),
+        (lambda: bl.Real([math.nan], [0]), "finite"),
+        (lambda: bl.Real([0, 0], [1]), "same length"),
+        (lambda: bl.Integer([0.2], [0.8]), "no whole number"),
+        (lambda: bl.Allocation(3, 10, 3), "whole number of steps"),
+        (lambda: bl.Subset(3, size=2).validate([1, 1]), "twice"),
+        (lambda: bl.Binary(2).parse("1,2"), "from 0 to 1"),
+    ],
+)
+def test_bad_input_names_its_cause(make, cause):
+    with pytest.raises(bl.InputError, match=cause):
+        make()
+
+
+def test_a_real_decision_may_have_decimal_commas():
+    space = bl.Real([0, 0], [9, 9])
+    assert (
+        space.parse("1,5;2,5") == space.parse("1.5,2.5") == space.parse("[1.5, 2.5]") == (1.5, 2.5)
+    )
+    assert space.parse("1, 2") == (1, 2)

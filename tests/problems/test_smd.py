@@ -1,0 +1,71 @@
+import math
+
+import numpy as np
+import pytest
+
+import bilevel as bl
+from bilevel.nested.leader import margins
+from bilevel.problems.smd import SMD
+from bilevel.problems.smd.suite import optimum
+
+# F* and f* at 2+3 and at 5+5. Those not listed are zero.
+OPTIMA = {
+    10: [(4, 3), (12.75, 14.25 - 6 * math.sqrt(2))],
+    11: [(-1, 1), (-1, 1)],
+    12: [(3, 4), (11.25 + math.sqrt(3) / 2, 15.25 - 6 * math.sqrt(2))],
+}
+
+
+@pytest.mark.parametrize("number", range(1, 13))
+@pytest.mark.parametrize(("size", "upper", "lower"), [(0, 2, 3), (1, 5, 5)])
+def test_the_optimum_is_feasible_and_has_the_published_values(number, size, upper, lower):
+    problem, (x, y) = SMD(number, upper=upper, lower=lower), optimum(number, upper, lower)
+    leader, follower = problem.leader, problem.follower
+    assert (leader.space.validate(x), follower.space.validate(y)) == (tuple(x), tuple(y))
+    expected = OPTIMA.get(number, [(0, 0)] * 2)[size]
+    assert (leader.objective(x, y), follower.objective(x, y)) == pytest.approx(expected, abs=1e-12)
+    for constraints in filter(None, (leader.constraints, follower.constraints)):
+        assert margins(constraints, x, y).min() > -1e-12
+
+
+@pytest.mark.parametrize(
+    ("number", "F", "f"),
+    [(1, 14.5, 14.25), (3, 14.3125, 14.0625), (4, -12, 14.25), (5, -1, 3.25), (6, 14, 2.25)],
+)
+def test_values_away_from_the_optimum_follow_the_definitions(number, F, f):
+    problem, x, y = SMD(number), np.array([1, 0.5]), np.array([2.0, 3.0, 0.0])
+    assert (problem.leader.objective(x, y), problem.follower.objective(x, y)) == pytest.approx(
+        (F, f)
+    )
+
+
+def test_a_right_upper_value_from_a_wrong_lower_solve_is_no_hit():
+    problem = SMD(12)
+    false = problem.judge((1.0, 1.0), bl.Response((-1.0, -1.0, 0.0), 20.0))
+    assert (false.value, problem.hit(false)) == (3, False)
+
+
+@pytest.mark.parametrize(
+    ("number", "lower"), [(1, None), (4, None), (6, None), (12, None), (2, "cma")]
+)
+def test_the_default_hits_the_optimum(number, lower):
+    result = bl.solve(SMD(number, follower_algorithm=lower), seed=1)
+    assert (result.stop, result.hit) == ("target", True)
+    assert max(result.details["upper_error"], result.details["lower_error"]) < 1e-6
+
+
+def test_sharing_between_the_levels_saves_the_followers_evaluations():
+    problem = SMD(1, follower_algorithm="cma")
+    shared, apart = (
+        bl.solve(problem, bl.load_algorithm("cma", share=s), seed=1, max_evals=80)
+        for s in (True, False)
+    )
+    assert shared.follower_evaluations < apart.follower_evaluations / 2
+
+
+@pytest.mark.parametrize(
+    "options", [{"instance": "SMD13"}, {"upper": 1}, {"instance": 10, "lower": 2}]
+)
+def test_an_impossible_size_or_name_is_refused(options):
+    with pytest.raises(bl.InputError):
+        SMD(**options)

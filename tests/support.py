@@ -1,0 +1,55 @@
+"""What tests and benchmarks share: outside data, and toy problems."""
+
+import csv
+import os
+from pathlib import Path
+
+import bilevel as bl
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("BILEVEL_DATA", ROOT.parent / "shared" / "data"))
+
+
+def table(name):
+    """The rows of a reference table, or none if the data is absent."""
+    path = DATA / name
+    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
+
+
+def case(name):
+    """A case as `power` takes it: a file of the reference set, or a built-in name."""
+    return DATA / "power" / "cases" / name if name.endswith(".m") else name
+
+
+def toy(space, function, sense="min", violation=None, **follower):
+    """A problem whose follower answers with `function(decision)`: a number or a Response."""
+
+    class Follower(bl.Follower):
+        def respond(self, decision):
+            self.asked.append(decision)
+            answer = function(decision)
+            return answer if isinstance(answer, bl.Response) else bl.Response(value=answer)
+
+    class Leader(bl.Leader):
+        def value(self, decision, response):
+            return response.value
+
+        def violation(self, decision, response):
+            return violation(decision) if violation else 0.0
+
+    leader, answering = Leader(), Follower()
+    leader.space, leader.sense = space, sense
+    vars(answering).update(asked=[], **follower)
+    return bl.Problem(leader, answering)
+
+
+# The same text as different programs save it.
+SAVINGS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "latin-1": lambda text: text.encode("latin-1"),
+    "no last newline": lambda text: text.rstrip().encode(),
+}

@@ -1,0 +1,82 @@
+"""The manual builds, and its commands and code run."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support import ROOT
+
+BLOCK = re.compile(r'^```(\w+)(?: title="(.*)")?\n((?s:.*?))^```', re.MULTILINE)
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if re.search("^```(bash|python)", page.read_text(encoding="utf-8"), re.MULTILINE)
+]
+needs_bash = pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
+
+
+def run(command, folder):
+    """Run in this environment, but let `pip install` write to the folder alone, offline."""
+    site = str(folder / "site-packages")
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONPATH": site,
+        "PIP_TARGET": site,
+        "PIP_NO_INDEX": "1",
+        "PIP_NO_BUILD_ISOLATION": "0",  # For pip, this value means "no isolation".
+    }
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command[-1]}\n{done.stdout}\n{done.stderr}"
+
+
+@needs_bash
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_commands_and_code_run(page, tmp_path):
+    shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
+    for language, title, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if title:
+            (tmp_path / title).write_text(code, encoding="utf-8")
+        elif language in ("bash", "python"):
+            run(
+                ["bash", "-ec", code] if language == "bash" else [sys.executable, "-c", code],
+                tmp_path,
+            )
+
+
+@needs_bash
+def test_new_plugins_check_solve_and_bench_together_with_no_edit(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        'runs = 2\nmax_evals = 30\n[[problems]]\nname = "p.py:problem"\n'
+        '[[algorithms]]\nname = "a.py:algorithm"'
+    )
+    script = """
+        bilevel new problem p; bilevel check p.py:problem
+        bilevel new algorithm a; bilevel check a.py:algorithm
+        bilevel solve p.py:problem --algorithm a.py:algorithm --set starts=2
+        bilevel bench s.toml --out out
+    """
+    run(["bash", "-ec", script], tmp_path)
+    assert "a.py:algorithm" in (tmp_path / "out/summary.csv").read_text()
+
+
+def test_the_manual_builds_in_strict_mode(tmp_path):
+    run(
+        [
+            sys.executable,
+            "-m",
+            "mkdocs",
+            "build",
+            "--strict",
+            "-f",
+            ROOT / "mkdocs.yml",
+            "-d",
+            tmp_path / "site",
+        ],
+        tmp_path,
+    )
+    assert "take a second look at it" in (tmp_path / "site/api.html").read_text(encoding="utf-8")
