@@ -29,6 +29,8 @@ class Within:
     high: float = math.inf
 
     def __str__(self) -> str:
+        if self.low == -math.inf:
+            return "that is finite" if self.high == math.inf else f"of at most {self.high:g}"
         if self.high == math.inf:
             return f"of at least {self.low:g}"
         return f"from {self.low:g} to {self.high:g}"

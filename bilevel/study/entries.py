@@ -5,14 +5,15 @@ import itertools
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from ..errors import InputError, located
 from ..files import parse_number, read_table
 from ..loading import source_file, with_neighbours
-from ..options import Option
+from ..options import Option, Within
 from .plugin import FileReference, Plugin, as_written
 
+_BEST_KNOWN = Option("best_known", Annotated[float, Within(-math.inf)] | None)
 RESERVED = ("name", "label", "best_known")
 
 
@@ -79,7 +80,7 @@ class Entry:
 
     def best_known(self, plugins: list[Plugin]) -> list[float | None]:
         """One value for each instance, from a number, a list beside a sweep, or a CSV file."""
-        given, number = self.table.get("best_known"), Option("best_known", float | None)
+        given, number = self.table.get("best_known"), _BEST_KNOWN
         if isinstance(given, str):
             return self._look_up(self._folder / given, plugins)
         if not isinstance(given, list):
@@ -108,8 +109,9 @@ class Entry:
         known: dict[str, float] = {}
         for line, (name, text) in read_table(path, names, values):
             with located(f"{path}, line {line}"):
-                if known.setdefault(name, parse_number(text)) != parse_number(text):
-                    raise InputError(f"{name} has two different values, or one that is no number.")
+                value = _BEST_KNOWN.convert(parse_number(text))
+                if known.setdefault(name, value) != value:
+                    raise InputError(f"{name} has two different values.")
         found: list[float | None] = []
         for plugin in plugins:
             written = str(plugin.written.get("instance", ""))

@@ -16,7 +16,7 @@ def number(value: float | None) -> str:
 
 
 def count(value: float) -> str:
-    return f"{value:,.0f}" if math.isfinite(value) else "never"
+    return f"{value:,.0f}" if math.isfinite(value) else "inf"
 
 
 def chance(p: float) -> str:

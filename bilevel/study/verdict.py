@@ -20,14 +20,14 @@ def _standing(study: Analysis) -> list[str]:
     first = study.overall[0]
     hits = f"reached the target in {first['hit_rate']:.0%} of its runs"
     if len(study.labels) == 1:
-        return [f"{first['label']}, the only algorithm, {hits}."]
-    level = [row["label"] for row in study.overall if row["rank"] == first["rank"]]
+        return [f"“{first['label']}”, the only algorithm, {hits}."]
+    level = [f"“{row['label']}”" for row in study.overall if row["rank"] == first["rank"]]
     where = f"on {counted(len(study.complete), 'instance')}"
     if len(level) == 1:
-        return [f"{first['label']} ranks first by its median results {where}, and {hits}."]
+        return [f"“{first['label']}” ranks first by its median results {where}, and {hits}."]
     return [
         f"{listing(level)} tie for first by their median results {where}.",
-        f"Of these, {first['label']} {hits}, and none did so more often.",
+        f"Of these, “{first['label']}” {hits}, and none did so more often.",
     ]
 
 
@@ -54,7 +54,9 @@ def _evidence(study: Analysis) -> list[str]:
     if study.too_few:
         found.append("There are too few instances to say which is better in general.")
     elif beaten:
-        found.append(f"Across the instances it is significantly better than {listing(beaten)}.")
+        found.append(
+            f"Across the instances it is significantly better than {listing(map('“{}”'.format, beaten))}."
+        )
     else:
         found.append("Across the instances it is not significantly better than any other.")
     return found

@@ -66,7 +66,7 @@ def test_the_better_algorithm_wins_under_either_sense(tmp_path, cli):
         ("good", 1, 8),
         ("bad", 2, 0),
     ]
-    assert "significantly better than bad" in cli("report", tmp_path).out
+    assert "significantly better than “bad”" in cli("report", tmp_path).out
 
 
 def test_the_report_says_when_there_are_too_few_runs_or_no_result(tmp_path, cli):
