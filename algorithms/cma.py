@@ -55,16 +55,17 @@ class CMA(Algorithm):
             model = Gaussian(boxes, search.rng, self.population, step, growth)
             if best and not descent:
                 model.centre_on(best.decision)
-            found = self._lead(search, model)
-            progress = best is None or (found > best and not _close(found, best, 1e-6))
+            found, scale = self._lead(search, model)
+            progress = best is None or (found > best and not _close(found, best, 1e-6, scale))
             best, idle = (found, 0) if progress else (best, idle + 1)
             if idle >= self.patience:
                 search.stop("converged")
 
-    def _lead(self, search: Search, model: Gaussian) -> Evaluation:
-        """One descent of the leader's search. Return its elite, after a thorough second look."""
+    def _lead(self, search: Search, model: Gaussian) -> tuple[Evaluation, float]:
+        """One descent. Return its elite, looked at thoroughly, and its scale."""
         space, joint = search.space, model.dimension > search.space.n
         elite, bests, window = None, list[Evaluation](), 10 + 30 * space.n // model.population
+        scale = 0.0
         for generation in count(1):
             hint = model.marginal(space.n) if joint else None
             if self.share and not joint and elite:
@@ -90,17 +91,20 @@ class CMA(Algorithm):
                     point[space.n :] = member.response.decision
             model.update(points, members)
             bests.append(max(members))
+            if not scale:  # Tolerances shrink with an objective that varies by less than 1.
+                scale = min(1.0, float(np.ptp([m.fitness for m in members if m.feasible] or [0])))
             recent = bests[-window:]
-            flat = len(bests) >= window and _close(max(recent), min(recent), 1e-9)
+            flat = len(bests) >= window and _close(max(recent), min(recent), 1e-9, scale)
             stuck = len(bests) >= 4 * window and not max(bests[-3 * window :]) > max(
                 bests[: -3 * window]
             )
             if flat or stuck or model.spread < 1e-10:
                 break
         assert elite
-        return max(
+        checked = [
             search.retry(known.decision, hint, thorough=True) for known in (elite, bests[-1])
-        )
+        ]
+        return max(checked), scale
 
     def _follow(self, search: Search, model: Gaussian) -> None:
         """The follower's short search, from the leader's model."""
@@ -119,6 +123,6 @@ class CMA(Algorithm):
                     return
 
 
-def _close(a: Evaluation, b: Evaluation, tolerance: float) -> bool:
+def _close(a: Evaluation, b: Evaluation, tolerance: float, scale: float) -> bool:
     pairs = ((a.fitness, b.fitness), (a.violation, b.violation))
-    return all(np.isclose(*pair, rtol=tolerance, atol=tolerance) for pair in pairs)
+    return all(np.isclose(*pair, rtol=tolerance, atol=tolerance * scale) for pair in pairs)

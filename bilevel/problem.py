@@ -1,6 +1,7 @@
 """The interfaces of a bilevel problem."""
 
 import math
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -107,8 +108,7 @@ class SearchingFollower(Follower):
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
         """Search for an answer, as a pure function of the two arguments."""
 
-    @staticmethod
-    def tie(value: float) -> float:
+    def tie(self, value: float, memory: Any) -> float:
         """Return how near to `value` another must be to count as equally good."""
         return 1e-9 + 1e-12 * abs(value)
 
@@ -146,6 +146,8 @@ class Problem:
                 raise InputError(f'A sense is "min" or "max", not {part.sense!r}.')
         if not isinstance(getattr(leader, "space", None), Space):
             raise InputError(f"{type(leader).__name__} needs a space, such as Subset(10, size=3).")
+        if not isinstance(follower.cost, numbers.Real) or not 0 <= follower.cost < math.inf:
+            raise InputError("A follower's `cost` is the seconds that a response takes.")
         self.leader = leader
         self.follower = follower
         self.pessimistic = pessimistic

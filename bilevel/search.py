@@ -205,7 +205,7 @@ class Search:
             return b.status == "infeasible" and (a.status != b.status or a.violation < b.violation)
         if a.value is not None and b.value is not None:
             gain = b.value - a.value if self.follower.sense == "min" else a.value - b.value
-            if abs(gain) > self._searching.tie(b.value):
+            if abs(gain) > self._searching.tie(b.value, self.memory):
                 return gain > 0
         return old >= new if self._problem.pessimistic else new >= old
 

@@ -97,6 +97,8 @@ def choose(algorithm: str | Algorithm | None, search: Search) -> Algorithm:
     """Return the algorithm that will run on a search, once it is known to fit."""
     if algorithm is None or isinstance(algorithm, str):
         algorithm = load_algorithm(algorithm or "default")
+    if isinstance(algorithm, type):
+        algorithm = algorithm()
     if not isinstance(algorithm, Algorithm):
         raise InputError(f"An algorithm is a name or an instance of Algorithm, not {algorithm!r}.")
     check_accepts(algorithm, search.space)

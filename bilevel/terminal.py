@@ -138,9 +138,8 @@ def progress_bar() -> Iterator[Callable[[float, float | None, str], None]]:
     from rich.console import Console
 
     columns = (
-        progress.BarColumn(bar_width=20),
+        progress.BarColumn(bar_width=20 if shutil.get_terminal_size().columns >= 80 else 5),
         progress.TextColumn("{task.description}", markup=False),
-        progress.TimeElapsedColumn(),
         progress.TimeRemainingColumn(),
     )
     bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)

@@ -78,7 +78,11 @@ def solve(
             if not built.draw(result.details, figure):
                 draw_progress(result, figure)
     if result.value is None:
-        print(f"No feasible decision was found. {_effort(result)}.", file=sys.stderr)
+        why = STOPS.get(result.stop, result.stop)
+        print(
+            f"No feasible decision was found. It stopped because {why} ({_effort(result)}).",
+            file=sys.stderr,
+        )
     raise typer.Exit(130 if result.stop == "interrupted" else int(result.value is None))
 
 

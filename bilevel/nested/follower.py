@@ -16,6 +16,7 @@ from ..spaces import Box, Decision, Space
 from .leader import Floats
 from .local import METHODS
 from .lower import Lower, Reply, SpentError
+from .ties import Ties
 
 _ENUMERABLE = 5000
 
@@ -34,6 +35,7 @@ class _Memory:
     recent: deque[tuple[Decision, Decision]] = field(default_factory=lambda: deque(maxlen=32))
     trusted: deque[Decision] = field(default_factory=lambda: deque(maxlen=2))
     ties_matter: bool = False
+    scale: float | None = None
     # Rises when a second look overturns a quick answer, and falls when it confirms one.
     doubt: int = 0
 
@@ -116,29 +118,38 @@ class NestedFollower(SearchingFollower):
         thorough = attempt.thorough or (
             self._adaptive and (not memory.trusted or memory.doubt >= 3)
         )
+        ties = Ties(lower, attempt.problem) if attempt.problem else None
         complete = tied = False
         with suppress(SpentError):
+            if memory.scale is None:
+                lower.measure()
             if self.space.count <= _ENUMERABLE and (thorough or self._adaptive):
                 lower.replies += map(lower.reply, self.space.decisions())
                 complete = True
             elif thorough:
-                tied = self._look_hard(lower, starts, attempt)
+                self._look_hard(lower, starts)
+                tied = ties is not None and self._settle_ties(lower, ties)
             else:
-                complete = self._look_quickly(lower, starts, attempt)
+                complete = self._look_quickly(
+                    lower, starts, attempt, ties if memory.ties_matter else None
+                )
         lower.replies = lower.replies or lower.best_seen()
-        if lower.allowance < 0:
+        chosen = ties.choice() if ties and lower.replies else min(lower.replies, default=None)
+        if lower.allowance < 0 or chosen is None:
             return Response(status="failed", evaluations=lower.evaluations + 1)
-        response = lower.response(lower.choice(), "optimal" if complete else "feasible")
-        return replace(response, details=_Details(response.details, thorough, tied))
+        response = lower.response(chosen, "optimal" if complete else "feasible")
+        return replace(
+            response, details=_Details(response.details, thorough, tied, abs(lower.unit))
+        )
+
+    def tie(self, value: float, memory: Any) -> float:
+        scale = float((memory and memory.scale) or 1.0)
+        return scale * super().tie(value / scale, memory)
 
     def _starts(self, x: Decision, attempt: Attempt, lower: Lower) -> list[Decision]:
         memory, starts = attempt.memory, []
-        if (
-            memory.recent
-            and isinstance(self.space, Box)
-            and len({len(x), *(len(a) for a, _ in memory.recent)}) == 1
-        ):
-            starts.append(min(memory.recent, key=lambda pair: math.dist(pair[0], x))[1])
+        if comparable := [pair for pair in memory.recent if len(pair[0]) == len(x)]:
+            starts.append(min(comparable, key=lambda pair: math.dist(pair[0], x))[1])
         if attempt.hint is not None:
             mean = attempt.hint.mean if isinstance(attempt.hint, WarmStart) else attempt.hint
             starts.append(self.space.repair(mean, lower.rng))
@@ -146,32 +157,36 @@ class NestedFollower(SearchingFollower):
             starts.append(attempt.previous.decision)
         return list(dict.fromkeys([*starts, *memory.trusted]))
 
-    def _look_quickly(self, lower: Lower, starts: list[Decision], attempt: Attempt) -> bool:
+    def _look_quickly(
+        self, lower: Lower, starts: list[Decision], attempt: Attempt, ties: Ties | None
+    ) -> bool:
+        """Use the chosen algorithm within its budget. Say whether it covered every point."""
         lower.allowance = self.max_evals
         if isinstance(self.algorithm, Algorithm):
             complete = lower.search(self.algorithm, self.max_evals, attempt.hint, starts)
-            if self._adaptive and self._smooth:
+            if self._adaptive:
                 lower.allowance += self.max_evals
-                lower.descend(min(lower.replies).y, "slsqp")
+                if self._smooth:
+                    lower.descend(min(lower.replies).y, "slsqp")
+                if ties:
+                    self._settle_ties(lower, ties)
             return complete
-        descend = lower.lean if attempt.memory.ties_matter and attempt.problem else lower.descend
         fresh = [self.space.sample(lower.rng) for _ in range(3)]
         ranked = [reply.y for reply in sorted(map(lower.reply, starts), key=_promise)]
         for start in [*ranked[:1], *fresh]:
-            found = descend(start, self.algorithm)
+            (ties.explore if ties else lower.descend)(start, self.algorithm)
             # A second attempt would learn nothing without a fresh start.
-            if not found.violation and (start in fresh or not attempt.previous):
+            if not lower.replies[-1].violation and (start in fresh or not attempt.previous):
                 break
         return False
 
-    def _look_hard(self, lower: Lower, starts: list[Decision], attempt: Attempt) -> bool:
-        """Search globally, then locally. Say whether the choice among ties mattered."""
+    def _look_hard(self, lower: Lower, starts: list[Decision]) -> None:
+        """Search globally, then locally from several starts."""
         space, effort = self.space, max(self.max_evals, 100 * (self.space.n + 2))
-        lower.replies += map(lower.reply, starts if not self._smooth else ())
-        if not self._smooth:
+        if not (self._smooth and isinstance(space, Box)):
+            lower.replies += map(lower.reply, starts)
             lower.search(load_algorithm("default"), 4 * effort, None, starts)
-            return False
-        assert isinstance(space, Box)
+            return
         name, size = ("de", 10 * space.n) if space.integer.any() else ("cma", 12 + 3 * space.n)
         lower.search(
             load_algorithm(name, population=size), effort * (4 if name == "de" else 1), None
@@ -179,33 +194,39 @@ class NestedFollower(SearchingFollower):
         found = lower.replies.pop().y
         for start in [found, *starts[:3], *(space.sample(lower.rng) for _ in range(2))]:
             lower.descend(start, "slsqp")
-        if attempt.problem is None or (plain := min(lower.replies)).violation:
+
+    def _settle_ties(self, lower: Lower, ties: Ties) -> bool:
+        """Search along the ties, and say whether the choice among them matters to the leader."""
+        if (plain := min(lower.replies)).violation:
             return False
-        lower.lean(lower.choice().y, "slsqp")
-        before, after = (
-            attempt.problem.judge(lower.x, lower.response(r)) for r in (plain, lower.choice())
+        ties.explore(ties.choice().y, "slsqp" if self._smooth else None)
+        worths = [ties.worth(reply) for reply in (plain, *lower.tied())]
+        return any(
+            w.status != worths[0].status or _differ(w.value, worths[0].value) for w in worths
         )
-        return before.status != after.status or _differ(before.value, after.value)
 
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
         memory, response = attempt.memory, evaluation.response
         details: Any = response.details
         if response.decision is not None:
+            memory.scale = memory.scale or details.scale
             memory.recent.append((evaluation.decision, response.decision))
             if attempt.thorough or details.thorough:
                 memory.trusted.append(response.decision)
                 memory.ties_matter |= details.tied
         if attempt.thorough and attempt.previous:
-            overturned = _differ(attempt.previous.value, response.value)
+            overturned = _differ(attempt.previous.value, response.value, memory.scale or 1.0)
             memory.doubt = min(5, max(0, memory.doubt + (1 if overturned else -1)))
 
 
 class _Details(dict[str, Any]):
-    """A response's details, with two facts that are for `remember` and not for people."""
+    """A response's details, with some facts that are for `remember` and not for people."""
 
-    def __init__(self, details: Any, thorough: bool = False, tied: bool = False) -> None:
+    def __init__(
+        self, details: Any, thorough: bool = False, tied: bool = False, scale: float = 1.0
+    ) -> None:
         super().__init__(details)
-        self.thorough, self.tied = thorough, tied
+        self.thorough, self.tied, self.scale = thorough, tied, scale
 
 
 def _promise(reply: Reply) -> float:
@@ -217,5 +238,7 @@ def _promise(reply: Reply) -> float:
     )
 
 
-def _differ(a: float | None, b: float | None) -> bool:
-    return a != b and (a is None or b is None or not math.isclose(a, b, rel_tol=1e-4, abs_tol=1e-4))
+def _differ(a: float | None, b: float | None, scale: float = 1.0) -> bool:
+    return a != b and (
+        a is None or b is None or not math.isclose(a, b, rel_tol=1e-4, abs_tol=1e-4 * scale)
+    )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import InputError
 from ..problem import Function, Leader, Sense
 from ..response import Response
 from ..spaces import Decision, Space
@@ -13,6 +14,11 @@ Floats = NDArray[np.float64]
 
 # Constraints are often active at an optimum, where rounding falls on either side.
 TOLERANCE = 1e-8
+
+
+def vector(decision: Decision) -> Any:
+    """A decision as an array. An empty subset must still work as an index."""
+    return np.array(decision, dtype=None if decision else int)
 
 
 def number(result: Any) -> float:
@@ -24,7 +30,12 @@ def margins(constraints: Function | None, x: Any, y: Any) -> Floats:
     """The constraints' values, of which none may be negative."""
     result = constraints(x, y) if constraints else ()
     parts = result if isinstance(result, list | tuple) else [result]
-    return np.hstack(parts).astype(float) if parts else np.empty(0)
+    values = np.hstack(parts) if parts else np.empty(0)
+    if values.dtype == bool:
+        raise InputError(
+            "A constraint returns a number that must not be negative, such as y - 1 for y >= 1."
+        )
+    return values.astype(float)
 
 
 def shortfall(values: Floats) -> float:
@@ -41,10 +52,10 @@ class FunctionLeader(Leader):
         self.space, self.objective, self.constraints, self.sense = space, F, G, sense
 
     def value(self, decision: Decision, response: Response) -> float:
-        return number(self.objective(np.array(decision), np.array(response.decision)))
+        return number(self.objective(vector(decision), vector(response.decision)))
 
     def margins(self, decision: Decision, response: Response) -> Floats:
-        return margins(self.constraints, np.array(decision), np.array(response.decision))
+        return margins(self.constraints, vector(decision), vector(response.decision))
 
     def violation(self, decision: Decision, response: Response) -> float:
         return shortfall(self.margins(decision, response)) if self.constraints else 0.0

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,14 +13,11 @@ from ..problem import Attempt, Follower, Leader, Problem
 from ..response import Response
 from ..run import Run
 from ..spaces import Box, Decision
-from .leader import Floats, FunctionLeader, margins, number, shortfall
+from .leader import Floats, margins, number, shortfall, vector
 from .local import descend
 
 if TYPE_CHECKING:
     from .follower import NestedFollower
-
-# The weight of the leader's objective beside the follower's, when looking along a tie.
-_NUDGE = 0.03
 
 
 class SpentError(Exception):
@@ -44,13 +40,14 @@ class Lower(Follower):
     def __init__(self, follower: "NestedFollower", x: Decision, attempt: Attempt) -> None:
         self._nested, self.x, self._attempt = follower, x, attempt
         self.space, self.rng = follower.space, np.random.default_rng(attempt.seed)
-        self.sign = 1 if follower.sense == "min" else -1
+        # A loss of 1 in the follower's own terms, so that tolerances suit its scale.
+        self.unit = (1 if follower.sense == "min" else -1) * (attempt.memory.scale or 1.0)
         self.evaluations, self.allowance = 0, math.inf
         self.replies: list[Reply] = []
         self._seen: dict[Decision, tuple[Reply, Floats]] = {}
         self._deadline = perf_counter() + attempt.max_seconds
 
-    def _spend(self) -> None:
+    def spend(self) -> None:
         if self.evaluations >= self.allowance:
             raise SpentError
         if self.evaluations >= self._attempt.max_evals or perf_counter() > self._deadline:
@@ -58,11 +55,11 @@ class Lower(Follower):
             raise SpentError
         self.evaluations += 1
 
-    def _look(self, y: Decision) -> tuple[Reply, Floats]:
+    def look(self, y: Decision) -> tuple[Reply, Floats]:
         if (known := self._seen.get(y)) is None:
-            self._spend()
-            nested, x, point = self._nested, np.array(self.x), np.array(y)
-            loss = self.sign * number(nested.objective(x, point))
+            self.spend()
+            nested, x, point = self._nested, vector(self.x), vector(y)
+            loss = number(nested.objective(x, point)) / self.unit
             room = margins(nested.constraints, x, point)
             violation = shortfall(room)
             if not math.isfinite(loss + violation):
@@ -71,7 +68,15 @@ class Lower(Follower):
         return known
 
     def reply(self, y: Iterable[Any]) -> Reply:
-        return self._look(tuple(y))[0]
+        return self.look(tuple(y))[0]
+
+    def measure(self) -> None:
+        """Find how much the objective varies. If that is below 1, make it the unit of loss."""
+        losses = [self.reply(self.space.sample(self.rng)).loss for _ in range(8)]
+        spread = float(np.ptp([loss for loss in losses if loss < math.inf] or [0]))
+        if 0 < spread < 1:  # A power of two, so that scaling back is exact.
+            self.unit *= 2.0 ** math.floor(math.log2(spread))
+            self._seen.clear()
 
     def best_seen(self) -> list[Reply]:
         return sorted(reply for reply, _ in self._seen.values())[:1]
@@ -97,64 +102,25 @@ class Lower(Follower):
         """Run a local solver. Its last point is kept, unless the start was better."""
         assert isinstance(self.space, Box)
         end = descend(
-            lambda y: self._look(tuple(y.tolist()))[1], np.array(start, float), self.space, method
+            lambda y: self.look(tuple(y.tolist()))[1], np.array(start, float), self.space, method
         )
         reply = min(self.reply(start), self.reply(self.space.repair(end, self.rng)))
         self.replies.append(reply)
         return reply
 
-    def lean(self, start: Decision, method: str) -> Reply:
-        """Descend with a nudge from the leader, then without: only a move along a tie survives."""
-        problem, x = self._attempt.problem, self.x
-        assert problem
-        assert isinstance(self.space, Box)
-        leader = problem.leader
-        side = 1 if (leader.sense == "min") != problem.pessimistic else -1
-
-        def both(y: Floats) -> tuple[Floats, float]:
-            own = self._look(tuple(y.tolist()))[1]
-            self._spend()
-            response = Response(tuple(y.tolist()), self.sign * own[0])
-            if (
-                isinstance(leader, FunctionLeader)
-                and leader.constraints
-                and not problem.pessimistic
-            ):
-                own = np.concatenate([own, leader.margins(x, response)])
-            return own, side * float(leader.value(x, response))
-
-        def nudged(y: Floats) -> Floats:
-            own, theirs = both(y)
-            return np.concatenate([[own[0] + weight * theirs], own[1:]])
-
-        point = np.array(start, float)
-        own, theirs = both(point)
-        weight = _NUDGE * min(1.0, (1 + abs(own[0])) / (1 + abs(theirs)))
-        return self.descend(
-            self.space.repair(descend(nudged, point, self.space, "slsqp"), self.rng), method
-        )
-
     def response(self, reply: Reply, status: Any = "feasible") -> Response:
         if reply.violation:
             status = "infeasible" if reply.violation < math.inf else "failed"
             return Response(status=status, evaluations=self.evaluations, violation=reply.violation)
-        value = self.sign * reply.loss
+        value = self.unit * reply.loss
         details = {"follower_decision": list(reply.y), "follower_value": value}
         return Response(reply.y, value, status, details, evaluations=self.evaluations)
 
-    def choice(self) -> Reply:
-        """The best reply. Among ties it is the leader's favourite, or its least if pessimistic."""
-        best, problem = min(self.replies), self._attempt.problem
-        limit = best.loss + self._nested.tie(best.loss)
-        ties = sorted({r for r in self.replies if not r.violation and r.loss <= limit})
-        if len(ties) < 2 or problem is None:
-            return best
-        worth = {}
-        with suppress(SpentError):
-            for reply in ties:
-                self._spend()
-                worth[reply] = problem.judge(self.x, self.response(reply))
-        return (min if problem.pessimistic else max)(worth, key=worth.__getitem__, default=best)
+    def tied(self) -> list[Reply]:
+        """The best reply, and those that are as good."""
+        best = min(self.replies)
+        limit = best.loss + self._nested.tie(best.loss, None)
+        return sorted({r for r in self.replies if not r.violation and r.loss <= limit}) or [best]
 
 
 class _Chooser(Leader):

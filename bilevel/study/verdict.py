@@ -10,7 +10,11 @@ def counted(number: int, noun: str) -> str:
 
 def verdict(study: Analysis) -> list[str]:
     if all(run["value"] is None for run in study.records):
-        return ["No run found a feasible decision."]
+        spent = not any(run["evaluations"] for run in study.records)
+        return [
+            "No run found a feasible decision.",
+            *["The budget is too small for one evaluation."] * spent,
+        ]
     if not study.overall:
         return ["No instance has a run of every algorithm yet, so there is nothing to compare."]
     return [*_standing(study), *_evidence(study), *_cautions(study)]
@@ -47,16 +51,14 @@ def _evidence(study: Analysis) -> list[str]:
             f"{counted(total, 'comparison')}, and worse in {first['losses']}."
         )
     beaten = [
-        p.second if p.first == p.winner else p.first
+        f"“{p.second if p.first == p.winner else p.first}”"
         for p in study.pairs
         if p.winner == first["label"]
     ]
     if study.too_few:
         found.append("There are too few instances to say which is better in general.")
     elif beaten:
-        found.append(
-            f"Across the instances it is significantly better than {listing(map('“{}”'.format, beaten))}."
-        )
+        found.append(f"Across the instances it is significantly better than {listing(beaten)}.")
     else:
         found.append("Across the instances it is not significantly better than any other.")
     return found

@@ -18,6 +18,14 @@ __all__ = ["MIBLP"]
 _Bounds = tuple[ArrayLike, ArrayLike]
 
 
+def _block(matrix: Any, rows: int, columns: int) -> Any:
+    """A dense matrix of a given shape. A single row or column may come as a flat list."""
+    array = matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix)
+    if array.shape != (rows, columns) and (array.ndim > 1 or 1 not in (rows, columns)):
+        raise ValueError(f"a matrix has the shape {array.shape}, not {(rows, columns)}")
+    return array.reshape(rows, columns)
+
+
 class MIBLP(Problem):
     """A mixed-integer bilevel linear program in the MPS and AUX files of MibS.
 
@@ -35,7 +43,7 @@ class MIBLP(Problem):
 
     def _start(self, model: Model) -> None:
         model.check()
-        self._model = model
+        self._model = model = model.scaled()
         super().__init__(Planner(model), Reaction(model))
 
     @classmethod
@@ -66,7 +74,7 @@ class MIBLP(Problem):
             levels = [follower_rows, *filter(None, [leader_rows])]
             sides = [np.ravel(b).astype(float) for _, _, b in levels]
             blocks = [
-                np.hstack([np.reshape(A, (len(b), nx)), np.reshape(B, (len(b), ny))]).astype(float)
+                np.hstack([_block(A, len(b), nx), _block(B, len(b), ny)]).astype(float)
                 for (A, B, _), b in zip(levels, sides, strict=True)
             ]
             upper = np.concatenate(sides)
@@ -81,7 +89,7 @@ class MIBLP(Problem):
                 integer=joined(x_integer, y_integer, bool),
                 follower_columns=joined(False, True, bool),
                 follower_rows=np.arange(len(upper)) < len(sides[0]),
-                follower_cost=joined(0, follower_y),
+                follower_cost=joined(0, np.reshape(follower_y, ny)),
             )
         except (TypeError, ValueError) as error:
             raise InputError(

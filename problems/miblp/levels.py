@@ -33,12 +33,14 @@ class Reaction(Follower):
 
     def __init__(self, model: Model) -> None:
         self.model, self._local = model, threading.local()
-        self.sense = "min" if model.follower_sign == 1 else "max"
+        self.sense = "min" if model.follower_unit > 0 else "max"
         self.cost = 2e-3 + model.follower_columns.sum() * (3e-4 if model.integer.any() else 2e-5)
         self._fixed = np.arange(len(model.names) // 2) if model.interdiction else model.linking
         # Then every optimal answer is worth the same to the leader, and no tie needs breaking.
-        self._opposed = model.interdiction and np.array_equal(model.cost, -model.follower_cost)
-        self._signed = model.matrix.maximum(0), model.matrix.minimum(0)
+        self._opposed = model.interdiction and np.allclose(
+            model.cost, -abs(model.follower_unit) * model.follower_cost, 1e-14, 0
+        )
+        self._signed = model.matrix.maximum(0).copy(), model.matrix.minimum(0).copy()
         for part in self._signed:
             part.eliminate_zeros()
 
@@ -69,7 +71,7 @@ class Reaction(Follower):
             best = self._rounded(own)
             if not self._opposed:
                 least = max(own.value, float(model.follower_cost @ best))
-                rows = model.rows_up_to(least + 1e-9 * (1 + abs(least)))
+                rows = model.rows_up_to(least + 1e-9 + 1e-13 * abs(least))
                 if model.interdiction:  # The space holds the budget, and `evaluate` may exceed it.
                     rows[1][0] = np.inf
                 joint.set_rows(*rows)
@@ -83,7 +85,7 @@ class Reaction(Follower):
             return Response(
                 status="infeasible" if status == "infeasible" else "failed", violation=_TOLERANCE
             )
-        value = model.follower_sign * float(model.follower_cost @ best)
+        value = model.follower_unit * float(model.follower_cost @ best)
         return Response(best, value, scores=self._scores(best))
 
     def _rounded(self, program: Program) -> Floats:

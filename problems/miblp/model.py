@@ -1,6 +1,6 @@
 """A mixed-integer bilevel linear program, as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +22,7 @@ class Model:
     """The columns and rows of both levels. Both costs are minimised.
 
     The leader's value is `sign * (cost @ z + offset)`, and the follower's is
-    `follower_sign * follower_cost @ z`. In an interdiction model, row 0 is the leader's budget.
+    `follower_unit * follower_cost @ z`. In an interdiction model, row 0 is the leader's budget.
     """
 
     names: list[str]
@@ -38,7 +38,7 @@ class Model:
     follower_cost: Floats
     offset: float = 0.0
     sign: int = 1
-    follower_sign: int = 1
+    follower_unit: float = 1.0
     interdiction: bool = False
 
     @cached_property
@@ -90,6 +90,18 @@ class Model:
                         "bound, even after the rows are used to tighten it. Give it one."
                     )
         return bounds[0], bounds.max(axis=0)
+
+    def scaled(self) -> "Model":
+        """Make the follower's smallest cost about 1, far above the tolerances of HiGHS."""
+        sizes = np.abs(self.follower_cost[self.follower_cost != 0])
+        unit = (
+            2.0 ** np.floor(np.log2(max(sizes.min(), 1e-12 * sizes.max()))) if len(sizes) else 1.0
+        )
+        return replace(
+            self,
+            follower_cost=self.follower_cost / unit,
+            follower_unit=self.follower_unit * float(unit),
+        )
 
     def check(self) -> None:
         if not self.follower_columns.any():

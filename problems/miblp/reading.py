@@ -32,6 +32,11 @@ def read_mps(path: Path) -> tuple[Model, list[str]]:
         raise InputError(f"{path} has no ENDATA line: it is truncated, or not an MPS file.")
     if re.search(r"(?im)^[ \t][^\n]*[ \t][-+]?nan[ \t]*$", text):
         raise InputError(f"{path} has a NaN among its bounds or coefficients.")
+    # Some versions of HiGHS read a word in place of a bound as zero.
+    if bad := re.search(
+        r"(?m)^[ \t]+(?:UP|LO|FX|UI|LI)(?:[ \t]+\S+){2}[ \t]+(?![-+.\d]|[iI]nf)(\S+)$", text
+    ):
+        raise InputError(f'{path}: the bound "{bad[1][:30]}" is not a number.')
     highs = highspy.Highs()
     # HiGHS goes by a file's suffix, and reads neither a byte-order mark nor UTF-16.
     with tempfile.TemporaryDirectory() as folder:
@@ -100,7 +105,7 @@ def apply_aux(model: Model, row_names: list[str], aux: Aux) -> Model:
         follower_columns=np.isin(np.arange(n), columns),
         follower_rows=np.isin(np.arange(m), rows),
         follower_cost=cost,
-        follower_sign=aux.sense,
+        follower_unit=aux.sense,
     )
 
 

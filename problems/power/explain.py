@@ -37,7 +37,7 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
         lines["Pmin"] = f"could not be kept at buses {_ranges(released)}"
     if "pinned" in details:
         bound, shed = details["lower_bound_mw"], mw(details["shed_mw"])
-        if details["pinned"]:
+        if details["pinned"] or (bound is not None and mw(bound) == shed):
             lines["Proven"] = f"this plan sheds exactly {shed} MW"
         elif bound is None:
             lines["Proven"] = (

@@ -55,7 +55,7 @@ class PowerInterdiction(Problem):
         case: One of PYPOWER's cases by name, a MATPOWER .m or .mat file or, in Python, a case
             dictionary.
         budget: The number of branches destroyed or, with costs, the most that they may cost
-            together. By default 4, or all of fewer.
+            together. By default 4.
         costs: A CSV file with the columns line and cost. A line that is not listed costs 1.
         protect: Branches that cannot be attacked, such as "11-14,L23,20-23#1".
         dg: Distributed generation, such as all:5%, 14:30%,6:45% or 14:58MW.
@@ -92,7 +92,11 @@ class PowerInterdiction(Problem):
         self.names = names = LineNames(grid)
         self.protected = names.parse(protect) if protect else ()
         self._costs = names.read_costs(Path(costs)) if costs else None
-        self.budget = min(4, grid.n_branches - len(self.protected)) if budget is None else budget
+        free = [line for line in range(grid.n_branches) if line not in self.protected]
+        usual = (
+            max(4, min(self._costs[i] for i in free)) if self._costs and free else min(4, len(free))
+        )
+        self.budget = usual if budget is None else budget
         lines = self.lines_without(())
         if model == "dc" and solver != "fast":
             logging.getLogger("bilevel").warning("The DC model runs on HiGHS, whatever the solver.")
@@ -132,7 +136,8 @@ class PowerInterdiction(Problem):
         found = []
         if intact.value:
             found.append(
-                f"The intact grid already sheds {intact.value:,.6g} MW; every value includes that."
+                f"The intact grid already sheds {intact.value:,.6g} MW; every value includes that. "
+                "If the case's voltage limits are the cause, try --vmin and --vmax."
             )
         if opened := intact.details["opened"]:
             found.append(

@@ -97,3 +97,56 @@ def test_a_follower_with_no_answer_or_only_nan_gives_no_value():
 def test_an_unfit_lower_algorithm_is_refused(name, cause):
     with pytest.raises(bl.InputError, match=cause):
         tracking(follower_algorithm=name, g=lambda x, y: y)
+
+
+def test_a_pessimist_fears_a_tie_that_breaks_its_constraint():
+    problem = bl.Problem.from_functions(
+        lambda x, y: x[0],
+        lambda x, y: 0,
+        G=lambda x, y: x - y,
+        leader=bl.Real([0], [2]),
+        follower=bl.Real([0], [1]),
+        pessimistic=True,
+    )
+    assert bl.evaluate(problem, [0.9]).status == "infeasible"
+    assert bl.solve(problem, seed=2, max_evals=300).value == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "follower", [bl.Real([0, 0], [1, 100], [False, True]), bl.Integer([0, 0], [99, 100])]
+)
+def test_ties_along_whole_variables_are_followed_to_their_end(follower):
+    problem = bl.Problem.from_functions(
+        lambda x, y: x[0] + y[1],
+        lambda x, y: (y[0] - 1) ** 2,
+        leader=bl.Binary(1),
+        follower=follower,
+        pessimistic=True,
+    )
+    assert bl.solve(problem, seed=1).value == 100
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e6])
+def test_the_scale_of_the_objectives_does_not_matter(scale):
+    problem = bl.Problem.from_functions(
+        lambda x, y: scale * ((x[0] - 1) ** 2 + y[0] ** 2),
+        lambda x, y: scale * (y - x) ** 2,
+        leader=LINE,
+        follower=LINE,
+    )
+    assert bl.solve(problem, seed=1, max_evals=200).value / scale == pytest.approx(0.5, abs=1e-4)
+
+
+def test_an_empty_subset_works_as_an_index():
+    def worth(x, y):
+        return np.array([1, 2, 3])[y].sum()
+
+    problem = bl.Problem.from_functions(
+        worth, worth, leader=bl.Binary(1), follower=bl.Subset(3, budget=2)
+    )
+    assert bl.solve(problem).value == 0
+
+
+def test_a_constraint_that_returns_true_or_false_is_refused():
+    with pytest.raises(bl.InputError, match="returns a number"):
+        bl.solve(tracking(g=lambda x, y: y[0] >= 1))

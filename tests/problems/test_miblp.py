@@ -151,3 +151,28 @@ def test_the_default_reaches_the_known_optimum(row):
     assert bl.solve(MIBLP(DATA / "miblp" / row["mps"]), seed=1, target=best).value == pytest.approx(
         best
     )
+
+
+@pytest.mark.parametrize("costs", [[-1e-7, -1e-7], [-1, -1e9]])
+def test_the_follower_is_exact_whatever_the_size_of_its_costs(costs):
+    problem = MIBLP.from_arrays(
+        leader_x=[0],
+        leader_y=[1, 0],
+        follower_y=costs,
+        follower_rows=([[-1]], [[1, 0]], [3]),
+        x_bounds=(0, 0),
+        y_bounds=(0, [3, 1]),
+        y_integer=True,
+    )
+    result = bl.solve(problem)
+    assert (result.value, result.response.value) == (3, pytest.approx(3 * costs[0] + costs[1]))
+
+
+def test_a_transposed_matrix_is_refused():
+    with pytest.raises(bl.InputError, match=r"shape \(2, 3\)"):
+        MIBLP.from_arrays(
+            leader_x=[1, 1],
+            leader_y=[1],
+            follower_y=[1],
+            follower_rows=([[1] * 3] * 2, [1] * 3, [5] * 3),
+        )

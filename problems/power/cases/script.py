@@ -169,8 +169,12 @@ class _Script(Expressions):
         if tokens.next.kind != "(":
             tokens.expect("=")
             value = self.expression()
+            value = (
+                value if isinstance(value, str) or value.dtype == bool else self.numbers(value)
+            )  # A copy.
         else:
-            value = self.numbers(self.lookup(name))
+            value = self.lookup(name)
+            value = value if value.dtype == float else self.numbers(value)
             rows, columns = self.subscripts(value)
             tokens.expect("=")
             deleting = tokens.next.kind == "["
@@ -178,6 +182,7 @@ class _Script(Expressions):
             shape = (rows.size, columns.size)
             if deleting and part.shape == (0, 0):
                 whole = [columns.size == value.shape[1], rows.size == value.shape[0]].index(True)
+                self.spend(value.size)
                 value = np.delete(value, (rows, columns)[whole].ravel(), axis=whole)
             elif part.size == 1 or part.shape == shape or (1 in shape and 1 in part.shape):
                 value[rows, columns] = part if part.size == 1 else part.reshape(shape)

@@ -92,7 +92,7 @@ class Defended(Problem):
         )
         return {
             "Before": f"{details['shed_before_mw']:,.6g} MW, by attacking "
-            + ", ".join(details["attacked_before"]),
+            + (", ".join(details["attacked_before"]) or "no line"),
             "After": f"{details['shed_after_mw']:,.6g} MW, by the attack below",
             **lines,
         }

@@ -78,7 +78,7 @@ class DGSiting(Defended):
 
     Args:
         case: One of PYPOWER's cases by name, or a MATPOWER .m or .mat file.
-        dg_total: The MW of DG to share; by default 100.
+        dg_total: The MW of DG to share.
         step: The MW in which it is shared.
     """
 
@@ -86,7 +86,7 @@ class DGSiting(Defended):
         self,
         case: Case = "case24_ieee_rts",
         *,
-        dg_total: Amount | None = None,
+        dg_total: Amount = 100.0,
         step: Positive = 1.0,
         **options: Any,
     ) -> None:
@@ -95,6 +95,5 @@ class DGSiting(Defended):
         if not (buses := np.flatnonzero(power.grid.demand_mw).tolist()):
             raise InputError(f"{power.grid.name} has no load bus at which to put DG.")
         labels = power.grid.buses.number[buses].tolist()
-        total = step * round(100 / step) if dg_total is None else dg_total
-        space = Allocation(len(buses), total, step, labels=labels, unit="MW")
+        space = Allocation(len(buses), dg_total, step, labels=labels, unit="MW")
         super().__init__(_Siter(space), _Attacker(power, buses, step), (0,) * len(buses))

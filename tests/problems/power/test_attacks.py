@@ -23,10 +23,10 @@ def test_the_default_finds_the_worst_attack_of_five_and_repeats_on_any_threads()
 
 def test_suggestions_honour_costs_and_protected_lines(tmp_path):
     (costs := tmp_path / "costs.csv").write_text("line,cost\n20-23,2\n2-6,0.5\n")
-    problem = PowerInterdiction(budget=2.5, costs=costs, protect="11-14 16-19")
+    problem = PowerInterdiction(budget=1.5, costs=costs, protect="11-14 16-19")
     first = next(problem.leader.suggest(bl.Search(problem)))
     assert problem.lines.room(first) >= 0
-    assert bl.evaluate(problem, first).value == bl.solve(problem, "exhaustive").value
+    assert problem.lines.label(first) == ["2-6", "6-10"]
 
 
 @pytest.mark.parametrize(

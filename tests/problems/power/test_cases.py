@@ -110,6 +110,14 @@ def test_a_fault_is_named_with_its_line_or_row(old, new, cause):
         read(CASE.replace(old, new))
 
 
+def test_editing_one_cell_costs_one_cell_and_leaves_copies_alone():
+    edits = (
+        "saved = mpc.bus; wide = (1:3000)' .* (1:100);\n"
+        + "wide(1, 1) = 0; saved(2, 3) = 0;\n" * 1000
+    )
+    assert read(CASE + edits).totals["load_mw"] == 55
+
+
 def test_a_hundred_levels_of_nesting_are_allowed():
     assert read(CASE.replace("200/2", "(" * 100 + "7" + ")" * 100)).base_mva == 7
 
