@@ -1,7 +1,6 @@
 """The interfaces of a bilevel problem."""
 
 import math
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -146,7 +145,7 @@ class Problem:
                 raise InputError(f'A sense is "min" or "max", not {part.sense!r}.')
         if not isinstance(getattr(leader, "space", None), Space):
             raise InputError(f"{type(leader).__name__} needs a space, such as Subset(10, size=3).")
-        if not isinstance(follower.cost, numbers.Real) or not 0 <= follower.cost < math.inf:
+        if not isinstance(follower.cost, int | float) or not 0 <= follower.cost < math.inf:
             raise InputError("A follower's `cost` is the seconds that a response takes.")
         self.leader = leader
         self.follower = follower
