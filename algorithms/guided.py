@@ -14,7 +14,7 @@ from .starts import suggested
 
 _ELITE = 12
 # The default patience, for each element.
-_PATIENCE, _PATIENCE_IF_SUGGESTED = 200, 60
+_PATIENCE, _PATIENCE_IF_SUGGESTED = 200, 45
 _DEAR_SECONDS = 0.1
 
 

@@ -1,21 +1,24 @@
 """Bilevel optimisation with metaheuristics: a leader decides, and a follower answers."""
 
+from importlib import import_module
 from pkgutil import extend_path
+from typing import TYPE_CHECKING
 
 # Python started in a checkout must still find the sub-packages of an installed copy.
 __path__ = extend_path(__path__, __name__)
 
-from .algorithm import Algorithm
-from .errors import InputError
-from .nested import NestedFollower, WarmStart
-from .options import Within
-from .problem import Attempt, Follower, Leader, Problem, SearchingFollower
-from .registry import load_algorithm, load_problem
-from .response import Evaluation, Response
-from .result import Interrupted, Result
-from .search import Search
-from .solving import evaluate, solve
-from .spaces import Allocation, Binary, Integer, Real, Space, Subset
+if TYPE_CHECKING:
+    from .algorithm import Algorithm
+    from .errors import InputError
+    from .nested import NestedFollower, WarmStart
+    from .options import Within
+    from .problem import Attempt, Follower, Leader, Problem, SearchingFollower
+    from .registry import load_algorithm, load_problem
+    from .response import Evaluation, Response
+    from .result import Interrupted, Result
+    from .search import Search
+    from .solving import evaluate, solve
+    from .spaces import Allocation, Binary, Integer, Real, Space, Subset
 
 __all__ = [
     "Algorithm",
@@ -44,3 +47,31 @@ __all__ = [
     "load_problem",
     "solve",
 ]
+
+# Each of these imports only those before it.
+_MODULES = (
+    "errors",
+    "options",
+    "spaces",
+    "response",
+    "result",
+    "problem",
+    "search",
+    "algorithm",
+    "registry",
+    "solving",
+    "nested",
+)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Import the public names on first use, so that `bilevel --help` need not load NumPy."""
+        if name not in __all__:
+            raise AttributeError(f"module 'bilevel' has no attribute {name!r}")
+        modules = (vars(import_module(f".{module}", __name__)) for module in _MODULES)
+        globals()[name] = found = next(names[name] for names in modules if name in names)
+        return found
+
+    def __dir__() -> list[str]:
+        return __all__

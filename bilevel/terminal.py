@@ -7,13 +7,14 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .options import REQUIRED, Option, options_of
-from .result import jsonable
-from .search import Search
+
+if TYPE_CHECKING:
+    from .search import Search
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Jobs = Annotated[
@@ -33,13 +34,16 @@ def new_app(help: str | None = None) -> typer.Typer:
     )
 
 
-def with_options(command: Callable[..., None], factory: Callable[..., Any] | None) -> Any:
+def with_options(
+    command: Callable[..., None], factory: Callable[..., Any] | None, /, **fixed: Any
+) -> Any:
     """Give a command a flag for each option of a problem; it gets those given as `options`.
 
-    An option whose name the command already uses becomes `--problem-NAME`.
+    An option whose name the command already uses becomes `--problem-NAME`. The `fixed`
+    arguments are passed on, and get no flag.
     """
-    own = dict(inspect.signature(command).parameters)
-    del own["options"]
+    declared = inspect.signature(command).parameters
+    own = {name: declared[name] for name in declared if name != "options" and name not in fixed}
     options = options_of(factory) if factory else {}
     added = [_argument(option) for option in options.values() if option.positional]
     taken = {*own, "json", "set", "help"}
@@ -48,7 +52,7 @@ def with_options(command: Callable[..., None], factory: Callable[..., Any] | Non
     def run(**values: Any) -> None:
         given = {key: values.pop(key) for key in list(values) if key not in own}
         named = {key.removeprefix("option_"): v for key, v in given.items() if v is not None}
-        command(options=named, **values)
+        command(options=named, **values, **fixed)
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = [parameter.replace(kind=keyword) for parameter in own.values()]
@@ -91,6 +95,8 @@ def summary(plugin: object) -> str:
 
 
 def print_json(record: object) -> None:
+    from .result import jsonable
+
     print(json.dumps(jsonable(record), allow_nan=False))
 
 
@@ -159,11 +165,11 @@ def progress_bar() -> Iterator[Callable[[float, float | None, str], None]]:
 
 
 @contextmanager
-def watching(exhaustive: bool = False) -> Iterator[Callable[[Search], None]]:
+def watching(exhaustive: bool = False) -> Iterator[Callable[["Search"], None]]:
     """Yield a `watch` for `solve` that shows how near the run is to a limit."""
     with progress_bar() as show:
 
-        def watch(search: Search) -> None:
+        def watch(search: "Search") -> None:
             limits = search.limits
             pairs = [
                 (search.evaluations, limits.max_evals),

@@ -1,30 +1,23 @@
-"""The table of commands."""
+"""The table of commands. Each is imported only when it is called, so that `--help` is quick."""
 
-import inspect
-import sys
-from collections.abc import Callable
-from contextlib import redirect_stdout
-from importlib.metadata import version
-from typing import Annotated, Any
+from importlib.metadata import entry_points, version
+from typing import Annotated
 
 import typer
 
-from bilevel.registry import find, registered
-from bilevel.terminal import new_app, summary, with_options
-
-from .evaluate import evaluate
-from .plugins import check, list_plugins, new
-from .solve import solve
-from .study import bench, report
+from bilevel.terminal import new_app
 
 app = new_app("Bilevel optimisation with metaheuristics. Try: bilevel solve power --budget 4")
 
-# These commands learn their flags only from a plugin, so they take their arguments as they come.
-_RAW: dict[str, Any] = {
-    "add_help_option": False,
-    "context_settings": {"allow_extra_args": True, "ignore_unknown_options": True},
+_COMMANDS = {
+    "solve": "Search for the leader's best decision.",
+    "evaluate": "Evaluate given decisions.",
+    "bench": "Run a study, or resume it, and write its report.",
+    "report": "Rebuild a study's report from its journal.",
+    "list": "List the problems and algorithms.",
+    "new": "Write a problem or algorithm to start from.",
+    "check": "Check that a plugin keeps its contract.",
 }
-_SWITCHES = ("--help", "--json", "--restart", "--verify")
 
 
 def _print_version(wanted: bool) -> None:
@@ -43,46 +36,18 @@ def _root(
     pass
 
 
-def _add_problem_command(command: Callable[..., None]) -> None:
-    """Add a command whose flags include those of the problem that it is given."""
+def _hand_over(context: typer.Context) -> None:
+    from .dispatch import application
 
-    @app.command(command.__name__, help=summary(command), **_RAW)
-    def dispatch(context: typer.Context) -> None:
-        words = context.args
-        free = (
-            word
-            for before, word in zip(["", *words], words, strict=False)
-            if not word.startswith("-")
-            and (not before.startswith("--") or "=" in before or before in _SWITCHES)
-        )
-        name, factory, text = next(free, None), None, inspect.getdoc(command) or ""
-        if name:
-            with redirect_stdout(sys.stderr):
-                factory = find("problem", name)
-            text = f"{summary(command)}\n\n{name}: {summary(factory)}"
-
-        def bound(**values: Any) -> None:
-            command(factory=factory, **values)
-
-        own = inspect.signature(command).parameters
-        bound.__signature__ = inspect.Signature([p for p in own.values() if p.name != "factory"])  # type: ignore[attr-defined]
-        inner = new_app()
-        inner.command(help=text, no_args_is_help=True)(with_options(bound, factory))
-        inner(words, prog_name=f"bilevel {command.__name__}")
+    name = context.info_name or ""
+    application(name, context.args)(context.args, prog_name=f"bilevel {name}")
 
 
-def _add_plugin_command(name: str) -> None:
-    @app.command(name, help=f"The commands that come with {name}.", **_RAW)
-    def dispatch(context: typer.Context) -> None:
-        find("command", name)(context.args, prog_name=f"bilevel {name}")
-
-
-_add_problem_command(solve)
-_add_problem_command(evaluate)
-app.command()(bench)
-app.command()(report)
-app.command("list")(list_plugins)
-app.command()(new)
-app.command()(check)
-for _name in registered("command"):
-    _add_plugin_command(_name)
+_PLUGINS = {
+    name: f"The commands that come with {name}."
+    for name in sorted(entry_points(group="bilevel.commands").names)
+}
+for _name, _help in (_COMMANDS | _PLUGINS).items():
+    # The arguments are passed on as they come, since some flags are known only to a plugin.
+    _raw = {"allow_extra_args": True, "ignore_unknown_options": True}
+    app.command(_name, help=_help, add_help_option=False, context_settings=_raw)(_hand_over)

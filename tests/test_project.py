@@ -47,7 +47,16 @@ def test_help_loads_no_solver_compiler_or_plotting_library():
         re.findall(r"\| +(\w+)", subprocess.run(command, capture_output=True, text=True).stderr)
     )
     assert "typer" in loaded
-    assert not loaded & {"numba", "casadi", "highspy", "scipy", "matplotlib", "pypower", "deap"}
+    assert not loaded & {
+        "numpy",
+        "numba",
+        "casadi",
+        "highspy",
+        "scipy",
+        "matplotlib",
+        "pypower",
+        "deap",
+    }
 
 
 def test_the_wheel_holds_every_module_under_bilevel_alone(tmp_path):

@@ -93,20 +93,24 @@ def _solve_plan(
 ) -> None:
     """Try again on failure. Where losses pay, try four times, or ten on signs of local optima.
 
-    A large grid gets two tries, or three. If `hasty`, the first success stands.
+    A large grid gets two to six tries. If `hasty`, the first success stands.
     """
     answers.solved[k], answers.shed[k] = False, math.inf
-    large, wanted, highest = len(network.demand) >= LARGE_GRID, 2, 0.0
+    large, wanted, successes, highest = len(network.demand) >= LARGE_GRID, 2, 0, 0.0
     for tries, tactic in enumerate(TACTICS, 1):
         solved, smooth = minimise(network, pattern, state, plan, tactic, tolerance)
         if solved:
+            successes += 1
             highest = max(highest, _keep_if_better(network, state, answers, k, tolerance))
             if hasty or regret(network, state) < tolerance:
                 return
             if wanted == 2 and (smooth or large) and loss_reward(network, state) < DOUBTFUL_REWARD:
                 return
-            uneven = not smooth or highest > answers.shed[k] + 100 * tolerance
-            wanted = max(wanted, 2 + uneven if large else len(TACTICS) if uneven else 4)
+            uneven = tries > successes or highest > answers.shed[k] + 100 * tolerance
+            if large:
+                wanted = max(wanted, 6 if uneven else 2 if smooth else 3)
+            else:
+                wanted = max(wanted, 4 if smooth and not uneven else len(TACTICS))
         if tries == wanted:
             return
 
