@@ -27,7 +27,7 @@ TACTICS = (
     ),
 )
 DOUBTFUL_REWARD = 0.03
-LARGE_GRID = 200
+LARGE_GRID = 100
 
 
 class Answers(NamedTuple):
