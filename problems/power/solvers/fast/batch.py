@@ -93,7 +93,7 @@ def _solve_plan(
 ) -> None:
     """Try again on failure. Where losses pay, try four times, or ten on signs of local optima.
 
-    A large grid gets two to six tries. If `hasty`, the first success stands.
+    A large grid gets two tries, or four. If `hasty`, the first success stands.
     """
     answers.solved[k], answers.shed[k] = False, math.inf
     large, wanted, successes, highest = len(network.demand) >= LARGE_GRID, 2, 0, 0.0
@@ -108,7 +108,7 @@ def _solve_plan(
                 return
             uneven = tries > successes or highest > answers.shed[k] + 100 * tolerance
             if large:
-                wanted = max(wanted, 6 if uneven else 2 if smooth else 3)
+                wanted = max(wanted, 4 if uneven else 2)
             else:
                 wanted = max(wanted, 4 if smooth and not uneven else len(TACTICS))
         if tries == wanted:
