@@ -12,6 +12,7 @@ from bilevel.problems.power.solvers.fast import Fast
 from support import case, table
 
 PAPER = "3-24 12-23 13-23 14-16"
+CASE_300 = "pglib_opf_case300_ieee.m"
 REFERENCE = defaultdict(list)
 for row in table("power/shed.csv"):
     REFERENCE[row["case"], row["dg"]].append(row)
@@ -70,6 +71,12 @@ def test_every_reference_row_matches(name, dg):
         assert found.value == pytest.approx(expected, abs=0.1 + 5e-4 * expected), row
         assert bool(found.response.details["opened"]) == bool(row["opened"]), row
         assert bl.evaluate(dc, plan).value == pytest.approx(float(row["dc_mw"]), abs=0.05), row
+
+
+@pytest.mark.skipif(not case(CASE_300).exists(), reason="needs outside data")
+def test_a_local_optimum_that_two_starts_agree_on_does_not_stand():
+    # Both end at 49.35 MW, while IPOPT sheds nothing.
+    assert shed("81-195 165-166 195-212", case=case(CASE_300)).value == pytest.approx(0, abs=0.01)
 
 
 @pytest.mark.parametrize("solver", ["fast", "ipopt"])

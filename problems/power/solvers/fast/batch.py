@@ -27,6 +27,7 @@ TACTICS = (
     ),
 )
 DOUBTFUL_REWARD = 0.03
+HIGH_REWARD = 1.0
 LARGE_GRID = 100
 
 
@@ -104,13 +105,13 @@ def _solve_plan(
             highest = max(highest, _keep_if_better(network, state, answers, k, tolerance))
             if hasty or regret(network, state) < tolerance:
                 return
-            if wanted == 2 and (smooth or large) and loss_reward(network, state) < DOUBTFUL_REWARD:
+            reward = loss_reward(network, state)
+            if wanted == 2 and (smooth or large) and reward < DOUBTFUL_REWARD:
                 return
-            uneven = tries > successes or highest > answers.shed[k] + 100 * tolerance
-            if large:
-                wanted = max(wanted, 4 if uneven else 2)
-            else:
-                wanted = max(wanted, 4 if smooth and not uneven else len(TACTICS))
+            even = tries == successes and highest <= answers.shed[k] + 100 * tolerance
+            # Tries are dear on a large grid, so there a rough one counts only if losses pay well.
+            calm = even and (smooth or (large and reward < HIGH_REWARD))
+            wanted = max(wanted, (2 if calm else 4) if large else (4 if calm else len(TACTICS)))
         if tries == wanted:
             return
 
