@@ -9,8 +9,8 @@ from .problem import Follower, Problem
 from .response import Response
 from .spaces import Decision
 
-# A slice is short enough for the clock and Ctrl-C, and long enough to repay waking a thread.
-_SLICE_SECONDS = 0.06
+# A slice is short enough for the clock and Ctrl-C, and long enough that threads seldom idle.
+_SLICE_SECONDS = 0.12
 _THREAD_SECONDS = 3e-4
 _LARGEST = 2048
 
