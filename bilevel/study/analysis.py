@@ -134,13 +134,7 @@ class Block:
 
     @cached_property
     def pairs(self) -> list[Pair]:
-        samples = self.snapped
-        return _pairs(
-            {
-                (a, b): stats.mann_whitney(samples[a], samples[b])
-                for a, b in combinations(samples, 2)
-            }
-        )
+        return _pairs(stats.mann_whitney(self.snapped))
 
     @property
     def too_few(self) -> bool:

@@ -1,6 +1,7 @@
 """`report.html` and the exports, from the journal alone."""
 
 import base64
+import gc
 import hashlib
 import io
 import json
@@ -20,7 +21,7 @@ from .analysis import Analysis
 from .stats import ALPHA
 from .verdict import counted, verdict
 
-# Each takes a third of a second, so a large study gets them where its algorithms differ most.
+# Each takes half a second, so a large study gets them where its algorithms differ most.
 MOST_FIGURES = 24
 _STYLE: Any = {
     "text.parse_math": False,
@@ -40,6 +41,8 @@ def build_report(folder: Path) -> tuple[Analysis, list[str]]:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
+    # Drawing sets off many collections, and each would walk the whole journal.
+    gc.freeze()
     try:
         exports.write_summary(study, folder / "summary.csv")
         exports.write_latex(study, folder / "tables.tex")
@@ -61,6 +64,8 @@ def build_report(folder: Path) -> tuple[Analysis, list[str]]:
         (folder / "report.html").write_text(page, encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write {error.filename}: {error.strerror}.") from None
+    finally:
+        gc.unfreeze()
     return study, sentences
 
 

@@ -1,7 +1,9 @@
 """Statistical tests on losses: less is better, and a run with no result has an infinite one."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -42,15 +44,21 @@ def least_p(m: int, n: int) -> float:
     return min(1.0, 2 / math.comb(m + n, m))
 
 
-def mann_whitney(first: Floats, second: Floats) -> tuple[float, float]:
-    """Return the two-sided p, and Vargha and Delaney's A12: the chance that `first` does better."""
-    levels = np.unique(np.concatenate([first, second]), return_inverse=True)[1]
-    if not levels.any():
-        return 1.0, 0.5
-    m, n = len(first), len(second)
-    test = stats.mannwhitneyu(levels[:m], levels[m:])
-    # With ties SciPy approximates, and for tiny samples that can undercut what is possible.
-    return max(float(test.pvalue), least_p(m, n)), 1 - float(test.statistic) / (m * n)
+def mann_whitney(samples: Mapping[str, Floats]) -> dict[tuple[str, str], tuple[float, float]]:
+    """Each pair's two-sided p, and Vargha and Delaney's A12: the chance that its first wins."""
+    found = dict.fromkeys(combinations(samples, 2), (1.0, 0.5))
+    # SciPy is far quicker on many pairs at once. It picks its method by their sizes and ties.
+    alike: dict[tuple[int, int, bool], dict[tuple[str, str], ArrayLike]] = defaultdict(dict)
+    for a, b in found:
+        values, levels = np.unique(np.concatenate([samples[a], samples[b]]), return_inverse=True)
+        if len(values) > 1:
+            alike[len(samples[a]), len(samples[b]), len(values) < len(levels)][a, b] = levels
+    for (m, n, _), rows in alike.items():
+        tests = stats.mannwhitneyu(*np.hsplit(np.array(list(rows.values())), [m]), axis=1)
+        for pair, u, p in zip(rows, tests.statistic, tests.pvalue, strict=True):
+            # With ties SciPy approximates, and for tiny samples that can undercut what is possible.
+            found[pair] = max(float(p), least_p(m, n)), 1 - float(u) / (m * n)
+    return found
 
 
 def mean_ranks(losses: Floats) -> Floats:

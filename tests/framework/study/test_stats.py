@@ -7,9 +7,20 @@ from scipy import stats as scipy_stats
 from bilevel.study import stats
 
 
+def mann_whitney(first, second):
+    return stats.mann_whitney({"a": first, "b": second})["a", "b"]
+
+
+def test_a_pairs_test_does_not_depend_on_the_other_samples():
+    samples = dict(enumerate([[1, 2, 3, 9], [4, 5, 6, 7], [4, 4, 8, 10], [0, 11], [4, 4, 8, 10]]))
+    together = stats.mann_whitney(samples)
+    assert len(together) == 10
+    assert together == {(a, b): mann_whitney(samples[a], samples[b]) for a, b in together}
+
+
 def test_mann_whitney_matches_the_diagnosis_ages_of_scipys_manual():
     males, females = np.array([19, 22, 16, 29, 24]), np.array([20, 11, 17, 12])
-    assert stats.mann_whitney(males, females) == pytest.approx((0.1111111, 1 - 17 / 20))
+    assert mann_whitney(males, females) == pytest.approx((0.1111111, 1 - 17 / 20))
 
 
 def test_wilcoxon_matches_darwins_maize_heights():
@@ -40,14 +51,14 @@ def test_solver_noise_is_a_tie():
     losses = stats.Tolerance(1e-5, 1e-6).snap(
         [500.0] * 20 + [500.001] * 20 + [501, math.inf, math.inf]
     )
-    assert stats.mann_whitney(losses[:20], losses[20:40]) == (1.0, 0.5)
+    assert mann_whitney(losses[:20], losses[20:40]) == (1.0, 0.5)
     assert list(losses[39:]) == [500, 501, math.inf, math.inf]
     assert stats.friedman(np.ones((5, 3))) == (0, 1)
     assert stats.wilcoxon(np.zeros(5)) == 1
 
 
 def test_three_runs_each_can_never_be_significant():
-    assert stats.mann_whitney(np.zeros(3), np.full(3, math.inf)) == (0.1, 1.0)
+    assert mann_whitney(np.zeros(3), np.full(3, math.inf)) == (0.1, 1.0)
 
 
 def test_a_quantile_that_touches_a_run_with_no_result_is_none():
