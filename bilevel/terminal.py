@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 import shutil
 import sys
 import textwrap
@@ -116,18 +117,27 @@ def print_fields(fields: Mapping[str, str]) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a table. Its cells are plain text, and fold in a narrow terminal."""
+    """Print a table of plain text that folds, or a list where folding would split numbers."""
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
     from rich.text import Text
 
+    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
+    # Rich narrows the widest columns first, so none is left narrower than this.
+    least = max([8, *(len(c) for row in cells for c in row if re.fullmatch(r"[-+.,\de%]+", c))])
+    if sum(min(width, least) + 2 for width in widths) - 2 > _width():
+        for row in cells:
+            print_fields({name: cell for name, cell in zip(header, row, strict=True) if cell})
+            print()
+        return
     columns = (Column(Text(name), overflow="fold") for name in header)
     table = Table(
         *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
     )
-    for row in rows:
-        table.add_row(*(Text("" if cell is None else str(cell)) for cell in row))
+    for row in cells:
+        table.add_row(*map(Text, row))
     console = Console(width=_width())
     with console.capture() as capture:
         console.print(table)
