@@ -8,6 +8,7 @@ exclude_docs: |
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [tables.css]
 nav:
   - Getting started: index.md
   - Concepts: concepts.md
