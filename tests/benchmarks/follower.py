@@ -18,6 +18,8 @@ CASES = [
     ("pglib_opf_case300_ieee.m", 60, 20),
     ("pglib_opf_case1354_pegase.m", 20, 20),
 ]
+# The solvers take turns, so that a change in the machine's pace falls on both.
+TURNS = 20
 
 
 def timed(function, *arguments):
@@ -36,10 +38,14 @@ def against_ipopt(name, count, goal):
     solver, network = problem.dispatcher.solver, problem.dispatcher.network
     solver.prepare()
     solver.ipopt.prepare()
-    runs = {plan: timed(solver.ipopt.solve, network, plan) for plan in random_plans(problem, count)}
-    plans = [plan for plan, (point, _) in runs.items() if point]
+    runs, plans, responses, fast = {}, [], [], 0
+    drawn = random_plans(problem, count)
+    for turn in range(TURNS):
+        runs |= {plan: timed(solver.ipopt.solve, network, plan) for plan in drawn[turn::TURNS]}
+        solved = [plan for plan in drawn[turn::TURNS] if runs[plan][0]]
+        answers, seconds = timed(problem.follower.respond_many, solved)
+        plans, responses, fast = plans + solved, responses + answers, fast + seconds
     slow = sum(runs[plan][1] for plan in plans)
-    responses, fast = timed(problem.follower.respond_many, plans)
     above = sum(
         response.value > problem.dispatcher.to_mw(runs[plan][0].shed) + 0.1
         for plan, response in zip(plans, responses, strict=True)
