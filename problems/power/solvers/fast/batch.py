@@ -27,6 +27,7 @@ TACTICS = (
     ),
 )
 DOUBTFUL_REWARD = 0.03
+DOUBTFUL_REWARD_IF_LARGE = 0.1
 HIGH_REWARD = 1.0
 LARGE_GRID = 100
 
@@ -98,6 +99,7 @@ def _solve_plan(
     """
     answers.solved[k], answers.shed[k] = False, math.inf
     large, wanted, successes, highest = len(network.demand) >= LARGE_GRID, 2, 0, 0.0
+    doubtful = DOUBTFUL_REWARD_IF_LARGE if large else DOUBTFUL_REWARD
     for tries, tactic in enumerate(TACTICS, 1):
         solved, smooth = minimise(network, pattern, state, plan, tactic, tolerance)
         if solved:
@@ -106,7 +108,7 @@ def _solve_plan(
             if hasty or regret(network, state) < tolerance:
                 return
             reward = loss_reward(network, state)
-            if wanted == 2 and (smooth or large) and reward < DOUBTFUL_REWARD:
+            if wanted == 2 and (smooth or large) and reward < doubtful:
                 return
             even = tries == successes and highest <= answers.shed[k] + 100 * tolerance
             # Tries are dear on a large grid, so there a rough one counts only if losses pay well.
