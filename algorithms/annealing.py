@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from bilevel import Algorithm, Search, Within
-from bilevel.options import Count
+from bilevel.kit.options import Count
 
 Temperature = Annotated[float, Within(1e-9)]
 

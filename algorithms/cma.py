@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from bilevel import Algorithm, Evaluation, NestedFollower, Real, Search, WarmStart, Within
-from bilevel.options import Count
+from bilevel.kit.options import Count
 from bilevel.spaces import Box
 
 from .gaussian import Gaussian

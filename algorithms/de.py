@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from bilevel import Algorithm, Integer, Real, Search, Within
-from bilevel.options import Count, Share
+from bilevel.kit.options import Count, Share
 from bilevel.spaces import Box
 
 from .starts import suggested

@@ -6,7 +6,7 @@ from operator import attrgetter
 from typing import Annotated
 
 from bilevel import Algorithm, Binary, Integer, Real, Search, Subset, Within
-from bilevel.options import Count, Effort, Share
+from bilevel.kit.options import Count, Effort, Share
 
 from .encodings import Encoding, IntegerEncoding
 from .operators import tournament

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from bilevel import Algorithm, Binary, Evaluation, Search, Subset
-from bilevel.options import Count, Share
+from bilevel.kit.options import Count, Share
 from bilevel.spaces import Decision
 
 from .operators import swap_search

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from bilevel import Algorithm, Evaluation, Search, Subset
-from bilevel.options import Count
+from bilevel.kit.options import Count
 from bilevel.spaces.space import pick
 
 from .operators import swap_search

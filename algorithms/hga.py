@@ -6,7 +6,7 @@ from operator import attrgetter
 from typing import Annotated, Literal
 
 from bilevel import Algorithm, Search, Subset, Within
-from bilevel.options import Count, Effort
+from bilevel.kit.options import Count, Effort
 
 from .encodings import BinaryEncoding, Individual, IntegerEncoding
 from .operators import cx_alternating, cx_one_point, swap_search, tournament

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bilevel import Algorithm, Search
-from bilevel.options import Count, Effort
+from bilevel.kit.options import Count, Effort
 
 from .operators import swap_search
 from .patience import Patience

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from bilevel import Algorithm, Search
-from bilevel.options import Count
+from bilevel.kit.options import Count
 
 _BATCH = 64
 

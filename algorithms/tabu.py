@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bilevel import Algorithm, Binary, Search, Subset
-from bilevel.options import Count
+from bilevel.kit.options import Count
 from bilevel.spaces import Decision
 
 

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 __path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
-    from .algorithm import Algorithm
-    from .errors import InputError
-    from .nested import NestedFollower, WarmStart
-    from .options import Within
-    from .problem import Attempt, Follower, Leader, Problem, SearchingFollower
-    from .registry import load_algorithm, load_problem
-    from .response import Evaluation, Response
-    from .result import Interrupted, Result
-    from .search import Search
-    from .solving import evaluate, solve
+    from .engine.algorithm import Algorithm
+    from .engine.registry import load_algorithm, load_problem
+    from .engine.result import Interrupted, Result
+    from .engine.search import Search
+    from .engine.solving import evaluate, solve
+    from .followers.nested import NestedFollower, WarmStart
+    from .kit.errors import InputError
+    from .kit.options import Within
+    from .model.problem import Attempt, Follower, Leader, Problem, SearchingFollower
+    from .model.response import Evaluation, Response
     from .spaces import Allocation, Binary, Integer, Real, Space, Subset
 
 __all__ = [
@@ -50,17 +50,17 @@ __all__ = [
 
 # Each of these imports only those before it.
 _MODULES = (
-    "errors",
-    "options",
+    "kit.errors",
+    "kit.options",
     "spaces",
-    "response",
-    "result",
-    "problem",
-    "search",
-    "algorithm",
-    "registry",
-    "solving",
-    "nested",
+    "model.response",
+    "model.problem",
+    "engine.result",
+    "engine.search",
+    "engine.algorithm",
+    "engine.registry",
+    "engine.solving",
+    "followers.nested",
 )
 
 if not TYPE_CHECKING:

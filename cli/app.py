@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bilevel.terminal import new_app
+from bilevel.kit.terminal import new_app
 
 app = new_app("Bilevel optimisation with metaheuristics. Try: bilevel solve power --budget 4")
 

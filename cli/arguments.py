@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from bilevel import Problem
-from bilevel.plotting import check_plot_file
-from bilevel.registry import make
+from bilevel.engine.registry import make
+from bilevel.kit.plotting import check_plot_file
 
 ProblemName = Annotated[
     str, typer.Argument(metavar="PROBLEM", help="A name from `bilevel list`, or FILE.py:NAME.")

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import redirect_stdout
 from typing import Any
 
-from bilevel.registry import find
-from bilevel.terminal import new_app, summary, with_options
+from bilevel.engine.registry import find
+from bilevel.kit.terminal import new_app, summary, with_options
 
 from .evaluate import evaluate
 from .plugins import check, list_plugins, new

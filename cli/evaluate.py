@@ -9,12 +9,12 @@ from typing import Annotated, Any
 import typer
 
 from bilevel import Evaluation, InputError, Problem, Space
-from bilevel.errors import located
-from bilevel.files import read_decisions
-from bilevel.plotting import plot_to
-from bilevel.solving import count_jobs, evaluate_timed
+from bilevel.engine.solving import count_jobs, evaluate_timed
+from bilevel.kit.errors import located
+from bilevel.kit.files import read_decisions
+from bilevel.kit.plotting import plot_to
+from bilevel.kit.terminal import Jobs, Json, print_fields, print_json
 from bilevel.spaces import Decision
-from bilevel.terminal import Jobs, Json, print_fields, print_json
 
 from .arguments import Plot, ProblemName, build_problem
 

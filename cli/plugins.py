@@ -11,9 +11,9 @@ from typing import Annotated
 import typer
 
 from bilevel import InputError
-from bilevel.options import REQUIRED, options_of
-from bilevel.registry import Kind, registered
-from bilevel.terminal import print_fields, summary
+from bilevel.engine.registry import Kind, registered
+from bilevel.kit.options import REQUIRED, options_of
+from bilevel.kit.terminal import print_fields, summary
 
 
 class Template(StrEnum):
@@ -74,7 +74,7 @@ def check(
     instance: Annotated[str | None, typer.Argument(help="The instance, if it needs one.")] = None,
 ) -> None:
     """Check that a problem or an algorithm keeps its contract."""
-    from bilevel.contract import check_plugin
+    from bilevel.engine.contract import check_plugin
 
     with redirect_stdout(sys.stderr):
         findings = check_plugin(plugin, instance)

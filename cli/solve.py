@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 import bilevel as bl
-from bilevel.limits import STOPS
-from bilevel.plotting import draw_progress, plot_to
-from bilevel.terminal import Jobs, Json, print_fields, print_json, watching
+from bilevel.engine.limits import STOPS
+from bilevel.kit.plotting import draw_progress, plot_to
+from bilevel.kit.terminal import Jobs, Json, print_fields, print_json, watching
 
 from .arguments import Plot, ProblemName, build_problem
 

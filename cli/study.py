@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bilevel.terminal import Jobs, print_fields, print_table, progress_bar
+from bilevel.kit.terminal import Jobs, print_fields, print_table, progress_bar
 
 
 def bench(
@@ -52,8 +52,8 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A study's folder.")],
 ) -> None:
     """Rebuild a study's report and exports from its journal."""
-    from bilevel.study.report import build_report
-    from bilevel.study.tables import short_table
+    from bilevel.study.reporting.report import build_report
+    from bilevel.study.reporting.tables import short_table
 
     analysis, verdict = build_report(folder)
     print_table(*short_table(analysis))

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bilevel import Follower, InputError, Leader, Problem, Response, Search, Subset
-from bilevel.files import plain, read_text
-from bilevel.options import Amount, Option
+from bilevel.kit.files import plain, read_text
+from bilevel.kit.options import Amount, Option
 from bilevel.spaces import Decision
 
 __all__ = ["KnapsackInterdiction"]
@@ -75,7 +75,7 @@ def pack(weights: Ints, profits: Ints, capacity: int) -> list[int]:
     if (total := int(weights.sum())) <= capacity:
         return list(range(len(weights)))
     if capacity * len(weights) > _MOST_CELLS:
-        from bilevel.linear import Program
+        from bilevel.kit.highs import Program
 
         exact = {"mip_feasibility_tolerance": 1e-10, "mip_abs_gap": 0.0}
         program = Program(-profits, [weights], (0, capacity), (0, 1), integer=True, **exact)

@@ -11,7 +11,7 @@ import zipfile
 
 import pytest
 
-from bilevel.registry import registered
+from bilevel.engine.registry import registered
 from bilevel.study import run_study, write_report
 from support import ROOT
 
@@ -68,7 +68,7 @@ def test_the_wheel_holds_every_module_under_bilevel_alone(tmp_path):
     subprocess.run([sys.executable, "-c", build], cwd=tmp_path, check=True, capture_output=True)
     names = zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))).namelist()
     expected = {"/".join([FOLDERS[path.parts[0]], *path.parts[1:]]) for path in SOURCES}
-    expected |= {"bilevel/py.typed", "bilevel/study/report.html.jinja"}
+    expected |= {"bilevel/py.typed", "bilevel/study/reporting/report.html.jinja"}
     assert {name for name in names if ".dist-info" not in name} == expected
 
 
@@ -156,6 +156,6 @@ def test_a_journal_from_a_later_release_is_refused_not_misread(tmp_path, cli):
 
 @pytest.mark.parametrize("name", ["quick", "portfolio"])
 def test_the_example_studies_are_valid(name):
-    from bilevel.study.spec import read_study
+    from bilevel.study.running.spec import read_study
 
     assert len(read_study(ROOT / f"docs/examples/{name}.toml").methods) >= 3

@@ -1,4 +1,4 @@
-"""The sets from which decisions are drawn."""
+"""The sets from which decisions are drawn. They import `kit` alone."""
 
 from .allocation import Allocation
 from .box import Binary, Box, Integer, Real

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.random import Generator
 
-from ..errors import InputError, listing
-from ..files import parse_number
-from ..options import Amount, Count, Option, Within
+from ..kit.errors import InputError, listing
+from ..kit.files import parse_number
+from ..kit.options import Amount, Count, Option, Within
 from .space import Decision, Space, check_labels, pick, words
 
 

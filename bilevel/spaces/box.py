@@ -10,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..files import parse_number, plain
-from ..options import Count, Option
+from ..kit.errors import InputError
+from ..kit.files import parse_number, plain
+from ..kit.options import Count, Option
 from .space import Decision, Space, pick, words
 
 

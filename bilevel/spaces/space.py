@@ -8,8 +8,8 @@ from typing import Any
 
 from numpy.random import Generator
 
-from ..errors import InputError
-from ..files import plain
+from ..kit.errors import InputError
+from ..kit.files import plain
 
 Decision = tuple[Any, ...]
 

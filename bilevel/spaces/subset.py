@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from ..errors import InputError, listing
-from ..options import Amount, Count, Effort, Option
+from ..kit.errors import InputError, listing
+from ..kit.options import Amount, Count, Effort, Option
 from .space import Decision, Space, check_labels, pick, words
 
 _COUNTING_CELLS = 20_000

@@ -1,15 +1,15 @@
-"""Many runs: a study file, its journal, and the report."""
+"""Many runs: a study file, its journal, and the report. It may import any other folder."""
 
 from pathlib import Path
 
-from .runner import StudyOutcome, run_study
+from .running.runner import StudyOutcome, run_study
 
 __all__ = ["StudyOutcome", "run_study", "write_report"]
 
 
 def write_report(folder: str | Path) -> Path:
     """Rebuild the report and the exports from a folder's journal, and return the report's path."""
-    from .report import build_report
+    from .reporting.report import build_report
 
     build_report(Path(folder))
     return Path(folder, "report.html")

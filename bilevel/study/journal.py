@@ -9,7 +9,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ..errors import InputError
+from ..kit.errors import InputError
 
 FORMAT = 1
 NAME = "runs.jsonl"

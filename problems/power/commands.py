@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from bilevel.files import check_writable, write_csv
-from bilevel.registry import make
-from bilevel.terminal import (
+from bilevel.engine.registry import make
+from bilevel.kit.files import check_writable, write_csv
+from bilevel.kit.terminal import (
     Jobs,
     Json,
     new_app,

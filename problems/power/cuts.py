@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
 from bilevel import Search
-from bilevel.linear import Program
+from bilevel.kit.highs import Program
 from bilevel.spaces import Decision
 
 from .dispatch import Dispatcher

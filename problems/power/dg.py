@@ -6,8 +6,8 @@ import re
 import numpy as np
 
 from bilevel import InputError
-from bilevel.errors import listing
-from bilevel.files import parse_number, plain
+from bilevel.kit.errors import listing
+from bilevel.kit.files import parse_number, plain
 
 from .grid import Grid
 

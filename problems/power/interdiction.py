@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 
 from bilevel import InputError, Leader, Problem, Response, Search, Within
-from bilevel.options import Amount, check_arguments
+from bilevel.kit.options import Amount, check_arguments
 from bilevel.spaces import Decision
 
 from .cases import Case, case_file, load_case

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from bilevel import InputError, Subset
-from bilevel.errors import listing, located
-from bilevel.files import parse_number, plain, read_table
+from bilevel.kit.errors import listing, located
+from bilevel.kit.files import parse_number, plain, read_table
 from bilevel.spaces.space import words
 
 from .grid import Grid, Plan

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bilevel import Follower, Response
-from bilevel.response import Status
+from bilevel.model.response import Status
 from bilevel.spaces import Decision
 
 from .dispatch import Dispatch, Dispatcher

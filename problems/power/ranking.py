@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import bilevel as bl
-from bilevel.run import Run
-from bilevel.search import derive_seed
-from bilevel.solving import count_jobs
+from bilevel.engine.run import Run
+from bilevel.engine.search import derive_seed
+from bilevel.engine.solving import count_jobs
 from bilevel.spaces import Decision
 
 from .grid import Plan

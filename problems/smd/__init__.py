@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from bilevel import Evaluation, InputError, NestedFollower, Problem, Real, Within
-from bilevel.nested import FunctionLeader
-from bilevel.options import Amount, Count, check_arguments
-from bilevel.problem import Function
+from bilevel.followers.nested import FunctionLeader
+from bilevel.kit.options import Amount, Count, check_arguments
+from bilevel.model.problem import Function
 
 from .suite import SUITE, WIDE, Part, optimum, square
 

@@ -5,8 +5,8 @@ import math
 import pytest
 
 import bilevel as bl
-from bilevel.contract import SPACES, check_algorithm
-from bilevel.registry import registered
+from bilevel.engine.contract import SPACES, check_algorithm
+from bilevel.engine.registry import registered
 from support import toy
 
 NAMES = list(registered("algorithm"))

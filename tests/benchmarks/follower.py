@@ -5,7 +5,7 @@ import time
 import numpy as np
 from harness import figure, have
 
-from bilevel.batches import Batches
+from bilevel.engine.asking.batches import Batches
 from bilevel.problems.power import PowerInterdiction
 from support import case
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bilevel as bl
-from bilevel.nested.leader import margins
+from bilevel.followers.nested.leader import margins
 from bilevel.problems.smd import SMD
 from bilevel.problems.smd.suite import optimum
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import pypower
 
-from bilevel.errors import InputError, advice, located
-from bilevel.files import read_bytes, read_text
+from bilevel.kit.errors import InputError, advice, located
+from bilevel.kit.files import read_bytes, read_text
 
 from ..grid import Grid
 from .script import run_script

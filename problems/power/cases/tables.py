@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bilevel.errors import InputError
+from bilevel.kit.errors import InputError
 
 from ..grid import Branches, Buses, Flags, Floats, Grid, Ints, Units
 

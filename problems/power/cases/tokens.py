@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bilevel.errors import InputError
-from bilevel.files import plain
+from bilevel.kit.errors import InputError
+from bilevel.kit.files import plain
 
 from ..grid import Floats
 

@@ -15,8 +15,8 @@ from bilevel import (
     SearchingFollower,
     load_algorithm,
 )
-from bilevel.limits import Limits
-from bilevel.run import Run
+from bilevel.engine.limits import Limits
+from bilevel.engine.run import Run
 from bilevel.spaces import Decision
 
 from ..dispatch import Dispatcher

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bilevel import Evaluation, InputError, Search
-from bilevel.options import Effort, check_arguments
+from bilevel.kit.options import Effort, check_arguments
 from bilevel.spaces import Decision
 
 from ..cases import Case
@@ -49,7 +49,7 @@ class _Hardener(Defender):
 
     def _block(self, plans: list[Plan]) -> list[int] | None:
         """Lines, no more than may be hardened, of which each plan attacks one: a set cover."""
-        from bilevel.linear import Program
+        from bilevel.kit.highs import Program
 
         space = self.space
         program = Program(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bilevel import Allocation, Attempt, Evaluation, InputError, Search
-from bilevel.options import Amount, check_arguments
+from bilevel.kit.options import Amount, check_arguments
 from bilevel.spaces import Decision
 
 from ..cases import Case
@@ -56,7 +56,7 @@ class _Siter(Defender):
 
     def against(self, pool: Pool, search: Search) -> Decision | None:
         """Minimise the highest of the planes: Kelley's cutting-plane method."""
-        from bilevel.linear import Program
+        from bilevel.kit.highs import Program
 
         n, steps = self.space.n, self.space.steps
         is_share = np.arange(n + 1) < n

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
-from bilevel.errors import InputError
-from bilevel.linear import Program
+from bilevel.kit.errors import InputError
+from bilevel.kit.highs import Program
 
 from ..grid import Floats, Grid, Plan
 from ..islands import find_islands

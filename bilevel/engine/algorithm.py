@@ -1,0 +1,35 @@
+"""The interface of an algorithm."""
+
+from abc import ABC, abstractmethod
+from dataclasses import is_dataclass
+from typing import ClassVar
+
+from ..kit.options import check_fields
+from ..spaces import Space
+from .search import Search
+
+
+class Algorithm(ABC):
+    """A way to choose the decisions to evaluate. Make it a frozen dataclass.
+
+    Its fields are its parameters, checked against their annotations.
+
+    Attributes:
+        spaces: The kinds of space that it accepts; by default, all.
+        stochastic: Whether another seed should give another run.
+    """
+
+    spaces: ClassVar[tuple[type[Space], ...]] = (Space,)
+    stochastic: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if is_dataclass(self):
+            check_fields(self)
+
+    @abstractmethod
+    def run(self, search: Search) -> None:
+        """Evaluate decisions through `search`, which keeps the best and enforces the limits."""
+
+    def prepare(self, search: Search) -> "Algorithm":
+        """Return the algorithm to run, normally this one, or refuse with an `InputError`."""
+        return self

@@ -1,0 +1,1 @@
+"""Asking the follower. Of the engine, it imports `limits` alone."""

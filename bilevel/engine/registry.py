@@ -1,0 +1,93 @@
+"""Problems and algorithms by name: from entry points, or from `FILE.py:NAME`."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, Literal, TypeVar
+
+from ..kit.errors import InputError, advice, listing
+from ..kit.loading import load_object
+from ..kit.options import convert_all
+from ..model.problem import Problem
+from ..spaces import Space
+from .algorithm import Algorithm
+
+Kind = Literal["problem", "algorithm", "command"]
+T = TypeVar("T")
+
+
+@cache
+def registered(kind: Kind) -> dict[str, EntryPoint]:
+    """The installed plugins of one kind, by name; none is loaded yet."""
+    points = entry_points(group=f"bilevel.{kind}s")
+    return {point.name: point for point in sorted(points, key=lambda point: point.name)}
+
+
+def find(kind: Kind, name: str) -> Callable[..., Any]:
+    """Return the callable that makes the named plugin."""
+    if name in registered(kind):
+        found = registered(kind)[name].load()
+    elif name.endswith(".py"):
+        raise InputError(f"Say which name in {name} to use, as in {name}:{kind}.")
+    elif ":" in name:
+        found = load_object(name)
+    else:
+        raise InputError(f'There is no {kind} "{name}". {advice(name, registered(kind))}')
+    return found if callable(found) else lambda: found
+
+
+def make(expected: type[T], factory: Any, name: str, values: Mapping[str, Any]) -> T:
+    """Call a plugin with checked options, and check what it returns."""
+    made = factory(**convert_all(factory, values, name))
+    if not isinstance(made, expected):
+        raise InputError(
+            f"{name} gives a {type(made).__name__}, not a bilevel.{expected.__name__}."
+        )
+    return made
+
+
+def load_problem(name: str, instance: Any = None, /, **options: Any) -> Problem:
+    """Make a problem from a registered name or `FILE.py:NAME`, as the command line does."""
+    values = options if instance is None else {"instance": instance, **options}
+    return make(Problem, find("problem", name), name, values)
+
+
+def load_algorithm(name: str, /, **parameters: Any) -> Algorithm:
+    """Make an algorithm from a registered name or `FILE.py:NAME`, as the command line does."""
+    factory: Any = find("algorithm", name)
+    base: Any = Algorithm
+    if (
+        parameters
+        and factory.__name__ == "<lambda>"
+        and dataclasses.is_dataclass(made := factory())
+    ):
+        # The name is a ready-made algorithm: its fields are the defaults.
+        fields = dataclasses.fields(made)
+        given = {field.name: getattr(made, field.name) for field in fields if field.init}
+        factory, parameters = type(made), given | parameters
+    algorithm: Algorithm = make(base, factory, name, parameters)
+    return algorithm
+
+
+def name_of(kind: Kind, plugin: object) -> str:
+    """The name under which an object's class is registered, or else the class's own."""
+    where = f"{type(plugin).__module__}.", type(plugin).__name__
+    for name, point in registered(kind).items():
+        if point.attr == where[1] and where[0].startswith(f"{point.module}."):
+            return name
+    return where[1]
+
+
+def check_accepts(algorithm: Algorithm, space: Space) -> None:
+    """Refuse an algorithm on a space that it does not accept, and name those that do."""
+    if not isinstance(space, algorithm.spaces):
+        able = [
+            name
+            for name, point in registered("algorithm").items()
+            if isinstance(space, getattr(point.load(), "spaces", ()))
+        ]
+        raise InputError(
+            f"{name_of('algorithm', algorithm)} does not accept the space "
+            f"{type(space).__name__}. These do: {listing(able)}."
+        )

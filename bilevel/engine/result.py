@@ -1,0 +1,94 @@
+"""The outcome of a run."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model.response import Response
+from ..spaces import Decision
+
+
+class Change(NamedTuple):
+    """A change of the best value; None if a second look left no feasible decision."""
+
+    evaluations: int
+    follower_evaluations: int
+    seconds: float
+    value: float | None
+
+
+@dataclass(frozen=True)
+class Result:
+    """The best decision of a run. Without a feasible one, it and its value are None.
+
+    Attributes:
+        problem: The problem's name.
+        algorithm: The name of the algorithm that ran.
+        seed: The seed that repeats the run.
+        sense: The leader's sense.
+        value: The leader's objective, after the second look.
+        decision: The decision in its canonical form, such as a tuple of indices.
+        labels: The decision as people read it.
+        response: The follower's answer.
+        details: Facts about the answer.
+        stop: Why the run ended.
+        verified: Whether the answer had its second look; only Ctrl-C prevents that.
+        hit: Whether it is the problem's known optimum; None if there is no such thing.
+        evaluations: The distinct decisions evaluated.
+        follower_evaluations: The sum of the responses' effort, less the final second look.
+        failed: The evaluations on which the follower gave up.
+        seconds: The time of the search alone.
+        history: Each change of the best: both evaluation counts, the seconds and the value.
+    """
+
+    problem: str
+    algorithm: str
+    seed: int
+    sense: str
+    value: float | None
+    decision: Decision | None
+    labels: list[Any] | None
+    response: Response | None = field(repr=False)
+    details: dict[str, Any] = field(repr=False)
+    stop: str
+    verified: bool
+    hit: bool | None
+    evaluations: int
+    follower_evaluations: int
+    failed: int
+    seconds: float
+    history: list[Change] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `bilevel solve --json` prints."""
+        keys = [key for key in vars(self) if key not in ("labels", "response", "history")]
+        return dict(jsonable({key: getattr(self, key) for key in keys} | {"decision": self.labels}))
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `solve`.
+
+    Attributes:
+        result: The best so far.
+    """
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+
+
+def jsonable(item: Any) -> Any:
+    """Convert anything to strict JSON's types. A number that is not finite becomes None."""
+    if isinstance(item, np.ndarray | np.generic):
+        item = item.tolist()
+    if isinstance(item, float):
+        return item if math.isfinite(item) else None
+    if isinstance(item, Mapping):
+        return {str(key): jsonable(value) for key, value in item.items()}
+    if isinstance(item, set | frozenset):
+        item = sorted(item, key=repr)
+    if isinstance(item, list | tuple):
+        return [jsonable(value) for value in item]
+    return item if item is None or isinstance(item, str | int) else str(item)

@@ -1,0 +1,146 @@
+"""Run an algorithm on a problem, or evaluate given decisions."""
+
+import os
+import secrets
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from time import perf_counter
+from typing import Any
+
+from ..kit.errors import InputError
+from ..kit.options import Count, Effort, Option
+from ..model.problem import Attempt, Problem, SearchingFollower
+from ..model.response import Evaluation
+from ..spaces import Decision
+from .algorithm import Algorithm
+from .asking.batches import Batches
+from .limits import Limits
+from .registry import check_accepts, load_algorithm, name_of
+from .result import Interrupted, Result
+from .run import Run
+from .search import Search
+
+
+def solve(
+    problem: Problem,
+    algorithm: str | Algorithm | None = None,
+    *,
+    seed: int | None = None,
+    max_evals: int | None = None,
+    max_follower_evals: int | None = None,
+    max_seconds: float | None = None,
+    target: float | None = None,
+    restart: bool = False,
+    jobs: int | None = None,
+    watch: Callable[[Search], None] | None = None,
+) -> Result:
+    """Search for the leader's best decision, and take a second look at it.
+
+    Args:
+        problem: What to solve.
+        algorithm: An algorithm, a registered name or `FILE.py:NAME`. The default suits the space.
+        seed: Repeats a run. Without it, one is drawn and reported.
+        max_evals: The most decisions to evaluate.
+        max_follower_evals: The most effort that the follower may spend.
+        max_seconds: The longest time to search.
+        target: Stop at a value as good as this.
+        restart: Start the algorithm afresh whenever it returns before a limit.
+        jobs: Threads for a follower that allows them; by default, the machine's cores.
+        watch: Called with the search up to ten times a second, to show progress.
+
+    Raises:
+        InputError: An argument is wrong.
+        Interrupted: Ctrl-C was pressed; it carries the best so far.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"solve needs a Problem, not {problem!r}. load_problem makes one by name.")
+    limits = Limits(max_evals, max_follower_evals, max_seconds, target)
+    if restart and not limits.bounded and target is None:
+        raise InputError("restart needs a limit, such as --max-evals or --max-seconds, to end.")
+    seed = secrets.randbelow(2**31) if seed is None else Option("seed", Effort).convert(seed)
+    run = Run(problem, seed, limits, jobs=count_jobs(jobs), watch=watch)
+    algorithm = choose(algorithm, run)
+    problem.follower.prepare()
+    try:
+        stop = run.drive(algorithm, restart)
+    except KeyboardInterrupt:
+        stop = "interrupted"
+    seconds = run.seconds
+    try:
+        answer, verified = run.settle(), True
+    except KeyboardInterrupt:
+        answer, verified, stop = next(iter(run.ranking()), None), False, "interrupted"
+    result = Result(
+        problem=name_of("problem", problem),
+        algorithm=name_of("algorithm", algorithm),
+        seed=seed,
+        sense=problem.leader.sense,
+        value=answer.value if answer else None,
+        decision=answer.decision if answer else None,
+        labels=run.space.label(answer.decision) if answer else None,
+        response=answer.response if answer else None,
+        details=problem.details(answer) if answer else {},
+        stop=stop,
+        verified=verified and answer is not None,
+        hit=problem.hit(answer) if answer else None,
+        evaluations=run.evaluations,
+        follower_evaluations=run.follower_evaluations,
+        failed=run.failed,
+        seconds=seconds,
+        history=run.history,
+    )
+    if stop == "interrupted":
+        raise Interrupted(result)
+    return result
+
+
+def choose(algorithm: str | Algorithm | None, search: Search) -> Algorithm:
+    """Return the algorithm that will run on a search, once it is known to fit."""
+    if algorithm is None or isinstance(algorithm, str):
+        algorithm = load_algorithm(algorithm or "default")
+    if isinstance(algorithm, type):
+        algorithm = algorithm()
+    if not isinstance(algorithm, Algorithm):
+        raise InputError(f"An algorithm is a name or an instance of Algorithm, not {algorithm!r}.")
+    check_accepts(algorithm, search.space)
+    return algorithm.prepare(search)
+
+
+def count_jobs(jobs: int | None) -> int:
+    """Check a number of jobs; None is the cores that this process may use."""
+    if jobs is not None:
+        return int(Option("jobs", Count).convert(jobs))
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def evaluate(
+    problem: Problem, decision: str | Iterable[Any], *, verify: bool = False
+) -> Evaluation:
+    """Evaluate one decision, given as text or in Python's form. A subset may have any size."""
+    space = problem.leader.space
+    chosen = space.parse(decision) if isinstance(decision, str) else space.canonical(decision)
+    return next(evaluate_timed(problem, [chosen], verify, count_jobs(None)))[0]
+
+
+def evaluate_timed(
+    problem: Problem, decisions: Sequence[Decision], verify: bool, jobs: int
+) -> Iterator[tuple[Evaluation, float]]:
+    """Yield each decision's evaluation, in order, with its share of the time that it took."""
+    follower, batches = problem.follower, Batches(problem, jobs)
+    follower.prepare()
+    try:
+        start = 0
+        while part := decisions[start : (start := start + batches.size)]:
+            began = perf_counter()
+            if isinstance(follower, SearchingFollower):
+                memory = follower.new_memory()
+                attempt = Attempt(thorough=True, memory=memory, jobs=jobs, problem=problem)
+                responses = [follower.attempt(decision, attempt) for decision in part]
+            else:
+                responses = batches.respond(part)
+            seconds = (perf_counter() - began) / len(part)
+            for decision, response in zip(part, responses, strict=True):
+                checked = follower.verify(decision, response) if verify else response
+                yield problem.judge(decision, checked), seconds
+    finally:
+        batches.close()

@@ -1,0 +1,227 @@
+"""The interfaces of a bilevel problem."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from ..kit.errors import InputError
+from ..spaces import Decision, Space
+from .response import Evaluation, Response
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..engine.search import Search
+
+Sense = Literal["min", "max"]
+Function = Callable[[Any, Any], Any]
+
+
+class Leader(ABC):
+    """The side that decides first.
+
+    Attributes:
+        space: Its possible decisions.
+        sense: Whether it minimises or maximises its value.
+    """
+
+    space: Space
+    sense: Sense = "min"
+
+    @abstractmethod
+    def value(self, decision: Decision, response: Response) -> Any:
+        """Return the leader's objective, a number, given the follower's answer."""
+
+    def violation(self, decision: Decision, response: Response) -> float:
+        """Return by how much the leader's constraints are broken; zero if they hold."""
+        return 0.0
+
+    def suggest(self, search: "Search") -> Iterable[Sequence[Any]]:
+        """Yield promising decisions, best first. They are drawn one at a time and repaired."""
+        return ()
+
+
+class Follower(ABC):
+    """The side that answers.
+
+    Attributes:
+        sense: Whether it minimises or maximises its responses' value.
+        cost: A fixed, rough estimate of the seconds that one response takes.
+        threadsafe: Whether several threads may call `respond_many` at once.
+    """
+
+    sense: Sense = "min"
+    cost: float = 1e-3
+    threadsafe: bool = False
+
+    @abstractmethod
+    def respond(self, decision: Decision) -> Response:
+        """Return the best answer to a decision."""
+
+    def respond_many(self, decisions: Sequence[Decision]) -> list[Response]:
+        """Answer a batch, in order. Override it where that is faster than one by one."""
+        return [self.respond(decision) for decision in decisions]
+
+    def verify(self, decision: Decision, response: Response) -> Response:
+        """Take a slower second look, and return the response that stands."""
+        return response
+
+    def prepare(self) -> None:  # noqa: B027
+        """Do one-off work, such as compiling, before the clock starts."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What a follower that searches is told with a decision.
+
+    Attributes:
+        seed: Drawn from the run's seed, the decision and the attempt's number.
+        previous: The response that stands, on a second attempt.
+        hint: Whatever the algorithm passed, such as a warm start.
+        thorough: Whether this is a second look, which should spare no effort.
+        memory: The run's memory. Read it here; change it only in `remember`.
+        max_evals: The evaluations left. To give up for want of more, report one beyond them.
+        max_seconds: The time left. A response that comes later is discarded.
+        jobs: The threads that it may use.
+        problem: The problem being solved, whose leader settles ties.
+    """
+
+    seed: int = 0
+    previous: Response | None = None
+    hint: Any = None
+    thorough: bool = False
+    memory: Any = None
+    max_evals: float = math.inf
+    max_seconds: float = math.inf
+    jobs: int = 1
+    problem: "Problem | None" = None
+
+
+class SearchingFollower(Follower):
+    """A follower that is a search itself, so that another attempt may answer better."""
+
+    @abstractmethod
+    def attempt(self, decision: Decision, attempt: Attempt) -> Response:
+        """Search for an answer, as a pure function of the two arguments."""
+
+    def tie(self, value: float, memory: Any) -> float:
+        """Return how near to `value` another must be to count as equally good."""
+        return 1e-9 + 1e-12 * abs(value)
+
+    def new_memory(self) -> Any:
+        """Return the memory with which a run starts."""
+        return None
+
+    def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
+        """Update `attempt.memory` with an outcome. Calls come in the order of the decisions."""
+
+    def respond(self, decision: Decision) -> Response:
+        """Answer outside any run: one thorough attempt, with an empty memory."""
+        return self.attempt(decision, Attempt(thorough=True, memory=self.new_memory()))
+
+
+class Problem:
+    """A leader and its follower. Subclass it to say more about an answer.
+
+    Among answers that are equally good for the follower, the leader's favourite counts, or its
+    least favourite if the problem is `pessimistic`.
+
+    Attributes:
+        files: The files that it read. A study digests them and sends them to its workers.
+    """
+
+    files: Sequence[Path] = ()
+
+    def __init__(self, leader: Leader, follower: Follower, *, pessimistic: bool = False) -> None:
+        for part, kind in ((leader, Leader), (follower, Follower)):
+            if not isinstance(part, kind):
+                raise InputError(
+                    f"Problem(leader, follower) needs a {kind.__name__}, not {part!r}."
+                )
+            if part.sense not in ("min", "max"):
+                raise InputError(f'A sense is "min" or "max", not {part.sense!r}.')
+        if not isinstance(getattr(leader, "space", None), Space):
+            raise InputError(f"{type(leader).__name__} needs a space, such as Subset(10, size=3).")
+        if not isinstance(follower.cost, int | float) or not 0 <= follower.cost < math.inf:
+            raise InputError("A follower's `cost` is the seconds that a response takes.")
+        self.leader = leader
+        self.follower = follower
+        self.pessimistic = pessimistic
+
+    @staticmethod
+    def from_functions(
+        F: Function,
+        f: Function,
+        *,
+        leader: Space,
+        follower: Space,
+        G: Function | None = None,
+        g: Function | None = None,
+        leader_sense: Sense = "min",
+        follower_sense: Sense = "min",
+        pessimistic: bool = False,
+        follower_algorithm: Any = None,
+        follower_evals: int | None = None,
+    ) -> "Problem":
+        """Make a problem from the leader's objective `F(x, y)` and the follower's `f(x, y)`.
+
+        `x` and `y` are NumPy arrays from the spaces `leader` and `follower`. The constraints
+        `G(x, y)` and `g(x, y)` return one number or several, each of which must be at least zero.
+        `follower_algorithm` and `follower_evals` go to the `NestedFollower`.
+        """
+        from ..followers.nested import FunctionLeader, NestedFollower
+
+        upper = FunctionLeader(leader, F, G, leader_sense)
+        lower = NestedFollower(
+            follower,
+            f,
+            constraints=g,
+            algorithm=follower_algorithm,
+            max_evals=follower_evals,
+            sense=follower_sense,
+        )
+        return Problem(upper, lower, pessimistic=pessimistic)
+
+    def judge(self, decision: Decision, response: Response) -> Evaluation:
+        """Work out what a response is worth to the leader. A failure is worth nothing."""
+        if not isinstance(response, Response):
+            raise TypeError(f"A follower returns a bilevel.Response, not {response!r}.")
+        status = response.status
+        if status == "infeasible":
+            distance = response.violation if response.violation > 0 else math.inf
+            return Evaluation(decision, response, status, violation=distance)
+        if status != "failed" and (response.value is None or math.isfinite(response.value)):
+            violation = self.leader.violation(decision, response)
+            if violation > 0:
+                return Evaluation(decision, response, "infeasible", violation=violation)
+            value = float(self.leader.value(decision, response))
+            if math.isfinite(value) and violation <= 0:
+                fitness = value if self.leader.sense == "max" else -value
+                return Evaluation(decision, response, status, value, fitness, 0.0)
+        return Evaluation(decision, response, "failed")
+
+    def hit(self, evaluation: Evaluation) -> bool | None:
+        """Say whether a feasible evaluation is the known optimum, which ends the run.
+
+        None means that no optimum is known.
+        """
+        return None
+
+    def details(self, evaluation: Evaluation) -> dict[str, Any]:
+        """Return the facts about an answer that go into the JSON output."""
+        return dict(evaluation.response.details)
+
+    def explain(self, details: dict[str, Any]) -> dict[str, str]:
+        """Return the headings and lines with which the terminal shows those facts."""
+        return {str(key).replace("_", " ").capitalize(): str(fact) for key, fact in details.items()}
+
+    def warnings(self) -> list[str]:
+        """Return what a user should know before searching."""
+        return []
+
+    def draw(self, details: dict[str, Any], figure: "Figure") -> bool:
+        """Draw an answer on a Matplotlib figure, and say whether there was a picture."""
+        return False

@@ -1,0 +1,76 @@
+"""What a follower answers, and what that is worth to the leader."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..spaces import Decision
+
+Status = Literal["optimal", "feasible", "infeasible", "failed"]
+_STATUSES = get_args(Status)
+
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    """The follower's answer to one decision.
+
+    Attributes:
+        decision: The follower's own decision, in any form.
+        value: The follower's objective.
+        status: `optimal`; `feasible` (local or heuristic); `infeasible` (the follower has no
+            answer, so the leader's decision is not allowed); or `failed` (the solver gave up).
+        details: Facts for people; they are printed, and kept in the JSON output.
+        scores: For a subset, how much the follower relied on each element.
+        evaluations: The effort that the answer took.
+        violation: For `infeasible`, how far the follower was from an answer, if known.
+    """
+
+    decision: Any = None
+    value: float | None = None
+    status: Status = "optimal"
+    details: Mapping[str, Any] = field(default_factory=dict)
+    scores: Sequence[float] | NDArray[np.floating] | None = None
+    evaluations: int = 1
+    violation: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.status not in _STATUSES:
+            raise ValueError(f"A response's status is one of {_STATUSES}, not {self.status!r}.")
+
+
+@dataclass(slots=True, eq=False)
+class Evaluation:
+    """A decision with its outcome. Greater is better, whatever the leader's sense.
+
+    Feasible decisions come first, then the others by their violation, then failures.
+
+    Attributes:
+        decision: The leader's decision, in its canonical form.
+        response: The follower's answer.
+        status: The response's, unless a leader's constraint is broken or a value is not finite.
+        value: The leader's objective; None unless the decision is feasible.
+        fitness: The value, negated for a minimising leader; minus infinity without a value.
+        violation: How far the decision is from feasible; infinite if that is unknown.
+    """
+
+    decision: Decision
+    response: Response
+    status: Status
+    value: float | None = None
+    fitness: float = -math.inf
+    violation: float = math.inf
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the decision is allowed and has a value."""
+        return self.value is not None
+
+    def __gt__(self, other: "Evaluation") -> bool:
+        return self.fitness > other.fitness or self.violation < other.violation
+
+    def __ge__(self, other: "Evaluation") -> bool:
+        return not other > self

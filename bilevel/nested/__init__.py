@@ -1,6 +1,0 @@
-"""Problems whose two levels are plain functions."""
-
-from .follower import NestedFollower, WarmStart
-from .leader import FunctionLeader
-
-__all__ = ["FunctionLeader", "NestedFollower", "WarmStart"]

@@ -1,0 +1,140 @@
+"""`summary.csv`, `tables.tex` and `ioh/`."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...kit.files import write_csv
+from .analysis import Analysis, Block
+from .tables import Table, pair_table, table
+
+_LATEX = {c: rf"\{c}" for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\textasciigrave{}",
+    "-": "{-}",
+}
+# The letters beyond ASCII that plain pdfLaTeX can set.
+_ACCENTED = re.compile("[À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿĆćČčĚěŁłŃńŘřŚśŠšŹ-ž]")
+_OPENING = r"""% Compile this file alone, or \input it after \usepackage{booktabs}.
+\ifdefined\toprule\def\endoftables{}\else
+\documentclass{article}\usepackage[margin=2cm]{geometry}\usepackage{booktabs}
+\begin{document}\def\endoftables{\end{document}}\fi
+"""
+
+
+def write_summary(study: Analysis, path: Path) -> None:
+    rows = [row for block in study.blocks for row in block.summary]
+    write_csv(path, list(rows[0]), [list(row.values()) for row in rows])
+
+
+def _latex(text: str) -> str:
+    return "".join(
+        _LATEX.get(c, c) if " " <= c <= "~" or _ACCENTED.match(c) else f"(U+{ord(c):04X})"
+        for c in text
+    )
+
+
+def _tabular(content: Table, caption: str, text_columns: int = 1) -> str:
+    def line(cells: list[str]) -> str:
+        return " & ".join(f"{{{_latex(cell)}}}" for cell in cells) + r" \\"
+
+    columns = "l" * text_columns + "r" * (len(content.header) - text_columns)
+    return "\n".join(
+        [
+            r"\begin{table}[htbp]\centering\small",
+            rf"\caption{{{_latex(caption)}}}",
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\toprule",
+            line(content.header),
+            r"\midrule",
+            *map(line, content.rows),
+            r"\bottomrule",
+            r"\end{tabular}\end{table}",
+        ]
+    )
+
+
+def write_latex(study: Analysis, path: Path) -> None:
+    tables = [_tabular(table(study.overall), "All instances")] if study.overall else []
+    header, rows = pair_table(study.pairs, "Share won")
+    caption = "Wilcoxon tests across instances"
+    tables += [
+        _tabular(Table(header, rows[i : i + 40]), caption, 2) for i in range(0, len(rows), 40)
+    ]
+    keys = [
+        "label",
+        "best",
+        "q1",
+        "median",
+        "q3",
+        "hit_rate",
+        "ert",
+        *["ert_follower"] * study.nested,
+        "seconds",
+    ]
+    tables += [
+        _tabular(table(b.summary, keys), f"{b.name} ({b.first['sense']}imised)")
+        for b in study.blocks
+    ]
+    # LaTeX holds only so many tables that wait for a place.
+    pages = ["\n\n".join(tables[i : i + 12]) for i in range(0, len(tables), 12)]
+    path.write_text(
+        _OPENING + "\n\\clearpage\n".join(pages) + "\n\\endoftables\n", encoding="utf-8"
+    )
+
+
+def write_ioh(study: Analysis, folder: Path) -> None:
+    """One folder for each algorithm and one function for each instance. No name is in a path."""
+    for function, block in enumerate(study.blocks, start=1):
+        for label in block.runs:
+            home = folder / f"algorithm_{study.labels.index(label) + 1}"
+            data = f"data_f{function}/IOHprofiler_f{function}_DIM{block.first['dimension']}.dat"
+            runs, lines = _ioh_runs(block, label, study.nested)
+            if not runs:
+                continue
+            (home / data).parent.mkdir(parents=True, exist_ok=True)
+            (home / data).write_text("\n".join(lines) + "\n")
+            index = {
+                "version": "0.3.18",
+                "suite": "bilevel",
+                "function_id": function,
+                "function_name": block.name,
+                "maximization": block.sign < 0,
+                "algorithm": {
+                    "name": label,
+                    "info": json.dumps(study.methods[label]["parameters"]),
+                },
+                "attributes": ["evaluations", "raw_y"],
+                "scenarios": [{"dimension": block.first["dimension"], "path": data, "runs": runs}],
+            }
+            (home / f"IOHprofiler_f{function}.json").write_text(json.dumps(index))
+
+
+def _ioh_runs(block: Block, label: str, nested: bool) -> tuple[list[dict[str, Any]], list[str]]:
+    """The format needs a number at evaluation 1. Until a run has one, it gets the worst seen."""
+    finite = [t.loss[np.isfinite(t.loss)] for group in block.traces.values() for t in group]
+    runs, lines = list[dict[str, Any]](), list[str]()
+    if not len(seen := np.concatenate(finite)):
+        return [], []
+    for run, path in zip(block.runs[label], block.traces[label], strict=True):
+        spent = (path.leader + nested * path.follower).astype(int).tolist()
+        total = max(1, run["evaluations"] + nested * run["follower_evaluations"])
+        values = (block.sign * np.minimum(path.loss, seen.max())).tolist()
+        points = {1: block.sign * float(seen.max())} | dict(zip(spent, values, strict=True))
+        last = [*points.values()][-1]
+        reached = next(count for count, value in points.items() if value == last)
+        lines += [
+            "evaluations raw_y",
+            *(f"{count} {value!r}" for count, value in (points | {total: last}).items()),
+        ]
+        runs.append({"instance": 1, "evals": total, "best": {"evals": reached, "y": last, "x": []}})
+    return runs, lines

@@ -1,0 +1,101 @@
+"""`report.html` and the exports, from the journal alone."""
+
+import base64
+import gc
+import hashlib
+import io
+import json
+import re
+import warnings
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from ...kit.errors import InputError
+from . import exports, plots, tables
+from .analysis import Analysis
+from .stats import ALPHA
+from .verdict import counted, verdict
+
+# Each takes half a second, so a large study gets them where its algorithms differ most.
+MOST_FIGURES = 24
+_STYLE: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.hashsalt": "bilevel",
+    "pdf.fonttype": 42,
+}
+
+
+def build_report(folder: Path) -> tuple[Analysis, list[str]]:
+    """Write everything but the journal, and return the analysis and its verdict."""
+    study = Analysis(folder)
+    sentences = verdict(study)
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    # Drawing sets off many collections, and each would walk the whole journal.
+    gc.freeze()
+    try:
+        exports.write_summary(study, folder / "summary.csv")
+        exports.write_latex(study, folder / "tables.tex")
+        exports.write_ioh(study, folder / "ioh")
+        page = templates.get_template("report.html.jinja").render(
+            study=study,
+            verdict=sentences,
+            figures=_figures(study, folder / "figures"),
+            tables=tables,
+            counted=counted,
+            alpha=ALPHA,
+            versions=_versions(study),
+            settings=lambda values: ", ".join(
+                f"{k} = {json.dumps(v, ensure_ascii=False)}"
+                for k, v in values.items()
+                if v is not None
+            ),
+        )
+        (folder / "report.html").write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write {error.filename}: {error.strerror}.") from None
+    finally:
+        gc.unfreeze()
+    return study, sentences
+
+
+def _figures(study: Analysis, folder: Path) -> dict[Any, str]:
+    """Save each figure as PDF, and return each as an image that the page can hold."""
+
+    def saved(figure: Figure, name: str) -> str:
+        figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+        figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
+        return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+
+    folder.mkdir(exist_ok=True)
+    telling = sorted(
+        study.blocks, key=lambda block: -sum(abs(pair.effect - 0.5) for pair in block.pairs)
+    )
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        images: dict[Any, str] = {"targets": saved(plots.targets_figure(study), "targets")}
+        if len(study.labels) > 1 and study.complete:
+            images["ranks"] = saved(plots.ranks_figure(study), "critical-difference")
+        for block in telling[:MOST_FIGURES]:
+            slug = "-".join(re.findall("[a-zA-Z0-9]+", block.name))[-60:]
+            name = f"instance-{slug}-{hashlib.sha256(block.name.encode()).hexdigest()[:6]}"
+            images[block] = saved(plots.instance_figure(study, block), name)
+    return images
+
+
+def _versions(study: Analysis) -> str:
+    seen: dict[str, set[str]] = defaultdict(set)
+    for run in study.records:
+        for library, version in run["versions"].items():
+            seen[library].add(version)
+    return ", ".join(f"{library} {' and '.join(sorted(found))}" for library, found in seen.items())

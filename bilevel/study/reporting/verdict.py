@@ -1,0 +1,83 @@
+"""What a study shows, in plain words that claim no more than its tests."""
+
+from ...kit.errors import listing
+from .analysis import Analysis
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def verdict(study: Analysis) -> list[str]:
+    if all(run["value"] is None for run in study.records):
+        spent = not any(run["evaluations"] for run in study.records)
+        return [
+            "No run found a feasible decision.",
+            *["The budget is too small for one evaluation."] * spent,
+        ]
+    if not study.overall:
+        return ["No instance has a run of every algorithm yet, so there is nothing to compare."]
+    return [*_standing(study), *_evidence(study), *_cautions(study)]
+
+
+def _standing(study: Analysis) -> list[str]:
+    first = study.overall[0]
+    hits = f"reached the target in {first['hit_rate']:.0%} of its runs"
+    if len(study.labels) == 1:
+        return [f"“{first['label']}”, the only algorithm, {hits}."]
+    level = [f"“{row['label']}”" for row in study.overall if row["rank"] == first["rank"]]
+    where = f"on {counted(len(study.complete), 'instance')}"
+    if len(level) == 1:
+        return [f"“{first['label']}” ranks first by its median results {where}, and {hits}."]
+    return [
+        f"{listing(level)} tie for first by their median results {where}.",
+        f"Of these, “{first['label']}” {hits}, and none did so more often.",
+    ]
+
+
+def _evidence(study: Analysis) -> list[str]:
+    first = study.overall[0]
+    if len(study.labels) == 1:
+        return []
+    found = []
+    if all(block.too_few for block in study.complete):
+        found.append("There are too few runs to tell the algorithms apart on any one instance.")
+    elif not any(row["wins"] for row in study.overall):
+        found.append("No difference on any one instance is significant.")
+    else:
+        total = len(study.complete) * (len(study.labels) - 1)
+        found.append(
+            f"Instance by instance, it is significantly better in {first['wins']} of its "
+            f"{counted(total, 'comparison')}, and worse in {first['losses']}."
+        )
+    beaten = [
+        f"“{p.second if p.first == p.winner else p.first}”"
+        for p in study.pairs
+        if p.winner == first["label"]
+    ]
+    if study.too_few:
+        found.append("There are too few instances to say which is better in general.")
+    elif beaten:
+        found.append(f"Across the instances it is significantly better than {listing(beaten)}.")
+    else:
+        found.append("Across the instances it is not significantly better than any other.")
+    return found
+
+
+def _cautions(study: Analysis) -> list[str]:
+    found = []
+    sizes = {len(block.runs.get(label, ())) for block in study.blocks for label in study.labels}
+    if len(sizes) > 1:
+        found.append(
+            f"The study is unfinished or uneven: a case has from {min(sizes)} to {max(sizes)} runs."
+        )
+    if empty := sum(run["value"] is None for run in study.records):
+        found.append(f"{counted(empty, 'run')} found no feasible decision; those rank last.")
+    if failed := sum(run["failed"] for run in study.records):
+        found.append(
+            f"The follower failed on {counted(failed, 'evaluation')}; none of those was scored."
+        )
+    beaten = [b.name for b in study.blocks if b.best < b.target - b.tolerance.around(b.target)]
+    if beaten:
+        found.append(f"A run beat the best known value of {listing(beaten, 5)}.")
+    return found

@@ -1,0 +1,1 @@
+"""From a study file to its journal. It never imports `reporting`."""

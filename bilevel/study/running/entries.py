@@ -1,0 +1,143 @@
+"""One `[[problems]]` or `[[algorithms]]` table, expanded into what it stands for."""
+
+import glob
+import itertools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from ...kit.errors import InputError, located
+from ...kit.files import parse_number, read_table
+from ...kit.loading import source_file, with_neighbours
+from ...kit.options import Option, Within
+from .plugin import FileReference, Plugin, as_written
+
+_BEST_KNOWN = Option("best_known", Annotated[float, Within(-math.inf)] | None)
+RESERVED = ("name", "label", "best_known")
+
+
+class Entry:
+    """A table's name and label, and the values that each of its other keys takes."""
+
+    def __init__(self, table: Any, folder: Path) -> None:
+        if not isinstance(table, dict) or not isinstance(table.get("name"), str):
+            hint = f" It has {', '.join(table)}." if isinstance(table, dict) and table else ""
+            raise InputError(f'it needs a name, as in name = "hga".{hint}')
+        self.table, self._folder = table, folder
+        self.name = self._reference(table["name"], is_name=True)
+        self.label: str | None = Option("label", str | None).convert(table.get("label"))
+        if self.label is not None and not (self.label.strip() and self.label.isprintable()):
+            raise InputError(f"a label is one line of text, not {self.label!r}.")
+        self.values: dict[str, list[Any]] = {}
+        self.swept: list[str] = []
+        for given, value in table.items():
+            if (key := given.replace("-", "_")) not in RESERVED:
+                if value == []:
+                    raise InputError(f"{key} is an empty list, which leaves nothing to run.")
+                items = value if isinstance(value, list) else [value]
+                self.values[key] = [found for item in items for found in self._expand(key, item)]
+                if isinstance(value, list) or list(map(as_written, self.values[key])) != items:
+                    self.swept.append(key)
+
+    def __len__(self) -> int:
+        return min(math.prod(map(len, self.values.values())), 2**62)
+
+    def plugins(self) -> Iterator[Plugin]:
+        for combination in itertools.product(*self.values.values()):
+            files: dict[str, None] = {}
+            for value in (self.name, *combination):
+                if isinstance(value, FileReference):
+                    paths = (
+                        with_neighbours(Path(value.path)) if value.suffix else [Path(value.path)]
+                    )
+                    files |= dict.fromkeys(path.as_posix() for path in paths)
+            yield Plugin(self.name, dict(zip(self.values, combination, strict=True)), tuple(files))
+
+    def _expand(self, key: str, value: Any) -> list[Any]:
+        if not isinstance(value, str):
+            return [value]
+        is_pattern = glob.escape(value) != value and (
+            key == "instance" or Path(value).suffix[1:].isalpha()
+        )
+        if is_pattern and not _is_file(self._folder / value):
+            matches = sorted(glob.glob(value, root_dir=self._folder, recursive=True))
+            if not (matches := [m for m in matches if _is_file(self._folder / m)]):
+                raise InputError(f'{key} = "{value}" matches no file, looking from {self._folder}.')
+            return [self._reference(Path(match).as_posix()) for match in matches]
+        return [self._reference(value)]
+
+    def _reference(self, text: str, is_name: bool = False) -> str | FileReference:
+        """Files are relative to the study, never to the working directory."""
+        source = source_file(text)
+        path = self._folder / (source or text)
+        if source or (not is_name and _is_file(path)):
+            suffix = ":" + text.rpartition(":")[2] if source else ""
+            return FileReference(text, path.resolve().as_posix(), suffix)
+        if not is_name and _is_file(Path(text)):
+            raise InputError(f'there is no {path}. "{text}" must be relative to the study file.')
+        return text
+
+    def best_known(self, plugins: list[Plugin]) -> list[float | None]:
+        """One value for each instance, from a number, a list beside a sweep, or a CSV file."""
+        given, number = self.table.get("best_known"), _BEST_KNOWN
+        if isinstance(given, str):
+            return self._look_up(self._folder / given, plugins)
+        if not isinstance(given, list):
+            return [number.convert(given)] * len(plugins)
+        values = list(map(number.convert, given))
+        if len(values) == len(plugins):
+            return values
+        beside = [key for key in self.swept if len(self.values[key]) == len(values)]
+        if len(beside) != 1:
+            raise InputError(f"best_known has {len(values)} values for {len(plugins)} instances.")
+        return [
+            values[self.values[beside[0]].index(plugin.settings[beside[0]])] for plugin in plugins
+        ]
+
+    def _look_up(self, path: Path, plugins: list[Plugin]) -> list[float | None]:
+        names = ["instance", "instances", "file", "name", "case", "mps"]
+        values = [
+            "best_known",
+            "best known",
+            "value",
+            "values",
+            "optimum",
+            "leader_optimum",
+            "best",
+        ]
+        known: dict[str, float] = {}
+        for line, (name, text) in read_table(path, names, values):
+            with located(f"{path}, line {line}"):
+                value = _BEST_KNOWN.convert(parse_number(text))
+                if known.setdefault(name, value) != value:
+                    raise InputError(f"{name} has two different values.")
+        found: list[float | None] = []
+        for plugin in plugins:
+            written = str(plugin.written.get("instance", ""))
+            keys = (instance_name(plugin), written, Path(written).name, Path(written).stem)
+            found.append(next((known[key] for key in keys if key in known), None))
+        if all(value is None for value in found):
+            raise InputError(f'{path} names none of the instances, such as "{keys[2] or keys[0]}".')
+        return found
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def described(name: str, settings: dict[str, Any]) -> str:
+    """A name with its settings, as in `power case24_ieee_rts budget=3`."""
+    parts = (
+        f"{key}={str(value).lower() if isinstance(value, bool) else value}"
+        for key, value in sorted(settings.items())
+        if key != "instance"
+    )
+    return " ".join(filter(None, [name, str(settings.get("instance", "")), *parts]))
+
+
+def instance_name(plugin: Plugin) -> str:
+    return described(as_written(plugin.name), plugin.written)

@@ -1,0 +1,113 @@
+"""Run whatever a study's journal still lacks."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...engine.solving import count_jobs
+from ...kit.errors import located
+from ..journal import NAME, Record, open_journal
+from .resume import align, instance_facts, method_facts, save_targets
+from .spec import Study, read_study
+from .task import Task
+from .workers import connect, run_locally, run_on_cluster
+
+
+@dataclass(frozen=True)
+class StudyOutcome:
+    """What one call of `run_study` did.
+
+    Attributes:
+        ran: The runs that it finished.
+        resumed: The runs that the journal already had.
+        failures: Why each failed run failed, by its instance, label and number.
+    """
+
+    ran: int
+    resumed: int
+    failures: dict[tuple[str, str, int], str]
+
+
+def run_study(
+    study: str | Path,
+    out: str | Path,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> StudyOutcome:
+    """Run a study, or resume it, into the journal in `out`. `write_report` does the rest.
+
+    Args:
+        study: The study file.
+        out: The folder for its results.
+        jobs: The number of worker processes; by default, the machine's cores.
+        scheduler: A Dask scheduler's address, to use its workers instead.
+        progress: Called with the runs done and the runs to do.
+    """
+    folder, jobs = Path(out), count_jobs(jobs)
+    spec = read_study(Path(study), prepare=scheduler is None)
+    with ExitStack() as stack:
+        client = stack.enter_context(connect(scheduler)) if scheduler else None
+        journal = stack.enter_context(open_journal(folder))
+        with located(folder / NAME):
+            spec = align(spec, journal.records)
+        journal.mend()
+        save_targets(spec, journal.records, folder)
+        known = {(record["instance"], record["label"], record["run"]) for record in journal.records}
+        resumed = sum(task.keys in known for task in _tasks(spec))
+        total = spec.runs * len(spec.instances) * len(spec.methods) - resumed
+        tasks, describe = (
+            (task for task in _tasks(spec) if task.keys not in known),
+            _describer(spec),
+        )
+        results = run_on_cluster(tasks, client) if client else run_locally(tasks, jobs)
+        failures: dict[tuple[str, str, int], str] = {}
+        for done, (task, result) in enumerate(stack.enter_context(closing(results)), start=1):
+            if isinstance(result, str):
+                # One traceback is enough for a fault that every run meets.
+                is_new = all(task.keys[:2] != keys[:2] for keys in failures)
+                failures[task.keys] = result
+                cause = result if is_new else result.splitlines()[-1]
+                logging.getLogger("bilevel").error("%s, %s, run %d failed: %s", *task.keys, cause)
+            else:
+                journal.append(result | describe(task))
+            if progress:
+                progress(done, total)
+    return StudyOutcome(total - len(failures), resumed, failures)
+
+
+def _tasks(study: Study) -> Iterator[Task]:
+    """Run by run, so that an unfinished study is still a fair one."""
+    for run in range(1, study.runs + 1):
+        for instance in study.instances:
+            settings = study.rules | {"seed": study.run_seed(instance, run)}
+            for method in study.methods:
+                yield Task(
+                    (instance.name, method.label, run), instance.plugin, method.plugin, settings
+                )
+
+
+def _describer(study: Study) -> Callable[[Task], Record]:
+    """Return the function that gives the rest of a run's record."""
+    shared = {"study": study.rules, "tolerance": [study.tolerance, study.absolute_tolerance]}
+    instances = {
+        i.name: instance_facts(i) | {"best_known": i.best_known, "dimension": i.dimension}
+        for i in study.instances
+    }
+    methods = {
+        method.label: method_facts(method) | {"slot": method.slot} for method in study.methods
+    }
+
+    def describe(task: Task) -> Record:
+        instance, label, run = task.keys
+        return (
+            {"instance": instance, "label": label, "run": run}
+            | instances[instance]
+            | methods[label]
+            | shared
+        )
+
+    return describe

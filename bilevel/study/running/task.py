@@ -1,0 +1,78 @@
+"""One run, as a worker does it."""
+
+import hashlib
+import platform
+import sys
+import tempfile
+import threading
+import traceback
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...engine.registry import load_algorithm, load_problem
+from ...engine.result import jsonable
+from ...engine.solving import solve
+from ..journal import Record
+from .plugin import Plugin, mirrored
+
+_LIBRARIES = ("bilevel", "numpy", "scipy", "deap", "numba", "highspy", "casadi", "pypower")
+_UNPACKING = threading.Lock()
+
+
+class Task(NamedTuple):
+    """`keys` are the instance, the label and the run; `settings` are `solve`'s arguments."""
+
+    keys: tuple[str, str, int]
+    problem: Plugin
+    algorithm: Plugin
+    settings: dict[str, Any]
+
+
+# A finished run's part of its record, or why there is none.
+Done = tuple[Task, Record | str]
+
+
+def execute(task: Task, files: dict[str, bytes] | None = None) -> Record | str:
+    """Do a run on a newly built problem, so that nothing carries over from another run.
+
+    A worker that shares no disk with the study is sent its `files`.
+    """
+    try:
+        root = None if files is None else _unpack(files)
+        (problem, options), (algorithm, parameters) = (
+            task.problem.resolved(root),
+            task.algorithm.resolved(root),
+        )
+        built = load_problem(problem, **options)
+        result = solve(built, load_algorithm(algorithm, **parameters), **task.settings, jobs=1)
+    except (Exception, SystemExit):
+        return traceback.format_exc().strip()
+    return result.to_dict() | {"history": jsonable(result.history), "versions": _versions()}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    system = {"python": platform.python_version(), "system": f"{sys.platform} {platform.machine()}"}
+    return {name: version(name) for name in _LIBRARIES} | system
+
+
+@cache
+def _scratch() -> "tempfile.TemporaryDirectory[str]":
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)
+    return tempfile.TemporaryDirectory(prefix="bilevel-", ignore_cleanup_errors=True)
+
+
+def _unpack(files: dict[str, bytes]) -> Path:
+    """Copy the files, laid out as they were, into a folder named for their contents."""
+    digests = sorted((path, hashlib.sha256(data).hexdigest()) for path, data in files.items())
+    with _UNPACKING:
+        root = Path(_scratch().name, hashlib.sha256(repr(digests).encode()).hexdigest()[:16])
+        for path, data in files.items():
+            if not (copy := mirrored(path, root)).exists():
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                copy.write_bytes(data)
+    return root

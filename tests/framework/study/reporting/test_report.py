@@ -1,0 +1,128 @@
+import csv
+import html
+import json
+import shutil
+import subprocess
+
+import iohinspector
+import pytest
+
+from bilevel.study import run_study, write_report
+from bilevel.study.reporting.analysis import Analysis
+from support import ROOT
+
+STORED = json.loads((ROOT / "tests/stored/runs.jsonl").read_text().splitlines()[0])
+LABELS = ["<b>a_b & 50%", "=1+1", "$x^{", "../x", "_α [\\é"]  # noqa: RUF001
+
+
+def journal(folder, *runs):
+    """Write runs given as (instance, label, history, other keys)."""
+    with (folder / "runs.jsonl").open("w") as file:
+        for number, (instance, label, history, more) in enumerate(runs):
+            record = {
+                "instance": instance,
+                "label": label,
+                "run": number,
+                "sense": "min",
+                "best_known": None,
+            }
+            record |= {"evaluations": 100, "follower_evaluations": 100, "slot": 0}
+            record |= {
+                "history": [[e, e, 0, v] for e, v in history],
+                "value": history[-1][1] if history else None,
+            }
+            print(json.dumps(STORED | record | more), file=file)
+    return Analysis(folder)
+
+
+def test_ert_counts_every_evaluation_of_the_runs_that_miss(tmp_path):
+    runs = [[(1, 9), (10, 5)], [(30, 5.00000001)], [(2, 6)], []]
+    (row,) = journal(tmp_path, *[("i", "a", history, {}) for history in runs]).blocks[0].summary
+    assert (row["hit_rate"], row["ert"], row["feasible"]) == (0.5, (10 + 30 + 100 + 100) / 2, 3)
+    assert (row["best"], row["median"], row["q3"]) == (5, pytest.approx(5.5), None)
+
+
+def test_a_value_that_was_overturned_never_reached_the_target(tmp_path):
+    study = journal(tmp_path, ("i", "a", [(3, 1), (50, 8), (70, 5)], {"best_known": 5}))
+    assert study.blocks[0].summary[0]["ert"] == 70
+
+
+def test_a_problems_own_hit_overrules_the_value(tmp_path):
+    study = journal(
+        tmp_path, ("i", "a", [(3, -1)], {"hit": False}), ("i", "b", [(3, 0)], {"hit": True})
+    )
+    assert [row["hit_rate"] for row in study.blocks[0].summary] == [0, 1]
+
+
+def test_the_better_algorithm_wins_under_either_sense(tmp_path, cli):
+    runs = [
+        (f"i{i}", label, [(1, (run + loss) * sign)], {"sense": sense})
+        for i, (sense, sign) in enumerate([("min", 1), ("max", -1e6)] * 4)
+        for label, loss in (("bad", 20), ("good", 10))
+        for run in range(5)
+    ]
+    study = journal(tmp_path, *runs)
+    assert [(row["label"], row["rank"], row["wins"]) for row in study.overall] == [
+        ("good", 1, 8),
+        ("bad", 2, 0),
+    ]
+    assert "significantly better than “bad”" in cli("report", tmp_path).out
+
+
+def test_the_report_says_when_there_are_too_few_runs_or_no_result(tmp_path, cli):
+    journal(tmp_path, ("i", "a", [(1, 1)], {}), ("i", "b", [(1, 2)], {}), ("j", "a", [], {}))
+    assert "too few runs" in cli("report", tmp_path).out
+    journal(tmp_path, ("i", "a", [], {}), ("i", "b", [], {}))
+    assert "No run found a feasible decision" in cli("report", tmp_path).out
+    assert cli("report", tmp_path / "missing").status == 2
+
+
+@pytest.fixture
+def awkward(bench):
+    bench.edit("size = [2, 3]", 'sense = ["min", "max"]')
+    for label in LABELS:
+        bench.edit("", f"[[algorithms]]\nname = 'random'\nlabel = '{label}'\n")
+    run_study("study.toml", "out", jobs=1)
+    return write_report("out").parent
+
+
+def test_labels_stay_text_in_every_output(awkward, bench):
+    page = (awkward / "report.html").read_text(encoding="utf-8")
+    assert all(html.escape(label) in page for label in LABELS)
+    assert "<b>" not in page
+    assert "http" not in page.replace(";base64,", " ").split("<img")[0]
+    with (awkward / "summary.csv").open(encoding="utf-8") as file:
+        assert {row["label"] for row in csv.DictReader(file)} >= {"'=1+1", "$x^{", "../x"}
+    assert len(list(awkward.glob("figures/*.pdf"))) == 4
+
+    manager = iohinspector.DataManager()
+    manager.add_folder(str(awkward / "ioh"))
+    overview = manager.overview
+    assert sorted(zip(overview["algorithm_name"], overview["best_y"], strict=True)) == sorted(
+        (record["label"], record["value"]) for record in bench.records()
+    )
+    last = manager.load(monotonic=False).group_by("data_id").last()
+    assert sorted(last["raw_y"]) == sorted(record["value"] for record in bench.records())
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_tables_compile_alone_and_inside_a_paper(awkward):
+    paper = (
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{tables}\end{document}"
+    )
+    (awkward / "paper.tex").write_text(paper)
+    for name in ("tables", "paper"):
+        done = subprocess.run(
+            ["pdflatex", "-interaction=nonstopmode", name], cwd=awkward, capture_output=True
+        )
+        assert done.returncode == 0, done.stdout[-2000:]
+
+
+def test_an_edited_target_is_used_without_running_anything_again(bench):
+    run_study("study.toml", "out", jobs=1)
+    bench.edit("size = [2, 3]", "size = [2, 3]\nbest_known = [-1, 1000]")
+    assert run_study("study.toml", "out", jobs=1).ran == 0
+    assert [block.summary[0]["hit_rate"] for block in Analysis(bench.folder / "out").blocks] == [
+        0,
+        1,
+    ]
