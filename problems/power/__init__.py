@@ -1,6 +1,6 @@
 """Attacks on a power grid, and defences against them."""
 
+from .attack.interdiction import PowerInterdiction
 from .defence import DGSiting, Hardening
-from .interdiction import PowerInterdiction
 
 __all__ = ["DGSiting", "Hardening", "PowerInterdiction"]

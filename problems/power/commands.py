@@ -20,11 +20,11 @@ from bilevel.kit.terminal import (
     with_options,
 )
 
-from . import paper
+from .attack import paper
+from .attack.interdiction import PowerInterdiction
+from .attack.ranking import rank_lines
 from .cases import load_case
-from .interdiction import PowerInterdiction
-from .lines import LineNames
-from .ranking import rank_lines
+from .grid.lines import LineNames
 
 app = new_app("Look at a power grid, rank its lines, or reproduce the paper.")
 

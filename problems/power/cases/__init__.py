@@ -1,4 +1,4 @@
-"""Cases by name, from MATPOWER files and from dictionaries."""
+"""Cases by name, from MATPOWER files and from dictionaries. It imports `grid` alone."""
 
 import importlib
 import io
@@ -12,7 +12,7 @@ import pypower
 from bilevel.kit.errors import InputError, advice, located
 from bilevel.kit.files import read_bytes, read_text
 
-from ..grid import Grid
+from ..grid.data import Grid
 from .script import run_script
 from .tables import make_grid
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bilevel.kit.errors import InputError
 
-from ..grid import Branches, Buses, Flags, Floats, Grid, Ints, Units
+from ..grid.data import Branches, Buses, Flags, Floats, Grid, Ints, Units
 
 # The leading columns of each table, by MATPOWER's names. A dash is one that the model ignores.
 _COLUMNS = {

@@ -9,7 +9,7 @@ import numpy as np
 from bilevel.kit.errors import InputError
 from bilevel.kit.files import plain
 
-from ..grid import Floats
+from ..grid.data import Floats
 
 _TOKEN = re.compile(
     r"""(?P<gap>(?:[^\S\n]++|\.\.\.[^\n]*+\n?|[%#][^\n]*+)*+)

@@ -19,11 +19,11 @@ from bilevel.engine.limits import Limits
 from bilevel.engine.run import Run
 from bilevel.spaces import Decision
 
-from ..dispatch import Dispatcher
-from ..grid import Plan
-from ..interdiction import Attacker, PowerInterdiction
-from ..lines import Lines
-from ..operator import Operator
+from ..attack.interdiction import Attacker, PowerInterdiction
+from ..grid.data import Plan
+from ..grid.lines import Lines
+from ..operator.dispatch import Dispatcher
+from ..operator.follower import Operator
 
 # For a quick attack and a full one: the patience for each line, and the longest enumeration
 # by the operator's stated cost. A full attack is more patient than the default algorithm.

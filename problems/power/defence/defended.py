@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from bilevel import Evaluation, Leader, Problem, Response, Search, Space
 from bilevel.spaces import Decision
 
-from ..interdiction import PowerInterdiction
+from ..attack.interdiction import PowerInterdiction
 from .adversary import Adversary, Pool
 
 if TYPE_CHECKING:

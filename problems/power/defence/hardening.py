@@ -9,11 +9,11 @@ from bilevel import Evaluation, InputError, Search
 from bilevel.kit.options import Effort, check_arguments
 from bilevel.spaces import Decision
 
+from ..attack.interdiction import PowerInterdiction
 from ..cases import Case
-from ..dispatch import Dispatcher
-from ..grid import Plan
-from ..interdiction import PowerInterdiction
-from ..lines import Lines
+from ..grid.data import Plan
+from ..grid.lines import Lines
+from ..operator.dispatch import Dispatcher
 from .adversary import Adversary, Pool
 from .defended import Defended, Defender
 

@@ -8,10 +8,10 @@ from bilevel import Allocation, Attempt, Evaluation, InputError, Search
 from bilevel.kit.options import Amount, check_arguments
 from bilevel.spaces import Decision
 
+from ..attack.interdiction import Positive, PowerInterdiction
 from ..cases import Case
-from ..dispatch import Dispatcher
-from ..interdiction import Positive, PowerInterdiction
-from ..lines import Lines
+from ..grid.lines import Lines
+from ..operator.dispatch import Dispatcher
 from .adversary import Adversary, Pool
 from .defended import Defended, Defender
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from ..grid import Flags, Floats, Grid, Plan
-from ..network import Network, Point, Rules
+from ..grid.data import Flags, Floats, Grid, Plan
+from ..grid.network import Network, Point, Rules
 
 if TYPE_CHECKING:
     from .ipopt import Ipopt

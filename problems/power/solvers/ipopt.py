@@ -7,9 +7,9 @@ from typing import Any
 import casadi
 import numpy as np
 
-from ..grid import Floats, Plan
-from ..islands import find_islands
-from ..network import Kind, Network, Point
+from ..grid.data import Floats, Plan
+from ..grid.islands import find_islands
+from ..grid.network import Kind, Network, Point
 from . import Solver
 
 # IPOPT's linear solver, MUMPS, keeps global state.

@@ -10,9 +10,9 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array
 from bilevel.kit.errors import InputError
 from bilevel.kit.highs import Program
 
-from ..grid import Floats, Grid, Plan
-from ..islands import find_islands
-from ..network import Network, Point
+from ..grid.data import Floats, Grid, Plan
+from ..grid.islands import find_islands
+from ..grid.network import Network, Point
 from . import Solver
 
 

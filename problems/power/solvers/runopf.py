@@ -8,10 +8,10 @@ from pypower import idx_brch, idx_bus, idx_gen
 from pypower.ppoption import ppoption
 from pypower.runopf import runopf
 
-from ..grid import Flags, Floats, Grid, Plan
-from ..islands import find_islands
-from ..network import Devices, Kind, Network, Point
-from ..pypower_tables import branch_table, bus_table
+from ..grid.data import Flags, Floats, Grid, Plan
+from ..grid.islands import find_islands
+from ..grid.network import Devices, Kind, Network, Point
+from ..grid.pypower_tables import branch_table, bus_table
 from . import Solver
 
 _QUIET = ppoption(VERBOSE=0, OUT_ALL=0)

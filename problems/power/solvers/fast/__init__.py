@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...grid import Floats, Plan
-from ...network import Network, Point, elastic
+from ...grid.data import Floats, Plan
+from ...grid.network import Network, Point, elastic
 from .. import NO_VIOLATION, Batch, Solver
 from .batch import Answers, compile_notice, solve_plans
 from .blocks import analyse

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numba
 from numba.core import event
 
-from ...grid import Flags, Floats, Ints
-from ...network import Network
+from ...grid.data import Flags, Floats, Ints
+from ...grid.network import Network
 from .blocks import Pattern
 from .compiling import OPTIONS, kernel
 from .newton import Tactic, minimise, regret
@@ -122,7 +122,7 @@ def _entry_point() -> Any:
     here = Path(__file__).parent
     sources = [
         *sorted(here.glob("*.py")),
-        *(here.parents[1] / f for f in ("islands.py", "network.py")),
+        *(here.parents[1] / "grid" / f for f in ("islands.py", "network.py")),
     ]
     # Numba's cache watches only this file, but its key includes what the function closes over.
     version = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

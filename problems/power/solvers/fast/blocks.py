@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...grid import Floats, Ints
+from ...grid.data import Floats, Ints
 from .compiling import inlined, kernel
 
 ANGLE, ACTIVE, VOLTAGE, REACTIVE = range(4)

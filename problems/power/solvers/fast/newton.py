@@ -7,8 +7,8 @@ and corrector, then a second-order correction for the curvature of the power flo
 import math
 from typing import NamedTuple
 
-from ...grid import Ints
-from ...network import Network
+from ...grid.data import Ints
+from ...grid.network import Network
 from .blocks import ACTIVE, ANGLE, REACTIVE, VOLTAGE, Pattern, factor, solve
 from .compiling import kernel
 from .physics import LOADING, assemble, device_column, evaluate, gradient

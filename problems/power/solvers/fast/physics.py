@@ -2,8 +2,8 @@
 
 import math
 
-from ...grid import Floats
-from ...network import Kind, Network
+from ...grid.data import Floats
+from ...grid.network import Kind, Network
 from .blocks import ACTIVE, ANGLE, REACTIVE, VOLTAGE, Pattern
 from .compiling import inlined, kernel
 from .state import State

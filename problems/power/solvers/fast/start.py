@@ -2,9 +2,9 @@
 
 import math
 
-from ...grid import Ints
-from ...islands import mark_islands
-from ...network import Network
+from ...grid.data import Ints
+from ...grid.islands import mark_islands
+from ...grid.network import Network
 from .compiling import inlined, kernel
 from .physics import SMOOTH, evaluate
 from .state import State

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grid import Flags, Floats, Ints
-from ...islands import Islands
-from ...network import Network
+from ...grid.data import Flags, Floats, Ints
+from ...grid.islands import Islands
+from ...grid.network import Network
 from .blocks import Pattern
 
 

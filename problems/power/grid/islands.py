@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .grid import Flags, Ints, Plan
+from .data import Flags, Ints, Plan
 from .network import Network
 
 

@@ -9,8 +9,8 @@ from bilevel import Search
 from bilevel.kit.highs import Program
 from bilevel.spaces import Decision
 
-from .dispatch import Dispatcher
-from .lines import Lines
+from ..grid.lines import Lines
+from ..operator.dispatch import Dispatcher
 
 # Effort is limited by nodes, not by the clock, so that a seeded run repeats.
 _NODES = 200

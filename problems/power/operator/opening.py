@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from .grid import Floats, Grid, Plan
-from .islands import find_islands
-from .network import Network, Point
-from .solvers import NO_VIOLATION, Solver
+from ..grid.data import Floats, Grid, Plan
+from ..grid.islands import find_islands
+from ..grid.network import Network, Point
+from ..solvers import NO_VIOLATION, Solver
 
 MOST_OPENED = 12
 # Every line is tried on a grid of up to SMALL lines, and the NEAREST on a larger one.

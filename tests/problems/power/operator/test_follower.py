@@ -7,7 +7,7 @@ import pytest
 
 import bilevel as bl
 from bilevel.problems.power import PowerInterdiction
-from bilevel.problems.power.audit import max_violation
+from bilevel.problems.power.operator.audit import max_violation
 from bilevel.problems.power.solvers.fast import Fast
 from support import case, table
 

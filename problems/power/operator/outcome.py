@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..grid.data import Flags, Floats, Ints, Plan
+from ..grid.islands import find_islands
+from ..grid.lines import LineNames
+from ..grid.network import Kind
 from .dispatch import Dispatch, Dispatcher
-from .grid import Flags, Floats, Ints, Plan
-from .islands import find_islands
-from .lines import LineNames
-from .network import Kind
 
 
 @dataclass(frozen=True)

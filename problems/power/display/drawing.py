@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from .grid import Floats, Grid
-from .lines import LineNames
+from ..grid.data import Floats, Grid
+from ..grid.lines import LineNames
 
 _RED, _BLUE, _GREY = "#b2182b", "#2166ac", "#8c8c8c"
 _EVERY_LABEL, _MOST_BARS = 80, 20

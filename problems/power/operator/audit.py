@@ -6,10 +6,10 @@ import numpy as np
 from pypower.makeBdc import makeBdc
 from pypower.makeYbus import makeYbus
 
-from .grid import Grid
-from .network import DG_Q_SHARE, Rules, unit_ranges
+from ..grid.data import Grid
+from ..grid.network import DG_Q_SHARE, Rules, unit_ranges
+from ..grid.pypower_tables import branch_table, bus_table
 from .outcome import OperatingPoint
-from .pypower_tables import branch_table, bus_table
 
 
 def max_violation(

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .grid import Grid, Plan
-from .islands import find_islands
-from .network import Network, Point, Rules, build_network
+from ..grid.data import Grid, Plan
+from ..grid.islands import find_islands
+from ..grid.network import Network, Point, Rules, build_network
+from ..solvers import Solver, SolverName, make_solver
 from .opening import open_lines
-from .solvers import Solver, SolverName, make_solver
 
 
 class Dispatch(NamedTuple):

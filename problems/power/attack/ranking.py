@@ -9,10 +9,10 @@ from bilevel.engine.search import derive_seed
 from bilevel.engine.solving import count_jobs
 from bilevel.spaces import Decision
 
-from .grid import Plan
+from ..grid.data import Plan
+from ..grid.lines import Lines
+from ..operator.follower import Operator
 from .interdiction import Attacker, PowerInterdiction
-from .lines import Lines
-from .operator import Operator
 
 # Every plan is evaluated if that takes no longer than this, by the operator's stated cost.
 _ENUMERATION_SECONDS = 100.0

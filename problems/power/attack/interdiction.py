@@ -12,15 +12,15 @@ from bilevel import InputError, Leader, Problem, Response, Search, Within
 from bilevel.kit.options import Amount, check_arguments
 from bilevel.spaces import Decision
 
-from .cases import Case, case_file, load_case
-from .dg import parse_dg
-from .dispatch import Dispatcher
-from .explain import explain_attack
-from .grid import Grid, Plan
-from .lines import LineNames, Lines
-from .network import Rules
-from .operator import Operator
-from .solvers import SolverName
+from ..cases import Case, case_file, load_case
+from ..display.explain import explain_attack
+from ..grid.data import Grid, Plan
+from ..grid.dg import parse_dg
+from ..grid.lines import LineNames, Lines
+from ..grid.network import Rules
+from ..operator.dispatch import Dispatcher
+from ..operator.follower import Operator
+from ..solvers import SolverName
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -149,7 +149,7 @@ class PowerInterdiction(Problem):
         return explain_attack(details)
 
     def draw(self, details: dict[str, Any], figure: "Figure") -> bool:
-        from .drawing import draw_grid
+        from ..display.drawing import draw_grid
 
         draw_grid(self.grid, self.names, details, figure)
         return True

@@ -3,7 +3,7 @@
 import numpy as np
 from pypower import idx_brch, idx_bus
 
-from .grid import Flags, Floats, Grid
+from .data import Flags, Floats, Grid
 
 
 def bus_table(grid: Grid) -> Floats:

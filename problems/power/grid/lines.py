@@ -12,7 +12,7 @@ from bilevel.kit.errors import listing, located
 from bilevel.kit.files import parse_number, plain, read_table
 from bilevel.spaces.space import words
 
-from .grid import Grid, Plan
+from .data import Grid, Plan
 
 _DATE = re.compile(
     r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|mai|okt|dez|ene|abr|ago|dic"

@@ -9,7 +9,7 @@ from bilevel import InputError
 from bilevel.kit.errors import listing
 from bilevel.kit.files import parse_number, plain
 
-from .grid import Grid
+from .data import Grid
 
 _EXAMPLE = "Write all:5%, 14:30% or 14:58MW."
 

@@ -9,9 +9,9 @@ from bilevel import Follower, Response
 from bilevel.model.response import Status
 from bilevel.spaces import Decision
 
+from ..grid.data import Floats, Plan
+from ..grid.lines import Lines
 from .dispatch import Dispatch, Dispatcher
-from .grid import Floats, Plan
-from .lines import Lines
 from .outcome import Outcome
 
 # The fast solver's seconds for each branch of the grid, roughly.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .grid import Flags, Floats, Grid, Ints
+from .data import Flags, Floats, Grid, Ints
 
 DG_Q_SHARE = math.tan(math.acos(0.9))
 

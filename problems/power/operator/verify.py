@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..grid.data import Plan
+from ..solvers.linear import Linear
 from .audit import max_violation
 from .dispatch import Dispatch, Dispatcher
-from .grid import Plan
 from .outcome import operating_point
-from .solvers.linear import Linear
 
 MOST_VIOLATION_PU = 1e-5
 STARTS = 3

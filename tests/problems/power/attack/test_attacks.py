@@ -2,8 +2,8 @@ import pytest
 
 import bilevel as bl
 from bilevel.problems.power import DGSiting, Hardening, PowerInterdiction
-from bilevel.problems.power.paper import reproduce
-from bilevel.problems.power.ranking import rank_lines
+from bilevel.problems.power.attack.paper import reproduce
+from bilevel.problems.power.attack.ranking import rank_lines
 
 
 @pytest.mark.parametrize(("budget", "mw"), [(2, 194), (3, 309)])
@@ -117,7 +117,7 @@ def test_ranking_gives_each_lines_worst_with_and_without_it():
 
 
 def test_ranking_by_search_says_so_and_covers_every_line(monkeypatch):
-    monkeypatch.setattr("bilevel.problems.power.ranking._ENUMERATION_SECONDS", 0)
+    monkeypatch.setattr("bilevel.problems.power.attack.ranking._ENUMERATION_SECONDS", 0)
     ranking = rank_lines(PowerInterdiction(budget=3), top=1)
     assert (ranking["exhaustive"], ranking["plans"][0]["value"]) == (False, 309)
     assert all(max(b["worst_with_mw"], b["worst_without_mw"]) == 309 for b in ranking["branches"])
