@@ -74,7 +74,7 @@ def check(
     instance: Annotated[str | None, typer.Argument(help="The instance, if it needs one.")] = None,
 ) -> None:
     """Check that a problem or an algorithm keeps its contract."""
-    from bilevel.engine.contract import check_plugin
+    from bilevel.plugin.contract import check_plugin
 
     with redirect_stdout(sys.stderr):
         findings = check_plugin(plugin, instance)

@@ -13,7 +13,7 @@ from ..model.problem import Attempt, Problem, SearchingFollower
 from ..model.response import Evaluation, Response
 from ..spaces import Decision
 from .asking.batches import Batches
-from .cache import Cache
+from .ledger import Cache
 from .limits import Limits, Stop
 from .result import Change
 

@@ -5,8 +5,8 @@ import math
 import pytest
 
 import bilevel as bl
-from bilevel.engine.contract import SPACES, check_algorithm
 from bilevel.engine.registry import registered
+from bilevel.plugin.contract import SPACES, check_algorithm
 from support import toy
 
 NAMES = list(registered("algorithm"))

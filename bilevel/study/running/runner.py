@@ -8,11 +8,11 @@ from pathlib import Path
 
 from ...engine.solving import count_jobs
 from ...kit.errors import located
+from ...kit.workers import connect, run_locally, run_on_cluster
 from ..journal import NAME, Record, open_journal
 from .resume import align, instance_facts, method_facts, save_targets
 from .spec import Study, read_study
 from .task import Task
-from .workers import connect, run_locally, run_on_cluster
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bilevel as bl
-from bilevel.engine import cache, search
+from bilevel.engine import ledger, search
 from support import toy
 
 SPACE = bl.Subset(20, size=3)
@@ -188,7 +188,7 @@ def test_ctrl_c_carries_the_best_so_far():
 
 
 def test_a_full_cache_forgets_but_keeps_the_best(monkeypatch):
-    monkeypatch.setattr(cache, "MAX_BYTES", 4_000_000)
+    monkeypatch.setattr(ledger, "MAX_BYTES", 4_000_000)
     problem, sizes = toy(SPACE, lambda d: bl.Response(value=sum(d), scores=np.zeros(1000))), []
 
     def sweep(search):

@@ -11,9 +11,9 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-from ...kit.errors import InputError
-from ...kit.files import read_bytes
-from .task import Done, Task, execute
+from ..study.running.task import Done, Task, execute
+from .errors import InputError
+from .files import read_bytes
 
 _ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")

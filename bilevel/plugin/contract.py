@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..engine.algorithm import Algorithm
+from ..engine.limits import Limits
+from ..engine.registry import find, registered
+from ..engine.search import Search
+from ..engine.solving import solve
 from ..kit.errors import InputError
 from ..kit.options import convert_all
 from ..model.problem import Follower, Leader, Problem, SearchingFollower
 from ..model.response import Response
 from ..spaces import Allocation, Binary, Decision, Integer, Real, Space, Subset
-from .algorithm import Algorithm
-from .limits import Limits
-from .registry import find, registered
-from .search import Search
-from .solving import solve
 
 _SECONDS, _EVALS = 3.0, 300
 SPACES = (
