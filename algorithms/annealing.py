@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from bilevel import Algorithm, Search, Within
-from bilevel.kit.options import Count
+
+from .kinds import Count
 
 Temperature = Annotated[float, Within(1e-9)]
 

@@ -8,10 +8,9 @@ from typing import Annotated
 import numpy as np
 
 from bilevel import Algorithm, Evaluation, NestedFollower, Real, Search, WarmStart, Within
-from bilevel.kit.options import Count
-from bilevel.spaces import Box
 
 from .gaussian import Gaussian
+from .kinds import Box, Count
 from .starts import suggested
 
 _THOROUGH_EVERY = 15

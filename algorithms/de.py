@@ -6,9 +6,8 @@ from typing import Annotated
 import numpy as np
 
 from bilevel import Algorithm, Integer, Real, Search, Within
-from bilevel.kit.options import Count, Share
-from bilevel.spaces import Box
 
+from .kinds import Box, Count, Share
 from .starts import suggested
 
 

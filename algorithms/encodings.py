@@ -11,7 +11,7 @@ from deap import base
 from numpy.random import Generator
 
 from bilevel import Evaluation, Search, Space, Subset
-from bilevel.spaces import Decision
+from bilevel.plugin import Decision
 
 __all__ = ["Individual", "repair_elements", "repair_vector", "to_elements", "to_vector"]
 

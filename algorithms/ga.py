@@ -6,9 +6,9 @@ from operator import attrgetter
 from typing import Annotated
 
 from bilevel import Algorithm, Binary, Integer, Real, Search, Subset, Within
-from bilevel.kit.options import Count, Effort, Share
 
 from .encodings import Encoding, IntegerEncoding
+from .kinds import Count, Effort, Share
 from .operators import tournament
 from .operators.toolbox import Operator, make_toolbox
 from .operators.variation import usual_variation

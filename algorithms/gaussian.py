@@ -9,9 +9,9 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from bilevel import Evaluation, WarmStart
-from bilevel.spaces import Box
 
 from .encodings import Individual
+from .kinds import Box
 
 Floats = NDArray[np.float64]
 

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from bilevel import Algorithm, Binary, Evaluation, Search, Subset
-from bilevel.kit.options import Count, Share
-from bilevel.spaces import Decision
+from bilevel.plugin import Decision
 
+from .kinds import Count, Share
 from .operators import swap_search
 
 

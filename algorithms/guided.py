@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from itertools import count
 
 from bilevel import Algorithm, Evaluation, Search, Subset
-from bilevel.kit.options import Count
-from bilevel.spaces.space import pick
 
+from .kinds import Count
 from .operators import swap_search
 from .operators.scored_moves import ScoredMoves
 from .patience import Patience, affordable
@@ -58,7 +57,7 @@ class Guided(Algorithm):
             elif len(elite) < 3 or (draw := rng.random()) < 0.25:
                 start = moves.rebuild(search.evaluate(space.sample(rng)), share=1.0)
             elif draw < 0.55:
-                start = moves.recombine(_favourite(elite, search), pick(elite, rng))
+                start = moves.recombine(_favourite(elite, search), _favourite(elite, search, 1))
             else:
                 start = moves.rebuild(_favourite(elite, search), share=rng.uniform(0.1, 0.7))
             elite = _admit(elite, moves.climb(start, self.effort))
@@ -71,8 +70,8 @@ class Guided(Algorithm):
                 elite = _admit(elite, polished)
 
 
-def _favourite(elite: list[Evaluation], search: Search) -> Evaluation:
-    return elite[int(len(elite) * search.rng.random() ** 2)]
+def _favourite(elite: list[Evaluation], search: Search, bias: int = 2) -> Evaluation:
+    return elite[int(len(elite) * search.rng.random() ** bias)]
 
 
 def _admit(elite: list[Evaluation], found: Evaluation) -> list[Evaluation]:

@@ -6,9 +6,9 @@ from operator import attrgetter
 from typing import Annotated, Literal
 
 from bilevel import Algorithm, Search, Subset, Within
-from bilevel.kit.options import Count, Effort
 
 from .encodings import BinaryEncoding, Individual, IntegerEncoding
+from .kinds import Count, Effort
 from .operators import cx_alternating, cx_one_point, swap_search, tournament
 from .operators.toolbox import Operator, make_toolbox
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from bilevel import Algorithm, Search
-from bilevel.kit.options import Count, Effort
 
+from .kinds import Count, Effort
 from .operators import swap_search
 from .patience import Patience
 from .starts import suggested

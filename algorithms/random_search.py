@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from bilevel import Algorithm, Search
-from bilevel.kit.options import Count
+
+from .kinds import Count
 
 _BATCH = 64
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from bilevel import Algorithm, Binary, Search, Subset
-from bilevel.kit.options import Count
-from bilevel.spaces import Decision
+from bilevel.plugin import Decision
+
+from .kinds import Count
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """Bilevel optimisation with metaheuristics: a leader decides, and a follower answers."""
 
-from importlib import import_module
 from pkgutil import extend_path
 from typing import TYPE_CHECKING
+
+from .kit.lazy import on_first_use
 
 # Python started in a checkout must still find the sub-packages of an installed copy.
 __path__ = extend_path(__path__, __name__)
@@ -48,30 +49,10 @@ __all__ = [
     "solve",
 ]
 
-# Each of these imports only those before it.
-_MODULES = (
-    "kit.errors",
-    "kit.options",
-    "spaces",
-    "model.response",
-    "model.problem",
-    "engine.result",
-    "engine.search",
-    "engine.algorithm",
-    "engine.registry",
-    "engine.solving",
-    "followers.nested",
-)
+# Each of these imports only those before it, so that `bilevel --help` need not load NumPy.
+_MODULES = ["kit.errors", "kit.options", "spaces", "model.response", "model.problem"]
+_MODULES += [f"engine.{name}" for name in ("result", "search", "algorithm", "registry", "solving")]
+_MODULES += ["followers.nested"]
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        """Import the public names on first use, so that `bilevel --help` need not load NumPy."""
-        if name not in __all__:
-            raise AttributeError(f"module 'bilevel' has no attribute {name!r}")
-        modules = (vars(import_module(f".{module}", __name__)) for module in _MODULES)
-        globals()[name] = found = next(names[name] for names in modules if name in names)
-        return found
-
-    def __dir__() -> list[str]:
-        return __all__
+    __getattr__, __dir__ = on_first_use(globals(), _MODULES)

@@ -9,10 +9,11 @@ import typer
 
 import bilevel as bl
 from bilevel.engine.limits import STOPS
-from bilevel.kit.plotting import draw_progress, plot_to
-from bilevel.kit.terminal import Jobs, Json, print_fields, print_json, watching
+from bilevel.kit.plotting import plot_to
+from bilevel.kit.terminal import Jobs, Json, print_fields, print_json
 
 from .arguments import Plot, ProblemName, build_problem
+from .progress import draw_progress, watching
 
 
 def _option(metavar: str, help: str, *names: str) -> Any:

@@ -5,14 +5,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bilevel import Follower, InputError, Leader, Problem, Response, Search, Subset
-from bilevel.kit.files import plain, read_text
-from bilevel.kit.options import Amount, Option
-from bilevel.spaces import Decision
+from bilevel import Follower, InputError, Leader, Problem, Response, Search, Subset, Within
+from bilevel.plugin import Decision, check_arguments, plain, read_text
 
 __all__ = ["KnapsackInterdiction"]
 
@@ -75,7 +74,7 @@ def pack(weights: Ints, profits: Ints, capacity: int) -> list[int]:
     if (total := int(weights.sum())) <= capacity:
         return list(range(len(weights)))
     if capacity * len(weights) > _MOST_CELLS:
-        from bilevel.kit.highs import Program
+        from bilevel.plugin import Program
 
         exact = {"mip_feasibility_tolerance": 1e-10, "mip_abs_gap": 0.0}
         program = Program(-profits, [weights], (0, capacity), (0, 1), integer=True, **exact)
@@ -169,8 +168,11 @@ class KnapsackInterdiction(Problem):
         budget: Replaces the file's budget for removals.
     """
 
-    def __init__(self, instance: Path | str, *, budget: Amount | None = None) -> None:
+    def __init__(
+        self, instance: Path | str, *, budget: Annotated[float, Within(0)] | None = None
+    ) -> None:
+        check_arguments(KnapsackInterdiction, locals())
         self.files = [Path(instance)]
         items = read_items(Path(instance))
-        budget = items.budget if budget is None else Option("budget", Amount).convert(budget)
+        budget = items.budget if budget is None else float(budget)
         super().__init__(Remover(items, budget), Packer(items))

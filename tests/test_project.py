@@ -1,6 +1,5 @@
 """The rules of the layout, and the promises of a release."""
 
-import ast
 import importlib
 import inspect
 import re
@@ -8,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -20,25 +20,18 @@ FOLDERS = {
     **{name: f"bilevel/{name}" for name in ("algorithms", "problems", "cli")},
 }
 SOURCES = [path.relative_to(ROOT) for name in FOLDERS for path in (ROOT / name).rglob("*.py")]
-PUBLIC = ["", ".algorithms", ".algorithms.encodings", ".algorithms.operators", ".study"]
+PUBLIC = ["", ".algorithms", ".algorithms.encodings", ".algorithms.operators", ".plugin", ".study"]
 PUBLIC += [f".problems.{name}" for name in ("power", "knapsack", "smd", "miblp")]
 STORED = ROOT / "tests/stored"
 
 
-def test_imports_point_one_way():
-    for path in SOURCES:
-        for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                assert node.level < len(path.parts), path
-            if isinstance(node, ast.Import | ast.ImportFrom) and (
-                not getattr(node, "level", 0) or path.parts[0] == "bilevel"
-            ):
-                inside = getattr(node, "level", 0) == len(path.parts) - 1
-                for alias in node.names:
-                    name = ".".join(
-                        filter(None, ["bilevel" * inside, getattr(node, "module", ""), alias.name])
-                    )
-                    assert not re.match(r"(bilevel\.)?(algorithms|problems|cli)\b", name), path
+def test_the_import_rules_hold(tmp_path):
+    for name, installed in FOLDERS.items():
+        shutil.copytree(ROOT / name, tmp_path / installed)
+    lint = [Path(sys.executable).with_name("lint-imports"), "--config", ROOT / "pyproject.toml"]
+    done = subprocess.run(lint, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+    assert f"Analyzed {len(SOURCES)} files" in done.stdout
 
 
 def test_help_loads_no_solver_compiler_or_plotting_library():
@@ -86,8 +79,11 @@ def public_names():
         for name in module.__all__:
             item, title = getattr(module, name), f"{module.__name__}.{name}"
             assert item.__doc__, title
-            yield title if name in ("InputError", "Space", "Search") else title + signature(item)
-            if inspect.isclass(item) and (module.__name__ == "bilevel" or name == "MIBLP"):
+            unsigned = name in ("InputError", "Space", "Search", "Decision")
+            yield title if unsigned else title + signature(item)
+            if inspect.isclass(item) and (
+                module.__name__ == "bilevel" or name in ("MIBLP", "Program")
+            ):
                 for key, member in vars(item).items():
                     if not key.startswith("_") and isinstance(member, property):
                         yield f"{title}.{key}"

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bilevel import Evaluation, Search, Subset
-from bilevel.spaces import Decision
+from bilevel.plugin import Decision
 
 _BATCH = 4
 

@@ -7,8 +7,8 @@ import numpy as np
 from deap import tools
 
 from bilevel import Binary, Search, Subset
-from bilevel.spaces import Box
 
+from ..kinds import Box
 from .crossover import cx_alternating
 from .toolbox import Operator
 

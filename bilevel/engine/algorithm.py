@@ -1,4 +1,4 @@
-"""The interface of an algorithm."""
+"""The interface of an algorithm, and the loop that runs one."""
 
 from abc import ABC, abstractmethod
 from dataclasses import is_dataclass
@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from ..kit.options import check_fields
 from ..spaces import Space
+from .limits import Stop
 from .search import Search
 
 
@@ -33,3 +34,25 @@ class Algorithm(ABC):
     def prepare(self, search: Search) -> "Algorithm":
         """Return the algorithm to run, normally this one, or refuse with an `InputError`."""
         return self
+
+
+def drive(algorithm: Algorithm, search: Search, restart: bool = False) -> str:
+    """Run an algorithm until it or a limit ends the run, and return the reason."""
+    run = search.run
+    run.meter.start()
+    try:
+        while True:
+            before = search.evaluations, run.repeats
+            try:
+                algorithm.run(search)
+                reason = "finished"
+            except Stop as stop:
+                if stop.meter is not run.meter:
+                    raise
+                reason = stop.reason
+            if not restart or reason not in ("finished", "converged"):
+                return reason
+            if (search.evaluations, run.repeats) == before:
+                return "stalled"
+    finally:
+        run.asker.close()

@@ -1,10 +1,14 @@
 """What ends a run."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated
+from time import perf_counter
+from typing import Annotated, NoReturn
 
 from ..kit.options import Count, Within, check_fields
 
+_TICK_SECONDS = 0.1
 STOPS = {
     "exhausted": "every decision was evaluated",
     "finished": "the algorithm came to its end; --restart with a limit searches on",
@@ -39,6 +43,73 @@ class Limits:
 class Stop(BaseException):
     """Ends a run by passing through its algorithm, and through any `except Exception` there."""
 
-    def __init__(self, search: object, reason: str) -> None:
-        self.search = search
+    def __init__(self, meter: "Meter", reason: str) -> None:
+        self.meter = meter
         self.reason = reason
+
+
+class Meter:
+    """Counts one run's effort, keeps its clock, and raises `Stop` at a limit.
+
+    `tick` is called up to ten times a second.
+    """
+
+    def __init__(self, limits: Limits, tick: Callable[[], None] | None = None) -> None:
+        self.limits, self._tick = limits, tick
+        self.evaluations = self.follower_evaluations = self.failed = 0
+        self._max_evals = limits.max_evals or math.inf
+        self._max_follower_evals = limits.max_follower_evals or math.inf
+        self.start()
+
+    def start(self) -> None:
+        self._started = perf_counter()
+        self._deadline = self._started + (self.limits.max_seconds or math.inf)
+        self._alarm = self._started if self._tick else self._deadline
+
+    def lift(self) -> None:
+        """Take the limits off, for the final second look."""
+        self._deadline = self._alarm = self._max_follower_evals = math.inf
+
+    def leave_out(self, seconds: float) -> None:
+        self._started += seconds
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self._deadline - perf_counter())
+
+    @property
+    def effort_left(self) -> float:
+        return self._max_follower_evals - self.follower_evaluations
+
+    @property
+    def room(self) -> float:
+        """The most decisions that may still be evaluated."""
+        return min(self._max_evals - self.evaluations, self.effort_left)
+
+    def stop(self, reason: str) -> NoReturn:
+        raise Stop(self, reason)
+
+    def charge(self, effort: int) -> None:
+        """Count a response's effort. One that overdraws the budget is never taken up."""
+        self.follower_evaluations += effort
+        if self.follower_evaluations > self._max_follower_evals:
+            self.follower_evaluations = int(self._max_follower_evals)
+            self.stop("max_follower_evals")
+
+    def check_counts(self) -> None:
+        if self.evaluations >= self._max_evals:
+            self.stop("max_evals")
+        if self.follower_evaluations >= self._max_follower_evals:
+            self.stop("max_follower_evals")
+
+    def check_clock(self) -> None:
+        if (now := perf_counter()) >= self._alarm:
+            if now >= self._deadline:
+                self.stop("max_seconds")
+            if self._tick:
+                self._tick()
+            self._alarm = min(self._deadline, now + _TICK_SECONDS)

@@ -1,12 +1,9 @@
 """The outcome of a run."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from ..kit.plain_data import jsonable
 from ..model.response import Response
 from ..spaces import Decision
 
@@ -35,7 +32,7 @@ class Result:
         response: The follower's answer.
         details: Facts about the answer.
         stop: Why the run ended.
-        verified: Whether the answer had its second look; only Ctrl-C prevents that.
+        verified: Whether the answer had its second look.
         hit: Whether it is the problem's known optimum; None if there is no such thing.
         evaluations: The distinct decisions evaluated.
         follower_evaluations: The sum of the responses' effort, less the final second look.
@@ -77,18 +74,3 @@ class Interrupted(KeyboardInterrupt):
 
     def __init__(self, result: Result) -> None:
         self.result = result
-
-
-def jsonable(item: Any) -> Any:
-    """Convert anything to strict JSON's types. A number that is not finite becomes None."""
-    if isinstance(item, np.ndarray | np.generic):
-        item = item.tolist()
-    if isinstance(item, float):
-        return item if math.isfinite(item) else None
-    if isinstance(item, Mapping):
-        return {str(key): jsonable(value) for key, value in item.items()}
-    if isinstance(item, set | frozenset):
-        item = sorted(item, key=repr)
-    if isinstance(item, list | tuple):
-        return [jsonable(value) for value in item]
-    return item if item is None or isinstance(item, str | int) else str(item)

@@ -11,12 +11,11 @@ from ..kit.options import Count, Effort, Option
 from ..model.problem import Attempt, Problem, SearchingFollower
 from ..model.response import Evaluation
 from ..spaces import Decision
-from .algorithm import Algorithm
+from .algorithm import Algorithm, drive
 from .asking.batches import Batches
 from .limits import Limits
 from .registry import check_accepts, load_algorithm, name_of
 from .result import Interrupted, Result
-from .run import Run
 from .search import Search
 
 
@@ -32,6 +31,7 @@ def solve(
     restart: bool = False,
     jobs: int | None = None,
     watch: Callable[[Search], None] | None = None,
+    verify: bool = True,
 ) -> Result:
     """Search for the leader's best decision, and take a second look at it.
 
@@ -46,6 +46,7 @@ def solve(
         restart: Start the algorithm afresh whenever it returns before a limit.
         jobs: Threads for a follower that allows them; by default, the machine's cores.
         watch: Called with the search up to ten times a second, to show progress.
+        verify: Whether to take the second look. A search inside a follower may do without.
 
     Raises:
         InputError: An argument is wrong.
@@ -57,18 +58,18 @@ def solve(
     if restart and not limits.bounded and target is None:
         raise InputError("restart needs a limit, such as --max-evals or --max-seconds, to end.")
     seed = secrets.randbelow(2**31) if seed is None else Option("seed", Effort).convert(seed)
-    run = Run(problem, seed, limits, jobs=count_jobs(jobs), watch=watch)
-    algorithm = choose(algorithm, run)
+    search = Search(problem, seed, limits, jobs=count_jobs(jobs), watch=watch)
+    algorithm, run = choose(algorithm, search), search.run
     problem.follower.prepare()
     try:
-        stop = run.drive(algorithm, restart)
+        stop = drive(algorithm, search, restart)
     except KeyboardInterrupt:
         stop = "interrupted"
-    seconds = run.seconds
+    seconds = search.seconds
     try:
-        answer, verified = run.settle(), True
+        answer = run.second_look.settle() if verify else next(iter(search.ranking()), None)
     except KeyboardInterrupt:
-        answer, verified, stop = next(iter(run.ranking()), None), False, "interrupted"
+        answer, verify, stop = next(iter(search.ranking()), None), False, "interrupted"
     result = Result(
         problem=name_of("problem", problem),
         algorithm=name_of("algorithm", algorithm),
@@ -76,17 +77,17 @@ def solve(
         sense=problem.leader.sense,
         value=answer.value if answer else None,
         decision=answer.decision if answer else None,
-        labels=run.space.label(answer.decision) if answer else None,
+        labels=search.space.label(answer.decision) if answer else None,
         response=answer.response if answer else None,
         details=problem.details(answer) if answer else {},
         stop=stop,
-        verified=verified and answer is not None,
+        verified=verify and answer is not None,
         hit=problem.hit(answer) if answer else None,
-        evaluations=run.evaluations,
-        follower_evaluations=run.follower_evaluations,
-        failed=run.failed,
+        evaluations=search.evaluations,
+        follower_evaluations=search.follower_evaluations,
+        failed=search.failed,
         seconds=seconds,
-        history=run.history,
+        history=run.ledger.history,
     )
     if stop == "interrupted":
         raise Interrupted(result)

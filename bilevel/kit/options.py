@@ -38,7 +38,6 @@ class Within:
 
 Count = Annotated[int, Within(1)]
 Effort = Annotated[int, Within(0)]
-Share = Annotated[float, Within(0, 1)]
 Amount = Annotated[float, Within(0)]
 
 

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..engine.result import Result
 from .errors import InputError
 from .files import check_writable
 
@@ -29,19 +28,3 @@ def plot_to(path: Path) -> Iterator["Figure"]:
         figure = Figure(figsize=(7, 4.5), layout="constrained")
         yield figure
         figure.savefig(path, dpi=130)
-
-
-def draw_progress(result: Result, figure: "Figure") -> None:
-    """Draw the best value against the evaluations."""
-    points = [(c.evaluations, c.value) for c in result.history if c.value is not None]
-    x, y = zip(*points, (result.evaluations, points[-1][1]), strict=True)
-    axes = figure.subplots()
-    axes.step(
-        x, y, where="post", color="#0072b2", marker="o", markersize=3, markevery=range(len(points))
-    )
-    axes.set_xscale("log")
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.xaxis.set_minor_formatter("")
-    axes.set(xlabel="Evaluations", ylabel=f"Best value ({result.sense}imised)")
-    axes.set_title(f"{result.algorithm} on {result.problem}: {result.value:.8g}")
-    axes.grid(alpha=0.3)

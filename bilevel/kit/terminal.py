@@ -8,14 +8,11 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from .options import REQUIRED, Option, options_of
-
-if TYPE_CHECKING:
-    from ..engine.search import Search
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Jobs = Annotated[
@@ -96,7 +93,8 @@ def summary(plugin: object) -> str:
 
 
 def print_json(record: object) -> None:
-    from ..engine.result import jsonable
+    """Print anything as one line of strict JSON."""
+    from .plain_data import jsonable
 
     print(json.dumps(jsonable(record), allow_nan=False))
 
@@ -172,25 +170,3 @@ def progress_bar() -> Iterator[Callable[[float, float | None, str], None]]:
         finally:
             if bar.live.is_started:
                 bar.stop()
-
-
-@contextmanager
-def watching(exhaustive: bool = False) -> Iterator[Callable[["Search"], None]]:
-    """Yield a `watch` for `solve` that shows how near the run is to a limit."""
-    with progress_bar() as show:
-
-        def watch(search: "Search") -> None:
-            limits = search.limits
-            pairs = [
-                (search.evaluations, limits.max_evals),
-                (search.follower_evaluations, limits.max_follower_evals),
-                (search.seconds, limits.max_seconds),
-                (search.evaluations, min(search.space.count, 1e300) if exhaustive else None),
-            ]
-            shares = [done / most for done, most in pairs if most]
-            value = search.best.value if search.best else None
-            best = "" if value is None else f", best {value:.6g}"
-            text = f"{search.evaluations:,} evaluations{best}"
-            show(max(shares, default=0), 1 if shares else None, text)
-
-        yield watch

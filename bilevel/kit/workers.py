@@ -1,19 +1,20 @@
-"""Where runs happen: in processes of this machine, or on a Dask cluster."""
+"""Where tasks are done: in processes of this machine, or on a Dask cluster."""
 
 import logging
 import os
 import signal
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
-from functools import lru_cache
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
-from ..study.running.task import Done, Task, execute
 from .errors import InputError
-from .files import read_bytes
+
+Task = TypeVar("Task")
+# Each task with what it gave, or with the text that says why it gave nothing.
+Outcomes = Generator[tuple[Task, Any], None, None]
 
 _ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
@@ -21,7 +22,7 @@ _ONE_THREAD = {
 _CONNECT_SECONDS = 8
 
 
-def run_locally(tasks: Iterator[Task], jobs: int) -> Generator[Done, None, None]:
+def run_locally(execute: Callable[[Task], Any], tasks: Iterator[Task], jobs: int) -> Outcomes[Task]:
     """Give each spawned worker a pool of its own, so that its death costs its own run alone."""
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
@@ -87,11 +88,12 @@ def connect(address: str) -> Any:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}.") from None
 
 
-def run_on_cluster(tasks: Iterator[Task], client: Any) -> Generator[Done, None, None]:
+def run_on_cluster(
+    execute: Callable[[Task], Any], tasks: Iterator[Task], client: Any
+) -> Outcomes[Task]:
     """Keep the workers fed. Dask itself moves a dead worker's runs to another."""
     from distributed import as_completed
 
-    contents = lru_cache(maxsize=256)(read_bytes)
     finished, running = as_completed(loop=client.loop), dict[Any, Task]()
     if not (threads := sum(client.nthreads().values())):
         logging.getLogger("bilevel").warning("The scheduler has no workers yet. Waiting for them.")
@@ -100,8 +102,7 @@ def run_on_cluster(tasks: Iterator[Task], client: Any) -> Generator[Done, None, 
         if time.monotonic() > counted + 2 and client.status == "running":  # Workers come and go.
             threads, counted = sum(client.nthreads().values()), time.monotonic()
         for task in islice(tasks, max(0, 2 * threads + 8 - len(running))):
-            files = {path: contents(path) for path in (*task.problem.files, *task.algorithm.files)}
-            future = client.submit(execute, task, files, pure=False)
+            future = client.submit(execute, task, pure=False)
             running[future] = task
             finished.add(future)
         if not running:

@@ -1,1 +1,33 @@
-"""What the author of a plugin may use."""
+"""The helpers that any plugin may use, and the checks that it must pass.
+
+Built-in plugins import only these names and those of `bilevel`. This folder may import any other
+but `study`.
+"""
+
+# ruff: noqa: I001
+
+from typing import TYPE_CHECKING
+
+from ..kit.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from ..kit.errors import advice, listing, located
+    from ..kit.files import (
+        check_writable, parse_number, plain, read_bytes, read_table, read_text, write_csv,
+    )  # fmt: skip
+    from ..kit.highs import Program
+    from ..kit.options import check_arguments
+    from ..kit.terminal import (
+        new_app, print_fields, print_json, print_table, progress_bar, with_options,
+    )  # fmt: skip
+    from ..spaces import Decision
+
+__all__ = [
+    "Decision", "Program", "advice", "check_arguments", "check_writable", "listing", "located",
+    "new_app", "parse_number", "plain", "print_fields", "print_json", "print_table", "progress_bar",
+    "read_bytes", "read_table", "read_text", "with_options", "write_csv",
+]  # fmt: skip
+
+if not TYPE_CHECKING:
+    _MODULES = ("kit.errors", "kit.files", "kit.options", "spaces", "kit.terminal", "kit.highs")
+    __getattr__, __dir__ = on_first_use(globals(), _MODULES)

@@ -55,10 +55,7 @@ def _finding(claim: str, check: Callable[[], str | None]) -> Finding:
             (f for f in reversed(frames) if f.filename not in _own_files(frames)), frames[-1]
         )
         cause = " ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
-        return Finding(
-            claim,
-            f"{claim[:-1]}? No: {cause} ({where.filename}, line {where.lineno})",
-        )
+        return Finding(claim, f"{claim[:-1]}? No: {cause} ({where.filename}, line {where.lineno})")
 
 
 def _own_files(frames: traceback.StackSummary) -> set[str]:

@@ -13,6 +13,8 @@ from ..kit.errors import InputError
 
 FORMAT = 1
 NAME = "runs.jsonl"
+# Beside the journal, when a study's targets have been edited since its runs were written.
+TARGETS = "targets.json"
 Record = dict[str, Any]
 
 _KEYS = frozenset(

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bilevel import InputError
-from bilevel.kit.errors import advice
-from bilevel.kit.files import plain
+from bilevel.plugin import advice, plain
 
 # Keywords that take one word, under the names of the oldest dialect.
 _VALUES = {key: key for key in ("N", "M", "LC", "LR", "LO", "OS", "IC", "IB")} | {

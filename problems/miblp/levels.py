@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from bilevel import Follower, InputError, Integer, Leader, Real, Response, Search, Space, Subset
-from bilevel.kit.highs import Program
-from bilevel.spaces import Decision
+from bilevel.plugin import Decision, Program
 
 from .model import Floats, Model
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from bilevel import InputError
-from bilevel.kit.highs import Program
+from bilevel.plugin import Program
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.sparse import block_array, csc_array, csr_array, diags_array, eye_array
 
 from bilevel import InputError
-from bilevel.kit.errors import located
-from bilevel.kit.files import plain, read_text
+from bilevel.plugin import located, plain, read_text
 
 from .auxiliary import Aux, Word, parse_aux
 from .model import Model

@@ -6,18 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from bilevel.engine.registry import make
-from bilevel.kit.files import check_writable, write_csv
-from bilevel.kit.terminal import (
-    Jobs,
-    Json,
+from bilevel import load_problem
+from bilevel.plugin import (
+    check_writable,
     new_app,
     print_fields,
     print_json,
     print_table,
     progress_bar,
-    watching,
     with_options,
+    write_csv,
 )
 
 from .attack import paper
@@ -25,6 +23,11 @@ from .attack.interdiction import PowerInterdiction
 from .attack.ranking import rank_lines
 from .cases import load_case
 from .grid.lines import LineNames
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Threads; by default one a core.")
+]
 
 app = new_app("Look at a power grid, rank its lines, or reproduce the paper.")
 
@@ -47,13 +50,8 @@ def info(
     rows: list[Any] = [(f"L{row}", *rest) for row, *rest in zip(*columns, strict=True)]
     if as_json:
         keys = ("row", "line", "r_pu", "x_pu", "rate_mva")
-        print_json(
-            {
-                "case": grid.name,
-                **totals,
-                "branches": [dict(zip(keys, r, strict=True)) for r in rows],
-            }
-        )
+        listed = [dict(zip(keys, row, strict=True)) for row in rows]
+        print_json({"case": grid.name, **totals, "branches": listed})
         return
     capacity = totals["capacity_mw"]
     print_fields(
@@ -86,9 +84,12 @@ def rank(
     """List the worst attacks, and the worst shed with each line attacked and spared."""
     if csv:
         check_writable(csv)
-    power = make(PowerInterdiction, PowerInterdiction, "power", options)
-    with watching() as watch:
-        ranking = rank_lines(power, top, seed, jobs, watch)
+    power = load_problem("power", **options)
+    assert isinstance(power, PowerInterdiction)
+    with progress_bar() as show:
+        ranking = rank_lines(
+            power, top, seed, jobs, lambda run: show(0, None, f"{run.evaluations:,} evaluations")
+        )
     branches = ranking["branches"]
     if csv:
         write_csv(csv, list(branches[0]), [list(branch.values()) for branch in branches])

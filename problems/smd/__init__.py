@@ -5,10 +5,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from bilevel import Evaluation, InputError, NestedFollower, Problem, Real, Within
-from bilevel.followers.nested import FunctionLeader
-from bilevel.kit.options import Amount, Count, check_arguments
-from bilevel.model.problem import Function
+from bilevel import Evaluation, InputError, Problem, Real, Within
+from bilevel.plugin import check_arguments
 
 from .suite import SUITE, WIDE, Part, optimum, square
 
@@ -36,9 +34,9 @@ class SMD(Problem):
         *,
         upper: Annotated[int, Within(2)] = 2,
         lower: Annotated[int, Within(2)] = 3,
-        accuracy: Amount = 1e-6,
+        accuracy: Annotated[float, Within(0)] = 1e-6,
         follower_algorithm: str | None = None,
-        follower_evals: Count | None = None,
+        follower_evals: Annotated[int, Within(1)] | None = None,
     ) -> None:
         check_arguments(SMD, locals())
         match = re.fullmatch(r"(?i)(?:smd)?-?(\d{1,2})", str(instance).strip())
@@ -50,7 +48,7 @@ class SMD(Problem):
                 f"With upper = {upper}, SMD{number} needs lower to be at least {least}."
             )
 
-        def on_vectors(part: Part, coupling: int = 0) -> Function:
+        def on_vectors(part: Part, coupling: int = 0) -> Any:
             def function(x: Any, y: Any) -> Any:
                 t = smd.t(x[-r:], y[-r:])
                 value = part(x[:-r], x[-r:], y[:-r], y[-r:], t)
@@ -63,16 +61,17 @@ class SMD(Problem):
 
         F, f = on_vectors(smd.F, smd.conflict), on_vectors(smd.f, 1)
         G, g = (on_vectors(part) if part else None for part in (smd.G, smd.g))
-        super().__init__(
-            FunctionLeader(box(upper, smd.b), F, G, "min"),
-            NestedFollower(
-                box(lower, smd.d),
-                f,
-                constraints=g,
-                algorithm=follower_algorithm,
-                max_evals=follower_evals,
-            ),
+        made = Problem.from_functions(
+            F,
+            f,
+            G=G,
+            g=g,
+            leader=box(upper, smd.b),
+            follower=box(lower, smd.d),
+            follower_algorithm=follower_algorithm,
+            follower_evals=follower_evals,
         )
+        super().__init__(made.leader, made.follower)
         best = optimum(number, upper, lower)
         self._optimum, self._accuracy = (float(F(*best)), float(f(*best))), accuracy
 

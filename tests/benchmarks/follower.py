@@ -37,11 +37,11 @@ def against_ipopt(name, count, goal):
     problem = PowerInterdiction(case(name))
     solver, network = problem.dispatcher.solver, problem.dispatcher.network
     solver.prepare()
-    solver.ipopt.prepare()
+    (ipopt := problem.dispatcher.solvers.ipopt).prepare()
     runs, plans, responses, fast = {}, [], [], 0
     drawn = random_plans(problem, count)
     for turn in range(TURNS):
-        runs |= {plan: timed(solver.ipopt.solve, network, plan) for plan in drawn[turn::TURNS]}
+        runs |= {plan: timed(ipopt.solve, network, plan) for plan in drawn[turn::TURNS]}
         solved = [plan for plan in drawn[turn::TURNS] if runs[plan][0]]
         answers, seconds = timed(problem.follower.respond_many, solved)
         plans, responses, fast = plans + solved, responses + answers, fast + seconds

@@ -1,13 +1,15 @@
 """Calls to a follower: in slices, on threads, and with the decision named if one raises."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 from ...model.problem import Follower, Problem
 from ...model.response import Response
 from ...spaces import Decision
+
+T = TypeVar("T")
 
 # A slice is short enough for the clock and Ctrl-C, and long enough that threads seldom idle.
 _SLICE_SECONDS = 0.12
@@ -15,12 +17,28 @@ _THREAD_SECONDS = 3e-4
 _LARGEST = 2048
 
 
+def blame(error: Exception, problem: Problem, decision: Decision) -> None:
+    """Add the decision that was being evaluated to an error's traceback."""
+    error.add_note(
+        f"The decision was {problem.leader.space.format(decision)}, in Python {decision}."
+    )
+
+
+def blaming(problem: Problem, call: Callable[..., T], decision: Decision, *rest: Any) -> T:
+    """Call a plugin about a decision, and name that decision if it raises."""
+    try:
+        return call(decision, *rest)
+    except Exception as error:
+        blame(error, problem, decision)
+        raise
+
+
 class Batches:
     """Asks one follower for responses, on up to `jobs` threads."""
 
     def __init__(self, problem: Problem, jobs: int) -> None:
         self._follower = follower = problem.follower
-        self._space = problem.leader.space
+        self._problem = problem
         self._jobs = jobs if follower.threadsafe else 1
         self._pool: ThreadPoolExecutor | None = None
         self._batched = type(follower).respond_many is not Follower.respond_many
@@ -70,30 +88,20 @@ class Batches:
         return responses
 
     def _respond(self, decisions: Sequence[Decision]) -> list[Response]:
+        problem, respond = self._problem, self._follower.respond
         if not self._batched:
-            return [self._respond_one(decision) for decision in decisions]
+            return [blaming(problem, respond, decision) for decision in decisions]
         try:
             responses = list(self._follower.respond_many(decisions))
         except Exception as error:
             for decision in decisions:  # Find the culprit.
-                self._respond_one(decision)
+                blaming(problem, respond, decision)
             for decision in decisions:
-                self.blame(error, decision)
+                blame(error, self._problem, decision)
             raise
         if len(responses) != len(decisions):
             raise ValueError(f"respond_many gave {len(responses)} responses for {len(decisions)}.")
         return responses
-
-    def _respond_one(self, decision: Decision) -> Response:
-        try:
-            return self._follower.respond(decision)
-        except Exception as error:
-            self.blame(error, decision)
-            raise
-
-    def blame(self, error: Exception, decision: Decision) -> None:
-        """Add the decision that was being evaluated to an error's traceback."""
-        error.add_note(f"The decision was {self._space.format(decision)}, in Python {decision}.")
 
     def close(self) -> None:
         """End the threads."""

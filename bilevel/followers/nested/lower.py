@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ...engine.algorithm import Algorithm
+from ...engine.algorithm import Algorithm, drive
 from ...engine.limits import Limits
-from ...engine.run import Run
+from ...engine.search import Search
 from ...model.problem import Attempt, Follower, Leader, Problem
 from ...model.response import Response
 from ...spaces import Box, Decision
@@ -91,8 +91,10 @@ class Lower(Follower):
     ) -> bool:
         """Run an algorithm, and say whether it covered every point."""
         seed = int(self.rng.integers(2**31))
-        run = Run(Problem(_Chooser(self, starts), self), seed, Limits(max_evals=evals), hint=hint)
-        stop = run.drive(algorithm.prepare(run))
+        run = Search(
+            Problem(_Chooser(self, starts), self), seed, Limits(max_evals=evals), hint=hint
+        )
+        stop = drive(algorithm.prepare(run), run)
         if run.best:
             found = run.ranking()[: None if self.space.count < math.inf else 1] or [run.best]
             self.replies += [self.reply(known.decision) for known in found]

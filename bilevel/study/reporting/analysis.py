@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kit.errors import InputError
-from ..journal import NAME, Record, read_journal
-from ..running.resume import TARGETS
+from ..journal import NAME, TARGETS, Record, read_journal
 from . import stats
 from .stats import Floats, Tolerance
 

@@ -6,14 +6,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ...engine.result import jsonable
 from ...kit.errors import InputError
-from ..journal import Record
+from ...kit.plain_data import jsonable
+from ..journal import TARGETS, Record
 from .plugin import as_written
 from .spec import Instance, Method, Study
-
-# Beside the journal, when a study's targets have been edited since its runs were written.
-TARGETS = "targets.json"
 
 
 def instance_facts(instance: Instance) -> Record:

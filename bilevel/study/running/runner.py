@@ -4,15 +4,17 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from ...engine.solving import count_jobs
 from ...kit.errors import located
+from ...kit.files import read_bytes
 from ...kit.workers import connect, run_locally, run_on_cluster
 from ..journal import NAME, Record, open_journal
 from .resume import align, instance_facts, method_facts, save_targets
 from .spec import Study, read_study
-from .task import Task
+from .task import Task, execute
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,11 @@ def run_study(
             (task for task in _tasks(spec) if task.keys not in known),
             _describer(spec),
         )
-        results = run_on_cluster(tasks, client) if client else run_locally(tasks, jobs)
+        if client:
+            read = lru_cache(maxsize=256)(read_bytes)
+            results = run_on_cluster(execute, (task.with_files(read) for task in tasks), client)
+        else:
+            results = run_locally(execute, tasks, jobs)
         failures: dict[tuple[str, str, int], str] = {}
         for done, (task, result) in enumerate(stack.enter_context(closing(results)), start=1):
             if isinstance(result, str):

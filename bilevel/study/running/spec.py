@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from ...engine.algorithm import Algorithm
+from ...engine.asking import derive_seed
 from ...engine.limits import Limits
 from ...engine.registry import load_algorithm, load_problem
-from ...engine.result import jsonable
-from ...engine.search import Search, derive_seed
+from ...engine.search import Search
 from ...engine.solving import choose
 from ...kit.errors import InputError, advice, located
 from ...kit.files import read_text
 from ...kit.options import Amount, Count, Effort, Option, options_of
+from ...kit.plain_data import jsonable
 from .entries import Entry, described, instance_name
 from .plugin import Plugin, as_written
 

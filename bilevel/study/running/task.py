@@ -6,14 +6,15 @@ import sys
 import tempfile
 import threading
 import traceback
+from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...engine.registry import load_algorithm, load_problem
-from ...engine.result import jsonable
 from ...engine.solving import solve
+from ...kit.plain_data import jsonable
 from ..journal import Record
 from .plugin import Plugin, mirrored
 
@@ -22,25 +23,27 @@ _UNPACKING = threading.Lock()
 
 
 class Task(NamedTuple):
-    """`keys` are the instance, the label and the run; `settings` are `solve`'s arguments."""
+    """`keys` are the instance, the label and the run; `settings` are `solve`'s arguments.
+
+    A worker that shares no disk with the study is sent the contents of its `files`.
+    """
 
     keys: tuple[str, str, int]
     problem: Plugin
     algorithm: Plugin
     settings: dict[str, Any]
+    files: dict[str, bytes] | None = None
+
+    def with_files(self, read: Callable[[str], bytes]) -> "Task":
+        return self._replace(
+            files={p: read(p) for p in (*self.problem.files, *self.algorithm.files)}
+        )
 
 
-# A finished run's part of its record, or why there is none.
-Done = tuple[Task, Record | str]
-
-
-def execute(task: Task, files: dict[str, bytes] | None = None) -> Record | str:
-    """Do a run on a newly built problem, so that nothing carries over from another run.
-
-    A worker that shares no disk with the study is sent its `files`.
-    """
+def execute(task: Task) -> Record | str:
+    """Do a run on a newly built problem. Return its part of the record, or why there is none."""
     try:
-        root = None if files is None else _unpack(files)
+        root = None if task.files is None else _unpack(task.files)
         (problem, options), (algorithm, parameters) = (
             task.problem.resolved(root),
             task.algorithm.resolved(root),

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
 from bilevel import Search
-from bilevel.kit.highs import Program
-from bilevel.spaces import Decision
+from bilevel.plugin import Decision, Program
 
 from ..grid.lines import Lines
 from ..operator.dispatch import Dispatcher

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 
 from bilevel import InputError, Leader, Problem, Response, Search, Within
-from bilevel.kit.options import Amount, check_arguments
-from bilevel.spaces import Decision
+from bilevel.plugin import Decision, check_arguments
 
 from ..cases import Case, case_file, load_case
 from ..display.explain import explain_attack
@@ -25,6 +24,7 @@ from ..solvers import SolverName
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Amount = Annotated[float, Within(0)]
 Positive = Annotated[float, Within(1e-6)]
 
 

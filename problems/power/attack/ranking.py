@@ -4,10 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import bilevel as bl
-from bilevel.engine.run import Run
-from bilevel.engine.search import derive_seed
-from bilevel.engine.solving import count_jobs
-from bilevel.spaces import Decision
+from bilevel.plugin import Decision
 
 from ..grid.data import Plan
 from ..grid.lines import Lines
@@ -50,22 +47,25 @@ def rank_lines(
 ) -> dict[str, Any]:
     """Return the `top` worst plans, each verified, and every branch's worst cases."""
     sheds: dict[Plan, float] = {}
-    runs: list[Run] = []
+    runs: list[bl.Result] = []
 
     def search(lines: Lines, algorithm: bl.Algorithm) -> str:
         attacker = _Recorder(power.dispatcher, lines)
         attacker.sheds = sheds
         problem = bl.Problem(attacker, Operator(power.dispatcher, lines))
-        runs.append(Run(problem, derive_seed(seed, len(runs)), jobs=count_jobs(jobs), watch=watch))
-        return runs[-1].drive(algorithm.prepare(runs[-1]))
+        runs.append(
+            bl.solve(
+                problem, algorithm, seed=seed + len(runs), jobs=jobs, watch=watch, verify=False
+            )
+        )
+        return runs[-1].stop
 
-    power.follower.prepare()
     small = power.lines.count <= _ENUMERATION_SECONDS / power.follower.cost
     covered = (
         search(power.lines, bl.load_algorithm("exhaustive" if small else "guided")) == "exhausted"
     )
-    if not covered and runs[0].best:
-        search(power.lines, _Forcing(runs[0].best.decision))
+    if not covered and runs[0].decision is not None:
+        search(power.lines, _Forcing(runs[0].decision))
         for line in max(sheds, key=sheds.__getitem__, default=()):
             search(power.lines_without([line]), bl.load_algorithm("guided"))
     ranked = _verified(power, sheds, top)

@@ -9,8 +9,8 @@ from typing import Any
 
 import pypower
 
-from bilevel.kit.errors import InputError, advice, located
-from bilevel.kit.files import read_bytes, read_text
+from bilevel import InputError
+from bilevel.plugin import advice, located, read_bytes, read_text
 
 from ..grid.data import Grid
 from .script import run_script

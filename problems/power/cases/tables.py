@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bilevel.kit.errors import InputError
+from bilevel import InputError
 
 from ..grid.data import Branches, Buses, Flags, Floats, Grid, Ints, Units
 

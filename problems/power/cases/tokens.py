@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bilevel.kit.errors import InputError
-from bilevel.kit.files import plain
+from bilevel import InputError
+from bilevel.plugin import plain
 
 from ..grid.data import Floats
 

@@ -14,10 +14,9 @@ from bilevel import (
     Search,
     SearchingFollower,
     load_algorithm,
+    solve,
 )
-from bilevel.engine.limits import Limits
-from bilevel.engine.run import Run
-from bilevel.spaces import Decision
+from bilevel.plugin import Decision
 
 from ..attack.interdiction import Attacker, PowerInterdiction
 from ..grid.data import Plan
@@ -82,11 +81,6 @@ class Adversary(SearchingFollower):
         problem = Problem(
             Attacker(dispatcher, lines, pool.ranked()[:1]), Operator(dispatcher, lines)
         )
-        limits = Limits(
-            max_evals=None if math.isinf(attempt.max_evals) else int(attempt.max_evals),
-            max_seconds=None if math.isinf(attempt.max_seconds) else attempt.max_seconds + 1e-6,
-        )
-        run = Run(problem, attempt.seed, limits, jobs=attempt.jobs)
         # A defence that a known attack already puts behind the best needs no search.
         others = (shed for defence, shed in pool.defences.items() if defence != decision)
         bar = (
@@ -94,20 +88,29 @@ class Adversary(SearchingFollower):
             if attempt.thorough
             else min(others, default=math.inf)
         )
-        stop = run.drive(_Siege(self, lines, pool, bar, attempt.thorough))
-        if stop in ("max_evals", "max_seconds"):
-            return Response(status="failed", evaluations=run.evaluations + (stop == "max_evals"))
-        worst = run.settle() if attempt.thorough and stop != "screened" else run.best
-        if worst is None or worst.value is None:
-            return Response(status="failed", evaluations=run.evaluations)
-        plan, proven = lines.plan(worst.decision), stop == "exhausted" and not run.failed
+        siege = _Siege(self, lines, pool, bar, attempt.thorough)
+        worst = solve(
+            problem,
+            siege,
+            seed=attempt.seed,
+            max_evals=None if math.isinf(attempt.max_evals) else int(attempt.max_evals),
+            max_seconds=None if math.isinf(attempt.max_seconds) else attempt.max_seconds + 1e-6,
+            jobs=attempt.jobs,
+            verify=attempt.thorough,
+        )
+        if worst.stop in ("max_evals", "max_seconds") or worst.decision is None:
+            return Response(
+                status="failed", evaluations=worst.evaluations + (worst.stop == "max_evals")
+            )
+        plan, proven = lines.plan(worst.decision), worst.stop == "exhausted" and not worst.failed
+        assert siege.search.best
         return Response(
-            Attack(plan, [worst, *run.ranking()[: self.pooled]], lines),
+            Attack(plan, [siege.search.best, *siege.search.ranking()[: self.pooled]], lines),
             worst.value,
             "optimal" if proven else "feasible",
-            worst.response.details,
+            worst.details,
             [float(line in plan) for line in self.power.lines.among],
-            run.evaluations,
+            worst.evaluations,
         )
 
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
@@ -121,9 +124,9 @@ class Adversary(SearchingFollower):
                 pool.best_checked = min(pool.best_checked, evaluation.value)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Siege(Algorithm):
-    """Try the pool; then, unless that settles it, search."""
+    """Try the pool; then, unless that settles it, search. It keeps its `search`, to be read."""
 
     adversary: Adversary
     lines: Lines
@@ -132,6 +135,7 @@ class _Siege(Algorithm):
     thorough: bool
 
     def run(self, search: Search) -> None:
+        self.search = search
         self.adversary.screen(search, self.lines, self.pool, self.bar)
         if search.best and search.best.fitness >= self.bar:
             search.stop("screened")

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from bilevel import Evaluation, Leader, Problem, Response, Search, Space
-from bilevel.spaces import Decision
+from bilevel.plugin import Decision
 
 from ..attack.interdiction import PowerInterdiction
 from .adversary import Adversary, Pool

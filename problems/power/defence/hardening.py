@@ -1,13 +1,12 @@
 """Protecting lines."""
 
 from bisect import bisect_left
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from bilevel import Evaluation, InputError, Search
-from bilevel.kit.options import Effort, check_arguments
-from bilevel.spaces import Decision
+from bilevel import Evaluation, InputError, Search, Within
+from bilevel.plugin import Decision, check_arguments
 
 from ..attack.interdiction import PowerInterdiction
 from ..cases import Case
@@ -49,7 +48,7 @@ class _Hardener(Defender):
 
     def _block(self, plans: list[Plan]) -> list[int] | None:
         """Lines, no more than may be hardened, of which each plan attacks one: a set cover."""
-        from bilevel.kit.highs import Program
+        from bilevel.plugin import Program
 
         space = self.space
         program = Program(
@@ -73,7 +72,11 @@ class Hardening(Defended):
     """
 
     def __init__(
-        self, case: Case = "case24_ieee_rts", *, harden: Effort = 1, **options: Any
+        self,
+        case: Case = "case24_ieee_rts",
+        *,
+        harden: Annotated[int, Within(0)] = 1,
+        **options: Any,
     ) -> None:
         check_arguments(Hardening, locals())
         power = PowerInterdiction(case, **options)

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from bilevel import Allocation, Attempt, Evaluation, InputError, Search
-from bilevel.kit.options import Amount, check_arguments
-from bilevel.spaces import Decision
+from bilevel.plugin import Decision, check_arguments
 
-from ..attack.interdiction import Positive, PowerInterdiction
+from ..attack.interdiction import Amount, Positive, PowerInterdiction
 from ..cases import Case
 from ..grid.lines import Lines
 from ..operator.dispatch import Dispatcher
@@ -56,7 +55,7 @@ class _Siter(Defender):
 
     def against(self, pool: Pool, search: Search) -> Decision | None:
         """Minimise the highest of the planes: Kelley's cutting-plane method."""
-        from bilevel.kit.highs import Program
+        from bilevel.plugin import Program
 
         n, steps = self.space.n, self.space.steps
         is_share = np.arange(n + 1) < n

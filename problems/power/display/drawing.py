@@ -67,15 +67,7 @@ def draw_grid(grid: Grid, names: LineNames, details: dict[str, Any], figure: Fig
             shed.values()
         )
         x, y = places[list(shed)].T
-        axes.scatter(
-            x,
-            y,
-            s=areas,
-            c="#e08214",
-            edgecolors="black",
-            zorder=3,
-            label="Load shed",
-        )
+        axes.scatter(x, y, s=areas, c="#e08214", edgecolors="black", zorder=3, label="Load shed")
     if dg := [index[unit["bus"]] for unit in details["dg"]]:
         x, y = places[dg].T + (0.045 if small else 0.012)
         axes.scatter(x, y, s=70 if small else 20, c="#1b7837", marker="^", zorder=6, label="DG")
@@ -175,14 +167,7 @@ def _draw_islands(
         )
         area = 3000 if size > 100 else 900
         x, y = places[buses].T
-        axes.scatter(
-            x,
-            y,
-            s=area,
-            **style,
-            zorder=0.5,
-            label=None if label in labelled else label,
-        )
+        axes.scatter(x, y, s=area, **style, zorder=0.5, label=None if label in labelled else label)
         inside = np.isin(grid.branches.start, buses) & np.isin(grid.branches.end, buses)
         links = np.stack(
             [places[grid.branches.start[inside]], places[grid.branches.end[inside]]], axis=1

@@ -6,8 +6,7 @@ import re
 import numpy as np
 
 from bilevel import InputError
-from bilevel.kit.errors import listing
-from bilevel.kit.files import parse_number, plain
+from bilevel.plugin import listing, parse_number, plain
 
 from .data import Grid
 

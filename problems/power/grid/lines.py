@@ -8,9 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bilevel import InputError, Subset
-from bilevel.kit.errors import listing, located
-from bilevel.kit.files import parse_number, plain, read_table
-from bilevel.spaces.space import words
+from bilevel.plugin import listing, located, parse_number, plain, read_table
 
 from .data import Grid, Plan
 
@@ -46,11 +44,13 @@ class LineNames:
         """Read a list of branches. A pair of buses given twice means two of its circuits."""
         text = text if isinstance(text, str) else ",".join(map(str, text)) or "none"
         tidy = re.sub(r"(?<=\d)\s*([-#])\s*(?=\d)", r"\1", plain(text))
+        if not (words := re.findall(r"""[^\s,;"'\[\]()]+""", tidy)):
+            raise InputError('The decision is empty. Write "none" to choose nothing.')
+        if [word.lower() for word in words] == ["none"]:
+            return ()
         chosen: set[int] = set()
         # Circuits that are named outright go first, so that a bare pair takes one that is left.
-        for word, lines in sorted(
-            ((w, self.find(w)) for w in words(tidy)), key=lambda f: len(f[1])
-        ):
+        for word, lines in sorted(((w, self.find(w)) for w in words), key=lambda f: len(f[1])):
             if (line := next((line for line in lines if line not in chosen), None)) is None:
                 raise InputError(
                     f"{word} is given too often: there is only {listing(self.of(lines))}."

@@ -3,7 +3,6 @@
 import copy
 import math
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,8 @@ import numpy as np
 from ..grid.data import Grid, Plan
 from ..grid.islands import find_islands
 from ..grid.network import Network, Point, Rules, build_network
-from ..solvers import Solver, SolverName, make_solver
+from ..solvers import SolverName, Solvers
+from ..solvers.solver import Solver
 from .opening import open_lines
 
 
@@ -39,6 +39,7 @@ class Dispatcher:
         self.grid, self.rules, self.solver_name = grid, rules, solver
         self.decimals = 6 - math.floor(math.log10(grid.demand_mw.sum() or 1))
         self._set_dg(dg_mw)
+        self.solvers = Solvers(solver, grid, rules, self.network)
 
     def _set_dg(self, dg_mw: dict[int, float]) -> None:
         self.dg_mw = dg_mw
@@ -46,14 +47,13 @@ class Dispatcher:
         if self.rules.keep_pmin:
             self.network = build_network(self.grid, replace(self.rules, keep_pmin=False), dg_mw)
 
-    @cached_property
+    @property
     def solver(self) -> Solver:
-        return make_solver(self.solver_name, self.grid, self.rules, self.network)
+        return self.solvers.main
 
     def resized(self, dg_mw: dict[int, float]) -> "Dispatcher":
         """A copy with other sizes of DG at the same buses. It shares the solver."""
         other = copy.copy(self)
-        other.solver = self.solver
         other._set_dg(dg_mw)
         return other
 
@@ -67,7 +67,7 @@ class Dispatcher:
             return Dispatch(self.strict, point)
         if self.rules.keep_pmin and (point := self.solver.solve(self.network, plan)):
             return self._keep_pmin(plan, Dispatch(self.network, point))
-        if found := open_lines(self.grid, self.solver, self.network, plan):
+        if found := open_lines(self.grid, self.solvers, self.network, plan):
             answer = Dispatch(self.network, found[1], opened=found[0])
             return self._keep_pmin(plan, answer) if self.rules.keep_pmin else answer
         return None

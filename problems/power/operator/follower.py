@@ -1,18 +1,17 @@
 """The follower: the grid's operator, who sheds as little load as it can."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from bilevel import Follower, Response
-from bilevel.model.response import Status
-from bilevel.spaces import Decision
+from bilevel.plugin import Decision
 
 from ..grid.data import Floats, Plan
 from ..grid.lines import Lines
 from .dispatch import Dispatch, Dispatcher
-from .outcome import Outcome
+from .outcome import Checks, Details, Outcome
 
 # The fast solver's seconds for each branch of the grid, roughly.
 _SECONDS_A_BRANCH = 4.5e-6
@@ -44,7 +43,9 @@ class Operator(Follower):
         for k, (plan, shed) in enumerate(zip(plans, batch.shed.tolist(), strict=True)):
             if batch.solved[k]:
                 outcome, mw = Outcome(dispatcher, self.lines.names, plan), dispatcher.to_mw(shed)
-                responses.append(Response(outcome, mw, self._status(mw), outcome, scores[k].copy()))
+                responses.append(
+                    Response(outcome, mw, self._status(mw), Details(outcome), scores[k].copy())
+                )
             else:
                 responses.append(self._response(plan, dispatcher.dispatch(plan)))
         return responses
@@ -54,18 +55,21 @@ class Operator(Follower):
 
         plan = self.lines.plan(decision)
         first = None if response.status == "failed" else response.decision.dispatch
-        dispatch, checks = second_look(self.dispatcher, plan, first) or (None, {})
-        return self._response(plan, dispatch, **checks)
+        return self._response(plan, *second_look(self.dispatcher, plan, first) or (None, None))
 
-    def _response(self, plan: Plan, dispatch: Dispatch | None, **checks: Any) -> Response:
+    def _response(
+        self, plan: Plan, dispatch: Dispatch | None, checks: Checks | None = None
+    ) -> Response:
         if dispatch is None:
             return Response(status="failed", details={"reason": "no operating point was found"})
         point, mw = dispatch.point, self.dispatcher.to_mw(dispatch.point.shed)
-        outcome = Outcome(self.dispatcher, self.lines.names, plan, dispatch, **checks)
-        status = "optimal" if checks.get("pinned") else self._status(mw)
-        return Response(outcome, mw, status, outcome, self._scores(point.price, point.flow))
+        outcome = Outcome(self.dispatcher, self.lines.names, plan, dispatch, checks)
+        status = "optimal" if checks and checks.pinned else self._status(mw)
+        return Response(
+            outcome, mw, status, Details(outcome), self._scores(point.price, point.flow)
+        )
 
-    def _status(self, shed_mw: float) -> Status:
+    def _status(self, shed_mw: float) -> Literal["optimal", "feasible"]:
         return "optimal" if self.dispatcher.rules.dc or not shed_mw else "feasible"
 
     def _scores(self, price: Floats, flow: Floats) -> Any:

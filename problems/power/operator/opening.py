@@ -6,7 +6,8 @@ from scipy.sparse.csgraph import dijkstra
 from ..grid.data import Floats, Grid, Plan
 from ..grid.islands import find_islands
 from ..grid.network import Network, Point
-from ..solvers import NO_VIOLATION, Solver
+from ..solvers import Solvers
+from ..solvers.solver import NO_VIOLATION
 
 MOST_OPENED = 12
 # Every line is tried on a grid of up to SMALL lines, and the NEAREST on a larger one.
@@ -14,14 +15,14 @@ SMALL, NEAREST = 64, 20
 
 
 def open_lines(
-    grid: Grid, solver: Solver, network: Network, plan: Plan
+    grid: Grid, solvers: Solvers, network: Network, plan: Plan
 ) -> tuple[Plan, Point] | None:
     """Open as few lines as will do and, among those choices, the one that sheds least.
 
     This is a beam search on the elastic violation. A plan that merely defeated the solver has no
     violation, and no line is opened for it: that would pass a failure off as damage.
     """
-    violation = solver.violations(network, [plan])[0]
+    violation = solvers.elastic.violations(network, [plan])[0]
     if violation is None or violation.sum() <= NO_VIOLATION:
         return None
     small = grid.n_branches <= SMALL
@@ -38,11 +39,11 @@ def open_lines(
         )
         solved, beam = [], []
         for opened, left in zip(
-            choices, solver.violations(network, [plan + c for c in choices]), strict=True
+            choices, solvers.elastic.violations(network, [plan + c for c in choices]), strict=True
         ):
             if left is not None and left.sum() > NO_VIOLATION:
                 beam.append((opened, left))
-            elif point := solver.solve(network, plan + opened):
+            elif point := solvers.main.solve(network, plan + opened):
                 solved.append((opened, point))
         if solved:
             return min(solved, key=lambda choice: round(choice[1].shed, 6))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,8 +61,41 @@ def operating_point(dispatcher: Dispatcher, plan: Plan, dispatch: Dispatch) -> O
     )
 
 
-class Outcome(Mapping[str, Any]):
-    """The `details` of a response, and its `decision`, whose `point` is the operating point.
+class Checks(NamedTuple):
+    """What a second look showed, under the names that the details give it."""
+
+    max_violation_pu: float
+    lower_bound_mw: float | None
+    pinned: bool
+
+
+class Details(Mapping[str, Any]):
+    """The facts of an outcome and nothing else of it, worked out only when they are read."""
+
+    __slots__ = ("_facts",)
+
+    def __init__(self, facts: Mapping[str, Any]) -> None:
+        self._facts = facts
+
+    def __getitem__(self, key: str) -> Any:
+        return self._facts[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._facts)
+
+    def __len__(self) -> int:
+        return len(self._facts)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the facts alone, since a solver cannot be pickled."""
+        return dict, (dict(self),)
+
+
+class Outcome(Details):
+    """The operator's decision: its `plan`, `dispatch`, `point` and `checks`, and its facts by key.
 
     A search makes these by the hundred thousand and reads a few. So one may hold just its plan,
     and solve it again when it is read: a solve depends on nothing else.
@@ -74,10 +107,10 @@ class Outcome(Mapping[str, Any]):
         names: LineNames,
         plan: Plan,
         dispatch: Dispatch | None = None,
-        **checks: Any,
+        checks: Checks | None = None,
     ) -> None:
         self.dispatcher, self.names, self.plan = dispatcher, names, plan
-        self._dispatch, self._checks = dispatch, checks or None
+        self._dispatch, self.checks = dispatch, checks
 
     @property
     def dispatch(self) -> Dispatch:
@@ -90,7 +123,7 @@ class Outcome(Mapping[str, Any]):
         return operating_point(self.dispatcher, self.plan, self.dispatch)
 
     @cached_property
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, Any]:  # type: ignore[override]
         dispatcher, grid, point = self.dispatcher, self.dispatcher.grid, self.point
         number, load = grid.buses.number, float(grid.demand_mw.sum())
         shed, total = (
@@ -135,20 +168,7 @@ class Outcome(Mapping[str, Any]):
         if dispatcher.rules.keep_pmin:
             facts["pmin_kept"] = not self.dispatch.released
             facts["pmin_released_at"] = number[list(self.dispatch.released)].tolist()
-        return facts | (self._checks or {})
-
-    def __getitem__(self, key: str) -> Any:
-        return self._facts[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._facts)
-
-    def __len__(self) -> int:
-        return len(self._facts)
+        return facts | (self.checks._asdict() if self.checks else {})
 
     def __repr__(self) -> str:
         return f"<{self['shed_mw']} MW shed without {', '.join(self['attacked']) or 'no line'}>"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle the facts alone, since a solver cannot be pickled."""
-        return dict, (self._facts,)

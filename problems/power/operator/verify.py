@@ -1,7 +1,6 @@
 """The second look at a plan: an audit, other starts on IPOPT, and a bound from below."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from ..grid.data import Plan
 from ..solvers.linear import Linear
 from .audit import max_violation
 from .dispatch import Dispatch, Dispatcher
-from .outcome import operating_point
+from .outcome import Checks, operating_point
 
 MOST_VIOLATION_PU = 1e-5
 STARTS = 3
@@ -26,7 +25,7 @@ def lower_bound_mw(dispatcher: Dispatcher, plan: Plan) -> float | None:
 
 def second_look(
     dispatcher: Dispatcher, plan: Plan, first: Dispatch | None
-) -> tuple[Dispatch, dict[str, Any]] | None:
+) -> tuple[Dispatch, Checks] | None:
     """Return the best dispatch that passes the audit, with what is known about it."""
     bound = lower_bound_mw(dispatcher, plan)
     noise = 5 * 10.0**-dispatcher.decimals
@@ -52,7 +51,7 @@ def second_look(
     pinned = best_mw <= (bound or 0.0) + noise
     if bound is not None and pinned:
         bound = min(bound, best_mw)
-    return best, {"max_violation_pu": best_violation, "lower_bound_mw": bound, "pinned": pinned}
+    return best, Checks(best_violation, bound, pinned)
 
 
 def _candidates(dispatcher: Dispatcher, plan: Plan, first: Dispatch | None) -> Iterator[Dispatch]:
@@ -60,7 +59,7 @@ def _candidates(dispatcher: Dispatcher, plan: Plan, first: Dispatch | None) -> I
         yield first
     if dispatcher.rules.dc:
         return
-    network, ipopt = first.network if first else dispatcher.strict, dispatcher.solver.ipopt
+    network, ipopt = first.network if first else dispatcher.strict, dispatcher.solvers.ipopt
     opened, released = (first.opened, first.released) if first else ((), ())
     if opened and (point := ipopt.solve(network, plan)):
         yield Dispatch(network, point, (), released)

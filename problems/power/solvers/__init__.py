@@ -1,88 +1,47 @@
-"""Ways to solve the operator's problem. Each imports its library only when it is used."""
+"""Ways to solve the operator's problem. Of the other folders, they import `grid` alone."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal
 
-from ..grid.data import Flags, Floats, Grid, Plan
-from ..grid.network import Network, Point, Rules
+from ..grid.data import Grid
+from ..grid.network import Network, Rules
+from .solver import ElasticSolver, Solver
 
 if TYPE_CHECKING:
     from .ipopt import Ipopt
 
 SolverName = Literal["fast", "ipopt", "pypower"]
 
-# A smaller total mismatch, in per unit, is rounding.
-NO_VIOLATION = 1e-5
 
+class Solvers:
+    """The solvers of one network. Each is made, and its library imported, when first needed."""
 
-class Batch(NamedTuple):
-    """What a search needs of many plans, one row for each."""
-
-    solved: Flags
-    shed: Floats
-    price: Floats
-    flow: Floats
-
-
-class Solver(ABC):
-    """Solves any plan on one network, or on a copy with other bounds on its devices.
-
-    Attributes:
-        slowness: Its time for a solve, as a rough multiple of the fast solver's.
-        fallbacks: How many plans it has handed to IPOPT.
-    """
-
-    slowness = 1.0
-    threadsafe = True
-    fallbacks = 0
-
-    def __init__(self, network: Network) -> None:
-        self.network = network
-
-    def prepare(self) -> None:  # noqa: B027
-        """Compile or build the model."""
-
-    @abstractmethod
-    def solve(self, network: Network, plan: Plan) -> Point | None:
-        """Return the operating point that sheds least, or None if none was found."""
-
-    def solve_batch(self, network: Network, plans: Sequence[Plan]) -> Batch | None:
-        """Make a quick first try at many plans, if the solver has such a thing."""
-        return None
-
-    def violations(self, network: Network, plans: Sequence[Plan]) -> list[Floats | None]:
-        """Return the least mismatch at each bus with which each plan solves; None if unknown."""
-        return self._fast.violations(network, plans)
+    def __init__(self, name: SolverName, grid: Grid, rules: Rules, network: Network) -> None:
+        self._name, self._grid, self._dc, self._network = name, grid, rules.dc, network
 
     @cached_property
-    def _fast(self) -> "Solver":
+    def main(self) -> Solver:
+        """The one that the user chose."""
+        if self._dc or self._name == "fast":
+            return self.elastic
+        if self._name == "ipopt":
+            return self.ipopt
+        from .runopf import RunOpf
+
+        return RunOpf(self._grid, self._network)
+
+    @cached_property
+    def elastic(self) -> ElasticSolver:
+        if self._dc:
+            from .linear import Linear
+
+            return Linear(self._grid, self._network)
         from .fast import Fast
 
-        return Fast(self.network)
+        return Fast(self._network, lambda: self.ipopt)
 
     @cached_property
     def ipopt(self) -> "Ipopt":
-        """IPOPT on the same network."""
         from .ipopt import Ipopt
 
-        return Ipopt(self.network)
-
-
-def make_solver(name: SolverName, grid: Grid, rules: Rules, network: Network) -> Solver:
-    if rules.dc:
-        from .linear import Linear
-
-        return Linear(grid, network)
-    if name == "pypower":
-        from .runopf import RunOpf
-
-        return RunOpf(grid, network)
-    if name == "ipopt":
-        from .ipopt import Ipopt
-
-        return Ipopt(network)
-    from .fast import Fast
-
-    return Fast(network)
+        return Ipopt(self._network)

@@ -10,7 +10,7 @@ import numpy as np
 from ..grid.data import Floats, Plan
 from ..grid.islands import find_islands
 from ..grid.network import Kind, Network, Point
-from . import Solver
+from .solver import Solver
 
 # IPOPT's linear solver, MUMPS, keeps global state.
 _ONE_AT_A_TIME = threading.Lock()

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
-from bilevel.kit.errors import InputError
-from bilevel.kit.highs import Program
+from bilevel import InputError
+from bilevel.plugin import Program
 
 from ..grid.data import Floats, Grid, Plan
 from ..grid.islands import find_islands
 from ..grid.network import Network, Point
-from . import Solver
+from .solver import ElasticSolver
 
 
-class Linear(Solver):
+class Linear(ElasticSolver):
     """Columns: angles, devices and flows. Rows: balances, Kirchhoff's law and angle limits."""
 
     slowness = 4.0

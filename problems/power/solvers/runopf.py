@@ -12,7 +12,7 @@ from ..grid.data import Flags, Floats, Grid, Plan
 from ..grid.islands import find_islands
 from ..grid.network import Devices, Kind, Network, Point
 from ..grid.pypower_tables import branch_table, bus_table
-from . import Solver
+from .solver import Solver
 
 _QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 _SHED_PRICE = 100.0

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bilevel as bl
-from bilevel.engine import ledger, search
+from bilevel.engine import ledger, limits
 from support import toy
 
 SPACE = bl.Subset(20, size=3)
@@ -79,7 +79,7 @@ def test_an_answer_that_overdraws_the_followers_budget_is_not_counted(limit):
 
 def test_the_time_limit_ends_a_batch_midway(monkeypatch):
     problem = toy(SPACE, sum)
-    monkeypatch.setattr(search, "perf_counter", lambda: len(problem.follower.asked))
+    monkeypatch.setattr(limits, "perf_counter", lambda: len(problem.follower.asked))
     result = bl.solve(problem, "exhaustive", max_seconds=10)
     assert (result.stop, result.evaluations) == ("max_seconds", 10)
 
@@ -194,7 +194,7 @@ def test_a_full_cache_forgets_but_keeps_the_best(monkeypatch):
     def sweep(search):
         for decision in search.space.decisions():
             search.evaluate(decision)
-            sizes.append(len(search._cache))
+            sizes.append(len(search.run.ledger))
 
     assert bl.solve(problem, Script(sweep)).decision == (0, 1, 2)
     assert max(sizes) < 500 < len(sizes)

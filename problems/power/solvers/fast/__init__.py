@@ -1,23 +1,24 @@
 """The compiled AC solver, with IPOPT for the plans on which it fails."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ...grid.data import Floats, Plan
 from ...grid.network import Network, Point, elastic
-from .. import NO_VIOLATION, Batch, Solver
-from .batch import Answers, compile_notice, solve_plans
+from ..solver import NO_VIOLATION, Batch, ElasticSolver, Solver
+from .batch import Answers, compile_notice, restarts_for, solve_plans
 from .blocks import analyse
 from .state import new_state
 
 
-class Fast(Solver):
+class Fast(ElasticSolver):
     """An interior-point method on the grid's own sparsity. Threads may share it."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, fallback: Callable[[], Solver]) -> None:
         super().__init__(network)
+        self._fallback = fallback
         self._pattern = analyse(len(network.demand), network.ends.near, network.ends.far)
         # Pinning the last angle to be eliminated leaves every earlier pivot regular.
         self._rank = np.argsort(self._pattern.order).astype(float)
@@ -39,8 +40,15 @@ class Fast(Solver):
         answers = Answers(np.empty(k, bool), np.empty(k), *(np.zeros((k, n)) for n in columns))
         if network.angle_limit == np.inf:
             network = network._replace(rank=self._rank)
+        restarts = restarts_for(len(network.demand), hasty)
         solve_plans(
-            network, self._pattern, state, padded.reshape(k, width), self._tolerance, answers, hasty
+            network,
+            self._pattern,
+            state,
+            padded.reshape(k, width),
+            self._tolerance,
+            answers,
+            restarts,
         )
         return answers
 
@@ -58,7 +66,7 @@ class Fast(Solver):
         if violation is not None and violation.sum() > 100 * NO_VIOLATION:
             return None
         self.fallbacks += 1
-        return self.ipopt.solve(network, plan)
+        return self._fallback().solve(network, plan)
 
     def violations(self, network: Network, plans: Sequence[Plan]) -> list[Floats | None]:
         answers, n = self._run(elastic(network), plans, hasty=len(plans) > 1), len(network.demand)

@@ -26,10 +26,39 @@ TACTICS = (
         for k in range(8)
     ),
 )
-DOUBTFUL_REWARD = 0.03
-DOUBTFUL_REWARD_IF_LARGE = 0.1
-HIGH_REWARD = 1.0
-LARGE_GRID = 100
+
+
+class Restarts(NamedTuple):
+    """When a solved plan is tried again. Where losses pay, there may be several local optima.
+
+    A try is *calm* if it ran smoothly, or if losses pay less than `rough_reward`.
+
+    Attributes:
+        doubtful_reward: A calm first success stands if losses pay less than this.
+        rough_reward: Below this, a rough run is no sign of trouble.
+        calm_tries: The tries in all, while every one is calm and they agree.
+        most_tries: The tries in all otherwise.
+    """
+
+    doubtful_reward: float
+    rough_reward: float
+    calm_tries: int
+    most_tries: int
+
+
+SMALL_GRID = Restarts(doubtful_reward=0.03, rough_reward=0.0, calm_tries=4, most_tries=len(TACTICS))
+# Tries are dear on a large grid, and nearly every run there has a rough step.
+LARGE_GRID = Restarts(doubtful_reward=0.1, rough_reward=1.0, calm_tries=2, most_tries=4)
+FIRST_SUCCESS = Restarts(math.inf, math.inf, calm_tries=2, most_tries=2)
+LARGE_FROM_BUSES = 100
+# The tries that a plan gets before it counts as unsolved.
+FIRST_TRIES = 2
+# Two tries agree if their sheds are within this many tolerances.
+AGREEMENT = 100
+
+
+def restarts_for(buses: int, hasty: bool) -> Restarts:
+    return FIRST_SUCCESS if hasty else LARGE_GRID if buses >= LARGE_FROM_BUSES else SMALL_GRID
 
 
 class Answers(NamedTuple):
@@ -91,29 +120,24 @@ def _solve_plan(
     tolerance: float,
     answers: Answers,
     k: int,
-    hasty: bool,
+    restarts: Restarts,
 ) -> None:
-    """Try again on failure. Where losses pay, try four times, or ten on signs of local optima.
-
-    A large grid gets two tries, or four. If `hasty`, the first success stands.
-    """
+    """Try one tactic after another, for as long as `restarts` asks, and keep the least shed."""
     answers.solved[k], answers.shed[k] = False, math.inf
-    large, wanted, successes, highest = len(network.demand) >= LARGE_GRID, 2, 0, 0.0
-    doubtful = DOUBTFUL_REWARD_IF_LARGE if large else DOUBTFUL_REWARD
+    wanted, successes, highest = FIRST_TRIES, 0, 0.0
     for tries, tactic in enumerate(TACTICS, 1):
         solved, smooth = minimise(network, pattern, state, plan, tactic, tolerance)
         if solved:
             successes += 1
             highest = max(highest, _keep_if_better(network, state, answers, k, tolerance))
-            if hasty or regret(network, state) < tolerance:
+            if regret(network, state) < tolerance:
                 return
             reward = loss_reward(network, state)
-            if wanted == 2 and (smooth or large) and reward < doubtful:
+            calm = smooth or reward < restarts.rough_reward
+            if wanted == FIRST_TRIES and calm and reward < restarts.doubtful_reward:
                 return
-            even = tries == successes and highest <= answers.shed[k] + 100 * tolerance
-            # Tries are dear on a large grid, so there a rough one counts only if losses pay well.
-            calm = even and (smooth or (large and reward < HIGH_REWARD))
-            wanted = max(wanted, (2 if calm else 4) if large else (4 if calm else len(TACTICS)))
+            agreed = tries == successes and highest <= answers.shed[k] + AGREEMENT * tolerance
+            wanted = max(wanted, restarts.calm_tries if calm and agreed else restarts.most_tries)
         if tries == wanted:
             return
 
@@ -134,11 +158,11 @@ def _entry_point() -> Any:
         plans: Ints,
         tolerance: float,
         answers: Answers,
-        hasty: bool,
+        restarts: Restarts,
     ) -> None:
         _ = version
         for k in range(len(plans)):
-            _solve_plan(network, pattern, state, plans[k], tolerance, answers, k, hasty)
+            _solve_plan(network, pattern, state, plans[k], tolerance, answers, k, restarts)
 
     return numba.njit(cache=True, nogil=True, **OPTIONS)(solve_plans)
 

@@ -15,12 +15,39 @@ from .physics import LOADING, assemble, device_column, evaluate, gradient
 from .start import start
 from .state import State
 
-FEASIBLE = 1e-8
-STATIONARY = 2e-5
-TO_BOUNDARY = 0.995
+# The stopping rule.
+FEASIBLE = 1e-8  # Per unit; a thousandth of what the audit allows.
+STATIONARY = 2e-5  # The shed's error goes with the square of this slope, so it is ample.
+# Near a degenerate optimum the last digits come very slowly. After some iterations within a
+# factor of the tolerance the method is *crawling*, and asks that factor less of the slope too.
+CRAWL_FACTOR, CRAWL_ITERATIONS = 100, 5
+DIVERGED = 1e12  # No run comes back from residuals this large.
+
+# The step.
+TO_BOUNDARY = 0.995  # Nearer than this, a slack or dual is so small that the next step jams.
+LONGEST = 1e3  # Stands for no limit on a step; anything well above 1 would do.
+LEAST_CENTRING = 0.003  # A gap that falls faster in one step outruns the balance.
+WORTH_CORRECTING = 0.1  # A shorter step is ended by a limit, and not by curvature.
+# The gap is aimed no lower than a share of the tolerance, since the rest is wasted, nor of the
+# infeasibility, since limits that settle before the balance block it. It may always halve.
+GAP_BY_TOLERANCE, GAP_BY_INFEASIBILITY = 0.3, 0.1
 # Limits are eliminated into the blocks, where a curvature near 1e10 would swamp all else.
 # A proximal term caps it at 1 / GIVE, and leaves the solution where it is.
 GIVE = 1e-6
+
+# Damping mends the inertia. As in IPOPT, it grows fast and starts below its last value.
+FIRST_DAMPING, DAMPING_GROWTH, DAMPING_DECAY = 1e-4, 8, 4
+LEAST_DAMPING = 1e-8  # Keeps a pivot regular along directions that cost nothing.
+MOST_DAMPING = 1e10  # Beyond this the step is lost in rounding.
+
+# The brake is more damping, for flat objectives, where long steps only spoil the balance. It
+# grows faster than it decays, so that one good step does not release it.
+FIRST_BRAKE, BRAKE_GROWTH, BRAKE_DECAY = 1e-4, 20, 3
+MOST_BRAKE = 1e8  # Beyond this the iterate no longer moves.
+CRAWL_BRAKE = 1.0  # As stiff as the objective's slope, which holds the free directions still.
+DEVICE_BRAKE = 0.1  # Devices are linear in the balance, so they need less of it.
+BRAKE_ABOVE = 1e-6  # A smaller infeasibility is mended by the next Newton step anyway.
+LEAST_PROGRESS = 0.1  # A step of length t should cut the infeasibility by this share of t.
 
 
 class Tactic(NamedTuple):
@@ -94,12 +121,14 @@ def dual_error(network: Network, state: State) -> float:
 def convexify(network: Network, pattern: Pattern, state: State, brake: float, last: float) -> float:
     """Factor the Newton matrix, damped until its inertia is a minimum's; NaN if it never is."""
     damping = 0.0
-    while damping < 1e10:
-        on_buses, on_devices = damping + brake + 1e-8, damping + 0.1 * brake + 1e-8
+    while damping < MOST_DAMPING:
+        on_buses = damping + brake + LEAST_DAMPING
+        on_devices = damping + DEVICE_BRAKE * brake + LEAST_DAMPING
         assemble(network, pattern, state, on_buses, on_devices)
         if factor(pattern, state.blocks) == 2 * state.at.angle:
             return damping
-        damping = 8 * damping if damping else max(last / 4, 1e-8) if last else 1e-4
+        first = max(last / DAMPING_DECAY, LEAST_DAMPING) if last else FIRST_DAMPING
+        damping = DAMPING_GROWTH * damping if damping else first
     return math.nan
 
 
@@ -151,7 +180,7 @@ def direction(network: Network, pattern: Pattern, state: State) -> tuple[float, 
         x[bus, REACTIVE] += q * give
     solve(pattern, state.blocks, x)
     quantity_steps(network, state)
-    primal_length = dual_length = 1e3
+    primal_length = dual_length = LONGEST
     for i in range(limits.used[0]):
         slack, dual = limits.slack[i], limits.dual[i]
         change = limits.slack_step[i] - limits.sign[i] * state.step[limits.quantity[i]]
@@ -208,13 +237,13 @@ def take_step(
     for i in range(count):
         slack = limits.slack[i] + primal * limits.slack_step[i]
         reached += slack * (limits.dual[i] + dual * limits.dual_step[i])
-    centring = min(1.0, max((reached / gap) ** 2, 0.003))
+    centring = min(1.0, max((reached / gap) ** 2, LEAST_CENTRING))
     barrier, trust = max(centring * gap, least_gap) / count, (primal * dual) ** caution
     for i in range(count):
         correction = trust * limits.slack_step[i] * limits.dual_step[i]
         limits.aim[i] = limits.weight[i] * barrier - correction
     primal, dual = direction(network, pattern, state)
-    if primal > 0.1:
+    if primal > WORTH_CORRECTING:
         add_curvature(network, state, min(1.0, primal))
         primal, dual = direction(network, pattern, state)
     primal = min(1.0, TO_BOUNDARY * primal)
@@ -233,24 +262,27 @@ def minimise(
     for _ in range(tactic.iterations):
         infeasibility, gap = measure(state)
         loss = regret(network, state)
-        if not gap + infeasibility + loss < 1e12 or brake > 1e8:
+        if not gap + infeasibility + loss < DIVERGED or brake > MOST_BRAKE:
             break
-        # Near a degenerate optimum the last digits come very slowly. Then we stop for less.
-        settled += gap < 100 * tolerance
-        crawling = settled > 5 and gap < 100 * tolerance
+        settled += gap < CRAWL_FACTOR * tolerance
+        crawling = settled > CRAWL_ITERATIONS and gap < CRAWL_FACTOR * tolerance
         if infeasibility < FEASIBLE and (loss < tolerance or gap < tolerance or crawling):
             error = 0.0 if loss < tolerance else dual_error(network, state)
-            if error < (100 * STATIONARY if crawling else STATIONARY):
+            if error < (CRAWL_FACTOR * STATIONARY if crawling else STATIONARY):
                 return True, last_damping == 0 and error < STATIONARY
-        # Where the objective is flat, long steps cost nothing but spoil the balance: shorten them.
-        brake = max(brake, 1.0) if crawling else brake
-        brake = max(20 * brake, 1e-4) if infeasibility > max(1e-6, gap, expected) else brake / 3
+        brake = max(brake, CRAWL_BRAKE) if crawling else brake
+        if infeasibility > max(BRAKE_ABOVE, gap, expected):
+            brake = max(BRAKE_GROWTH * brake, FIRST_BRAKE)
+        else:
+            brake /= BRAKE_DECAY
         damping = convexify(network, pattern, state, brake, last_damping)
         if math.isnan(damping):
             break
         last_damping = damping or last_damping
-        least_gap = max(0.3 * tolerance, min(0.5 * gap, 0.1 * infeasibility))
+        least_gap = max(
+            GAP_BY_TOLERANCE * tolerance, min(0.5 * gap, GAP_BY_INFEASIBILITY * infeasibility)
+        )
         length = take_step(network, pattern, state, gap, least_gap, tactic.caution)
-        expected = infeasibility * (1 - 0.1 * length)
+        expected = infeasibility * (1 - LEAST_PROGRESS * length)
         evaluate(network, state, False)
     return False, False

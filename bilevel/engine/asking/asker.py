@@ -1,0 +1,44 @@
+"""The interface behind which a run asks its follower."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from ...model.problem import Problem
+from ...model.response import Evaluation, Response
+from ...spaces import Decision
+from ..limits import Meter
+from .batches import blaming
+
+
+class Asker(ABC):
+    """Turns decisions into evaluations, and charges their effort to the run's meter.
+
+    Attributes:
+        memory: What the follower has remembered in this run.
+        one_by_one: Whether a batch gains nothing over single decisions.
+    """
+
+    memory: Any = None
+    one_by_one = True
+
+    def __init__(self, problem: Problem, meter: Meter) -> None:
+        self.problem, self.meter = problem, meter
+
+    @abstractmethod
+    def ask(self, decisions: Sequence[Decision], hint: Any = None) -> Iterator[Evaluation]:
+        """Yield the first evaluation of each decision, in order."""
+
+    @abstractmethod
+    def second_look(self, known: Evaluation) -> Evaluation:
+        """Check an evaluation with all the follower's care, and return the one that stands."""
+
+    def retry(self, known: Evaluation, hint: Any, thorough: bool = False) -> Evaluation | None:
+        """Ask again, and return what stands; None if the follower would only repeat itself."""
+        return None
+
+    def close(self) -> None:  # noqa: B027
+        """End any threads."""
+
+    def judge(self, decision: Decision, response: Response) -> Evaluation:
+        return blaming(self.problem, self.problem.judge, decision, response)

@@ -1,0 +1,49 @@
+"""The second look: a weak follower flatters the leader, so no answer stands unchecked."""
+
+from ..model.response import Evaluation
+from ..spaces import Decision
+from .asking import Asker
+from .ledger import Ledger
+
+# The stated cost of the responses that the final check may take up again.
+_RUNNERS_UP_SECONDS = 10.0
+
+
+class SecondLook:
+    """Checks each decision at most once. `done` holds those that have had their look."""
+
+    def __init__(self, asker: Asker, ledger: Ledger) -> None:
+        self._asker, self._ledger = asker, ledger
+        self.done: set[Decision] = set()
+
+    def check(self, known: Evaluation) -> Evaluation:
+        if known.decision in self.done:
+            return known
+        checked = self._asker.second_look(known)
+        self.done.add(known.decision)
+        self._asker.meter.failed += checked.status == "failed"
+        return checked
+
+    def settle(self) -> Evaluation | None:
+        """Check the best, and the runners-up for as long as they may win. None of it is counted."""
+        asker, ledger, meter = self._asker, self._ledger, self._asker.meter
+        effort, seconds, ranking = meter.follower_evaluations, meter.seconds, ledger.ranking()
+        meter.lift()
+        # Unless all before them were disproved, the last runners-up go unchecked.
+        most = max(50, _RUNNERS_UP_SECONDS / max(asker.problem.follower.cost, 1e-9))
+        answer = next((known for known in ranking if known.decision in self.done), None)
+        try:
+            for looks, known in enumerate(ranking):
+                if answer and (answer >= known or looks >= most):
+                    break
+                if answer:  # With all that the follower has learnt, a quick try may disprove it.
+                    known = ledger[known.decision] = asker.retry(known, None) or known
+                    if answer >= known:
+                        continue
+                checked = ledger[known.decision] = self.check(known)
+                if checked.feasible and (answer is None or checked > answer):
+                    answer = checked
+        finally:
+            meter.follower_evaluations = effort
+        ledger.crown(answer, seconds)
+        return answer

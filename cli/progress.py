@@ -1,0 +1,49 @@
+"""A run's progress: as a bar while it lasts, and as a picture afterwards."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from bilevel import Result, Search
+from bilevel.kit.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@contextmanager
+def watching(exhaustive: bool = False) -> Iterator[Callable[[Search], None]]:
+    """Yield a `watch` for `solve` that shows how near the run is to a limit."""
+    with progress_bar() as show:
+
+        def watch(search: Search) -> None:
+            limits = search.limits
+            pairs = [
+                (search.evaluations, limits.max_evals),
+                (search.follower_evaluations, limits.max_follower_evals),
+                (search.seconds, limits.max_seconds),
+                (search.evaluations, min(search.space.count, 1e300) if exhaustive else None),
+            ]
+            shares = [done / most for done, most in pairs if most]
+            value = search.best.value if search.best else None
+            best = "" if value is None else f", best {value:.6g}"
+            text = f"{search.evaluations:,} evaluations{best}"
+            show(max(shares, default=0), 1 if shares else None, text)
+
+        yield watch
+
+
+def draw_progress(result: Result, figure: "Figure") -> None:
+    """Draw the best value against the evaluations."""
+    points = [(c.evaluations, c.value) for c in result.history if c.value is not None]
+    x, y = zip(*points, (result.evaluations, points[-1][1]), strict=True)
+    axes = figure.subplots()
+    axes.step(
+        x, y, where="post", color="#0072b2", marker="o", markersize=3, markevery=range(len(points))
+    )
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.xaxis.set_minor_formatter("")
+    axes.set(xlabel="Evaluations", ylabel=f"Best value ({result.sense}imised)")
+    axes.set_title(f"{result.algorithm} on {result.problem}: {result.value:.8g}")
+    axes.grid(alpha=0.3)
