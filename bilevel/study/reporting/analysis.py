@@ -214,14 +214,11 @@ class Analysis:
 
     @cached_property
     def pairs(self) -> list[Pair]:
-        """Wilcoxon tests across instances. The effect is the share won, with ties halved."""
+        """Wilcoxon tests across instances. The effect is the first's share of the signed ranks."""
         tests = {}
         for (i, a), (j, b) in combinations(enumerate(self.labels), 2):
             if len(difference := self._gaps[:, i] - self._gaps[:, j]) > 1:
-                tests[a, b] = (
-                    stats.wilcoxon(difference),
-                    float((1 - np.sign(difference)).mean() / 2),
-                )
+                tests[a, b] = stats.wilcoxon(difference)
         return _pairs(tests)
 
     @property

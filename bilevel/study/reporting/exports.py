@@ -65,7 +65,7 @@ def _tabular(content: Table, caption: str, text_columns: int = 1) -> str:
 
 def write_latex(study: Analysis, path: Path) -> None:
     tables = [_tabular(table(study.overall), "All instances")] if study.overall else []
-    header, rows = pair_table(study.pairs, "Share won")
+    header, rows = pair_table(study.pairs, "Share of ranks")
     caption = "Wilcoxon tests across instances"
     tables += [
         _tabular(Table(header, rows[i : i + 40]), caption, 2) for i in range(0, len(rows), 40)

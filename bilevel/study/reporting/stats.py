@@ -1,8 +1,8 @@
 """Statistical tests on losses: less is better, and a run with no result has an infinite one."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,6 +13,11 @@ from scipy import stats
 Floats = NDArray[np.float64]
 
 ALPHA = 0.05
+# Up to these sizes a test counts every arrangement. Above them, it draws some with a fixed seed.
+_EXACT_RUNS, _EXACT_INSTANCES = 64, 300
+_DRAWS = 19_999
+# Above this, an approximate p is far from any decision, and is not worth refining.
+_REMOTE = 0.3
 
 
 class Tolerance(NamedTuple):
@@ -46,19 +51,47 @@ def least_p(m: int, n: int) -> float:
 
 def mann_whitney(samples: Mapping[str, Floats]) -> dict[tuple[str, str], tuple[float, float]]:
     """Each pair's two-sided p, and Vargha and Delaney's A12: the chance that its first wins."""
-    found = dict.fromkeys(combinations(samples, 2), (1.0, 0.5))
-    # SciPy is far quicker on many pairs at once. It picks its method by their sizes and ties.
-    alike: dict[tuple[int, int, bool], dict[tuple[str, str], ArrayLike]] = defaultdict(dict)
-    for a, b in found:
-        values, levels = np.unique(np.concatenate([samples[a], samples[b]]), return_inverse=True)
-        if len(values) > 1:
-            alike[len(samples[a]), len(samples[b]), len(values) < len(levels)][a, b] = levels
-    for (m, n, _), rows in alike.items():
-        tests = stats.mannwhitneyu(*np.hsplit(np.array(list(rows.values())), [m]), axis=1)
-        for pair, u, p in zip(rows, tests.statistic, tests.pvalue, strict=True):
-            # With ties SciPy approximates, and for tiny samples that can undercut what is possible.
-            found[pair] = max(float(p), least_p(m, n)), 1 - float(u) / (m * n)
-    return found
+    return {(a, b): _rank_sum(samples[a], samples[b]) for a, b in combinations(samples, 2)}
+
+
+def _rank_sum(first: Floats, second: Floats) -> tuple[float, float]:
+    m, n = len(first), len(second)
+    _, group, sizes = np.unique(
+        np.concatenate([first, second]), return_inverse=True, return_counts=True
+    )
+    ranks = _doubled_ranks(sizes)
+    total = int(ranks[group[:m]].sum())
+    effect = 1 - (total - m * (m + 1)) / (2 * m * n)
+    if len(sizes) == 1:
+        return 1.0, effect
+    if m + n <= _EXACT_RUNS:
+        return _two_sided(_rank_sums(m, tuple(sizes.tolist())), total), effect
+    p = float(stats.mannwhitneyu(group[:m], group[m:], method="asymptotic").pvalue)
+    # The normal approximation fails where many runs tie, or where one sample is small.
+    if p < _REMOTE and (sizes.max() > (m + n) / 10 or min(m, n) < 20):
+        drawn = np.random.default_rng(0).multivariate_hypergeometric(sizes, m, _DRAWS, "count")
+        p = _two_sided(np.bincount(np.append(drawn @ ranks, total)), total)
+    return p, effect
+
+
+def _doubled_ranks(sizes: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Twice the mean rank of each group of ties, which is a whole number."""
+    return np.asarray(2 * np.cumsum(sizes) - sizes + 1)
+
+
+@lru_cache(maxsize=2048)
+def _rank_sums(m: int, sizes: tuple[int, ...]) -> Floats:
+    """In how many ways `m` of the pooled runs have each sum of doubled ranks."""
+    ways = np.zeros((m + 1, 2 * m * sum(sizes) + 1))
+    ways[0, 0] = 1
+    for rank in np.repeat(_doubled_ranks(np.array(sizes)), sizes).tolist():
+        ways[1:, rank:] += ways[:-1, :-rank].copy()
+    return np.array(ways[m])
+
+
+def _two_sided(ways: NDArray[np.generic], observed: int) -> float:
+    tail = min(ways[: observed + 1].sum(), ways[observed:].sum())
+    return min(1.0, float(2 * tail / ways.sum()))
 
 
 def mean_ranks(losses: Floats) -> Floats:
@@ -67,28 +100,49 @@ def mean_ranks(losses: Floats) -> Floats:
 
 
 def friedman(losses: Floats) -> tuple[float, float] | None:
-    """Friedman's statistic and p, with a row for each instance. It needs three algorithms."""
+    """Friedman's statistic and p, with a row for each instance. It needs three algorithms.
+
+    With ties or few instances the usual p can be too small, so a permutation test may raise it.
+    """
     if losses.shape[1] < 3 or len(losses) < 2:
         return None
     ranks = stats.rankdata(losses, axis=1)
     if not np.ptp(ranks, axis=1).any():
         return 0.0, 1.0
     test = stats.friedmanchisquare(*ranks.T)
-    return float(test.statistic), float(test.pvalue)
+    p, rng = float(test.pvalue), np.random.default_rng(0)
+    if p < _REMOTE and ranks.size <= 2000:
+        sums = np.zeros((_DRAWS, ranks.shape[1]))
+        for row in ranks:
+            sums += rng.permuted(np.broadcast_to(row, sums.shape), axis=1)
+        reached = np.square(sums).sum(axis=1) >= np.square(ranks.sum(axis=0)).sum()
+        p = max(p, float((1 + reached.sum()) / (1 + _DRAWS)) if reached.any() else 0.0)
+    return float(test.statistic), p
 
 
-def wilcoxon(differences: Floats) -> float:
-    """The two-sided p of the signed-rank test, leaving out ties."""
-    differences = differences[differences != 0].round(12)
-    if not differences.any():
-        return 1.0
-    if len(set(abs(differences))) < len(differences) <= 13:
-        # SciPy's exact test for tied sizes is a thousand times slower than enumerating the signs.
-        ranks = stats.rankdata(abs(differences))
-        sums = (np.arange(2 ** len(ranks))[:, None] >> np.arange(len(ranks)) & 1) @ ranks
-        smaller = min(ranks[differences > 0].sum(), ranks[differences < 0].sum())
-        return min(1.0, 2 * float((sums <= smaller).mean()))
-    return float(stats.wilcoxon(differences).pvalue)
+def wilcoxon(differences: Floats) -> tuple[float, float]:
+    """The signed-rank test's two-sided p, and the share of the ranks that are wins, or negative.
+
+    Differences of zero are left out.
+    """
+    differences = differences.round(12)
+    if not len(differences := differences[differences != 0]):
+        return 1.0, 0.5
+    _, group, sizes = np.unique(abs(differences), return_inverse=True, return_counts=True)
+    ranks = _doubled_ranks(sizes)
+    won, total = int(ranks[group[differences < 0]].sum()), int(ranks @ sizes)
+    if len(differences) <= _EXACT_INSTANCES:
+        ways = np.zeros(total + 1)
+        ways[0] = 1
+        for rank in ranks[group].tolist():
+            ways[rank:] += ways[:-rank].copy()
+    else:
+        rng = np.random.default_rng(0)
+        drawn = sum(
+            rank * rng.binomial(size, 0.5, _DRAWS) for rank, size in zip(ranks, sizes, strict=True)
+        )
+        ways = np.bincount(np.append(drawn, won)).astype(float)
+    return _two_sided(ways, won), won / total
 
 
 def quantiles(losses: ArrayLike, shares: Sequence[float]) -> Floats:

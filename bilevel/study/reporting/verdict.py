@@ -61,6 +61,14 @@ def _evidence(study: Analysis) -> list[str]:
         found.append(f"Across the instances it is significantly better than {listing(beaten)}.")
     else:
         found.append("Across the instances it is not significantly better than any other.")
+    if better := [
+        f"“{p.winner}”"
+        for p in study.pairs
+        if first["label"] in p[:2] and p.winner not in (None, first["label"])
+    ]:
+        found.append(
+            f"By the sizes of the differences, it is significantly worse than {listing(better)}."
+        )
     return found
 
 
