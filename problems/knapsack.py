@@ -71,15 +71,14 @@ def read_items(path: Path) -> Items:
 
 def pack(weights: Ints, profits: Ints, capacity: int) -> list[int]:
     """Solve a 0-1 knapsack exactly: by dynamic programming, or on HiGHS if that is too large."""
-    if (total := int(weights.sum())) <= capacity:
+    if weights.sum() <= capacity:
         return list(range(len(weights)))
     if capacity * len(weights) > _MOST_CELLS:
-        from bilevel.plugin import Program
+        from bilevel.plugin import ExactProgram
 
-        exact = {"mip_feasibility_tolerance": 1e-10, "mip_abs_gap": 0.0}
-        program = Program(-profits, [weights], (0, capacity), (0, 1), integer=True, **exact)
-        if program.solve() != "optimal" or weights @ program.x.round() > capacity:
-            raise ArithmeticError(f"HiGHS could not pack weights that total {total}.")
+        program = ExactProgram(-profits, [weights], (0, capacity), (0, 1), integer=True)
+        if program.solve() != "optimal" or weights @ program.x.astype(np.int64) > capacity:
+            raise ArithmeticError("HiGHS could not pack the items.")
         return [int(item) for item in np.flatnonzero(program.x > 0.5)]
     best = np.zeros((len(weights) + 1, capacity + 1), dtype=np.int64)
     for item, (weight, profit) in enumerate(zip(weights.tolist(), profits.tolist(), strict=True)):

@@ -1,11 +1,17 @@
 """Linear and mixed-integer programs on HiGHS, for problems' followers and suggestions."""
 
+import math
 from typing import Any
 
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csc_array
+
+from .errors import InputError
+
+Floats = NDArray[np.float64]
+Bounds = tuple[ArrayLike, ArrayLike]
 
 
 class Program:
@@ -19,49 +25,64 @@ class Program:
         self,
         cost: ArrayLike,
         matrix: Any,
-        rows: tuple[ArrayLike, ArrayLike],
-        columns: tuple[ArrayLike, ArrayLike],
+        rows: Bounds,
+        columns: Bounds,
         integer: ArrayLike = False,
         **options: float | str | bool,
+    ) -> None:
+        self._highs = highspy.Highs()
+        self._basis, self._seconds = None, math.inf
+        # One thread: the caller's own threads are what `jobs` counts.
+        self.configure(output_flag=False, parallel="off", threads=1, mip_rel_gap=0.0)
+        self.configure(**options)
+        self._load(cost, matrix, rows, columns, integer)
+
+    def _load(
+        self, cost: ArrayLike, matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike
     ) -> None:
         matrix = csc_array(matrix)
         m, n = matrix.shape
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = m, n
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = (_spread(v, n) for v in (cost, *columns))
-        lp.row_lower_, lp.row_upper_ = (_spread(v, m) for v in rows)
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = (spread(v, n) for v in (cost, *columns))
+        lp.row_lower_, lp.row_upper_ = (spread(v, m) for v in rows)
         lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
         lp.a_matrix_.value_ = matrix.data.astype(float)
-        if np.any(integer):
-            lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in _spread(integer, n)]
-        self._highs = highspy.Highs()
-        self._basis = None
-        self.configure(output_flag=False, parallel="off", mip_rel_gap=0.0)
-        self.configure(**options)
-        self._highs.passModel(lp)
+        self._is_mip = bool(np.any(integer))
+        if self._is_mip:
+            lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in spread(integer, n)]
+        _accepted(self._highs.passModel(lp))
 
     def configure(self, **options: float | str | bool) -> None:
-        """Set HiGHS options; one that this version lacks is passed over."""
+        """Set HiGHS options; one that this version lacks is passed over.
+
+        `time_limit` holds for each solve.
+        """
+        self._seconds = float(options.pop("time_limit", self._seconds))
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
+    def set_cost(self, cost: ArrayLike) -> None:
+        n = self._highs.getNumCol()
+        _accepted(self._highs.changeColsCost(n, np.arange(n, dtype=np.int32), spread(cost, n)))
+
     def set_rows(self, lower: ArrayLike, upper: ArrayLike) -> None:
         m = self._highs.getNumRow()
-        lower, upper = _spread(lower, m), _spread(upper, m)
+        lower, upper = spread(lower, m), spread(upper, m)
         if hasattr(self._highs, "changeRowsBounds"):
-            self._highs.changeRowsBounds(m, np.arange(m, dtype=np.int32), lower, upper)
+            _accepted(self._highs.changeRowsBounds(m, np.arange(m, dtype=np.int32), lower, upper))
         else:
             for row in range(m):
-                self._highs.changeRowBounds(row, lower[row], upper[row])
+                _accepted(self._highs.changeRowBounds(row, lower[row], upper[row]))
 
     def set_columns(self, lower: ArrayLike, upper: ArrayLike) -> None:
         n = self._highs.getNumCol()
         every = np.arange(n, dtype=np.int32)
-        self._highs.changeColsBounds(n, every, _spread(lower, n), _spread(upper, n))
+        _accepted(self._highs.changeColsBounds(n, every, spread(lower, n), spread(upper, n)))
 
     def add_row(self, columns: ArrayLike, weights: ArrayLike, lower: float, upper: float) -> None:
         where = np.asarray(columns, dtype=np.int32)
-        self._highs.addRow(lower, upper, len(where), where, _spread(weights, len(where)))
+        _accepted(self._highs.addRow(lower, upper, len(where), where, spread(weights, len(where))))
 
     def keep_start(self) -> None:
         """Start every later solve of this linear program from the last one's basis."""
@@ -73,7 +94,10 @@ class Program:
         highs.clearSolver()
         if self._basis:
             highs.setBasis(self._basis)
-        highs.run()
+        # For a linear program, HiGHS holds the limit against all the solves of one object.
+        spent = 0.0 if self._is_mip else highs.getRunTime()
+        highs.setOptionValue("time_limit", self._seconds + spent)
+        _run(highs)
         status = highs.getModelStatus()
         if status == kinds.kUnboundedOrInfeasible:
             return "unbounded" if self._has_point() else "infeasible"
@@ -89,8 +113,9 @@ class Program:
         lp, probe = self._highs.getLp(), highspy.Highs()
         lp.col_cost_ = np.zeros(lp.num_col_)
         probe.setOptionValue("output_flag", False)
-        probe.passModel(lp)
-        probe.run()
+        probe.setOptionValue("threads", 1)
+        _accepted(probe.passModel(lp))
+        _run(probe)
         return bool(probe.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     @property
@@ -107,5 +132,21 @@ class Program:
         return float(self._highs.getObjectiveValue())
 
 
-def _spread(values: ArrayLike, n: int) -> NDArray[np.float64]:
+def _accepted(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise InputError(
+            "HiGHS refuses the program. It takes no NaN, no coefficient of 1e15 or more, and no "
+            "infinite bound on the wrong side."
+        )
+
+
+def _run(highs: Any) -> None:
+    failed = highs.run() == highspy.HighsStatus.kError
+    if failed and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        highs.setOptionValue("threads", 0)  # Other code has started HiGHS with more threads.
+        highs.run()
+
+
+def spread(values: ArrayLike, n: int) -> Floats:
+    """One number for each of `n` places, from one or from `n`."""
     return np.array(np.broadcast_to(values, n), dtype=float)

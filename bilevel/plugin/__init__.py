@@ -12,6 +12,7 @@ from ..kit.lazy import on_first_use
 
 if TYPE_CHECKING:
     from ..kit.errors import advice, listing, located
+    from ..kit.exact import ExactProgram
     from ..kit.files import (
         check_writable, parse_number, plain, read_bytes, read_table, read_text, write_csv,
     )  # fmt: skip
@@ -23,11 +24,12 @@ if TYPE_CHECKING:
     from ..spaces import Decision
 
 __all__ = [
-    "Decision", "Program", "advice", "check_arguments", "check_writable", "listing", "located",
-    "new_app", "parse_number", "plain", "print_fields", "print_json", "print_table", "progress_bar",
+    "Decision", "ExactProgram", "Program", "advice", "check_arguments", "check_writable",
+    "listing", "located", "new_app",
+    "parse_number", "plain", "print_fields", "print_json", "print_table", "progress_bar",
     "read_bytes", "read_table", "read_text", "with_options", "write_csv",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:
-    _MODULES = ("kit.errors", "kit.files", "kit.options", "spaces", "kit.terminal", "kit.highs")
+    _MODULES = ("kit.errors", "kit.files", "kit.options", "spaces", "kit.terminal", "kit.exact")
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

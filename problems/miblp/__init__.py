@@ -11,7 +11,8 @@ from bilevel import Evaluation, InputError, Problem
 
 from .levels import Planner, Reaction
 from .model import Model
-from .reading import aux_beside, read_mps, with_follower
+from .mps import read_mps
+from .reading import aux_beside, with_follower
 
 __all__ = ["MIBLP"]
 
@@ -43,7 +44,7 @@ class MIBLP(Problem):
 
     def _start(self, model: Model) -> None:
         model.check()
-        self._model = model = model.scaled()
+        self._model = model
         super().__init__(Planner(model), Reaction(model))
 
     @classmethod
@@ -68,6 +69,13 @@ class MIBLP(Problem):
         nx, ny = np.size(leader_x), np.size(leader_y)
 
         def joined(x: ArrayLike, y: ArrayLike, kind: type = float) -> Any:
+            for flags, n in ((np.array(x), nx), (np.array(y), ny)) if kind is bool else ():
+                if (
+                    flags.dtype != bool
+                    and flags.ndim
+                    and (len(flags) != n or not np.isin(flags, (0, 1)).all())
+                ):
+                    raise ValueError(f"{flags.tolist()} is not one integer flag for each of {n}")
             return np.concatenate([np.broadcast_to(x, nx), np.broadcast_to(y, ny)]).astype(kind)
 
         try:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bilevel import Follower, InputError, Integer, Leader, Real, Response, Search, Space, Subset
-from bilevel.plugin import Decision, Program
+from bilevel.plugin import Decision, ExactProgram
 
 from .model import Floats, Model
 
@@ -28,7 +28,7 @@ def linking_space(model: Model) -> Space:
 class Reaction(Follower):
     """Solves the follower exactly, then finds the leader's best among its optimal answers."""
 
-    threadsafe = True
+    threadsafe = breaks_ties = True
 
     def __init__(self, model: Model) -> None:
         self.model, self._local = model, threading.local()
@@ -43,12 +43,9 @@ class Reaction(Follower):
         for part in self._signed:
             part.eliminate_zeros()
 
-    def _programs(self) -> tuple[Program, Program]:
+    def _programs(self) -> tuple[ExactProgram, ExactProgram]:
         if not hasattr(self._local, "programs"):
-            self._local.programs = (
-                self.model.follower_program(),
-                self.model.joint_program(self.model.cost),
-            )
+            self._local.programs = self.model.exact_programs()
         return self._local.programs  # type: ignore[no-any-return]
 
     def respond(self, decision: Decision) -> Response:
@@ -67,28 +64,22 @@ class Reaction(Follower):
                 "The follower's problem is unbounded. Bound its variables, or check its sense."
             )
         if status == "optimal":
-            best = self._rounded(own)
+            best = own.x
             if not self._opposed:
-                least = max(own.value, float(model.follower_cost @ best))
-                rows = model.rows_up_to(least + 1e-9 + 1e-13 * abs(least))
+                rows = model.row_lower[~model.follower_rows], model.row_upper[~model.follower_rows]
                 if model.interdiction:  # The space holds the budget, and `evaluate` may exceed it.
                     rows[1][0] = np.inf
-                joint.set_rows(*rows)
-                joint.set_columns(lower, upper)
-                if (status := joint.solve()) == "unbounded":
+                if (status := joint.solve_among(own, rows)) == "unbounded":
                     raise InputError(
                         "The leader's objective is unbounded: a variable has no finite range."
                     )
-                best = self._rounded(joint) if status == "optimal" else best
+                best = joint.x if status == "optimal" else best
         if status != "optimal":
             return Response(
                 status="infeasible" if status == "infeasible" else "failed", violation=_TOLERANCE
             )
         value = model.follower_unit * float(model.follower_cost @ best)
         return Response(best, value, scores=self._scores(best))
-
-    def _rounded(self, program: Program) -> Floats:
-        return np.where(self.model.integer, program.x.round(), program.x) + 0.0
 
     def _distance(self, lower: Floats, upper: Floats) -> float:
         """By how much the rows are broken whatever the free columns do, which needs no solver."""

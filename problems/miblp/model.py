@@ -1,20 +1,17 @@
 """A mixed-integer bilevel linear program, as arrays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array, vstack
 
 from bilevel import InputError
-from bilevel.plugin import Program
+from bilevel.plugin import ExactProgram, Program
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
-
-_EXACT: dict[str, Any] = {"mip_abs_gap": 1e-9, "mip_heuristic_run_feasibility_jump": False}
 
 
 @dataclass(frozen=True)
@@ -47,25 +44,25 @@ class Model:
         seen = abs(self.matrix).T @ self.follower_rows.astype(float) > 0
         return np.flatnonzero(seen & ~self.follower_columns)
 
-    def follower_program(self) -> Program:
+    def exact_programs(self) -> tuple[ExactProgram, ExactProgram]:
+        """The follower's problem, and the leader's choice among its optima."""
         rows = self.follower_rows
-        bounds = self.row_lower[rows], self.row_upper[rows]
-        integer = self.integer & self.follower_columns
-        matrix = self.matrix[np.flatnonzero(rows)]
-        return Program(
-            self.follower_cost, matrix, bounds, (self.lower, self.upper), integer, **_EXACT
+        own = ExactProgram(
+            self.follower_cost,
+            self.matrix[np.flatnonzero(rows)],
+            (self.row_lower[rows], self.row_upper[rows]),
+            (self.lower, self.upper),
+            self.integer & self.follower_columns,
         )
+        return own, own.extended(self.cost, self.matrix[np.flatnonzero(~rows)], self.integer)
 
     def joint_program(self, cost: Floats, relaxed: bool = False) -> Program:
-        """Every row of both levels, and a last one, free at first, on the follower's cost."""
-        matrix = vstack([self.matrix, csr_array(self.follower_cost[None, :])])
+        """Every row of both levels."""
+        rows, columns = (self.row_lower, self.row_upper), (self.lower, self.upper)
         integer = self.integer & (not relaxed)
         return Program(
-            cost, matrix, self.rows_up_to(np.inf), (self.lower, self.upper), integer, **_EXACT
+            cost, self.matrix, rows, columns, integer, mip_heuristic_run_feasibility_jump=False
         )
-
-    def rows_up_to(self, follower_cost: float) -> tuple[Floats, Floats]:
-        return np.append(self.row_lower, -np.inf), np.append(self.row_upper, follower_cost)
 
     def linking_bounds(self) -> tuple[Floats, Floats]:
         """The range of each linking column, tightened by the linear relaxation of all the rows."""
@@ -90,18 +87,6 @@ class Model:
                         "bound, even after the rows are used to tighten it. Give it one."
                     )
         return bounds[0], bounds.max(axis=0)
-
-    def scaled(self) -> "Model":
-        """Make the follower's smallest cost about 1, far above the tolerances of HiGHS."""
-        sizes = np.abs(self.follower_cost[self.follower_cost != 0])
-        unit = (
-            2.0 ** np.floor(np.log2(max(sizes.min(), 1e-12 * sizes.max()))) if len(sizes) else 1.0
-        )
-        return replace(
-            self,
-            follower_cost=self.follower_cost / unit,
-            follower_unit=self.follower_unit * float(unit),
-        )
 
     def check(self) -> None:
         if not self.follower_columns.any():

@@ -1,17 +1,15 @@
-"""A model from an MPS file and its AUX file."""
+"""The follower's part of a model, as its AUX file marks it."""
 
 import re
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import highspy
 import numpy as np
-from scipy.sparse import block_array, csc_array, csr_array, diags_array, eye_array
+from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from bilevel import InputError
-from bilevel.plugin import located, plain, read_text
+from bilevel.plugin import located, read_text
 
 from .auxiliary import Aux, Word, parse_aux
 from .model import Model
@@ -22,59 +20,6 @@ def aux_beside(mps: Path) -> Path:
         if (path := mps.with_suffix(suffix)).is_file():
             return path
     raise InputError(f"There is no {mps.with_suffix('.aux')}. Name the AUX file with --aux.")
-
-
-def read_mps(path: Path) -> tuple[Model, list[str]]:
-    """Return a file's model, with no follower yet, and its rows' names."""
-    text = plain(read_text(path))
-    if not re.search(r"^[ \t]*ENDATA", text, re.MULTILINE | re.IGNORECASE):
-        raise InputError(f"{path} has no ENDATA line: it is truncated, or not an MPS file.")
-    if re.search(r"(?im)^[ \t][^\n]*[ \t][-+]?nan[ \t]*$", text):
-        raise InputError(f"{path} has a NaN among its bounds or coefficients.")
-    # Some versions of HiGHS read a word in place of a bound as zero.
-    if bad := re.search(
-        r"(?m)^[ \t]+(?:UP|LO|FX|UI|LI)(?:[ \t]+\S+){2}[ \t]+(?![-+.\d]|[iI]nf)(\S+)$", text
-    ):
-        raise InputError(f'{path}: the bound "{bad[1][:30]}" is not a number.')
-    highs = highspy.Highs()
-    # HiGHS goes by a file's suffix, and reads neither a byte-order mark nor UTF-16.
-    with tempfile.TemporaryDirectory() as folder:
-        copy, log = Path(folder, "model.mps"), Path(folder, "log")
-        copy.write_text(text + "\n", encoding="utf-8")
-        highs.setOptionValue("log_to_console", False)
-        highs.setOptionValue("log_file", str(log))
-        status = highs.readModel(str(copy))
-        highs.setOptionValue("log_file", "")
-        messages = log.read_text(errors="replace").replace(str(copy), path.name)
-    # HiGHS passes over entries that name no row or column, which would change the problem.
-    faults = re.findall(
-        r"ERROR: +(.*)|WARNING: +(.*(?:not defined|same name|undefined rows|duplicate nonzero).*)",
-        messages,
-    )
-    lp = highs.getLp()
-    if status == highspy.HighsStatus.kError or faults or not lp.num_col_:
-        cause = "".join(faults[0]).removesuffix(": ignored") if faults else "it holds no model"
-        raise InputError(f"{path} cannot be read as MPS: {cause}.")
-    kinds = [int(kind) for kind in lp.integrality_] or [0] * lp.num_col_
-    if max(kinds) > 1 or highs.getHessianNumNz():
-        raise InputError(f"{path} has semi-continuous or quadratic parts; miblp takes neither.")
-    sign, a = -1 if lp.sense_ == highspy.ObjSense.kMaximize else 1, lp.a_matrix_
-    model = Model(
-        list(lp.col_names_),
-        sign * np.array(lp.col_cost_),
-        csr_array(csc_array((a.value_, a.index_, a.start_), shape=(lp.num_row_, lp.num_col_))),
-        np.array(lp.row_lower_),
-        np.array(lp.row_upper_),
-        np.array(lp.col_lower_),
-        np.array(lp.col_upper_),
-        integer=np.array(kinds, dtype=bool),
-        follower_columns=np.zeros(lp.num_col_, dtype=bool),
-        follower_rows=np.zeros(lp.num_row_, dtype=bool),
-        follower_cost=np.zeros(lp.num_col_),
-        offset=sign * lp.offset_,
-        sign=sign,
-    )
-    return model, list(lp.row_names_)
 
 
 def with_follower(model: Model, row_names: list[str], path: Path) -> Model:

@@ -1,5 +1,6 @@
 from contextlib import suppress
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,7 +8,9 @@ from hypothesis import strategies as st
 import bilevel as bl
 from bilevel.problems.miblp import MIBLP
 from bilevel.problems.miblp.auxiliary import parse_aux
-from bilevel.problems.miblp.reading import apply_aux, read_mps
+from bilevel.problems.miblp.mps import read_mps
+from bilevel.problems.miblp.reading import apply_aux
+from oracles import integer_optimum
 from support import DATA, SAVINGS, table
 
 # The leader maximises x + 3y. The follower wants y low, but must keep it at least x - 1 and 3 - x;
@@ -176,3 +179,98 @@ def test_a_transposed_matrix_is_refused():
             follower_y=[1],
             follower_rows=([[1] * 3] * 2, [1] * 3, [5] * 3),
         )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "value"),
+    [
+        ("ROWS", "OBJSENSE MAXIMIZE\nROWS", -5),
+        ("ROWS", "OBJSENSE\n  MAX\nROWS", -5),
+        ("ROWS\n", "OBJNAME\n cost\nROWS\n N unused\n", -13),
+        (" UP bound y 9", " FR bound y\n UP bound y 2", -9),
+        (" rhs cap 7", " rhs cap 7 cost 10", -23),
+        ("BOUNDS", "RANGES\n span cap 9\nBOUNDS", -13),
+        (" y ", " name ", -13),
+        ("\n y ", "\ny ", -13),
+        ("y 9", "y 0.9D1", -13),
+    ],
+)
+def test_mps_is_read_as_its_specification_says(load, old, new, value):
+    assert bl.solve(load(mps=MPS.replace(old, new))).value == value
+
+
+@pytest.mark.parametrize(
+    ("kind", "width", "sides"),
+    [("L", -2, (5, 7)), ("G", -2, (7, 9)), ("E", 2, (7, 9)), ("E", -2, (5, 7))],
+)
+def test_a_range_widens_a_row_on_the_side_that_its_kind_says(tmp_path, kind, width, sides):
+    text = MPS.replace(" L cap", f" {kind} cap").replace(
+        "BOUNDS", f"RANGES\n r cap {width}\nBOUNDS"
+    )
+    (tmp_path / "a.mps").write_text(text, encoding="utf-8")
+    model, _ = read_mps(tmp_path / "a.mps")
+    assert (model.row_lower[2], model.row_upper[2]) == sides
+
+
+def test_in_the_fixed_format_a_name_may_hold_spaces(tmp_path):
+    text = "NAME\nROWS\n N  my cost\n L  my row\nCOLUMNS\n"
+    text += "    my col    my cost   2              my row    3\nENDATA"
+    (tmp_path / "a.mps").write_text(text)
+    model, rows = read_mps(tmp_path / "a.mps")
+    assert (model.names, rows, model.cost[0], model.matrix[0, 0]) == (["my col"], ["my row"], 2, 3)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("bound y", "bound yy", 'line 20: there is no column "yy"'),
+        ("cap 7", "cap 7,5", 'line 17: "7,5" is not a number'),
+        ("cap 7", "cap 1_0", "line 17"),
+        ("cost -3", "cost -3x", "line 12"),
+        (" rhs cap", " other cap", "line 17: RHS has a second vector"),
+        ("y 9", "y 9\n UP bound y 8", "line 21: y has two different UP"),
+        ("y 9", "y", "line 20: the bound on y has no value"),
+        ("y fall 1", "y rise 1", "line 13: column y has two entries"),
+        ("ROWS", "OBJSENSE\n UP\nROWS", "line 4: the sense"),
+        ("ROWS", "OBJNAME cap\nROWS", "no N row"),
+        ("ENDATA", "SOS\nENDATA", "line 21: .* no SOS"),
+    ],
+)
+def test_a_faulty_mps_file_is_refused_with_its_line(load, old, new, cause):
+    with pytest.raises(bl.InputError, match=cause):
+        load(mps=MPS.replace(old, new))
+
+
+def random_model(seed):
+    """A small integer problem whose costs differ widely, or only in their last digits."""
+    rng = np.random.default_rng(seed)
+    nx, ny = rng.integers(1, 3), rng.integers(2, 5)
+
+    def costs():
+        small, size = rng.integers(-3, 4, ny), 10.0 ** rng.integers(-3, 8, ny)
+        kinds = [small * size, small * size[0], size[0] + small, -size[0] + small / 1000]
+        return kinds[rng.integers(4)].round(3).tolist()
+
+    def rows(m):
+        return [
+            rng.integers(-3, high, shape).tolist()
+            for high, shape in ((4, (m, nx)), (4, (m, ny)), (9, m))
+        ]
+
+    return {
+        "leader_x": rng.integers(-3, 4, nx).tolist(),
+        "leader_y": costs(),
+        "follower_y": costs(),
+        "follower_rows": rows(rng.integers(1, 4)),
+        "leader_rows": rows(1) if seed % 3 == 0 else None,
+        "x_bounds": (0, 2),
+        "y_bounds": (0, 3),
+        "x_integer": True,
+        "y_integer": True,
+    }
+
+
+@given(st.integers(0, 10**6))
+def test_random_integer_problems_agree_with_brute_force(seed):
+    result = bl.solve(MIBLP.from_arrays(**(model := random_model(seed))))
+    assert (result.value, result.proven) == (pytest.approx(integer_optimum(model), abs=1e-6), True)

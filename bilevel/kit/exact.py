@@ -1,0 +1,216 @@
+"""Linear and mixed-integer programs whose answers are checked, and a second choice among optima.
+
+HiGHS accepts a point within its tolerances. A large coefficient multiplies them, so that a big-M
+row can leak, and a row on the objective can let in an answer that is not optimal.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, diags_array, vstack
+
+from .highs import Bounds, Floats, Program, spread
+
+_USUAL: dict[str, Any] = {"mip_feasibility_tolerance": 1e-6, "presolve": "choose"}
+_STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}
+# Beyond this ratio among a row's or the cost's numbers, the usual tolerances are not safe.
+_WIDE = 1e5
+_MOST_BRANCHES = 2000
+
+
+class ExactProgram:
+    """Minimise `cost @ x` as a `Program` does, but round whole variables and check every row.
+
+    After an optimal `solve`, `x` and `value` hold the answer. One program serves one thread.
+    """
+
+    x: Floats
+
+    def __init__(
+        self,
+        cost: ArrayLike,
+        matrix: Any,
+        rows: Bounds,
+        columns: Bounds,
+        integer: ArrayLike = False,
+    ) -> None:
+        self._given = matrix = csr_array(matrix, dtype=float)
+        m, n = matrix.shape
+        self._integer = spread(integer, n) > 0
+        # Tolerances are absolute, so a row of small numbers is magnified.
+        largest = abs(matrix).max(axis=1).toarray().ravel() if m else np.ones(0)
+        self._gain = 2.0 ** -np.floor(np.log2(np.where(largest > 0, largest, 1).clip(max=1)))
+        self._matrix = csr_array(diags_array(self._gain) @ matrix)
+        self._sizes = abs(self._matrix)
+        self._slack = np.where(self._sizes @ ~self._integer > 0, 2e-7, 1e-9)
+        self._wide = bool(self._sizes.nnz) and self._sizes.max() > _WIDE
+        self._program = Program(
+            0, self._matrix, (0, 0), (0, 0), self._integer,
+            mip_abs_gap=1e-9, mip_heuristic_run_feasibility_jump=False,
+        )  # fmt: skip
+        self._fixed: Program | None = None
+        self.set_cost(cost)
+        self.set_rows(*rows)
+        self.set_columns(*columns)
+
+    def set_cost(self, cost: ArrayLike) -> None:
+        self._cost = spread(cost, len(self._integer))
+        self._unit = _unit(self._cost)
+        for program in filter(None, (self._program, self._fixed)):
+            program.set_cost(self._cost / self._unit)
+
+    def set_rows(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        self._rows = (
+            spread(lower, len(self._gain)) * self._gain,
+            spread(upper, len(self._gain)) * self._gain,
+        )
+        for program in filter(None, (self._program, self._fixed)):
+            program.set_rows(*self._rows)
+
+    def set_columns(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        low, high = spread(lower, len(self._integer)), spread(upper, len(self._integer))
+        whole = self._integer
+        self._columns = (
+            np.where(whole, np.ceil(low - 1e-9), low),
+            np.where(whole, np.floor(high + 1e-9), high),
+        )
+
+    @property
+    def value(self) -> float:
+        return float(self._cost @ self.x)
+
+    @property
+    def duals(self) -> Floats:
+        """How the objective moves with each row's bound, with any whole variables held fixed."""
+        program = self._held(self.x) if self._integer.any() else self._program
+        return (
+            program.duals * self._gain * self._unit if program else np.full(len(self._gain), np.nan)
+        )
+
+    def solve(self) -> str:
+        """Return "optimal", "infeasible", "unbounded" or "failed"."""
+        best, pending = None, [self._columns]
+        strict = self._wide or np.abs(self._cost).max() > _WIDE * self._unit * 100
+        for _ in range(_MOST_BRANCHES):
+            if not pending:
+                break
+            lower, upper = pending.pop()
+            self._program.configure(**(_STRICT if strict and self._integer.any() else _USUAL))
+            self._program.set_columns(lower, upper)
+            if (status := self._program.solve()) == "infeasible":
+                continue
+            if status == "unbounded" or (status != "optimal" and strict):
+                return "unbounded" if status == "unbounded" else "failed"
+            raw = self._program.x
+            point = self._mended(raw) if status == "optimal" else None
+            if point is not None and (best is None or self._cost @ point < self._cost @ best):
+                best = point
+            if status == "optimal" and best is not None and self._meets(best, raw):
+                continue
+            if not self._integer.any():
+                return "failed"
+            pending += (
+                _branches(raw, lower, upper, self._integer, self._sizes)
+                if strict
+                else [(lower, upper)]
+            )
+            strict = True
+        if pending or best is None:
+            return "failed" if pending else "infeasible"
+        self.x = best
+        return "optimal"
+
+    def _noise(self, point: Floats) -> float:
+        """How far a point's cost may be off, in view of rounding and of HiGHS's tolerances."""
+        real = np.abs(self._cost[~self._integer]).sum()
+        return float(1e-9 * self._unit + 1e-14 * np.abs(self._cost) @ np.abs(point) + 1e-13 * real)
+
+    def _meets(self, point: Floats, relaxed: Floats) -> bool:
+        return bool(self._cost @ point <= self._cost @ relaxed + self._noise(point))
+
+    def _holds(self, point: Floats) -> bool:
+        activity, slack = self._matrix @ point, self._slack + 1e-14 * (self._sizes @ np.abs(point))
+        return bool(
+            ((activity >= self._rows[0] - slack) & (activity <= self._rows[1] + slack)).all()
+        )
+
+    def _mended(self, raw: Floats) -> Floats | None:
+        """Round the whole variables, and fit the others to them. None if no point is left."""
+        point = np.where(self._integer, raw.round(), raw) + 0.0
+        if not self._integer.any():
+            scale = 1e-9 * (self._sizes @ np.abs(point))  # No rounding here magnifies an error.
+            activity, slack = self._matrix @ point, 1e-6 + scale
+            fits = (activity >= self._rows[0] - slack) & (activity <= self._rows[1] + slack)
+            return point if fits.all() else None
+        if not self._integer.all() and not (self._holds(point) and (point == raw).all()):
+            if (held := self._held(point)) is None:
+                return None
+            point = np.where(self._integer, point, held.x) + 0.0
+        return point if self._holds(point) else None
+
+    def _held(self, point: Floats) -> Program | None:
+        """The solved linear program that is left when the whole variables are as in a point."""
+        if self._fixed is None:
+            self._fixed = Program(self._cost / self._unit, self._matrix, self._rows, (0, 0))
+        self._fixed.set_columns(*(np.where(self._integer, point, side) for side in self._columns))
+        return self._fixed if self._fixed.solve() == "optimal" else None
+
+    def extended(
+        self, cost: ArrayLike, matrix: Any = None, integer: ArrayLike = False
+    ) -> "ExactProgram":
+        """Return the program for `solve_among`: another cost, and more rows or whole variables."""
+        rows = [self._given, csr_array(self._cost[None, :] / self._unit)]
+        whole = self._integer | (spread(integer, len(self._integer)) > 0)
+        return ExactProgram(
+            cost, vstack(rows if matrix is None else [*rows, matrix]), (0, 0), (0, 0), whole
+        )
+
+    def solve_among(self, first: "ExactProgram", rows: Bounds = ((), ())) -> str:
+        """Find the best of the optima of the program that this one extends, once that is solved.
+
+        `rows` bounds the rows that were added.
+        """
+        own, columns = [side / first._gain for side in first._rows], first._columns
+        if first._integer.any():
+            limit = (first.value + first._noise(first.x)) / first._unit
+        else:  # The duals mark out the optimal face exactly, where a row on the cost could leak.
+            own, columns, limit = *first._face(), np.inf
+        self.set_rows(np.hstack([own[0], -np.inf, rows[0]]), np.hstack([own[1], limit, rows[1]]))
+        self.set_columns(*columns)
+        return self.solve()
+
+    def _face(self) -> tuple[list[Floats], tuple[Floats, Floats]]:
+        duals, cost = self._program.duals, self._cost / self._unit
+        weights = self._sizes.T @ np.abs(duals)
+        reduced = cost - self._matrix.T @ duals
+        stuck = np.abs(reduced) > 1e-9 + 1e-13 * (np.abs(cost) + weights)
+        tight = np.abs(duals) > 1e-9 + 1e-14 * np.abs(duals).max(initial=0)
+        activity = (self._matrix @ self.x).clip(*self._rows)
+        rows = [np.where(tight, activity, side) / self._gain for side in self._rows]
+        low, high = (np.where(stuck, self.x, side) for side in self._columns)
+        return rows, (low, high)
+
+
+def _unit(cost: Floats) -> float:
+    """A power of two that lifts the costs, and their differences, well above the tolerances."""
+    if not len(sizes := np.abs(cost[cost != 0])):
+        return 1.0
+    unit = 1.0 if (sizes == sizes.round()).all() else min(sizes.min(), sizes.max() / 1e4)
+    return float(2.0 ** np.floor(np.log2(max(unit, 1e-12 * sizes.max()))))
+
+
+def _branches(
+    raw: Floats, lower: Floats, upper: Floats, integer: Any, sizes: Any
+) -> list[tuple[Floats, Floats]]:
+    """Split the range of the whole variable that leaks most: below, above, and at its value."""
+    if not (free := integer & (lower < upper)).any():
+        return []
+    leak = (np.abs(raw - raw.round()) + 1e-15) * (1 + sizes.sum(axis=0))
+    column = int(np.argmax(np.where(free, leak, -1)))
+    value, parts = np.clip(raw[column].round(), lower[column], upper[column]), []
+    for low, high in ((lower[column], value - 1), (value + 1, upper[column]), (value, value)):
+        if low <= high:
+            parts.append((lower.copy(), upper.copy()))
+            parts[-1][0][column], parts[-1][1][column] = low, high
+    return parts

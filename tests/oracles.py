@@ -1,0 +1,67 @@
+"""Slow, plain solvers that share no code with the product."""
+
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+from scipy.optimize import minimize
+
+
+def follower_optimum(formulas, x):
+    """The least `f` at `x`: the best points of a grid and random starts, polished by SciPy."""
+    low, high = np.transpose(formulas.y)
+    sides = np.linspace(low, high, {1: 2001, 2: 121, 3: 31}[len(low)]).T
+    grid = np.stack(np.meshgrid(*sides)).reshape(len(low), -1)
+    room = (lambda y: np.array(formulas.g(*x, *y))) if formulas.g else (lambda y: 1 + 0 * y)
+    values = np.where(room(grid).min(axis=0) >= 0, formulas.f(*x, *grid), np.inf)
+    starts = [
+        *grid.T[np.argsort(values)[:5]],
+        *np.random.default_rng(0).uniform(low, high, (20, len(low))),
+    ]
+    ends = [
+        minimize(
+            lambda y: formulas.f(*x, *y),
+            start,
+            method="SLSQP",
+            bounds=formulas.y,
+            constraints={"type": "ineq", "fun": room},
+            tol=1e-12,
+        ).x
+        for start in starts
+    ]
+    return min(
+        values.min(), *(formulas.f(*x, *y) if room(y).min() >= -1e-10 else np.inf for y in ends)
+    )
+
+
+def integer_optimum(model, pessimistic=False):
+    """Enumerate both levels of some `from_arrays` arguments, in exact arithmetic."""
+
+    def dot(costs, point):
+        return sum(Fraction(str(cost)) * value for cost, value in zip(costs, point, strict=True))
+
+    def holds(rows, x, y):
+        return not rows or all(
+            dot(a, x) + dot(b, y) <= side for a, b, side in zip(*rows, strict=True)
+        )
+
+    def points(level):
+        low, high = model[f"{level}_bounds"]
+        return product(range(low, high + 1), repeat=len(model[f"leader_{level}"]))
+
+    values = []
+    for x in points("x"):
+        costs = {
+            y: dot(model["follower_y"], y)
+            for y in points("y")
+            if holds(model["follower_rows"], x, y)
+        }
+        least = min(costs.values(), default=None)
+        ties = [y for y, cost in costs.items() if cost == least]
+        kept = [y for y in ties if holds(model.get("leader_rows"), x, y)]
+        if kept and (not pessimistic or kept == ties):
+            choose = max if pessimistic else min
+            values.append(
+                dot(model["leader_x"], x) + choose(dot(model["leader_y"], y) for y in kept)
+            )
+    return float(min(values)) if values else None
