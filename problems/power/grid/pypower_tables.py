@@ -32,4 +32,7 @@ def branch_table(grid: Grid, closed: Flags) -> Floats:
         idx_brch.ANGMAX: np.degrees(branches.angle_max).clip(max=360),
     }.items():
         table[:, column] = values
+    # PYPOWER reads an angle limit of exactly zero as none.
+    for column, nearly in ((idx_brch.ANGMIN, -1e-9), (idx_brch.ANGMAX, 1e-9)):
+        table[table[:, column] == 0, column] = nearly
     return table

@@ -6,13 +6,12 @@ import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numba
 from numba.core import event
 
 from ...grid.data import Flags, Floats, Ints
 from ...grid.network import Network
 from .blocks import Pattern
-from .compiling import OPTIONS, kernel
+from .compiling import entry_point, kernel
 from .newton import Tactic, minimise, regret
 from .physics import P, loss_reward
 from .state import State
@@ -164,7 +163,7 @@ def _entry_point() -> Any:
         for k in range(len(plans)):
             _solve_plan(network, pattern, state, plans[k], tolerance, answers, k, restarts)
 
-    return numba.njit(cache=True, nogil=True, **OPTIONS)(solve_plans)
+    return entry_point(solve_plans)
 
 
 solve_plans = _entry_point()

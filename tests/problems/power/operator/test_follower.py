@@ -175,3 +175,11 @@ def test_an_answer_does_not_depend_on_the_plans_before_it(model):
     assert [(r.value, list(r.scores)) for r in forwards] == [
         (r.value, list(r.scores)) for r in backwards
     ]
+
+
+@pytest.mark.parametrize("solver", ["fast", "ipopt", "pypower"])
+def test_an_angle_limit_of_zero_on_one_side_holds(solver):
+    grid = two_buses(kind=4)
+    for branch in grid["branch"]:
+        branch[11:] = -30, 0  # Bus 1 may not lead bus 2, so no power can flow to the load.
+    assert shed("none", case=grid, solver=solver).value == pytest.approx(50, abs=0.01)
