@@ -11,9 +11,12 @@ from bilevel import Algorithm, Evaluation, NestedFollower, Real, Search, WarmSta
 
 from .gaussian import Gaussian
 from .kinds import Box, Count
+from .operators.landmarks import try_bounds, try_jumps
 from .starts import suggested
 
 _THOROUGH_EVERY = 15
+# A descent whose samples span less than this share of the ranges has chosen its basin.
+_SETTLED = 0.01
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class CMA(Algorithm):
         patience: It stops after this many descents in a row without progress.
         share: Whether a nested follower starts from what the leader's search has learnt.
         suggest: Whether the first descent starts at the best of the leader's suggestions.
+        polish: Whether the leader's own local search finishes each descent, and whether it also
+            tries spread samples, the bounds and the jumps of a nested follower's reply.
     """
 
     spaces = (Real,)
@@ -35,6 +40,7 @@ class CMA(Algorithm):
     patience: Count = 10
     share: bool = True
     suggest: bool = False
+    polish: bool = False
 
     def run(self, search: Search) -> None:
         assert isinstance(search.space, Box)
@@ -49,22 +55,47 @@ class CMA(Algorithm):
         for descent in count():
             # Wide searches with ever more samples take turns with narrow ones, as in BIPOP-CMA-ES.
             step, growth = (
-                (self.step / 10, 1.0) if descent % 2 else (self.step, 1 + min(descent, 8) / 2)
+                (self.step / 10, 1.0) if descent % 2 else (self.step, 1 + min(descent, 8) / 4)
             )
             model = Gaussian(boxes, search.rng, self.population, step, growth)
+            if self.polish and not descent:
+                spread = [
+                    search.space.sample(search.rng) for _ in range(25 * min(search.space.n, 2))
+                ]
+                best = max(search.evaluate_many(spread) + ([best] if best else []))
+                model = Gaussian(boxes, search.rng, self.population, step / 3)
             if best and not descent:
                 model.centre_on(best.decision)
-            found, scale = self._lead(search, model)
-            progress = best is None or (found > best and not _close(found, best, 1e-6, scale))
-            best, idle = (found, 0) if progress else (best, idle + 1)
+            found, scale = self._lead(search, model, best if descent else None)
+            if (
+                best is None
+                or not descent
+                or (found > best and not _close(found, best, 1e-4, scale))
+            ):
+                idle = 0
+            else:  # A descent that ends at the best again is a sign that there is no other optimum.
+                idle += 1 + (self.polish and model.distance(best.decision) < 10 * _SETTLED)
+            best = max(best or found, found) if descent else found
             if idle >= self.patience:
-                search.stop("converged")
+                if not self.polish:
+                    search.stop("converged")
+                polished = try_jumps(try_bounds(best, search), search)
+                model = Gaussian(boxes, search.rng, self.population, _SETTLED / 10)
+                model.centre_on(polished.decision)
+                polished = max(polished, self._lead(search, model, None, final=True)[0])
+                if not polished > best or _close(polished, best, 1e-3, scale):
+                    search.stop("converged")
+                best, idle = polished, self.patience - 2
 
-    def _lead(self, search: Search, model: Gaussian) -> tuple[Evaluation, float]:
-        """One descent. Return its elite, looked at thoroughly, and its scale."""
+    def _lead(
+        self, search: Search, model: Gaussian, rival: Evaluation | None, final: bool = False
+    ) -> tuple[Evaluation, float]:
+        """One descent, given up when it cannot beat the `rival`.
+
+        Return its elite, looked at thoroughly, and its scale."""
         space, joint = search.space, model.dimension > search.space.n
         elite, bests, window = None, list[Evaluation](), 10 + 30 * space.n // model.population
-        scale = 0.0
+        scale, polishing = 0.0, self.polish and not final
         for generation in count(1):
             hint = model.marginal(space.n) if joint else None
             if self.share and not joint and elite:
@@ -90,20 +121,25 @@ class CMA(Algorithm):
                     point[space.n :] = member.response.decision
             model.update(points, members)
             bests.append(max(members))
-            if not scale:  # Tolerances shrink with an objective that varies by less than 1.
-                scale = min(1.0, float(np.ptp([m.fitness for m in members if m.feasible] or [0])))
+            spread = float(np.ptp([m.fitness for m in members if m.feasible] or [0]))
+            scale = scale or spread  # Tolerances go by how much the objective varies.
+            if rival and rival >= elite and _is_beaten(bests, members, model, rival, scale):
+                return elite, scale
+            if polishing and model.spread < 3 * _SETTLED:
+                polishing = False
+                if polished := search.polish(elite):
+                    checked = search.retry(polished.decision, hint, thorough=True)
+                    if checked >= polished or _close(checked, polished, 1e-4, scale):
+                        return checked, scale
             recent = bests[-window:]
-            flat = len(bests) >= window and _close(max(recent), min(recent), 1e-9, scale)
+            flat = len(bests) >= window and _close(max(recent), min(recent), 1e-10, scale)
             stuck = len(bests) >= 4 * window and not max(bests[-3 * window :]) > max(
                 bests[: -3 * window]
             )
-            if flat or stuck or model.spread < 1e-10:
+            if flat or stuck or model.spread < (1e-10 if len(bests) < 2 * window else 1e-8):
                 break
         assert elite
-        checked = [
-            search.retry(known.decision, hint, thorough=True) for known in (elite, bests[-1])
-        ]
-        return max(checked), scale
+        return max(search.retry(e.decision, hint, thorough=True) for e in (elite, bests[-1])), scale
 
     def _follow(self, search: Search, model: Gaussian) -> None:
         """The follower's short search, from the leader's model."""
@@ -120,6 +156,26 @@ class CMA(Algorithm):
                 scale = abs(bests[0].value or 0.0) + abs(bests[-1].fitness)
                 if change < max(1e-5, 1e-4 * scale):
                     return
+
+
+def _is_beaten(
+    bests: list[Evaluation],
+    members: list[Evaluation],
+    model: Gaussian,
+    rival: Evaluation,
+    scale: float,
+) -> bool:
+    """Whether a descent has settled: near the rival, or on values too far behind to catch up."""
+    if len(bests) < 6:
+        return False
+    if model.spread < 3 * _SETTLED and model.distance(rival.decision) < 3 * _SETTLED:
+        return True
+    seen = [e.fitness for e in (*bests[-6:], *members) if e.feasible]
+    if not seen:
+        seen = [-e.violation for e in (*bests[-6:], *members)]
+        return rival.feasible and max(seen) - min(seen) <= -max(seen) / 30
+    hope = max(seen) + 10 * (max(seen) - min(seen))
+    return model.spread < 5 * _SETTLED and hope <= rival.fitness + 1e-3 * scale
 
 
 def _close(a: Evaluation, b: Evaluation, tolerance: float, scale: float) -> bool:

@@ -36,7 +36,7 @@ class Default(Algorithm):
         if isinstance(space, Subset):
             return Guided()
         if isinstance(space, Real):
-            return DE(suggest=True) if space.integer.any() else CMA(suggest=True)
+            return DE(suggest=True) if space.integer.any() else CMA(suggest=True, polish=True)
         patience = affordable(search, 500 * space.n)
         return ILS(iterations=10**9, effort=patience, patience=patience, suggest=True)
 

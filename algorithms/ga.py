@@ -56,7 +56,9 @@ class GA(Algorithm):
             children = list(map(toolbox.clone, toolbox.select(population, self.population - 1)))
             for i in range(1, len(children), 2):
                 if rng.random() < self.crossover:
-                    children[i - 1], children[i] = toolbox.mate(children[i - 1], children[i])
+                    children[i - 1], children[i] = map(
+                        encoding.repair, toolbox.mate(children[i - 1], children[i])
+                    )
             for i, child in enumerate(children):
                 if rng.random() < self.mutation:
                     (children[i],) = toolbox.mutate(child)

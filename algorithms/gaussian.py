@@ -55,6 +55,11 @@ class Gaussian:
         """The longest axis, as a share of the ranges."""
         return self.step * float(self._strategy.diagD.max())
 
+    def distance(self, point: Sequence[float]) -> float:
+        """How far the centre is from a point of the first box, as a share of the ranges."""
+        n = len(point)
+        return math.dist(self._strategy.centroid[:n], (point - self._lower[:n]) / self._width[:n])
+
     def centre_on(self, point: Sequence[float]) -> None:
         n = len(point)
         self._strategy.centroid[:n] = (point - self._lower[:n]) / self._width[:n]

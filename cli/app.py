@@ -1,11 +1,14 @@
 """The table of commands. Each is imported only when it is called, so that `--help` is quick."""
 
+import os
+import re
 from importlib.metadata import entry_points, version
 from typing import Annotated
 
 import typer
 
 from bilevel.kit.terminal import new_app
+from bilevel.kit.workers import thread_limits
 
 app = new_app("Bilevel optimisation with metaheuristics. Try: bilevel solve power --budget 4")
 
@@ -37,6 +40,10 @@ def _root(
 
 
 def _hand_over(context: typer.Context) -> None:
+    # Numerical libraries size their thread pools when they are loaded, which is just below.
+    if jobs := re.search(r"(?:^| )--jobs[ =]([1-9]\d*)", " ".join(context.args)):
+        for name, threads in thread_limits(int(jobs[1])).items():
+            os.environ.setdefault(name, threads)
     from .dispatch import application
 
     name = context.info_name or ""

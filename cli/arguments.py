@@ -1,6 +1,7 @@
 """Arguments that `solve` and `evaluate` share."""
 
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -26,4 +27,8 @@ def build_problem(
     if plot:
         check_plot_file(plot)
     with redirect_stdout(sys.stderr):
-        return make(Problem, factory, name, options)
+        with warnings.catch_warnings(record=True) as caught:
+            problem = make(Problem, factory, name, options)
+        for text in dict.fromkeys([*(str(w.message) for w in caught), *problem.warnings()]):
+            print(f"Warning: {text}")
+    return problem

@@ -13,6 +13,7 @@ from bilevel.kit.plotting import plot_to
 from bilevel.kit.terminal import Jobs, Json, print_fields, print_json
 
 from .arguments import Plot, ProblemName, build_problem
+from .claims import claim_fields
 from .progress import draw_progress, watching
 
 
@@ -65,8 +66,6 @@ def solve(
             )
         except bl.Interrupted as interrupted:
             result = interrupted.result
-        for warning in built.warnings():
-            print(f"Warning: {warning}", file=sys.stderr)
     result = replace(
         result, problem=problem, algorithm=algorithm if ":" in algorithm else result.algorithm
     )
@@ -80,10 +79,9 @@ def solve(
                 draw_progress(result, figure)
     if result.value is None:
         why = STOPS.get(result.stop, result.stop)
-        print(
-            f"No feasible decision was found. It stopped because {why} ({_effort(result)}).",
-            file=sys.stderr,
-        )
+        found = "No feasible decision was found"
+        found += ", and it is proven that none exists" if result.proven else ", but one may exist"
+        print(f"{found}. It stopped because {why} ({_effort(result)}).", file=sys.stderr)
     raise typer.Exit(130 if result.stop == "interrupted" else int(result.value is None))
 
 
@@ -106,13 +104,6 @@ def _effort(result: bl.Result) -> str:
 def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
     assert result.decision is not None
     facts = problem.explain(result.details)
-    coverage = "the search did not cover every decision, so a better one may exist"
-    if result.stop == "exhausted":
-        coverage = "the search covered every decision"
-        coverage += f", but {result.failed:,} of them failed" * bool(result.failed)
-    if not result.verified:
-        coverage += "; the answer was not verified"
-    proven = "; ".join(filter(None, [facts.pop("Proven", None), coverage]))
     fields = {
         "Decision": problem.leader.space.format(result.decision),
         "Value": f"{result.value:.10g} ({result.sense}imised)",
@@ -120,7 +111,7 @@ def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
     closing = {
         "Search": _effort(result),
         "Stopped": STOPS.get(result.stop, result.stop),
-        "Proven": proven,
+        **claim_fields(result, facts.pop("Proven", None)),
     }
     taken = fields | closing
     return (

@@ -21,7 +21,7 @@ FOLDERS = {
 }
 SOURCES = [path.relative_to(ROOT) for name in FOLDERS for path in (ROOT / name).rglob("*.py")]
 PUBLIC = ["", ".algorithms", ".algorithms.encodings", ".algorithms.operators", ".plugin", ".study"]
-PUBLIC += [f".problems.{name}" for name in ("power", "knapsack", "smd", "miblp")]
+PUBLIC += [f".problems.{name}" for name in ("power", "knapsack", "smd", "miblp", "classic")]
 STORED = ROOT / "tests/stored"
 
 
@@ -82,7 +82,7 @@ def public_names():
             unsigned = name in ("InputError", "Space", "Search", "Decision")
             yield title if unsigned else title + signature(item)
             if inspect.isclass(item) and (
-                module.__name__ == "bilevel" or name in ("MIBLP", "Program")
+                module.__name__ == "bilevel" or name in ("MIBLP", "Program", "ExactProgram")
             ):
                 for key, member in vars(item).items():
                     if not key.startswith("_") and isinstance(member, property):

@@ -2,6 +2,7 @@
 
 import gc
 import heapq
+import math
 from collections.abc import Iterable
 from itertools import islice
 from operator import attrgetter
@@ -26,6 +27,9 @@ class Ledger(dict[Decision, Evaluation]):
     Attributes:
         whole: Whether it has forgotten nothing.
         history: Each change of the best value.
+        admitted: The evaluations entered, forgotten ones included.
+        failures: Those that stand as failed.
+        inexact: Those on which the follower may have a better answer.
     """
 
     def __init__(self, meter: Meter) -> None:
@@ -33,21 +37,40 @@ class Ledger(dict[Decision, Evaluation]):
         self.whole = True
         self.best: Evaluation | None = None
         self.history: list[Change] = []
+        self.admitted = self.failures = self.inexact = 0
+        self._forgotten = -math.inf
         self._meter, self._tidy_at, self._entry_bytes = meter, 16, 0
 
     def admit(self, evaluation: Evaluation) -> None:
         """Enter and count the first evaluation of a decision."""
         self._meter.evaluations += 1
         self._meter.failed += evaluation.status == "failed"
+        self.admitted += 1
+        self._tally(evaluation, 1)
         self[evaluation.decision] = evaluation
         if len(self) >= self._tidy_at:
             self._tidy()
         if self.best is None or evaluation > self.best:
             self.crown(evaluation)
 
+    def _tally(self, evaluation: Evaluation, times: int) -> None:
+        if evaluation.status != "optimal":
+            self.failures += times * (evaluation.status == "failed")
+            self.inexact += times * (evaluation.response.status == "feasible")
+
+    def correct(self, old: Evaluation, new: Evaluation) -> Evaluation:
+        """Put a later evaluation of a decision in place of an earlier one."""
+        self._tally(old, -1)
+        self._tally(new, 1)
+        self[new.decision] = new
+        # If an answer that was called optimal is overturned, others may be wrong as well.
+        if old.status == "optimal" and not math.isclose(old.fitness, new.fitness):
+            self.inexact += 1
+        return new
+
     def replace(self, old: Evaluation, new: Evaluation) -> Evaluation:
         """Correct an evaluation, which may change the best for better or worse."""
-        self[new.decision] = new
+        self.correct(old, new)
         assert self.best
         if self.best.decision == new.decision and old > new:
             self.crown(max(self.values()))
@@ -68,6 +91,10 @@ class Ledger(dict[Decision, Evaluation]):
             (known for known in self.values() if known.feasible), key=lambda e: -e.fitness
         )
 
+    def highest(self) -> float:
+        """The greatest fitness that stands, or that may have been forgotten."""
+        return max(self._forgotten, max((e.fitness for e in self.values()), default=-math.inf))
+
     def _tidy(self) -> None:
         *others, shared = islice(reversed(self.values()), 9)
         # Whatever an earlier evaluation also refers to, such as the instance, costs nothing.
@@ -81,7 +108,7 @@ class Ledger(dict[Decision, Evaluation]):
             self.clear()
             self.update((evaluation.decision, evaluation) for evaluation in elite)
             self.update(recent)
-            self.whole = False
+            self.whole, self._forgotten = False, max(self._forgotten, elite[-1].fitness)
         self._tidy_at = min(4 * len(self), capacity)
 
 

@@ -14,6 +14,7 @@ STOPS = {
     "finished": "the algorithm came to its end; --restart with a limit searches on",
     "converged": "it no longer improved; --restart with a limit searches on",
     "stalled": "it only repeated decisions that it had seen",
+    "bound": "its answer met the bound",
     "target": "it reached the target",
     "max_evals": "it reached the limit on evaluations",
     "max_follower_evals": "it reached the limit on the follower's evaluations",

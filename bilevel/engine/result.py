@@ -32,13 +32,17 @@ class Result:
         response: The follower's answer.
         details: Facts about the answer.
         stop: Why the run ended.
-        verified: Whether the answer had its second look.
+        verified: Whether the answer had its second look. That is evidence, and no proof.
         hit: Whether it is the problem's known optimum; None if there is no such thing.
         evaluations: The distinct decisions evaluated.
         follower_evaluations: The sum of the responses' effort, less the final second look.
         failed: The evaluations on which the follower gave up.
         seconds: The time of the search alone.
         history: Each change of the best: both evaluation counts, the seconds and the value.
+        bound: No decision gives the leader a better value than this; None if nothing is known.
+        proven: Whether the value is certain, meets the bound, and assumes nothing. Without a
+            value, it means that no decision is feasible.
+        assumes: The sentences on which the answer and its bound rest.
     """
 
     problem: str
@@ -58,6 +62,9 @@ class Result:
     failed: int
     seconds: float
     history: list[Change] = field(repr=False)
+    bound: float | None = None
+    proven: bool = False
+    assumes: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `bilevel solve --json` prints."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from ..model.problem import Problem
 from ..model.response import Evaluation
 from .asking import make_asker
+from .claim import Claims, beats
 from .ledger import Ledger
 from .limits import Limits, Meter
 from .second_look import SecondLook
@@ -33,6 +34,7 @@ class Run:
         self.ledger = Ledger(self.meter)
         self.asker = make_asker(problem, self.meter, jobs, seed)
         self.second_look = SecondLook(self.asker, self.ledger)
+        self.claims = Claims(problem, self.ledger)
         self.repeats = 0
         self._count = problem.leader.space.count
         sign = 1 if problem.leader.sense == "max" else -1
@@ -51,20 +53,24 @@ class Run:
     def check_ends(self, evaluation: Evaluation) -> Evaluation:
         """Stop if an evaluation ends the run; else return it, as any second look left it."""
         meter = self.meter
-        if self._on_target(evaluation):
+        if self._reached(evaluation):
             began = meter.seconds
             checked = self.second_look.check(evaluation)
-            if reached := self._on_target(checked):  # Then this was the untimed final check.
+            self.claims.confront(checked)
+            if goal := self._reached(checked):  # Then this was the untimed final check.
                 meter.leave_out(meter.seconds - began)
             evaluation = self.ledger.replace(evaluation, checked)
-            if reached:
-                meter.stop("target")
+            if goal:
+                meter.stop(goal)
         if meter.evaluations >= self._count and self.ledger.whole:
             meter.stop("exhausted")
         meter.check_counts()
         return evaluation
 
-    def _on_target(self, evaluation: Evaluation) -> bool:
-        return evaluation.value is not None and (
-            evaluation.fitness >= self._target or bool(self.problem.hit(evaluation))
-        )
+    def _reached(self, evaluation: Evaluation) -> str | None:
+        if evaluation.value is None:
+            return None
+        if evaluation.fitness >= self._target or self.problem.hit(evaluation):
+            return "target"
+        ceiling = self.claims.ceiling
+        return "bound" if ceiling < math.inf and not beats(ceiling, evaluation.fitness) else None

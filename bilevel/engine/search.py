@@ -1,6 +1,6 @@
 """An algorithm's view of a run."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
@@ -109,11 +109,11 @@ class Search:
     ) -> Evaluation:
         """Ask a follower that searches again. Its better answer stands, even if the leader loses.
 
-        An exact follower is not asked again.
+        An exact follower is not asked again, nor is any after its second look at the decision.
         """
         run, known = self.run, self.evaluate(decision, hint)
         checked = run.second_look.done
-        if thorough and known.decision in checked:
+        if known.decision in checked:
             return known
         if (standing := run.asker.retry(known, hint, thorough)) is None:
             return known
@@ -127,6 +127,20 @@ class Search:
             self._suggestions = iter(self.run.problem.leader.suggest(self))
         for suggestion in self._suggestions:
             yield self.space.repair(suggestion, self.rng)
+
+    def polish(self, start: Evaluation) -> Evaluation | None:
+        """Run the leader's own local search. None means that it has none, or that it got stuck."""
+        return self.run.problem.leader.polish(start, self)
+
+    def report_bound(self, bound: float, assumes: Sequence[str] = ()) -> None:
+        """Say that no decision gives the leader a better value than this. The tightest is kept.
+
+        The run stops when a verified answer meets the bound, unless that rests on the sentences in
+        `assumes`. A bound that is infinitely bad says that no decision is feasible.
+        """
+        self.run.claims.report(bound, assumes)
+        if self.best:
+            self.run.check_ends(self.best)
 
     def stop(self, reason: str) -> NoReturn:
         """End the run. After "finished" or "converged", `restart` starts the algorithm afresh."""

@@ -37,10 +37,10 @@ class SecondLook:
                 if answer and (answer >= known or looks >= most):
                     break
                 if answer:  # With all that the follower has learnt, a quick try may disprove it.
-                    known = ledger[known.decision] = asker.retry(known, None) or known
+                    known = ledger.correct(known, asker.retry(known, None) or known)
                     if answer >= known:
                         continue
-                checked = ledger[known.decision] = self.check(known)
+                checked = ledger.correct(known, self.check(known))
                 if checked.feasible and (answer is None or checked > answer):
                     answer = checked
         finally:

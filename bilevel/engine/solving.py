@@ -81,13 +81,13 @@ def solve(
         response=answer.response if answer else None,
         details=problem.details(answer) if answer else {},
         stop=stop,
-        verified=verify and answer is not None,
         hit=problem.hit(answer) if answer else None,
         evaluations=search.evaluations,
         follower_evaluations=search.follower_evaluations,
         failed=search.failed,
         seconds=seconds,
         history=run.ledger.history,
+        **run.claims.decide(answer, verify, stop)._asdict(),
     )
     if stop == "interrupted":
         raise Interrupted(result)

@@ -16,10 +16,13 @@ Task = TypeVar("Task")
 # Each task with what it gave, or with the text that says why it gave nothing.
 Outcomes = Generator[tuple[Task, Any], None, None]
 
-_ONE_THREAD = {
-    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
-} | {"VECLIB_MAXIMUM_THREADS": "1"}
 _CONNECT_SECONDS = 8
+
+
+def thread_limits(threads: int) -> dict[str, str]:
+    """The environment in which numerical libraries use no more than so many threads."""
+    names = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")]
+    return dict.fromkeys([*names, "VECLIB_MAXIMUM_THREADS"], str(threads))
 
 
 def run_locally(execute: Callable[[Task], Any], tasks: Iterator[Task], jobs: int) -> Outcomes[Task]:
@@ -32,7 +35,7 @@ def run_locally(execute: Callable[[Task], Any], tasks: Iterator[Task], jobs: int
     def submit(task: Task, pool: Any = None) -> None:
         if pool is None:
             pool = ProcessPoolExecutor(
-                1, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+                1, initializer=_start_worker, initargs=(os.getpid(),), env=thread_limits(1)
             )
             pools.append(pool)
         try:

@@ -1,6 +1,7 @@
 """The interfaces of a bilevel problem."""
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,11 @@ if TYPE_CHECKING:
 
 Sense = Literal["min", "max"]
 Function = Callable[[Any, Any], Any]
+
+_UNTOLD = (
+    "The problem is pessimistic, but its follower is never told so, and breaks its ties in its own "
+    "way. If it already picks the tie that is worst for the leader, set its breaks_ties = True."
+)
 
 
 class Leader(ABC):
@@ -43,6 +49,13 @@ class Leader(ABC):
         """Yield promising decisions, best first. They are drawn one at a time and repaired."""
         return ()
 
+    def polish(self, start: Evaluation, search: "Search") -> Evaluation | None:
+        """Improve a decision by what the leader knows of its problem, evaluating through `search`.
+
+        Return the local optimum reached, or None if there is no such method or it got stuck.
+        """
+        return None
+
 
 class Follower(ABC):
     """The side that answers.
@@ -51,11 +64,13 @@ class Follower(ABC):
         sense: Whether it minimises or maximises its responses' value.
         cost: A fixed, rough estimate of the seconds that one response takes.
         threadsafe: Whether several threads may call `respond_many` at once.
+        breaks_ties: Whether it settles its ties as the problem says: for or against the leader.
     """
 
     sense: Sense = "min"
     cost: float = 1e-3
     threadsafe: bool = False
+    breaks_ties: bool = False
 
     @abstractmethod
     def respond(self, decision: Decision) -> Response:
@@ -101,7 +116,14 @@ class Attempt:
 
 
 class SearchingFollower(Follower):
-    """A follower that is a search itself, so that another attempt may answer better."""
+    """A follower that is a search itself, so that another attempt may answer better.
+
+    Attributes:
+        reconsiders: Whether an attempt weighs `previous` itself, so that its answer always stands.
+    """
+
+    breaks_ties = True
+    reconsiders: bool = False
 
     @abstractmethod
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
@@ -131,11 +153,23 @@ class Problem:
 
     Attributes:
         files: The files that it read. A study digests them and sends them to its workers.
+        assumes: Sentences on which every answer rests, such as data that the model leaves out.
+        zero_sum: Whether the leader's value is the follower's loss. A weak follower can then only
+            flatter the leader, so even its inexact answers give a bound.
     """
 
     files: Sequence[Path] = ()
+    assumes: Sequence[str] = ()
+    zero_sum: bool = False
 
-    def __init__(self, leader: Leader, follower: Follower, *, pessimistic: bool = False) -> None:
+    def __init__(
+        self,
+        leader: Leader,
+        follower: Follower,
+        *,
+        pessimistic: bool = False,
+        zero_sum: bool = False,
+    ) -> None:
         for part, kind in ((leader, Leader), (follower, Follower)):
             if not isinstance(part, kind):
                 raise InputError(
@@ -150,6 +184,9 @@ class Problem:
         self.leader = leader
         self.follower = follower
         self.pessimistic = pessimistic
+        self.zero_sum = zero_sum or self.zero_sum
+        if pessimistic and not follower.breaks_ties:
+            warnings.warn(_UNTOLD, stacklevel=2)
 
     @staticmethod
     def from_functions(
@@ -174,7 +211,7 @@ class Problem:
         """
         from ..followers.nested import FunctionLeader, NestedFollower
 
-        upper = FunctionLeader(leader, F, G, leader_sense)
+        upper = FunctionLeader(leader, F, G, leader_sense, follower)
         lower = NestedFollower(
             follower,
             f,
@@ -220,7 +257,7 @@ class Problem:
 
     def warnings(self) -> list[str]:
         """Return what a user should know before searching."""
-        return []
+        return [_UNTOLD] if self.pessimistic and not self.follower.breaks_ties else []
 
     def draw(self, details: dict[str, Any], figure: "Figure") -> bool:
         """Draw an answer on a Matplotlib figure, and say whether there was a picture."""

@@ -22,10 +22,18 @@ class Box(Space):
     def __init__(self, lower: ArrayLike, upper: ArrayLike, integer: ArrayLike) -> None:
         try:
             low, high = np.array(lower, dtype=float), np.array(upper, dtype=float)
-            self.integer = np.broadcast_to(np.array(integer, dtype=bool), low.shape)
+            flags = np.array(integer)
+            self.integer = np.broadcast_to(flags.astype(bool), low.shape)
+            if (
+                flags.ndim
+                and flags.dtype != bool
+                and (flags.size != low.size or (flags != self.integer).any())
+            ):
+                raise ValueError  # It is a list of indices.
         except (TypeError, ValueError):
             raise InputError(
-                "Bounds are numbers, and an integer mask has one flag for each."
+                "Bounds are numbers, and an integer mask has one flag for each variable, "
+                "such as [True, False, False]."
             ) from None
         if low.ndim != 1 or low.shape != high.shape or not low.size:
             raise InputError(

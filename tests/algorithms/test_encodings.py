@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bilevel as bl
-from bilevel.algorithms import HGA
+from bilevel.algorithms import GA, HGA
 from bilevel.algorithms.encodings import repair_elements, repair_vector, to_elements, to_vector
 from bilevel.algorithms.operators import cx_alternating, cx_one_point, swap_search
 from bilevel.algorithms.operators.toolbox import make_toolbox
@@ -102,3 +102,25 @@ def test_hga_follows_the_papers_flowchart_with_any_operator_replaced():
         if child > min(before) and child not in before:
             before[before.index(min(before))] = child
         assert after == before
+
+
+def test_an_operator_that_draws_from_numpy_repeats_and_leaves_no_trace():
+    def path():
+        problem = toy(bl.Real([0], [1]), sum)
+        bl.solve(problem, GA(mutate=lambda genome: ([np.random.rand()],)), seed=1, max_evals=200)
+        return problem.follower.asked
+
+    before = repr(np.random.get_state())
+    first = path()
+    assert repr(np.random.get_state()) == before
+    np.random.rand()
+    assert path() == first
+
+
+def test_ga_mutates_only_valid_genomes():
+    seen = []
+    algorithm = GA(
+        mate=lambda a, b: ([9.0], [-9.0]), mutate=lambda g: seen.extend(g) or (g,), generations=2
+    )
+    bl.solve(toy(bl.Real([0], [1]), sum), algorithm, seed=1)
+    assert (min(seen), max(seen)) == (0, 1)

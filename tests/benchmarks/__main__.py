@@ -12,6 +12,7 @@ NAMES = [
     "portfolio",
     "defence",
     "suites",
+    "classics",
     "studies",
     "overheads",
 ]

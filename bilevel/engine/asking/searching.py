@@ -66,6 +66,8 @@ class Searching(Asker):
         a, b = new.response, old.response
         if "failed" in (new.status, old.status):
             return old.status == "failed"
+        if self._follower.reconsiders:
+            return True
         if "infeasible" in (a.status, b.status):
             return b.status == "infeasible" and (a.status != b.status or a.violation < b.violation)
         if a.value is not None and b.value is not None:

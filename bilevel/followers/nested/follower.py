@@ -1,10 +1,10 @@
 """A follower that optimises a function with a search of its own."""
 
 import math
-from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...engine.algorithm import Algorithm
 from ...engine.registry import check_accepts, load_algorithm, registered
@@ -13,12 +13,19 @@ from ...kit.options import Count, Option
 from ...model.problem import Attempt, Function, SearchingFollower, Sense
 from ...model.response import Evaluation, Response
 from ...spaces import Box, Decision, Space
-from .leader import Floats
-from .local import METHODS
-from .lower import Lower, Reply, SpentError
+from .descents import Descents
+from .leader import UNDEFINED, FunctionLeader
+from .local import METHODS, Floats
+from .lower import TIE, Lower, Reply, SpentError
+from .memory import BASIN, Answer, Memory, Survey
+from .survey import confirm_best, find_basins
 from .ties import Ties
 
 _ENUMERABLE = 5000
+# With this much doubt, every answer is a thorough one.
+_DISTRUST = 5
+# Starts nearer than this share of every range would lead to the same place.
+_SAME_START = 0.05
 
 
 class WarmStart(NamedTuple):
@@ -28,23 +35,11 @@ class WarmStart(NamedTuple):
     covariance: Floats | None = None
 
 
-@dataclass
-class _Memory:
-    """What one run has learnt about its follower's problem."""
-
-    recent: deque[tuple[Decision, Decision]] = field(default_factory=lambda: deque(maxlen=32))
-    trusted: deque[Decision] = field(default_factory=lambda: deque(maxlen=2))
-    ties_matter: bool = False
-    scale: float | None = None
-    # Rises when a second look overturns a quick answer, and falls when it confirms one.
-    doubt: int = 0
-
-
 class NestedFollower(SearchingFollower):
     """Optimises `objective(x, y)` over `y` in `space`, subject to `constraints(x, y) >= 0`.
 
-    A second look is the same whatever the algorithm: a global search, local solves from several
-    starts, and a search along ties.
+    A second look is the same whatever the algorithm: a global search, local solves from the
+    box's corners and from spread samples, and a search along ties.
 
     Args:
         space: The follower's decisions.
@@ -55,6 +50,8 @@ class NestedFollower(SearchingFollower):
         max_evals: The most evaluations for one answer; a second look may take more.
         sense: Whether the objective is minimised or maximised.
     """
+
+    reconsiders = True
 
     def __init__(
         self,
@@ -106,45 +103,54 @@ class NestedFollower(SearchingFollower):
 
     def prepare(self) -> None:
         if self._smooth:
-            import scipy.optimize  # noqa: F401
+            import scipy.optimize
+            import scipy.stats  # noqa: F401
 
-    def new_memory(self) -> _Memory:
-        return _Memory()
+    def new_memory(self) -> Memory:
+        return Memory()
 
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
         memory, lower = attempt.memory, Lower(self, decision, attempt)
-        starts = self._starts(decision, attempt, lower)
-        # Left to choose, we look hard at first, and again whenever quick answers prove careless.
-        thorough = attempt.thorough or (
-            self._adaptive and (not memory.trusted or memory.doubt >= 3)
-        )
         ties = Ties(lower, attempt.problem) if attempt.problem else None
-        complete = tied = False
-        with suppress(SpentError):
-            if memory.scale is None:
-                lower.measure()
+        # Left to choose, we look hard at first, and again whenever quick answers prove careless.
+        unexplored = not memory.scales or (bool(memory.recent) and not memory.surveyed)
+        thorough = attempt.thorough or (
+            self._adaptive and (unexplored or memory.doubt >= _DISTRUST)
+        )
+        chosen, complete, survey = None, False, None
+        with suppress(SpentError), np.errstate(all="ignore"):
+            lower.scales = memory.scales or lower.measure()
+            starts = self._starts(decision, attempt, lower)
             if self.space.count <= _ENUMERABLE and (thorough or self._adaptive):
                 lower.replies += map(lower.reply, self.space.decisions())
                 complete = True
-            elif thorough:
-                self._look_hard(lower, starts)
-                tied = ties is not None and self._settle_ties(lower, ties)
-            else:
-                complete = self._look_quickly(
-                    lower, starts, attempt, ties if memory.ties_matter else None
-                )
-        lower.replies = lower.replies or lower.best_seen()
-        chosen = ties.choice() if ties and lower.replies else min(lower.replies, default=None)
+            elif not thorough:
+                complete, thorough = self._look_quickly(lower, starts, attempt, ties)
+            if thorough and not complete:
+                survey = self._look_hard(lower, starts, ties)
+            choosing = ties and (thorough or memory.ties_matter or not self._smooth)
+            chosen = (
+                ties.choice()
+                if ties and choosing and lower.replies
+                else min(lower.replies, default=None)
+            )
         if lower.allowance < 0 or chosen is None:
-            return Response(status="failed", evaluations=lower.evaluations + 1)
-        response = lower.response(chosen, "optimal" if complete else "feasible")
-        return replace(
-            response, details=_Details(response.details, thorough, tied, abs(lower.unit))
+            return Response(status="failed", evaluations=lower.evaluations + (lower.allowance < 0))
+        found = lower.response(chosen, "optimal" if complete else "feasible")
+        return Answer(
+            *(found.decision, found.value, found.status, found.details),
+            evaluations=lower.evaluations,
+            violation=found.violation
+            and found.violation + _leaders_violation(attempt, decision, chosen),
+            scales=lower.scales,
+            survey=survey,
+            overturned=bool(attempt.previous and _overturns(lower, chosen, attempt.previous)),
         )
 
     def tie(self, value: float, memory: Any) -> float:
-        scale = float((memory and memory.scale) or 1.0)
-        return scale * super().tie(value / scale, memory)
+        return TIE * float(memory.scales.loss if memory and memory.scales else 1) + 1e-13 * abs(
+            value
+        )
 
     def _starts(self, x: Decision, attempt: Attempt, lower: Lower) -> list[Decision]:
         memory, starts = attempt.memory, []
@@ -155,78 +161,109 @@ class NestedFollower(SearchingFollower):
             starts.append(self.space.repair(mean, lower.rng))
         if attempt.previous and attempt.previous.decision is not None:
             starts.append(attempt.previous.decision)
-        return list(dict.fromkeys([*starts, *memory.trusted]))
+        return list(dict.fromkeys([*starts, *memory.basins]))
 
     def _look_quickly(
         self, lower: Lower, starts: list[Decision], attempt: Attempt, ties: Ties | None
+    ) -> tuple[bool, bool]:
+        """Use the chosen algorithm within its budget.
+
+        Say whether it covered every point, and whether a thorough look must follow.
+        """
+        memory, previous = attempt.memory, attempt.previous and attempt.previous.decision
+        ties, complete, unsure = ties if memory.ties_matter else None, False, False
+        lower.allowance = lower.evaluations + self.max_evals * (1 + self._adaptive)
+        try:
+            lower.replies += [lower.reply(previous)] if previous else []
+            if isinstance(self.algorithm, Algorithm):
+                complete = lower.search(self.algorithm, self.max_evals, attempt.hint, starts)
+                if self._adaptive and self._smooth:
+                    self._descend(lower, Descents(lower), [min(lower.replies).y, *starts[:1]], ties)
+                if self._adaptive and ties:
+                    ties.step()
+            else:
+                unsure = self._descend_from_best(lower, starts, attempt, ties)
+        except SpentError:
+            if lower.allowance < 0:
+                raise
+            unsure = isinstance(self.algorithm, str) and not lower.replies
+        lower.replies, lower.allowance = lower.replies or lower.best_seen(), math.inf
+        return complete, unsure and self._adaptive
+
+    def _descend(
+        self, lower: Lower, descents: Descents, starts: list[Decision], ties: Ties | None
+    ) -> None:
+        method = self.algorithm if isinstance(self.algorithm, str) else "slsqp"
+        for start in starts:
+            ties.lean(descents, start, method) if ties else descents.descend(start, method)
+
+    def _descend_from_best(
+        self, lower: Lower, starts: list[Decision], attempt: Attempt, ties: Ties | None
     ) -> bool:
-        """Use the chosen algorithm within its budget. Say whether it covered every point."""
-        lower.allowance = self.max_evals
-        if isinstance(self.algorithm, Algorithm):
-            complete = lower.search(self.algorithm, self.max_evals, attempt.hint, starts)
-            if self._adaptive:
-                lower.allowance += self.max_evals
-                if self._smooth:
-                    lower.descend(min(lower.replies).y, "slsqp")
-                if ties:
-                    self._settle_ties(lower, ties)
-            return complete
-        fresh = [self.space.sample(lower.rng) for _ in range(3)]
-        ranked = [reply.y for reply in sorted(map(lower.reply, starts), key=_promise)]
-        for start in [*ranked[:1], *fresh]:
-            (ties.explore if ties else lower.descend)(start, self.algorithm)
-            # A second attempt would learn nothing without a fresh start.
-            if not lower.replies[-1].violation and (start in fresh or not attempt.previous):
-                break
+        """Descend from the most promising starts. Say whether no solver converged."""
+        memory, descents = attempt.memory, Descents(lower)
+        ranked = lower.distinct(sorted(map(lower.reply, starts), key=_promise), _SAME_START)
+        chosen = [reply.y for reply in ranked[: 1 + memory.rugged + memory.doubt]]
+        # A second attempt would learn nothing without a fresh start.
+        if attempt.previous or not chosen:
+            chosen.append(self.space.sample(lower.rng))
+        self._descend(lower, descents, chosen, ties)
+        for _ in range(1 + memory.rugged):
+            if min(lower.replies).violation:
+                self._descend(lower, descents, [self.space.sample(lower.rng)], None)
+        if (best := min(lower.replies)) in descents.stuck:
+            if (end := descents.crawl(best)) is None:
+                lower.replies = []
+                return True
+            lower.replies.append(end)
+        elif memory.doubt and not best.violation:
+            lower.replies.append(descents.refine(best, TIE))
         return False
 
-    def _look_hard(self, lower: Lower, starts: list[Decision]) -> None:
-        """Search globally, then locally from several starts."""
-        space, effort = self.space, max(self.max_evals, 100 * (self.space.n + 2))
-        if not (self._smooth and isinstance(space, Box)):
+    def _look_hard(self, lower: Lower, starts: list[Decision], ties: Ties | None) -> Survey:
+        """Search globally and along the ties. No reply is left if no solver converged."""
+        effort, lower.replies = max(self.max_evals, 100 * (self.space.n + 2)), []
+        if self._smooth:
+            find_basins(lower, descents := Descents(lower), starts, effort)
+            feasible = sorted(reply for reply in lower.replies if not reply.violation)
+            if (best := confirm_best(lower, descents)) is None:
+                lower.replies = []
+                return Survey([], False)
+            basins = [r.y for r in lower.distinct([best, *feasible], BASIN) if not r.violation]
+            if ties and not best.violation:
+                ties.settle(descents, best)
+            else:
+                lower.replies = [best]
+        else:
             lower.replies += map(lower.reply, starts)
             lower.search(load_algorithm("default"), 4 * effort, None, starts)
-            return
-        name, size = ("de", 10 * space.n) if space.integer.any() else ("cma", 12 + 3 * space.n)
-        lower.search(
-            load_algorithm(name, population=size), effort * (4 if name == "de" else 1), None
-        )
-        found = lower.replies.pop().y
-        for start in [found, *starts[:3], *(space.sample(lower.rng) for _ in range(2))]:
-            lower.descend(start, "slsqp")
-
-    def _settle_ties(self, lower: Lower, ties: Ties) -> bool:
-        """Search along the ties, and say whether the choice among them matters to the leader."""
-        if (plain := min(lower.replies)).violation:
-            return False
-        ties.explore(ties.choice().y, "slsqp" if self._smooth else None)
-        worths = [ties.worth(reply) for reply in (plain, *lower.tied())]
-        return any(
-            w.status != worths[0].status or _differ(w.value, worths[0].value) for w in worths
-        )
+            basins = [min(lower.replies).y]
+        if ties and not min(lower.replies).violation:
+            ties.step()
+            return Survey(basins, ties.matter())
+        return Survey(basins, False)
 
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
-        memory, response = attempt.memory, evaluation.response
-        details: Any = response.details
-        if response.decision is not None:
-            memory.scale = memory.scale or details.scale
-            memory.recent.append((evaluation.decision, response.decision))
-            if attempt.thorough or details.thorough:
-                memory.trusted.append(response.decision)
-                memory.ties_matter |= details.tied
-        if attempt.thorough and attempt.previous:
-            overturned = _differ(attempt.previous.value, response.value, memory.scale or 1.0)
-            memory.doubt = min(5, max(0, memory.doubt + (1 if overturned else -1)))
+        if isinstance(answer := evaluation.response, Answer):
+            second_look = attempt.thorough and attempt.previous is not None
+            attempt.memory.learn(evaluation.decision, answer, second_look, self.space)
 
 
-class _Details(dict[str, Any]):
-    """A response's details, with some facts that are for `remember` and not for people."""
+def _leaders_violation(attempt: Attempt, x: Decision, reply: Reply) -> float:
+    """Without this, a search would prefer a follower that nearly answers to one that does."""
+    leader = attempt.problem and attempt.problem.leader
+    with suppress(*UNDEFINED), np.errstate(all="ignore"):
+        if isinstance(leader, FunctionLeader):
+            return float(np.nan_to_num(leader.violation(x, Response(reply.y))))
+    return 0.0
 
-    def __init__(
-        self, details: Any, thorough: bool = False, tied: bool = False, scale: float = 1.0
-    ) -> None:
-        super().__init__(details)
-        self.thorough, self.tied, self.scale = thorough, tied, scale
+
+def _overturns(lower: Lower, reply: Reply, previous: Response) -> bool:
+    """Whether a reply shows that the earlier answer was careless."""
+    if previous.value is None or reply.violation:
+        return previous.violation > 1e-4 and not reply.violation
+    gain = previous.value / lower.unit - reply.loss
+    return gain > 1e-7 or (gain > TIE and lower.apart(previous.decision, reply.y, 1e-5))
 
 
 def _promise(reply: Reply) -> float:
@@ -235,10 +272,4 @@ def _promise(reply: Reply) -> float:
         reply.loss + 10 * (1 + abs(reply.loss)) * reply.violation
         if reply.loss < math.inf
         else math.inf
-    )
-
-
-def _differ(a: float | None, b: float | None, scale: float = 1.0) -> bool:
-    return a != b and (
-        a is None or b is None or not math.isclose(a, b, rel_tol=1e-4, abs_tol=1e-4 * scale)
     )

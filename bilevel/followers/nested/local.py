@@ -1,68 +1,199 @@
-"""SciPy's local solvers, on a function that gives an objective and constraints together."""
+"""SciPy's local solvers, on a function that gives an objective and constraints together.
+
+Solvers have absolute tolerances and first steps, so they see the variables in `units` of their
+ranges, and an objective whose slope is moderate.
+"""
 
 import warnings
+from collections import deque
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...spaces import Box
-from .leader import Floats
+
+Floats = NDArray[np.float64]
 
 # Each method's options, and whether it takes a gradient and constraints.
 METHODS: dict[str, tuple[dict[str, Any], bool, bool]] = {
-    "slsqp": ({"ftol": 1e-12, "maxiter": 100}, True, True),
+    "slsqp": ({"ftol": 1e-13, "maxiter": 60}, True, True),
     "trust-constr": ({"maxiter": 200}, True, True),
     "cobyla": ({"tol": 1e-9, "catol": 1e-9}, False, True),
     "cobyqa": ({"final_tr_radius": 1e-8}, False, True),
     "l-bfgs-b": ({"ftol": 1e-14, "gtol": 1e-7}, True, False),
     "tnc": ({}, True, False),
-    "nelder-mead": ({"xatol": 1e-8, "fatol": 1e-12}, False, False),
+    "nelder-mead": ({"xatol": 1e-9, "fatol": 1e-12, "adaptive": True}, False, False),
     "powell": ({"xtol": 1e-8, "ftol": 1e-12}, False, False),
 }
-_STEP = 1.5e-8
+_FORWARD_STEP, _CENTRAL_STEP = 1.5e-8, 1e-6
+_STEEPEST = 10.0
+_ROUNDS = 4
 
 
-def descend(function: Callable[[Floats], Floats], start: Floats, box: Box, method: str) -> Floats:
-    """Minimise `function(y)[0]` subject to `function(y)[1:] >= 0`, moving the real variables."""
-    from scipy.optimize import Bounds, minimize
+@lru_cache(maxsize=16)
+def units(box: Box) -> Floats:
+    """About a quarter of each range. Similar ranges share a unit, which keeps a bowl round."""
+    width = np.where(box.upper > box.lower, box.upper - box.lower, 1.0)
+    top = 2.0 ** np.round(np.log2(width.max() / 4))
+    return np.asarray(top * 16.0 ** np.round(np.log2(width / width.max()) / 4))
 
-    free = np.flatnonzero(~box.integer & (box.lower < box.upper))
-    lower, upper = box.lower[free], box.upper[free]
 
-    def whole(part: Floats) -> Floats:
-        point = start.copy()
-        point[free] = np.minimum(np.maximum(part, lower), upper)
+class _StalledError(Exception):
+    """A solver iterates on the spot."""
+
+
+class Descent:
+    """Minimises `function(y)[0]` subject to `function(y)[1:] >= 0`, moving the real variables."""
+
+    def __init__(
+        self, function: Callable[[Floats], Floats], start: Floats, box: Box, step: float = 0.0
+    ) -> None:
+        """With a `step`, slopes are central differences of that relative length."""
+        self._function, self._start, self._step = function, start, step
+        self._free = free = np.flatnonzero(~box.integer & (box.lower < box.upper))
+        self._unit = unit = units(box)[free]
+        self._lower, self._upper = box.lower[free] / unit, box.upper[free] / unit
+        # Near zero, a step goes by the range, but stays small if the range is merely generous.
+        self._sides = (
+            np.clip(1 / unit, 4e-3, 1.0).tolist(),
+            self._lower.tolist(),
+            self._upper.tolist(),
+        )
+        self._values = lru_cache(maxsize=2)(lambda key: self._at(np.frombuffer(key)))
+        self._slopes = lru_cache(maxsize=1)(self._differences)
+
+    def _whole(self, part: Floats) -> Floats:
+        point = self._start.copy()
+        point[self._free] = np.minimum(np.maximum(part, self._lower), self._upper) * self._unit
         return point
 
-    @lru_cache(maxsize=2)
-    def values(key: bytes) -> Floats:
-        return function(whole(np.frombuffer(key)))
+    def _at(self, part: Floats) -> Floats:
+        return self._function(self._whole(part))
 
-    @lru_cache(maxsize=1)
-    def slopes(key: bytes) -> Floats:
-        """One set of forward differences serves the objective and the constraints."""
-        part, base = np.frombuffer(key), values(key)
-        steps = np.minimum(_STEP * np.maximum(1, abs(part)), (upper - lower) / 2)
-        steps[part + steps > upper] *= -1
-        changes = np.array([function(whole(y)) - base for y in part + np.diag(steps)])
-        return np.asarray(changes.T / steps)
+    def _differences(self, key: bytes) -> Floats:
+        """One set of differences serves the objective and the constraints."""
+        part, base = np.frombuffer(key), self._values(key)
+        slopes = np.empty((len(base), len(part)))
+        for i, (at, least, low, high) in enumerate(zip(part.tolist(), *self._sides, strict=True)):
+            step = min((self._step or _FORWARD_STEP) * max(least, abs(at)), (high - low) / 2)
+            up = step if at + step <= high else 0.0
+            down = step if at - step >= low and (self._step or not up) else 0.0
+            above, below = self._beside(part, i, up, base), self._beside(part, i, -down, base)
+            if up and down and above[0] + below[0] == np.inf:  # One side has no value.
+                above, up = (above, up) if above[0] < np.inf else (base, 0.0)
+                below, down = (below, down) if below[0] < np.inf else (base, 0.0)
+            slopes[:, i] = (above - below) / (up + down or 1)
+        return np.where(np.isfinite(slopes), slopes, 0.0)
 
-    if not len(free) or not np.isfinite(first := values(start[free].tobytes())).all():
-        return start
-    options, has_gradient, _ = METHODS[method]
-    constraint = {"type": "ineq", "fun": lambda y: values(y.tobytes())[1:]}
-    if has_gradient:
-        constraint["jac"] = lambda y: slopes(y.tobytes())[1:].copy()
-    with warnings.catch_warnings(action="ignore"):
-        found = minimize(
-            lambda y: values(y.tobytes())[0],
-            start[free],
-            method=method,
-            jac=(lambda y: slopes(y.tobytes())[0].copy()) if has_gradient else None,
-            bounds=Bounds(lower, upper),
-            constraints=[constraint] * (len(first) > 1),
-            options=options,
+    def _beside(self, part: Floats, i: int, step: float, base: Floats) -> Floats:
+        if not step:
+            return base
+        moved = part.copy()
+        moved[i] += step
+        return self._at(moved)
+
+    def _steepness(self, part: Floats) -> float:
+        """The objective's greatest slope along which the bounds allow a descent."""
+        slope = self._slopes(part.tobytes())[0]
+        held = np.where(slope > 0, part <= self._lower, part >= self._upper)
+        return float(np.abs(slope[~held]).max(initial=0.0))
+
+    def _minimise(
+        self, part: Floats, method: str, gain: float, **changes: Any
+    ) -> tuple[Floats, bool]:
+        from scipy.optimize import Bounds, minimize
+
+        options, has_gradient, _ = METHODS[method]
+        values, slopes, first = self._values, self._slopes, self._values(part.tobytes())
+        constraint = {"type": "ineq", "fun": lambda z: values(z.tobytes())[1:]}
+        if has_gradient:
+            constraint["jac"] = lambda z: slopes(z.tobytes())[1:].copy()
+        if method == "nelder-mead":
+            inwards = np.where(2 * part < self._lower + self._upper, 0.05, -0.05)
+            changes["initial_simplex"] = np.vstack([part, part + np.diag(inwards)])
+        path = deque[Floats](maxlen=4)
+
+        def gradient(z: Floats) -> Floats:
+            path.append(z.copy())
+            if len(path) == 4 and np.abs(path[0] - z).max() + np.abs(path[1] - z).max() < 1e-10:
+                raise _StalledError
+            return np.asarray(gain * slopes(z.tobytes())[0])
+
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                found = minimize(
+                    lambda z: gain * (values(z.tobytes())[0] - first[0]),
+                    part,
+                    method=method,
+                    jac=gradient if has_gradient else None,
+                    bounds=Bounds(self._lower, self._upper),
+                    constraints=[constraint] * (len(first) > 1),
+                    options=options | changes,
+                )
+        except _StalledError:
+            return path[-1].clip(self._lower, self._upper), False
+        if not np.isfinite(found.x).all():
+            return part, False
+        end = np.minimum(np.maximum(found.x, self._lower), self._upper)
+        return end, bool(found.success)
+
+    def run(self, method: str = "slsqp") -> tuple[Floats, bool]:
+        """Return the last point, and whether the solver converged there."""
+        part = self._start[self._free] / self._unit
+        if not len(part) or not np.isfinite(self._values(part.tobytes())).all():
+            return self._start, not len(part)
+        looser: dict[str, float] = {}
+        for _ in range(_ROUNDS):
+            steepness = self._steepness(part) if METHODS[method][1] else 0.0
+            gain = _STEEPEST / max(steepness, _STEEPEST)
+            part, converged = self._minimise(part, method, gain, **looser)
+            if converged and gain > 0.01:  # After a steep start, its tolerance meant little.
+                break
+            if not converged:
+                # SLSQP often stumbles over the last digits. Started afresh, it then agrees.
+                if (
+                    method != "slsqp"
+                    or looser
+                    or self._values(part.tobytes())[1:].min(initial=0) < -1e-4
+                ):
+                    break
+                looser = {"ftol": 1e-10}
+        return self._whole(part), converged
+
+    def run_briefly(self) -> tuple[Floats, bool]:
+        """Like `run`, for a function that is dear, slightly noisy and of unknown scale."""
+        part = self._start[self._free] / self._unit
+        if not len(part) or not np.isfinite(self._values(part.tobytes())).all():
+            return self._start, False
+        gain = 0.1 / (self._steepness(part) or 0.1)
+        part, converged = self._minimise(
+            part, "slsqp", gain, ftol=1e-11, maxiter=12 + 2 * len(part)
         )
-    return whole(found.x) if np.isfinite(found.x).all() else start
+        return self._whole(part), converged
+
+    def refine(self, level: float) -> Floats:
+        """Go on down to rounding, magnifying a flat objective, until its slope is below `level`."""
+        self._step = _CENTRAL_STEP
+        part = self._start[self._free] / self._unit
+        for _ in range(_ROUNDS if len(part) else 0):
+            before, steepness = self._values(part.tobytes()), self._steepness(part)
+            if steepness <= level:
+                break
+            gain = min(1.0, 1 / steepness) if steepness > 0.01 else 0.01 / steepness
+            noise = max(1e-15, 1e-15 * abs(before[0]) * gain)
+            end, _ = self._minimise(part, "slsqp", gain, ftol=noise, maxiter=40)
+            after = self._values(end.tobytes())
+            if not merit(after) < merit(before):
+                break
+            part, moved = end, np.abs(end - part).max()
+            if moved < 1e-7:
+                break
+        return self._whole(part)
+
+
+def merit(values: Floats) -> float:
+    """The objective, with a charge so that nothing is gained by missing a constraint narrowly."""
+    return float(values[0] - 100 * np.minimum(values[1:], 0.0).sum())

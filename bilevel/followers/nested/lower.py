@@ -1,4 +1,4 @@
-"""The follower's problem for one decision of the leader."""
+"""The follower's problem for one decision of the leader, in units that suit its scale."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,14 +10,19 @@ import numpy as np
 from ...engine.algorithm import Algorithm, drive
 from ...engine.limits import Limits
 from ...engine.search import Search
+from ...kit.errors import InputError
 from ...model.problem import Attempt, Follower, Leader, Problem
 from ...model.response import Response
-from ...spaces import Box, Decision
-from .leader import Floats, margins, number, shortfall, vector
-from .local import descend
+from ...spaces import Decision
+from .leader import UNDEFINED, margins, number, on_edge, tolerances, typical_sizes, vector
+from .local import Floats, merit
+from .memory import Scales, apart
 
 if TYPE_CHECKING:
     from .follower import NestedFollower
+
+# Losses within this share of their scale are tied: a local solver's noise, or else mere rounding.
+TIE, EXACT_TIE = 1e-11, 4e-15
 
 
 class SpentError(Exception):
@@ -28,6 +33,7 @@ class Reply(NamedTuple):
     """A point of the follower's. The least is the best; `loss` is its objective, to minimise."""
 
     violation: float
+    merit: float
     loss: float
     y: Decision
 
@@ -36,16 +42,21 @@ class Lower(Follower):
     """Counts evaluations, runs searches on them, and keeps each search's result in `replies`."""
 
     cost = 2e-5
+    scales: Scales
 
     def __init__(self, follower: "NestedFollower", x: Decision, attempt: Attempt) -> None:
         self._nested, self.x, self._attempt = follower, x, attempt
         self.space, self.rng = follower.space, np.random.default_rng(attempt.seed)
-        # A loss of 1 in the follower's own terms, so that tolerances suit its scale.
-        self.unit = (1 if follower.sense == "min" else -1) * (attempt.memory.scale or 1.0)
         self.evaluations, self.allowance = 0, math.inf
         self.replies: list[Reply] = []
         self._seen: dict[Decision, tuple[Reply, Floats]] = {}
         self._deadline = perf_counter() + attempt.max_seconds
+        self._sign = 1 if follower.sense == "min" else -1
+
+    @property
+    def unit(self) -> float:
+        """A loss of 1 in the follower's own terms."""
+        return self._sign * self.scales.loss
 
     def spend(self) -> None:
         if self.evaluations >= self.allowance:
@@ -55,31 +66,77 @@ class Lower(Follower):
             raise SpentError
         self.evaluations += 1
 
+    def _call(self, x: Decision, y: Decision) -> tuple[float, Floats]:
+        self.spend()
+        nested, point = self._nested, (vector(x), vector(y))
+        return number(nested.objective(*point)), margins(nested.constraints, *point)
+
+    def measure(self) -> Scales:
+        """Sample both levels. The samples are the same in every run, and so are the scales."""
+        rng, problem = np.random.default_rng(0), self._attempt.problem
+        losses, wishes, rows = [], [], []
+        for x in [problem.leader.space.sample(rng) for _ in range(3)] if problem else [self.x]:
+            own, theirs = [], []
+            for y in [self.space.sample(rng) for _ in range(7)]:
+                try:
+                    value, room = self._call(x, y)
+                    own.append(self._sign * value)
+                    rows.append(room)
+                    theirs.append(
+                        problem.leader.value(x, self._response(y, value)) if problem else 0
+                    )
+                except UNDEFINED as error:  # No search need ever come here.
+                    if isinstance(error, InputError):
+                        raise
+            losses.append(own)
+            wishes.append(theirs)
+        sizes = typical_sizes(rows or [self._call(self.x, y)[1]])
+        return Scales(_spread(losses), _spread(wishes), sizes, tolerances(sizes) / sizes)
+
     def look(self, y: Decision) -> tuple[Reply, Floats]:
-        if (known := self._seen.get(y)) is None:
-            self.spend()
-            nested, x, point = self._nested, vector(self.x), vector(y)
-            loss = number(nested.objective(x, point)) / self.unit
-            room = margins(nested.constraints, x, point)
-            violation = shortfall(room)
-            if not math.isfinite(loss + violation):
-                loss = violation = math.inf
-            known = self._seen[y] = Reply(violation, loss, y), np.concatenate([[loss], room])
+        """Return a point's reply, and its loss followed by its constraints' margins."""
+        if (known := self._seen.get(y)) is not None:
+            return known
+        scales = self.scales
+        try:
+            value, room = self._call(self.x, y)
+        except UNDEFINED as error:
+            if isinstance(error, InputError) or not self._on_edge(y):
+                raise
+            value, room = math.nan, scales.constraints
+        loss = charged = value / self.unit
+        values, violation = np.array([loss]), 0.0
+        if len(room):
+            values = np.concatenate([values, room / scales.constraints])
+            if not values[1:].min() >= 0:
+                charged = merit(values)
+                if not (values[1:] >= -scales.tolerances).all():
+                    violation = float(-values[1:].clip(max=0).sum())
+        if not math.isfinite(loss + violation):
+            loss = charged = violation = values[0] = math.inf
+        known = self._seen[y] = Reply(violation, charged, loss, y), values
         return known
+
+    def _on_edge(self, y: Decision) -> bool:
+        problem = self._attempt.problem
+        return on_edge(self.space, y) or bool(problem and on_edge(problem.leader.space, self.x))
 
     def reply(self, y: Iterable[Any]) -> Reply:
         return self.look(tuple(y))[0]
 
-    def measure(self) -> None:
-        """Find how much the objective varies. If that is below 1, make it the unit of loss."""
-        losses = [self.reply(self.space.sample(self.rng)).loss for _ in range(8)]
-        spread = float(np.ptp([loss for loss in losses if loss < math.inf] or [0]))
-        if 0 < spread < 1:  # A power of two, so that scaling back is exact.
-            self.unit *= 2.0 ** math.floor(math.log2(spread))
-            self._seen.clear()
-
     def best_seen(self) -> list[Reply]:
         return sorted(reply for reply, _ in self._seen.values())[:1]
+
+    def apart(self, a: Decision, b: Decision, share: float) -> bool:
+        return apart(self.space, a, b, share)
+
+    def distinct(self, replies: Iterable[Reply], share: float) -> list[Reply]:
+        """Leave out each reply that lies near an earlier one."""
+        kept: list[Reply] = []
+        for reply in replies:
+            if all(self.apart(reply.y, other.y, share) for other in kept):
+                kept.append(reply)
+        return kept
 
     def respond(self, decision: Decision) -> Response:
         reply = self.reply(decision)
@@ -100,29 +157,30 @@ class Lower(Follower):
             self.replies += [self.reply(known.decision) for known in found]
         return stop == "exhausted"
 
-    def descend(self, start: Decision, method: str) -> Reply:
-        """Run a local solver. Its last point is kept, unless the start was better."""
-        assert isinstance(self.space, Box)
-        end = descend(
-            lambda y: self.look(tuple(y.tolist()))[1], np.array(start, float), self.space, method
-        )
-        reply = min(self.reply(start), self.reply(self.space.repair(end, self.rng)))
-        self.replies.append(reply)
-        return reply
-
     def response(self, reply: Reply, status: Any = "feasible") -> Response:
         if reply.violation:
             status = "infeasible" if reply.violation < math.inf else "failed"
-            return Response(status=status, evaluations=self.evaluations, violation=reply.violation)
-        value = self.unit * reply.loss
-        details = {"follower_decision": list(reply.y), "follower_value": value}
-        return Response(reply.y, value, status, details, evaluations=self.evaluations)
+            return Response(status=status, violation=reply.violation)
+        return self._response(reply.y, self.unit * reply.loss, status)
+
+    def _response(self, y: Decision, value: float, status: Any = "feasible") -> Response:
+        return Response(y, value, status, {"follower_decision": list(y), "follower_value": value})
 
     def tied(self) -> list[Reply]:
         """The best reply, and those that are as good."""
         best = min(self.replies)
-        limit = best.loss + self._nested.tie(best.loss, None)
+        tie = EXACT_TIE if self.space.count < math.inf else TIE
+        limit = best.merit + tie + min(tie, 1e-13) * abs(best.loss)
         return sorted({r for r in self.replies if not r.violation and r.loss <= limit}) or [best]
+
+
+def _spread(groups: list[list[Any]]) -> float:
+    """How far the middle of a group lies above its least. A power of two scales exactly."""
+    spreads = []
+    for group in groups:
+        finite = sorted({float(v) for v in group if v is not None and math.isfinite(v)})
+        spreads += [finite[len(finite) // 2] - finite[0]] if len(finite) > 1 else []
+    return float(2.0 ** round(math.log2(np.median(spreads)))) if spreads else 1.0
 
 
 class _Chooser(Leader):

@@ -9,12 +9,18 @@ import numpy as np
 from ...model.problem import Problem
 from ...model.response import Evaluation, Response
 from ...spaces import Box, Decision
-from .leader import Floats, FunctionLeader
-from .local import descend
-from .lower import Lower, Reply, SpentError
+from .descents import Descents
+from .leader import FunctionLeader
+from .local import Floats
+from .lower import TIE, Lower, Reply, SpentError
+from .memory import BASIN
 
-# The weight of the leader's interest beside the follower's, when looking along a tie.
-_NUDGE = 0.03
+# The weights of the leader's interest beside the follower's, when looking along a tie.
+_NUDGE, _LAST_NUDGE = 0.03, 3e-4
+# A tie must reach this share of some range from the best reply. Nearer, the objective is just flat.
+_EXTENT = 1e-3
+# A descent may end this far above a reply with which it would tie when refined.
+_UNREFINED = 1e-6
 _MOST_STEPS = 50
 
 
@@ -34,22 +40,68 @@ class Ties:
     def choice(self) -> Reply:
         """Choose among the replies found so far."""
         ties = self._lower.tied()
+        if not any(self._lower.apart(ties[0].y, other.y, _EXTENT) for other in ties[1:]):
+            return ties[0]
         with suppress(SpentError):
-            for reply in ties if len(ties) > 1 else ():
+            for reply in ties:
                 self.worth(reply)
         judged = [reply for reply in ties if reply in self._worth]
         choose = min if self._problem.pessimistic else max
         return choose(judged, key=self._worth.__getitem__, default=ties[0])
 
-    def explore(self, start: Decision, method: str | None) -> None:
-        """Move along ties: the real variables with a local `method`, and the others by steps."""
-        lower, leader = self._lower, self._problem.leader
-        if method:
-            side = 1 if (leader.sense == "min") != self._problem.pessimistic else -1
-            self._lean(start, method, lambda response: side * leader.value(lower.x, response))
-            # A pessimist also fears any tie that breaks one of the leader's constraints.
-            for i in range(len(self._margins(Response(start))) if self._problem.pessimistic else 0):
-                self._lean(start, method, partial(self._margin, i))
+    def matter(self) -> bool:
+        """Whether the choice among the ties found makes a difference to the leader."""
+        if len(ties := self._lower.distinct(self._lower.tied(), _EXTENT)) < 2:
+            return False
+        worths, noise = [self.worth(reply) for reply in ties], 1e-7 * self._lower.scales.wish
+        best, worst = max(worths), min(worths)
+        return best.status != worst.status or (
+            best.feasible and best.fitness - worst.fitness > noise
+        )
+
+    def settle(self, descents: Descents, best: Reply) -> None:
+        """Leave only refined replies: the best, and the ties that the problem would choose.
+
+        A flat objective, such as a fourth power, leads a refined descent back to the best reply.
+        """
+        lower = self._lower
+        near = [r for r in lower.replies if not r.violation and r.merit < best.merit + _UNREFINED]
+        rivals = lower.distinct([best, *sorted(near)], BASIN)[1:]
+        lower.replies = [best]
+        liked = sorted(rivals, key=self.worth, reverse=not self._problem.pessimistic)
+        lower.replies += [descents.refine(r, TIE) for r in dict.fromkeys(liked[:3] + rivals[:3])]
+        for weight in (_NUDGE, _LAST_NUDGE):
+            start, count = self.choice(), len(lower.replies)
+            self.lean(descents, start.y, "slsqp", weight)
+            ends, lower.replies = lower.replies[count:], lower.replies[:count]
+            for end in ends:
+                if not end.violation and end.merit < best.merit + _UNREFINED:
+                    moved = lower.apart(end.y, min(lower.replies).y, _EXTENT)
+                    lower.replies += [descents.refine(end, TIE)] if moved else []
+            if len(lower.tied()) == 1:
+                break
+
+    def lean(
+        self, descents: Descents, start: Decision, method: str, weight: float = _NUDGE
+    ) -> None:
+        """Descend with a nudge towards the problem's wishes, then without: only a tie survives."""
+        lower, problem = self._lower, self._problem
+        side = (
+            1 if (problem.leader.sense == "min") != problem.pessimistic else -1
+        ) / lower.scales.wish
+        wishes: list[Callable[[Response], float]] = [
+            lambda r: side * problem.leader.value(lower.x, r)
+        ]
+        if (
+            problem.pessimistic
+        ):  # A pessimist also fears any tie that breaks one of its constraints.
+            wishes += [partial(self._margin, i) for i in range(len(self._margins(Response(start))))]
+        for wish in wishes:
+            descents.descend(descents.run(partial(self._nudged, wish, weight), start)[0].y, method)
+
+    def step(self) -> None:
+        """Move along ties in the variables that are not real."""
+        lower = self._lower
         space = lower.space
         real = np.flatnonzero(~space.integer).tolist() if isinstance(space, Box) else []
         for _ in range(_MOST_STEPS if lower.replies and len(real) < space.n else 0):
@@ -62,31 +114,19 @@ class Ties:
     def _margins(self, response: Response) -> Floats:
         leader = self._problem.leader
         return (
-            leader.margins(self._lower.x, response)
-            if isinstance(leader, FunctionLeader)
+            leader.margins(self._lower.x, response) / leader.sizes
+            if isinstance(leader, FunctionLeader) and leader.constraints
             else np.empty(0)
         )
 
     def _margin(self, i: int, response: Response) -> float:
         return float(self._margins(response)[i])
 
-    def _lean(self, start: Decision, method: str, wish: Callable[[Response], float]) -> None:
-        """Descend with a nudge to a low `wish`, then without: only a move along a tie survives."""
-        lower, space = self._lower, self._lower.space
-        assert isinstance(space, Box)
-
-        def both(point: Floats) -> tuple[Floats, float]:
-            reply, own = lower.look(tuple(point.tolist()))
-            lower.spend()
-            response = Response(reply.y, lower.unit * reply.loss)
-            if not self._problem.pessimistic:
-                own = np.concatenate([own, self._margins(response)])
-            return own, float(wish(response))
-
-        def nudged(point: Floats) -> Floats:
-            own, theirs = both(point)
-            return np.concatenate([[own[0] + weight * theirs], own[1:]])
-
-        own, theirs = both(point := np.array(start, float))
-        weight = _NUDGE * min(1.0, (1 + abs(own[0])) / (1 + abs(theirs)))
-        lower.descend(space.repair(descend(nudged, point, space, "slsqp"), lower.rng), method)
+    def _nudged(self, wish: Callable[[Response], float], weight: float, point: Floats) -> Floats:
+        lower = self._lower
+        reply, own = lower.look(tuple(point.tolist()))
+        lower.spend()
+        response = Response(reply.y, lower.unit * reply.loss)
+        nudge = weight * float(wish(response)) if reply.loss < np.inf else 0.0
+        theirs = () if self._problem.pessimistic else self._margins(response)
+        return np.concatenate([[own[0] + nudge], own[1:], theirs])

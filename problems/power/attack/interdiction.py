@@ -103,7 +103,9 @@ class PowerInterdiction(Problem):
         limit = math.radians(angle_limit) if angle_limit else math.inf
         rules = Rules(shedding == "free", keep_pmin, limit, model == "dc")
         self.dispatcher = Dispatcher(grid, rules, parse_dg(dg or "", grid), solver)
-        super().__init__(Attacker(self.dispatcher, lines), Operator(self.dispatcher, lines))
+        super().__init__(
+            Attacker(self.dispatcher, lines), Operator(self.dispatcher, lines), zero_sum=True
+        )
         self.lines = lines
 
     def lines_without(self, hardened: Iterable[int]) -> Lines:

@@ -49,6 +49,7 @@ class Attack(NamedTuple):
     plan: Plan
     found: list[Evaluation]
     lines: Lines
+    exhaustive: bool
 
 
 class Adversary(SearchingFollower):
@@ -79,7 +80,9 @@ class Adversary(SearchingFollower):
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
         pool, (dispatcher, lines) = attempt.memory, self.setting(decision)
         problem = Problem(
-            Attacker(dispatcher, lines, pool.ranked()[:1]), Operator(dispatcher, lines)
+            Attacker(dispatcher, lines, pool.ranked()[:1]),
+            Operator(dispatcher, lines),
+            zero_sum=True,
         )
         # A defence that a known attack already puts behind the best needs no search.
         others = (shed for defence, shed in pool.defences.items() if defence != decision)
@@ -102,12 +105,14 @@ class Adversary(SearchingFollower):
             return Response(
                 status="failed", evaluations=worst.evaluations + (worst.stop == "max_evals")
             )
-        plan, proven = lines.plan(worst.decision), worst.stop == "exhausted" and not worst.failed
+        plan, tried_all = lines.plan(worst.decision), worst.stop == "exhausted" and not worst.failed
         assert siege.search.best
         return Response(
-            Attack(plan, [siege.search.best, *siege.search.ranking()[: self.pooled]], lines),
+            Attack(
+                plan, [siege.search.best, *siege.search.ranking()[: self.pooled]], lines, tried_all
+            ),
             worst.value,
-            "optimal" if proven else "feasible",
+            "optimal" if worst.proven else "feasible",
             worst.details,
             [float(line in plan) for line in self.power.lines.among],
             worst.evaluations,

@@ -61,7 +61,7 @@ class Defended(Problem):
     def __init__(self, defender: Defender, adversary: Adversary, undefended: Decision) -> None:
         super().__init__(defender, adversary)
         self.power, self._undefended = adversary.power, undefended
-        self.files = self.power.files
+        self.files, self.assumes = self.power.files, self.power.assumes
 
     @cached_property
     def _before(self) -> Response:
@@ -75,20 +75,17 @@ class Defended(Problem):
             "shed_before_mw": self._before.value,
             "attacked_before": self._before.details.get("attacked"),
             "shed_after_mw": evaluation.value,
-            "every_attack_tried": evaluation.status == "optimal",
+            "every_attack_tried": evaluation.response.decision.exhaustive,
         }
 
     def explain(self, details: dict[str, Any]) -> dict[str, str]:
         lines = self.power.explain(details)
         if details.get("shed_before_mw") is None:
             return lines
-        tried = (
-            "every attack on it was tried"
+        lines["Attacks"] = (
+            "every attack on this defence was tried"
             if details["every_attack_tried"]
-            else "a worse attack on it may exist"
-        )
-        lines["Proven"] = "; ".join(
-            filter(None, [lines.get("Proven", "").replace("plan", "attack"), tried])
+            else "a worse attack on this defence may exist"
         )
         return {
             "Before": f"{details['shed_before_mw']:,.6g} MW, by attacking "

@@ -38,14 +38,14 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
     if "pinned" in details:
         bound, shed = details["lower_bound_mw"], mw(details["shed_mw"])
         if details["pinned"] or (bound is not None and mw(bound) == shed):
-            lines["Proven"] = f"this plan sheds exactly {shed} MW"
+            lines["This plan"] = f"sheds exactly {shed} MW"
         elif bound is None:
-            lines["Proven"] = (
-                f"this plan sheds at most {shed} MW; negative resistance or conductance in the "
+            lines["This plan"] = (
+                f"sheds at most {shed} MW; negative resistance or conductance in the "
                 "case leaves no lower bound"
             )
         else:
-            lines["Proven"] = f"this plan sheds at least {mw(bound)} and at most {shed} MW"
+            lines["This plan"] = f"sheds at least {mw(bound)} and at most {shed} MW"
         lines["Audit"] = (
             f"the operating point is within {details['max_violation_pu']:.0e} pu of every limit"
         )

@@ -76,3 +76,9 @@ def test_a_real_decision_may_have_decimal_commas():
         space.parse("1,5;2,5") == space.parse("1.5,2.5") == space.parse("[1.5, 2.5]") == (1.5, 2.5)
     )
     assert space.parse("1, 2") == (1, 2)
+
+
+@pytest.mark.parametrize("indices", [[0], [1], [0, 2], [0, 1, 2]])
+def test_indices_are_no_integer_mask(indices):
+    with pytest.raises(bl.InputError, match="one flag for each"):
+        bl.Real([0] * 3, [5] * 3, integer=indices)

@@ -1,0 +1,102 @@
+"""The places where a bilevel optimum hides from a smooth search: bounds, and jumps of the reply."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from bilevel import Evaluation, NestedFollower, Real, Search
+
+# A follower of one's own may be undefined on a bound, so it is asked just inside.
+_INSET = 1e-12
+_CORNERS = 8
+_JUMPS, _HALVINGS, _CANDIDATES = 3, 48, 400
+
+
+def _bounds(search: Search) -> tuple[np.ndarray, np.ndarray]:
+    space = search.space
+    assert isinstance(space, Real)
+    inset = (space.upper - space.lower) * _INSET * (not isinstance(search.follower, NestedFollower))
+    return space.lower + inset, space.upper - inset
+
+
+def try_bounds(start: Evaluation, search: Search) -> Evaluation:
+    """Try the corners of a small box, and each variable of the best on each of its bounds."""
+    (lower, upper), best = _bounds(search), start
+    corners = list(product(*zip(lower, upper, strict=True))) if 2 ** len(lower) <= _CORNERS else []
+    for corner in corners:
+        best = _better(best, corner, search)
+    for i, sides in enumerate(zip(lower, upper, strict=True)):
+        for side in sides:
+            best = _better(best, (*best.decision[:i], side, *best.decision[i + 1 :]), search)
+    return best
+
+
+def _better(best: Evaluation, point: tuple[float, ...], search: Search) -> Evaluation:
+    """Such a point is often degenerate, with ties that only a thorough look finds."""
+    found = search.retry(search.space.repair(point, search.rng), thorough=True)
+    return found if found > best else best
+
+
+def try_jumps(start: Evaluation, search: Search) -> Evaluation:
+    """Close in on the sharpest changes of the follower's reply, where it has a tie."""
+    follower, space, best = search.follower, search.space, start
+    if not (isinstance(follower, NestedFollower) and isinstance(follower.space, Real)):
+        return best
+    assert isinstance(space, Real)
+    known = search.ranking()
+    known = known[:: len(known) // _CANDIDATES + 1]
+    if len(known) < 2:
+        return best
+    x = np.array([e.decision for e in known]) / _widths(space)
+    widths = _widths(follower.space)
+    y = np.array([e.response.decision for e in known]) / widths
+    across, between = (np.linalg.norm(z[:, None] - z, axis=2) for z in (x, y))
+    steepness = np.where(between > 0.02, between / (across + 1e-3), 0.0)
+    for _ in range(_JUMPS):
+        a, b = np.unravel_index(steepness.argmax(), steepness.shape)
+        if not steepness[a, b]:
+            break
+        for point in _bisect(known[a], known[b], widths, search):
+            best = _better(best, point, search)
+        near = np.minimum(across[a], across[b]) <= across[a, b] + 0.05
+        steepness[near], steepness[:, near] = 0.0, 0.0
+    return best
+
+
+def _widths(box: Real) -> np.ndarray:
+    return np.where(box.upper > box.lower, box.upper - box.lower, 1.0)
+
+
+def _bisect(
+    a: Evaluation, b: Evaluation, widths: np.ndarray, search: Search
+) -> list[tuple[float, ...]]:
+    """Return the decisions on either side of a jump, or none if the reply only changes quickly."""
+
+    def gap(first: Evaluation, second: Evaluation) -> float:
+        return math.hypot(*np.subtract(first.response.decision, second.response.decision) / widths)
+
+    whole, length = gap(a, b), math.dist(a.decision, b.decision)
+    for _ in range(_HALVINGS):
+        middle = tuple(map(_roundest, a.decision, b.decision))
+        if middle in (a.decision, b.decision):
+            break
+        # Quick answers mistake a near tie for a tie, so the last steps are thorough.
+        close = math.dist(a.decision, b.decision) < 1e-3 * length
+        found = search.retry(middle, thorough=True) if close else search.evaluate(middle)
+        if found.response.decision is None:
+            return []
+        a, b = (a, found) if gap(a, found) > gap(found, b) else (found, b)
+        if gap(a, b) < whole / 8:
+            return []
+    return [a.decision, b.decision]
+
+
+def _roundest(a: float, b: float) -> float:
+    """The number of fewest digits near the middle of two. Jumps tend to lie at such numbers."""
+    middle, reach = (a + b) / 2, abs(a - b) / 4
+    if not reach:
+        return a
+    coarse = -math.ceil(math.log10(reach)) - 1
+    rounded = (round(middle, digits) + 0.0 for digits in range(coarse, coarse + 3))
+    return next((value for value in rounded if abs(value - middle) <= reach), middle)

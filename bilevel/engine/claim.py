@@ -1,0 +1,113 @@
+"""What an answer may claim. The terminal, the JSON and the journal only repeat it."""
+
+import logging
+import math
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from ..model.problem import Problem, SearchingFollower
+from ..model.response import Evaluation
+from .ledger import Ledger
+
+# Two values are the same if they differ by no more than rounding.
+_ROUNDING = 1e-9
+
+
+class Bound(NamedTuple):
+    """No decision has a fitness above this, provided that the sentences in `assumes` hold."""
+
+    fitness: float
+    assumes: tuple[str, ...] = ()
+
+
+class Claim(NamedTuple):
+    """The members of a `Result` that say what has been shown."""
+
+    verified: bool
+    bound: float | None
+    proven: bool
+    assumes: list[str]
+
+
+def beats(fitness: float, other: float) -> bool:
+    return fitness > other and not math.isclose(fitness, other, rel_tol=_ROUNDING)
+
+
+class Claims:
+    """Collects the bounds of one run, and decides what they show.
+
+    Attributes:
+        ceiling: The tightest bound that assumes nothing. A verified answer there ends the run.
+    """
+
+    def __init__(self, problem: Problem, ledger: Ledger) -> None:
+        self._problem, self._ledger = problem, ledger
+        self._sign = 1 if problem.leader.sense == "max" else -1
+        self._bounds: list[Bound] = []
+        self.ceiling = math.inf
+
+    def report(self, value: float, assumes: Sequence[str]) -> None:
+        if math.isnan(value):
+            raise ValueError("A bound must be a number, not NaN.")
+        sentences = (assumes,) if isinstance(assumes, str) else tuple(assumes)
+        self._keep([*self._bounds, Bound(self._sign * value, sentences)])
+
+    def confront(self, verified: Evaluation) -> None:
+        """Drop the bounds that a verified value disproves."""
+        if beats(verified.fitness, self.ceiling):
+            logging.getLogger("bilevel").warning(
+                "The bound %.10g is wrong, since a verified decision gives %.10g. It was dropped.",
+                self._sign * self.ceiling,
+                verified.value,
+            )
+            self._keep(
+                [b for b in self._bounds if b.assumes or not beats(verified.fitness, b.fitness)]
+            )
+
+    def _keep(self, bounds: list[Bound]) -> None:
+        self._bounds = [bound for bound in dict.fromkeys(bounds) if bound.fitness < math.inf]
+        self.ceiling = min((b.fitness for b in bounds if not b.assumes), default=math.inf)
+
+    def decide(self, answer: Evaluation | None, verified: bool, stop: str) -> Claim:
+        """With no answer, `proven` means that no decision is feasible."""
+        problem, best = self._problem, answer.fitness if answer else -math.inf
+        if answer and verified:
+            self.confront(answer)
+        # A bound that rests on an assumption is simply raised by a decision that beats it.
+        bounds = [
+            b._replace(fitness=b.fitness if beats(b.fitness, best) else best) for b in self._bounds
+        ]
+        if not verified and beats(best, self.ceiling):
+            bounds = []  # Either the bound or the value is wrong, and nothing says which.
+        bounds += self._by_enumeration(answer, stop)
+        bound = min(bounds, key=lambda b: (b.fitness, len(b.assumes)), default=Bound(math.inf))
+        assumes = [*problem.assumes, *bound.assumes]
+        if bounds and problem.pessimistic and not problem.follower.breaks_ties:
+            assumes.append("the follower, which is not told to, breaks its ties against the leader")
+        certain = answer is None or (verified and answer.status == "optimal")
+        return Claim(
+            verified=verified and answer is not None,
+            bound=self._sign * bound.fitness + 0.0 if math.isfinite(bound.fitness) else None,
+            proven=certain and bound.fitness == best and not assumes,
+            assumes=assumes,
+        )
+
+    def _by_enumeration(self, answer: Evaluation | None, stop: str) -> list[Bound]:
+        problem, ledger = self._problem, self._ledger
+        if ledger.failures or not self._covered(stop):
+            return []
+        # A search that finds no answer has not shown that there is none.
+        if answer is None and isinstance(problem.follower, SearchingFollower):
+            return []
+        if ledger.inexact and not problem.zero_sum:
+            return []
+        return [Bound(ledger.highest())]
+
+    def _covered(self, stop: str) -> bool:
+        space, seen = self._problem.leader.space, self._ledger.admitted
+        if seen >= space.count:
+            return self._ledger.whole or stop == "exhausted"
+        # A count may be rounded up, so the algorithm's word is checked by listing the decisions.
+        listed = stop == "exhausted" and space.count < math.inf
+        return listed and next(islice(space.decisions(), seen, None), None) is None

@@ -1,0 +1,117 @@
+"""Local solves of the follower's problem, which go on another way where one does not converge."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...spaces import Box, Decision
+from .local import Descent, Floats
+from .lower import Lower, Reply
+from .memory import BASIN
+
+# A smaller violation is a solver's imprecision, and no sign that the constraints cannot be met.
+_NEARLY_FEASIBLE = 1e-4
+
+
+class _MergedError(Exception):
+    """A descent has run into a basin that is known already."""
+
+
+class Descents:
+    """Descends on one `Lower`. `stuck` holds the points at which no solver has converged."""
+
+    def __init__(self, lower: Lower) -> None:
+        assert isinstance(lower.space, Box)
+        self._lower, self._box = lower, lower.space
+        self._reach = BASIN * (lower.space.upper - lower.space.lower) * ~lower.space.integer
+        self.stuck: set[Reply] = set()
+
+    def _values(self, point: Floats) -> Floats:
+        return self._lower.look(tuple(point.tolist()))[1]
+
+    def _reply(self, point: Floats) -> Reply:
+        return self._lower.reply(self._box.repair(point, self._lower.rng))
+
+    def run(
+        self, function: Callable[[Floats], Floats], start: Decision, method: str = "slsqp"
+    ) -> tuple[Reply, bool]:
+        """Minimise any function of the follower's decision. Say whether the solver converged."""
+        end, converged = Descent(function, np.array(start, float), self._box).run(method)
+        return self._reply(end), converged
+
+    def descend(self, start: Decision, method: str = "slsqp", known: Sequence[Reply] = ()) -> None:
+        """Add the local optimum below a start to the replies, unless it is one of the `known`."""
+        lower = self._lower
+        end, converged = lower.reply(start), False
+        # SLSQP is slow to give up where nothing is feasible, so it is not asked twice.
+        if not (end.violation and lower.replies and min(lower.replies).violation):
+            try:
+                end, converged = self.run(
+                    self._watched(known) if known else self._values, start, method
+                )
+            except _MergedError:
+                return
+        if 0 < end.violation < math.inf:
+            inside, converged = self.run(self._shortfall, min(end, lower.reply(start)).y)
+            if inside.violation < min(
+                _NEARLY_FEASIBLE, *(r.violation / 2 or 1 for r in lower.replies), 1
+            ):
+                end, converged = self.run(self._values, inside.y, method)
+            if inside.violation < end.violation:
+                end, converged = inside, bool(inside.violation)
+        if (first := lower.reply(start)) < end:
+            end, converged = first, converged and not lower.apart(start, end.y, BASIN)
+        lower.replies.append(end)
+        if not converged and not end.violation:
+            self.stuck.add(end)
+
+    def _watched(self, known: Sequence[Reply]) -> Callable[[Floats], Floats]:
+        places, losses = np.array([r.y for r in known]), np.array([r.loss for r in known])
+        least = math.inf
+
+        def values(point: Floats) -> Floats:
+            nonlocal least
+            reply, found = self._lower.look(tuple(point.tolist()))
+            if reply.merit < least:
+                least = reply.merit
+                near = (np.abs(places - point) <= self._reach).all(axis=1)
+                if (near & (losses <= least + 1e-12)).any():
+                    raise _MergedError
+            return found
+
+        return values
+
+    def _shortfall(self, point: Floats) -> Floats:
+        return np.array([np.square(self._values(point)[1:].clip(max=0)).sum()])
+
+    def crawl(self, start: Reply) -> Reply | None:
+        """Go on without slopes, as at a kink. Return None if even that does not converge."""
+
+        def barred(point: Floats) -> Floats:
+            reply = self._lower.reply(point.tolist())
+            return np.array([math.inf if reply.violation else reply.merit])
+
+        for _ in range(4):  # A simplex can collapse too early, so it must confirm its own end.
+            end, converged = self.run(barred, start.y, "nelder-mead")
+            if end.violation or end.merit > start.merit - 1e-10:
+                return min(start, end)
+            start = min(end, self.run(self._values, end.y)[0])
+        return start if converged else None
+
+    def refine(self, start: Reply, level: float = 0.0) -> Reply:
+        """Go on down to rounding, or until the slope is below `level`."""
+        end = Descent(self._values, np.array(start.y, float), self._box).refine(level)
+        return min(start, self._reply(end))
+
+    def can_improve(self, reply: Reply) -> bool:
+        """Whether a step along some axis, or between two, does better than a supposed optimum."""
+        box, rng = self._box, self._lower.rng
+        ways = np.vstack([np.eye(box.n), rng.normal(size=(2 * min(box.n - 1, 4), box.n))])
+        steps = ways * (box.upper - box.lower) * ~box.integer
+        trials = (
+            self._reply(reply.y + size * step)
+            for size in (1e-3, -1e-3, 1e-6, -1e-6)
+            for step in steps
+        )
+        return any(not t.violation and t.merit < reply.merit - 1e-10 for t in trials)

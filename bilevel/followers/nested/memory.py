@@ -1,0 +1,86 @@
+"""What one run learns about its follower's problem."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.response import Response
+from ...spaces import Box, Decision, Space
+from .local import Floats
+
+_MOST_BASINS, _NEW_BASINS = 12, 6
+# Points within this share of every range lie in one basin.
+BASIN = 5e-3
+
+
+def apart(space: Space, a: Decision, b: Decision, share: float) -> bool:
+    """Whether two points differ by more than a share of some real range, or in a whole value."""
+    if not isinstance(space, Box):
+        return a != b
+    reach = np.where(space.integer, 0.5, share * (space.upper - space.lower))
+    return bool((np.abs(np.subtract(a, b)) > reach).any())
+
+
+class Scales(NamedTuple):
+    """How much each function varies with the follower's decision. Tolerances go by these."""
+
+    loss: float
+    wish: float
+    constraints: Floats
+    tolerances: Floats
+
+
+class Survey(NamedTuple):
+    """What a thorough look found.
+
+    Attributes:
+        basins: The distinct local optima, best first.
+        ties_matter: Whether the choice among the best mattered to the leader.
+    """
+
+    basins: list[Decision]
+    ties_matter: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Answer(Response):
+    """A nested follower's response, with what the run should learn from it."""
+
+    scales: Scales | None = None
+    survey: Survey | None = None
+    overturned: bool = False
+
+
+@dataclass
+class Memory:
+    """`doubt` rises when a second look overturns a quick answer, and falls when it confirms one."""
+
+    scales: Scales | None = None
+    recent: deque[tuple[Decision, Decision]] = field(default_factory=lambda: deque(maxlen=32))
+    basins: list[Decision] = field(default_factory=list)
+    surveyed: bool = False
+    rugged: bool = False
+    ties_matter: bool = False
+    doubt: int = 0
+
+    def learn(self, x: Decision, answer: Answer, is_second_look: bool, space: Space) -> None:
+        self.scales = self.scales or answer.scales
+        if answer.decision is not None:
+            self.recent.append((x, answer.decision))
+            self.surveyed |= answer.survey is not None
+        if survey := answer.survey:
+            self.rugged |= len(survey.basins) > 1
+            self.ties_matter |= survey.ties_matter
+            self._add_basins(survey.basins, space)
+            if is_second_look:
+                self.doubt = min(6, max(0, self.doubt + (2 if answer.overturned else -1)))
+
+    def _add_basins(self, found: list[Decision], space: Space) -> None:
+        """A basin that is missing at one decision may be the best at another, so old ones stay."""
+        kept = found[:_NEW_BASINS]
+        for old in self.basins:
+            if all(apart(space, old, other, BASIN) for other in kept):
+                kept.append(old)
+        self.basins = kept[: _MOST_BASINS if self.rugged else 3]

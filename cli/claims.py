@@ -1,0 +1,39 @@
+"""A result's claim in words. The engine has decided it; nothing here adds to it."""
+
+from bilevel import Result
+
+
+def claim_fields(result: Result, remark: str | None = None) -> dict[str, str]:
+    """Return the closing lines of an answer. `remark` is what the problem says of its value."""
+    fields, bound, value = {}, result.bound, result.value
+    assert value is not None
+    if bound is not None and not result.proven:
+        gap = f"{abs(bound - value):.4g}" + (f", or {abs(bound / value - 1):.2%}" if value else "")
+        fields["Bound"] = f"{bound:.10g}; no decision gives a better value" + (
+            f" (the gap is {gap})" if bound != value else ""
+        )
+    if result.assumes:
+        fields["Assumes"] = "\n".join(result.assumes)
+    if result.proven:
+        words = ["the value is certain, and no decision does better"]
+    else:
+        checked = (
+            "the answer had its second look" if result.verified else "the answer was not verified"
+        )
+        words = [checked, _doubt(result)]
+    return fields | {
+        "Proven" if result.proven else "Claim": "; ".join(filter(None, [remark, *words]))
+    }
+
+
+def _doubt(result: Result) -> str:
+    if result.bound == result.value:
+        if result.assumes:
+            return "it meets the bound, which holds only under what it assumes"
+        return "it meets the bound, but the follower may have a better answer to it"
+    if result.bound is not None:
+        return "a better decision may exist, up to the bound"
+    if result.stop != "exhausted":
+        return "the search did not cover every decision, so a better one may exist"
+    cause = f"{result.failed:,} of them failed" if result.failed else "the follower is not exact"
+    return f"every decision was tried, but {cause}, so a better one may exist"
