@@ -125,7 +125,9 @@ class CMA(Algorithm):
             scale = scale or spread  # Tolerances go by how much the objective varies.
             if rival and rival >= elite and _is_beaten(bests, members, model, rival, scale):
                 return elite, scale
-            if polishing and model.spread < 3 * _SETTLED:
+            # Samples may never meet a thin constraint, such as an equality.
+            stranded = generation > 3 and not elite.feasible and elite.response.decision is not None
+            if polishing and (stranded or model.spread < 3 * _SETTLED):
                 polishing = False
                 if polished := search.polish(elite):
                     checked = search.retry(polished.decision, hint, thorough=True)

@@ -10,7 +10,9 @@ from bilevel import Evaluation, NestedFollower, Real, Search
 # A follower of one's own may be undefined on a bound, so it is asked just inside.
 _INSET = 1e-12
 _CORNERS = 8
-_JUMPS, _HALVINGS, _CANDIDATES = 3, 48, 400
+_JUMPS, _PAIRS, _HALVINGS, _CANDIDATES = 4, 40, 42, 200
+# A smaller change of the reply, as a share of its ranges, is not worth a look.
+_LEAST_JUMP = 0.02
 
 
 def _bounds(search: Search) -> tuple[np.ndarray, np.ndarray]:
@@ -51,16 +53,26 @@ def try_jumps(start: Evaluation, search: Search) -> Evaluation:
     x = np.array([e.decision for e in known]) / _widths(space)
     widths = _widths(follower.space)
     y = np.array([e.response.decision for e in known]) / widths
-    across, between = (np.linalg.norm(z[:, None] - z, axis=2) for z in (x, y))
-    steepness = np.where(between > 0.02, between / (across + 1e-3), 0.0)
-    for _ in range(_JUMPS):
-        a, b = np.unravel_index(steepness.argmax(), steepness.shape)
-        if not steepness[a, b]:
+    across = np.linalg.norm(x[:, None] - x, axis=2)
+    weight, jumps = 1 / (across + 1e-3), 0
+    for _ in range(_PAIRS):
+        between = np.linalg.norm(y[:, None] - y, axis=2)
+        steepness = np.where(between > _LEAST_JUMP, between * weight, 0.0)
+        pair = np.array(np.unravel_index(steepness.argmax(), steepness.shape))
+        if jumps == _JUMPS or not steepness.any():
             break
-        for point in _bisect(known[a], known[b], widths, search):
-            best = _better(best, point, search)
-        near = np.minimum(across[a], across[b]) <= across[a, b] + 0.05
-        steepness[near], steepness[:, near] = 0.0, 0.0
+        # Many a jump is only a careless answer, which a thorough one removes.
+        a, b = (search.retry(known[i].decision, thorough=True) for i in pair)
+        done = pair
+        if a.feasible and b.feasible:
+            y[pair] = np.array([a.response.decision, b.response.decision]) / widths
+            if math.dist(*y[pair]) <= _LEAST_JUMP:
+                continue
+            for point in _bisect(a, b, widths, search):
+                best = _better(best, point, search)
+            near = across[pair].min(axis=0) <= across[pair[0], pair[1]] + 0.02
+            done, jumps = np.flatnonzero(near), jumps + 1
+        weight[done], weight[:, done] = 0.0, 0.0
     return best
 
 
@@ -76,20 +88,22 @@ def _bisect(
     def gap(first: Evaluation, second: Evaluation) -> float:
         return math.hypot(*np.subtract(first.response.decision, second.response.decision) / widths)
 
-    whole, length = gap(a, b), math.dist(a.decision, b.decision)
+    # Quick answers mistake a near tie for a tie, so every step is thorough.
+    whole = gap(a, b)
+    better: list[tuple[float, ...]] = []
     for _ in range(_HALVINGS):
         middle = tuple(map(_roundest, a.decision, b.decision))
         if middle in (a.decision, b.decision):
             break
-        # Quick answers mistake a near tie for a tie, so the last steps are thorough.
-        close = math.dist(a.decision, b.decision) < 1e-3 * length
-        found = search.retry(middle, thorough=True) if close else search.evaluate(middle)
+        found = search.retry(middle, thorough=True)
         if found.response.decision is None:
-            return []
+            return better
+        if found > a and found > b and min(gap(a, found), gap(found, b)) > whole / 8:
+            better.append(found.decision)  # A third answer, which only a tie may have allowed.
         a, b = (a, found) if gap(a, found) > gap(found, b) else (found, b)
         if gap(a, b) < whole / 8:
-            return []
-    return [a.decision, b.decision]
+            return better
+    return [*better, a.decision, b.decision]
 
 
 def _roundest(a: float, b: float) -> float:

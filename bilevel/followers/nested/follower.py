@@ -144,7 +144,7 @@ class NestedFollower(SearchingFollower):
             and found.violation + _leaders_violation(attempt, decision, chosen),
             scales=lower.scales,
             survey=survey,
-            overturned=bool(attempt.previous and _overturns(lower, chosen, attempt.previous)),
+            correction=_correction(lower, chosen, attempt.previous) if attempt.previous else 0.0,
         )
 
     def tie(self, value: float, memory: Any) -> float:
@@ -203,7 +203,9 @@ class NestedFollower(SearchingFollower):
         """Descend from the most promising starts. Say whether no solver converged."""
         memory, descents = attempt.memory, Descents(lower)
         ranked = lower.distinct(sorted(map(lower.reply, starts), key=_promise), _SAME_START)
-        chosen = [reply.y for reply in ranked[: 1 + memory.rugged + memory.doubt]]
+        chosen = [
+            reply.y for reply in ranked[: 1 + (memory.rugged and self.space.n <= 2) + memory.doubt]
+        ]
         # A second attempt would learn nothing without a fresh start.
         if attempt.previous or not chosen:
             chosen.append(self.space.sample(lower.rng))
@@ -258,12 +260,16 @@ def _leaders_violation(attempt: Attempt, x: Decision, reply: Reply) -> float:
     return 0.0
 
 
-def _overturns(lower: Lower, reply: Reply, previous: Response) -> bool:
-    """Whether a reply shows that the earlier answer was careless."""
+def _correction(lower: Lower, reply: Reply, previous: Response) -> float:
+    """How careless a reply shows the earlier answer to have been; zero if it was within noise."""
     if previous.value is None or reply.violation:
-        return previous.violation > 1e-4 and not reply.violation
+        return float(previous.violation > 1e-4 and not reply.violation)
     gain = previous.value / lower.unit - reply.loss
-    return gain > 1e-7 or (gain > TIE and lower.apart(previous.decision, reply.y, 1e-5))
+    return (
+        gain
+        if gain > 1e-7 or (gain > TIE and lower.apart(previous.decision, reply.y, 1e-5))
+        else 0.0
+    )
 
 
 def _promise(reply: Reply) -> float:

@@ -11,6 +11,8 @@ from ...spaces import Box, Decision, Space
 from .local import Floats
 
 _MOST_BASINS, _NEW_BASINS = 12, 6
+# A smaller correction is a matter of precision, and no sign of a missed basin.
+_GROSS = 1e-5
 # Points within this share of every range lie in one basin.
 BASIN = 5e-3
 
@@ -46,11 +48,14 @@ class Survey(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Answer(Response):
-    """A nested follower's response, with what the run should learn from it."""
+    """A nested follower's response, with what the run should learn from it.
+
+    `correction` is how much better it is than the previous answer, as a share of the loss's scale.
+    """
 
     scales: Scales | None = None
     survey: Survey | None = None
-    overturned: bool = False
+    correction: float = 0.0
 
 
 @dataclass
@@ -75,7 +80,8 @@ class Memory:
             self.ties_matter |= survey.ties_matter
             self._add_basins(survey.basins, space)
             if is_second_look:
-                self.doubt = min(6, max(0, self.doubt + (2 if answer.overturned else -1)))
+                most = 6 if answer.correction > _GROSS else max(2, self.doubt - 1)
+                self.doubt = min(most, max(0, self.doubt + (2 if answer.correction else -1)))
 
     def _add_basins(self, found: list[Decision], space: Space) -> None:
         """A basin that is missing at one decision may be the best at another, so old ones stay."""
