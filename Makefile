@@ -11,7 +11,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[cluster,docs,test]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[cluster,docs,pandapower,pypowsybl,test]"
 	@touch $@
 
 test: install

@@ -25,9 +25,11 @@ class Default(Algorithm):
 
     def prepare(self, search: Search) -> Algorithm:
         space, limits = search.space, search.limits
-        seconds = min(_ENUMERATION_SECONDS, limits.max_seconds or math.inf)
+        each, seconds = search.follower.cost + _SEARCH_SECONDS, limits.max_seconds or math.inf
+        # A search spends its patience at the very least, and then has shown nothing.
+        searched = 2 * affordable(search, 45 * space.n) if isinstance(space, Subset) else 20
         most = min(
-            max(20, seconds / (search.follower.cost + _SEARCH_SECONDS)),
+            max(20, min(max(searched, _ENUMERATION_SECONDS / each), 0.8 * seconds / each)),
             limits.max_evals or math.inf,
             limits.max_follower_evals or math.inf,
         )

@@ -47,7 +47,7 @@ class Guided(Algorithm):
         elite: list[Evaluation] = []
         if first:
             climbed = moves.climb(search.evaluate(max(first).decision), self.effort)
-            elite = [swap_search(climbed, search, patience.evaluations // 4)]
+            elite = [_plain_swaps(climbed, search, patience.evaluations // 4)]
 
         for turn in count():
             # Suggestions may be dear, so they are drawn at ever longer intervals.
@@ -64,10 +64,16 @@ class Guided(Algorithm):
 
             if patience.is_spent(elite[0]):
                 # Scores can mislead, so the last word goes to plain swaps.
-                polished = swap_search(elite[0], search, patience.evaluations // 2)
+                polished = _plain_swaps(elite[0], search, patience.evaluations // 2)
                 if not polished > elite[0]:
                     search.stop("converged")
                 elite = _admit(elite, polished)
+
+
+def _plain_swaps(start: Evaluation, search: Search, effort: int) -> Evaluation:
+    """Blind swaps pay only where a fair share of them can be tried."""
+    worthwhile = 10 * effort >= len(start.decision) * search.space.n
+    return swap_search(start, search, effort) if worthwhile else start
 
 
 def _favourite(elite: list[Evaluation], search: Search, bias: int = 2) -> Evaluation:

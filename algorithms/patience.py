@@ -8,8 +8,9 @@ _IDLE_TURNS = 30
 
 
 def affordable(search: Search, evaluations: int) -> int:
-    """Cut a wait down to what suits the follower's stated cost."""
-    return max(30, min(evaluations, int(_MOST_SECONDS / max(search.follower.cost, 1e-9))))
+    """Cut a wait down to what suits the follower's stated cost. A time limit is for using."""
+    seconds = max(_MOST_SECONDS, 2 * (search.limits.max_seconds or 0))
+    return max(30, min(evaluations, int(seconds / max(search.follower.cost, 1e-9))))
 
 
 class Patience:

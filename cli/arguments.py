@@ -3,7 +3,6 @@
 import sys
 import warnings
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +11,7 @@ import typer
 from bilevel import Problem
 from bilevel.engine.registry import make
 from bilevel.kit.plotting import check_plot_file
+from bilevel.kit.terminal import progress_bar
 
 ProblemName = Annotated[
     str, typer.Argument(metavar="PROBLEM", help="A name from `bilevel list`, or FILE.py:NAME.")
@@ -26,9 +26,10 @@ def build_problem(
 ) -> Problem:
     if plot:
         check_plot_file(plot)
-    with redirect_stdout(sys.stderr):
+    with progress_bar() as show:
+        show(0, None, f"loading {name}")
         with warnings.catch_warnings(record=True) as caught:
             problem = make(Problem, factory, name, options)
         for text in dict.fromkeys([*(str(w.message) for w in caught), *problem.warnings()]):
-            print(f"Warning: {text}")
+            print(f"Warning: {text}", file=sys.stderr)
     return problem

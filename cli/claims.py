@@ -3,8 +3,9 @@
 from bilevel import Result
 
 
-def claim_fields(result: Result, remark: str | None = None) -> dict[str, str]:
-    """Return the closing lines of an answer. `remark` is what the problem says of its value."""
+def claim_fields(result: Result, count: float, remark: str | None = None) -> dict[str, str]:
+    """Return the closing lines of an answer. The space has `count` decisions, and `remark` is what
+    the problem says of the value."""
     fields, bound, value = {}, result.bound, result.value
     assert value is not None
     if bound is not None and not result.proven:
@@ -20,13 +21,13 @@ def claim_fields(result: Result, remark: str | None = None) -> dict[str, str]:
         checked = (
             "the answer had its second look" if result.verified else "the answer was not verified"
         )
-        words = [checked, _doubt(result)]
+        words = [checked, _doubt(result, count)]
     return fields | {
         "Proven" if result.proven else "Claim": "; ".join(filter(None, [remark, *words]))
     }
 
 
-def _doubt(result: Result) -> str:
+def _doubt(result: Result, count: float) -> str:
     if result.bound == result.value:
         if result.assumes:
             return "it meets the bound, which holds only under what it assumes"
@@ -34,6 +35,11 @@ def _doubt(result: Result) -> str:
     if result.bound is not None:
         return "a better decision may exist, up to the bound"
     if result.stop != "exhausted":
-        return "the search did not cover every decision, so a better one may exist"
+        covered = "did not cover every decision"
+        if result.evaluations < count < 1e300:
+            total = f"{count:,}" if count < 1e9 else f"{count:.1e}"
+            share = 100 * result.evaluations / count
+            covered = f"covered at most {result.evaluations:,} of {total} decisions ({share:.3g}%)"
+        return f"the search {covered}, so a better one may exist"
     cause = f"{result.failed:,} of them failed" if result.failed else "the follower is not exact"
     return f"every decision was tried, but {cause}, so a better one may exist"

@@ -27,8 +27,10 @@ def watching(exhaustive: bool = False) -> Iterator[Callable[[Search], None]]:
             shares = [done / most for done, most in pairs if most]
             value = search.best.value if search.best else None
             best = "" if value is None else f", best {value:.6g}"
-            text = f"{search.evaluations:,} evaluations{best}"
-            show(max(shares, default=0), 1 if shares else None, text)
+            text = f"{search.phase}: {search.evaluations:,} evaluations{best}"
+            show(
+                max(shares, default=0), 1 if shares and search.phase == "searching" else None, text
+            )
 
         yield watch
 

@@ -111,7 +111,7 @@ def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
     closing = {
         "Search": _effort(result),
         "Stopped": STOPS.get(result.stop, result.stop),
-        **claim_fields(result, facts.pop("Proven", None)),
+        **claim_fields(result, problem.leader.space.count, facts.pop("Proven", None)),
     }
     taken = fields | closing
     return (

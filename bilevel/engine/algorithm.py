@@ -44,7 +44,8 @@ def drive(algorithm: Algorithm, search: Search, restart: bool = False) -> str:
         while True:
             before = search.evaluations, run.repeats
             try:
-                algorithm.run(search)
+                with run.meter.working("searching"):
+                    algorithm.run(search)
                 reason = "finished"
             except Stop as stop:
                 if stop.meter is not run.meter:

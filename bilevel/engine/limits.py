@@ -1,7 +1,9 @@
 """What ends a run."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Annotated, NoReturn
@@ -9,6 +11,9 @@ from typing import Annotated, NoReturn
 from ..kit.options import Count, Within, check_fields
 
 _TICK_SECONDS = 0.1
+# After a time limit, the final second look may take this share of it, and these seconds more.
+_GRACE_SHARE, _GRACE_SECONDS = 0.15, 2.0
+_DEADLINE: ContextVar[float] = ContextVar("deadline", default=math.inf)
 STOPS = {
     "exhausted": "every decision was evaluated",
     "finished": "the algorithm came to its end; --restart with a limit searches on",
@@ -41,6 +46,12 @@ class Limits:
         return any((self.max_evals, self.max_follower_evals, self.max_seconds))
 
 
+def seconds_left() -> float:
+    """Return the time that a follower has left, for an answer or a second look; infinite if the
+    run has no time limit. An answer that fails for want of time is discarded, and not counted."""
+    return max(0.0, _DEADLINE.get() - perf_counter())
+
+
 class Stop(BaseException):
     """Ends a run by passing through its algorithm, and through any `except Exception` there."""
 
@@ -52,11 +63,11 @@ class Stop(BaseException):
 class Meter:
     """Counts one run's effort, keeps its clock, and raises `Stop` at a limit.
 
-    `tick` is called up to ten times a second.
+    `tick` is called up to ten times a second, and whenever the `phase` changes.
     """
 
     def __init__(self, limits: Limits, tick: Callable[[], None] | None = None) -> None:
-        self.limits, self._tick = limits, tick
+        self.limits, self._tick, self.phase = limits, tick, "searching"
         self.evaluations = self.follower_evaluations = self.failed = 0
         self._max_evals = limits.max_evals or math.inf
         self._max_follower_evals = limits.max_follower_evals or math.inf
@@ -66,6 +77,21 @@ class Meter:
         self._started = perf_counter()
         self._deadline = self._started + (self.limits.max_seconds or math.inf)
         self._alarm = self._started if self._tick else self._deadline
+
+    @contextmanager
+    def working(self, phase: str, grace: bool = False) -> Iterator[None]:
+        """Name what the run is doing, and let `seconds_left` tell a follower when to end."""
+        seconds = self.limits.max_seconds or math.inf
+        deadline = (
+            self._started + seconds + (_GRACE_SHARE * seconds + _GRACE_SECONDS if grace else 0)
+        )
+        token, self.phase = _DEADLINE.set(min(deadline, _DEADLINE.get())), phase
+        try:
+            if self._tick:
+                self._tick()
+            yield
+        finally:
+            _DEADLINE.reset(token)
 
     def lift(self) -> None:
         """Take the limits off, for the final second look."""

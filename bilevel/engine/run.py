@@ -1,10 +1,11 @@
 """The parts of one run, and the rule by which it ends."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from ..model.problem import Problem
 from ..model.response import Evaluation
+from ..spaces import Decision
 from .asking import make_asker
 from .claim import Claims, beats
 from .ledger import Ledger
@@ -45,6 +46,16 @@ class Run:
         self.ledger.admit(evaluation)
         return self.check_ends(evaluation)
 
+    def probe(self, subsets: list[Decision]) -> Iterator[Evaluation]:
+        """Evaluate subsets that are no decisions. They count, but never enter the ledger."""
+        meter = self.meter
+        meter.check_clock()
+        for evaluation in self.asker.ask(subsets):
+            meter.evaluations += 1
+            self.repeats = 0
+            yield evaluation
+            meter.check_counts()
+
     def repeat(self, times: int) -> None:
         self.repeats += times
         if self.repeats > _REPEATS + 10 * min(self.meter.evaluations, _REPEATS):
@@ -62,7 +73,7 @@ class Run:
             evaluation = self.ledger.replace(evaluation, checked)
             if goal:
                 meter.stop(goal)
-        if meter.evaluations >= self._count and self.ledger.whole:
+        if self.ledger.admitted >= self._count and self.ledger.whole:
             meter.stop("exhausted")
         meter.check_counts()
         return evaluation

@@ -9,7 +9,7 @@ import numpy as np
 from ..kit.errors import InputError
 from ..model.problem import Problem
 from ..model.response import Evaluation
-from ..spaces import Decision
+from ..spaces import Decision, Subset
 from .limits import Limits
 from .run import Run
 
@@ -75,6 +75,11 @@ class Search:
         """The time until `max_seconds`; infinite without it."""
         return self.run.meter.seconds_left
 
+    @property
+    def phase(self) -> str:
+        """What the run is doing, in words for a progress display."""
+        return self.run.meter.phase
+
     def ranking(self) -> list[Evaluation]:
         """Return the feasible evaluations that are still in the cache, best first."""
         return self.run.ledger.ranking()
@@ -103,6 +108,17 @@ class Search:
             found[evaluation.decision] = run.admit(evaluation)
         run.meter.check_clock()
         return [found[decision] for decision in wanted]
+
+    def probe(self, subsets: Iterable[Iterable[int]]) -> list[Evaluation]:
+        """Evaluate subsets of any size or cost. Those that are no decisions count as evaluations,
+        but are not cached and never become the best."""
+        space = self.space
+        assert isinstance(space, Subset)
+        wanted = [space.canonical(subset) for subset in subsets]
+        legal = {subset: space.is_decision(subset) for subset in wanted}
+        found = self.evaluate_many(subset for subset in legal if legal[subset])
+        found += self.run.probe([subset for subset in legal if not legal[subset]])
+        return list(map({known.decision: known for known in found}.__getitem__, wanted))
 
     def retry(
         self, decision: Iterable[Any], hint: Any = None, thorough: bool = False

@@ -4,6 +4,7 @@ from ..model.response import Evaluation
 from ..spaces import Decision
 from .asking import Asker
 from .ledger import Ledger
+from .limits import seconds_left
 
 # The stated cost of the responses that the final check may take up again.
 _RUNNERS_UP_SECONDS = 10.0
@@ -34,7 +35,7 @@ class SecondLook:
         answer = next((known for known in ranking if known.decision in self.done), None)
         try:
             for looks, known in enumerate(ranking):
-                if answer and (answer >= known or looks >= most):
+                if answer and (answer >= known or looks >= most or not seconds_left()):
                     break
                 if answer:  # With all that the follower has learnt, a quick try may disprove it.
                     known = ledger.correct(known, asker.retry(known, None) or known)

@@ -59,17 +59,20 @@ def solve(
         raise InputError("restart needs a limit, such as --max-evals or --max-seconds, to end.")
     seed = secrets.randbelow(2**31) if seed is None else Option("seed", Effort).convert(seed)
     search = Search(problem, seed, limits, jobs=count_jobs(jobs), watch=watch)
-    algorithm, run = choose(algorithm, search), search.run
-    problem.follower.prepare()
+    algorithm, run = accepted(algorithm, search), search.run
+    problem.follower.prepare()  # First, since it may correct the follower's stated cost.
+    algorithm = algorithm.prepare(search)
     try:
         stop = drive(algorithm, search, restart)
     except KeyboardInterrupt:
         stop = "interrupted"
     seconds = search.seconds
-    try:
-        answer = run.second_look.settle() if verify else next(iter(search.ranking()), None)
-    except KeyboardInterrupt:
-        answer, verify, stop = next(iter(search.ranking()), None), False, "interrupted"
+    with run.meter.working("taking a second look", grace=True):
+        try:
+            answer = run.second_look.settle() if verify else next(iter(search.ranking()), None)
+        except KeyboardInterrupt:
+            answer, verify, stop = next(iter(search.ranking()), None), False, "interrupted"
+        details = problem.details(answer) if answer else {}
     result = Result(
         problem=name_of("problem", problem),
         algorithm=name_of("algorithm", algorithm),
@@ -79,7 +82,7 @@ def solve(
         decision=answer.decision if answer else None,
         labels=search.space.label(answer.decision) if answer else None,
         response=answer.response if answer else None,
-        details=problem.details(answer) if answer else {},
+        details=details,
         stop=stop,
         hit=problem.hit(answer) if answer else None,
         evaluations=search.evaluations,
@@ -94,8 +97,8 @@ def solve(
     return result
 
 
-def choose(algorithm: str | Algorithm | None, search: Search) -> Algorithm:
-    """Return the algorithm that will run on a search, once it is known to fit."""
+def accepted(algorithm: str | Algorithm | None, search: Search) -> Algorithm:
+    """Return the algorithm that is meant, once it is known to accept a search's space."""
     if algorithm is None or isinstance(algorithm, str):
         algorithm = load_algorithm(algorithm or "default")
     if isinstance(algorithm, type):
@@ -103,7 +106,7 @@ def choose(algorithm: str | Algorithm | None, search: Search) -> Algorithm:
     if not isinstance(algorithm, Algorithm):
         raise InputError(f"An algorithm is a name or an instance of Algorithm, not {algorithm!r}.")
     check_accepts(algorithm, search.space)
-    return algorithm.prepare(search)
+    return algorithm
 
 
 def count_jobs(jobs: int | None) -> int:

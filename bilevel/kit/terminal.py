@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 import textwrap
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Annotated, Any
@@ -154,19 +155,23 @@ def progress_bar() -> Iterator[Callable[[float, float | None, str], None]]:
     columns = (
         progress.BarColumn(bar_width=20 if shutil.get_terminal_size().columns >= 80 else 5),
         progress.TextColumn("{task.description}", markup=False),
-        progress.TimeRemainingColumn(),
+        progress.TimeElapsedColumn(),
     )
     bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
-    task, began = bar.add_task("", total=None), bar.get_time()
+    task, timer = bar.add_task("", total=None), threading.Timer(1, bar.start)
+    if bar.console.is_terminal:
+        timer.start()  # One long call must show too.
 
     def show(done: float, total: float | None, text: str) -> None:
-        bar.update(task, completed=done, total=total, description=text)
-        if bar.console.is_terminal and bar.get_time() > began + 1:
-            bar.start()
+        bar.tasks[0].total = total  # `update` takes None to mean no change.
+        bar.update(task, completed=min(done, 0.999 * (total or 1)), description=text)
 
     with redirect_stdout(sys.stderr):
         try:
             yield show
         finally:
+            timer.cancel()
+            if timer.is_alive():
+                timer.join()
             if bar.live.is_started:
                 bar.stop()

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from ..kit.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from ..engine.limits import seconds_left
     from ..kit.errors import advice, listing, located
     from ..kit.exact import ExactProgram
     from ..kit.files import (
@@ -27,9 +28,10 @@ __all__ = [
     "Decision", "ExactProgram", "Program", "advice", "check_arguments", "check_writable",
     "listing", "located", "new_app",
     "parse_number", "plain", "print_fields", "print_json", "print_table", "progress_bar",
-    "read_bytes", "read_table", "read_text", "with_options", "write_csv",
+    "read_bytes", "read_table", "read_text", "seconds_left", "with_options", "write_csv",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:
-    _MODULES = ("kit.errors", "kit.files", "kit.options", "spaces", "kit.terminal", "kit.exact")
+    _MODULES = ("kit.errors", "kit.files", "kit.options", "spaces", "engine.limits")
+    _MODULES += ("kit.terminal", "kit.exact")
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

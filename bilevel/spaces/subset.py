@@ -54,6 +54,10 @@ class Subset(Space):
         """Return what is left of the budget after some elements; negative if they do not fit."""
         return self.budget + self._slack - math.fsum([self.costs[e] for e in elements])
 
+    def is_decision(self, elements: Decision) -> bool:
+        """Say whether some distinct elements have the right size, or fit in the budget."""
+        return self.room(elements) >= 0 if self.size is None else len(elements) == self.size
+
     def fill(self, elements: Iterable[int]) -> list[int]:
         """Take elements in the given order, passing over repeats and those that do not fit."""
         taken: dict[int, None] = {}

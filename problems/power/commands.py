@@ -1,6 +1,8 @@
 """`bilevel power info`, `rank` and `reproduce`."""
 
 import math
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,6 +31,8 @@ Jobs = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Threads; by default one a core.")
 ]
 
+_MOST_ROWS = 50
+
 app = new_app("Look at a power grid, rank its lines, or reproduce the paper.")
 
 
@@ -36,22 +40,29 @@ def _mw(value: float | None) -> str:
     return "-" if value is None else f"{value:.2f}"
 
 
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
 @app.command()
 def info(
     case: Annotated[
-        str, typer.Argument(help="A built-in case, or a .m or .mat file.")
+        str, typer.Argument(help="A built-in case, or a case file.")
     ] = "case24_ieee_rts",
     as_json: Json = False,
 ) -> None:
     """Show a case's totals, and its branches with their names."""
     grid = load_case(case)
-    branches, totals = grid.branches, grid.totals
+    _warn(grid.notices)
+    branches, totals = grid.branches, grid.totals | {"dispatchable_load_mw": grid.dispatchable_mw}
     columns = (branches.row, LineNames(grid).names, branches.r, branches.x, branches.rate_mva)
     rows: list[Any] = [(f"L{row}", *rest) for row, *rest in zip(*columns, strict=True)]
     if as_json:
         keys = ("row", "line", "r_pu", "x_pu", "rate_mva")
+        names = {"bus_names": grid.bus_names} if grid.bus_names else {}
         listed = [dict(zip(keys, row, strict=True)) for row in rows]
-        print_json({"case": grid.name, **totals, "branches": listed})
+        print_json({"case": grid.name, **totals, "branches": listed} | names)
         return
     capacity = totals["capacity_mw"]
     print_fields(
@@ -59,11 +70,16 @@ def info(
             "Case": grid.name,
             "Buses": str(totals["buses"]),
             "Branches": f"{totals['branches_in_service']} in service",
-            "Load": f"{totals['load_mw']:.10g} MW, {totals['load_mvar']:.10g} MVAr",
+            "Load": f"{totals['load_mw']:.10g} MW, {totals['load_mvar']:.10g} MVAr"
+            + f"; and {grid.dispatchable_mw:.10g} MW of dispatchable load"
+            * bool(grid.dispatchable_mw),
             "Capacity": "no limit" if math.isinf(capacity) else f"{capacity:.10g} MW",
         }
     )
     print()
+    if grid.bus_names:
+        print_table(["Bus", "Name"], grid.bus_names.items())
+        print()
     print_table(
         ["Row", "Line", "r (pu)", "x (pu)", "Rating (MVA)"],
         [(*row[:2], *("none" if math.isinf(v) else f"{v:.6g}" for v in row[2:])) for row in rows],
@@ -86,6 +102,7 @@ def rank(
         check_writable(csv)
     power = load_problem("power", **options)
     assert isinstance(power, PowerInterdiction)
+    _warn(power.warnings())
     with progress_bar() as show:
         ranking = rank_lines(
             power, top, seed, jobs, lambda run: show(0, None, f"{run.evaluations:,} evaluations")
@@ -105,9 +122,11 @@ def rank(
         ["Line", "Row", "Worst MW, attacked", "Worst MW, spared"],
         [
             (b["line"], b["row"], _mw(b["worst_with_mw"]), _mw(b["worst_without_mw"]))
-            for b in branches
+            for b in branches[:_MOST_ROWS]
         ],
     )
+    if len(branches) > _MOST_ROWS:
+        print(f"... and {len(branches) - _MOST_ROWS:,} more lines, which --csv and --json list.")
     counts = f"{ranking['evaluations']:,} evaluated, {ranking['failed']:,} failed"
     if ranking["exhaustive"]:
         print(f"\nEvery plan was covered ({counts}).")

@@ -9,6 +9,7 @@ NAMES = [
     "follower",
     "enumeration",
     "attacks",
+    "large",
     "portfolio",
     "defence",
     "suites",

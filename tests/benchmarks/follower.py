@@ -7,16 +7,17 @@ from harness import figure, have
 
 from bilevel.engine.asking.batches import Batches
 from bilevel.problems.power import PowerInterdiction
+from bilevel.problems.power.solvers import ipopt as ipopt_module
 from support import case
 
 # The case, the number of plans, and the speed-up over IPOPT that we aim for.
 CASES = [
-    ("case24_ieee_rts", 400, 25),
-    ("pglib_opf_case73_ieee_rts.m", 150, 20),
-    ("pglib_opf_case118_ieee.m", 100, 20),
-    ("pglib_opf_case118_ieee__api.m", 100, 10),
-    ("pglib_opf_case300_ieee.m", 60, 20),
-    ("pglib_opf_case1354_pegase.m", 20, 20),
+    ("case24_ieee_rts", 400, 50),
+    ("pglib_opf_case73_ieee_rts.m", 150, 50),
+    ("pglib_opf_case118_ieee.m", 100, 50),
+    ("pglib_opf_case118_ieee__api.m", 100, 50),
+    ("pglib_opf_case300_ieee.m", 60, 50),
+    ("pglib_opf_case1354_pegase.m", 20, 50),
 ]
 # The solvers take turns, so that a change in the machine's pace falls on both.
 TURNS = 20
@@ -85,6 +86,9 @@ def threads(name, count):
 
 
 def main():
+    ipopt_module.EXPANDED_BUSES = (
+        10**9
+    )  # IPOPT at its fastest, however long its model takes to build.
     for name, count, goal in CASES:
         if have(case(name)):
             against_ipopt(name, count, goal)

@@ -27,6 +27,8 @@ class Answering(Asker):
             part = decisions[start : (start := start + int(min(batches.size, meter.room)))]
             for decision, response in zip(part, batches.respond(part), strict=True):
                 evaluation = self.judge(decision, response)
+                if response.status == "failed":  # The follower may have given up for want of time.
+                    meter.check_clock()
                 meter.charge(response.evaluations)
                 yield evaluation
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from time import perf_counter
 from typing import Any, TypeVar
 
@@ -80,7 +81,7 @@ class Batches:
 
         turns = iter(shares)
         self._pool = self._pool or ThreadPoolExecutor(self._jobs - 1, "bilevel")
-        helpers = [self._pool.submit(work) for _ in range(jobs - 1)]
+        helpers = [self._pool.submit(copy_context().run, work) for _ in range(jobs - 1)]
         work()
         for helper in helpers:
             if not helper.cancel():

@@ -17,11 +17,11 @@ from .descents import Descents
 from .leader import UNDEFINED, FunctionLeader
 from .local import METHODS, Floats
 from .lower import TIE, Lower, Reply, SpentError
-from .memory import BASIN, Answer, Memory, Survey
+from .memory import BASIN, Answer, Memory, Survey, apart
 from .survey import confirm_best, find_basins
 from .ties import Ties
 
-_ENUMERABLE = 5000
+_ENUMERABLE, _FIRST_LOOKS = 5000, 8
 # With this much doubt, every answer is a thorough one.
 _DISTRUST = 5
 # Starts nearer than this share of every range would lead to the same place.
@@ -113,7 +113,7 @@ class NestedFollower(SearchingFollower):
         memory, lower = attempt.memory, Lower(self, decision, attempt)
         ties = Ties(lower, attempt.problem) if attempt.problem else None
         # Left to choose, we look hard at first, and again whenever quick answers prove careless.
-        unexplored = not memory.scales or (bool(memory.recent) and not memory.surveyed)
+        unexplored = self._is_unexplored(decision, attempt)
         thorough = attempt.thorough or (
             self._adaptive and (unexplored or memory.doubt >= _DISTRUST)
         )
@@ -146,6 +146,16 @@ class NestedFollower(SearchingFollower):
             survey=survey,
             correction=_correction(lower, chosen, attempt.previous) if attempt.previous else 0.0,
         )
+
+    def _is_unexplored(self, x: Decision, attempt: Attempt) -> bool:
+        """A basin that quick answers miss may also hurt the leader, who would never come back to
+        have it checked. So the first few decisions that lie far apart get a thorough look."""
+        memory, most = attempt.memory, _FIRST_LOOKS if self.space.n <= 2 else 3
+        if not memory.surveyed:
+            return not memory.scales or bool(memory.recent)
+        if not attempt.problem or len(memory.surveyed) >= most:
+            return False
+        return all(apart(attempt.problem.leader.space, x, seen, 0.2) for seen in memory.surveyed)
 
     def tie(self, value: float, memory: Any) -> float:
         return TIE * float(memory.scales.loss if memory and memory.scales else 1) + 1e-13 * abs(

@@ -65,7 +65,7 @@ class Memory:
     scales: Scales | None = None
     recent: deque[tuple[Decision, Decision]] = field(default_factory=lambda: deque(maxlen=32))
     basins: list[Decision] = field(default_factory=list)
-    surveyed: bool = False
+    surveyed: deque[Decision] = field(default_factory=lambda: deque(maxlen=32))
     rugged: bool = False
     ties_matter: bool = False
     doubt: int = 0
@@ -74,7 +74,7 @@ class Memory:
         self.scales = self.scales or answer.scales
         if answer.decision is not None:
             self.recent.append((x, answer.decision))
-            self.surveyed |= answer.survey is not None
+            self.surveyed += [x] if answer.survey else []
         if survey := answer.survey:
             self.rugged |= len(survey.basins) > 1
             self.ties_matter |= survey.ties_matter

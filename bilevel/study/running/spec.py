@@ -1,5 +1,6 @@
 """A study file, read and checked whole before anything runs."""
 
+import logging
 import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from ...engine.asking import derive_seed
 from ...engine.limits import Limits
 from ...engine.registry import load_algorithm, load_problem
 from ...engine.search import Search
-from ...engine.solving import choose
+from ...engine.solving import accepted
 from ...kit.errors import InputError, advice, located
 from ...kit.files import read_text
 from ...kit.options import Amount, Count, Effort, Option, options_of
@@ -155,9 +156,16 @@ def _instances(
                 search = Search(problem, limits=limits)
                 for method, algorithm in methods:
                     with located(f'algorithm "{method.label}"'):
-                        choose(algorithm, search)
+                        accepted(algorithm, search).prepare(search)
                 if prepare and plugin is plugins[0]:
                     problem.follower.prepare()
+                # A problem may have to solve something to warn, which a cluster's client is spared.
+                for warning in (
+                    problem.warnings()
+                    if prepare
+                    else map("It assumes that {}.".format, problem.assumes)
+                ):
+                    logging.getLogger("bilevel").warning("%s: %s", instance_name(plugin), warning)
                 files = {
                     *plugin.files,
                     *(Path(file).resolve().as_posix() for file in problem.files),

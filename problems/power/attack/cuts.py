@@ -1,6 +1,7 @@
 """The worst attacks under the transport model, which make good first guesses."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
@@ -8,6 +9,7 @@ from scipy.sparse import block_array, csr_array, eye_array
 from bilevel import Search
 from bilevel.plugin import Decision, Program
 
+from ..grid.data import Flags, Floats
 from ..grid.lines import Lines
 from ..operator.dispatch import Dispatcher
 
@@ -20,35 +22,58 @@ _LEAN = {"mip_allow_restart": False, "mip_detect_symmetry": False} | {
 }
 
 
-def worst_cuts(dispatcher: Dispatcher, lines: Lines, search: Search) -> Iterator[Decision]:
-    """Yield attacks in order of their shed under the transport model.
+class Transport(NamedTuple):
+    """Each bus's load less its capacity, and each branch's rating, made finite. In per unit."""
+
+    shortage: Floats
+    rating: Floats
+
+
+def transport(dispatcher: Dispatcher) -> Transport:
+    network, devices = dispatcher.network, dispatcher.network.devices
+    supply = np.bincount(devices.bus, devices.p.clip(0) * devices.upper, len(network.demand))
+    shortage = network.demand - np.minimum(supply, network.demand.sum())
+    rating = np.minimum(network.ends.rate[::2], shortage.clip(0).sum())
+    rating[list(dispatcher.overcharged)] = 0.0
+    return Transport(shortage, rating)
+
+
+def worst_cuts(
+    dispatcher: Dispatcher, lines: Lines, search: Search, region: Flags | None = None
+) -> Iterator[Decision]:
+    """Yield attacks in order of their shed under the transport model, within a region of buses.
 
     The MILP picks a set S of buses and the lines to destroy, so as to maximise the load in S, less
     its capacity, less the ratings of the surviving lines that leave S. Its columns are a binary
     for each bus, a binary for each line that can be attacked, and one for each branch that says
     whether it leaves S and survives.
     """
-    grid, network = dispatcher.grid, dispatcher.network
-    n, m, devices = grid.n_buses, grid.n_branches, network.devices
-    supply = np.bincount(devices.bus, devices.p.clip(0) * devices.upper, n)
-    load = network.demand.sum()
-    shortage = network.demand - np.minimum(supply, load)
-    rating = np.minimum(network.ends.rate[::2], shortage.clip(0).sum())
-    attacked = csr_array((np.ones(lines.n), (lines.among, range(lines.n))), shape=(m, lines.n))
+    grid, (shortage, rating) = dispatcher.grid, transport(dispatcher)
+    region = np.ones(grid.n_buses, dtype=bool) if region is None else region
+    near = region[grid.branches.start] | region[grid.branches.end]
+    elements = np.flatnonzero(near[lines.among])
+    links, place = (
+        grid.incidence[np.flatnonzero(near)][:, np.flatnonzero(region)],
+        np.cumsum(near) - 1,
+    )
+    (m, n), k = links.shape, len(elements)
+    attacked = csr_array((np.ones(k), (place[lines.among][elements], range(k))), shape=(m, k))
     matrix = block_array(
         [
-            [grid.incidence, attacked, eye_array(m)],
-            [-grid.incidence, attacked, eye_array(m)],
-            [None, csr_array([lines.costs]), None],
+            [links, attacked, eye_array(m)],
+            [-links, attacked, eye_array(m)],
+            [None, csr_array([np.array(lines.costs)[elements]]), None],
         ]
     )
     program = Program(
         # The small charge for each line keeps those that do no harm out of the answer.
-        np.concatenate([-shortage, np.full(lines.n, 1e-6 * load), rating]),
+        np.concatenate(
+            [-shortage[region], np.full(k, 1e-6 * dispatcher.network.demand.sum()), rating[near]]
+        ),
         matrix,
         rows=(0, np.append(np.full(2 * m, np.inf), lines.budget)),
         columns=(0, 1),
-        integer=np.arange(n + lines.n + m) < n + lines.n,
+        integer=np.arange(n + k + m) < n + k,
         mip_max_nodes=_NODES,
         mip_rel_gap=1e-3,
         **_LEAN,
@@ -60,8 +85,8 @@ def worst_cuts(dispatcher: Dispatcher, lines: Lines, search: Search) -> Iterator
         if program.solve() not in ("optimal", "feasible"):
             return
         allowance -= search.seconds - began
-        chosen = np.flatnonzero(program.x[n : n + lines.n] > 0.5)
+        chosen = np.flatnonzero(program.x[n : n + k] > 0.5)
         if not len(chosen):
             return
-        yield tuple(chosen.tolist())
+        yield tuple(elements[chosen].tolist())
         program.add_row(n + chosen, 1, -np.inf, len(chosen) - 1)

@@ -6,14 +6,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import numpy as np
-
 from bilevel import InputError, Leader, Problem, Response, Search, Within
 from bilevel.plugin import Decision, check_arguments
 
-from ..cases import Case, case_file, load_case
-from ..display.explain import explain_attack
-from ..grid.data import Grid, Plan
+from ..cases import Case, Reading, case_file, load_case
+from ..display.explain import explain_attack, explain_causes
+from ..grid.data import Plan
 from ..grid.dg import parse_dg
 from ..grid.lines import LineNames, Lines
 from ..grid.network import Rules
@@ -23,6 +21,9 @@ from ..solvers import SolverName
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# Up to this size the transport MILP can take the whole grid.
+_WHOLE_MILP_BUSES = 400
 
 Amount = Annotated[float, Within(0)]
 Positive = Annotated[float, Within(1e-6)]
@@ -45,15 +46,20 @@ class Attacker(Leader):
 
         for plan in self._known:
             yield tuple(self.space.element[line] for line in plan if line in self.space.element)
-        yield from worst_cuts(self.dispatcher, self.space, search)
+        if self.dispatcher.grid.n_buses <= _WHOLE_MILP_BUSES:
+            yield from worst_cuts(self.dispatcher, self.space, search)
+        else:
+            from .suggestions import Pockets
+
+            yield from Pockets(self.dispatcher, self.space, search).suggest()
 
 
 class PowerInterdiction(Problem):
     """Destroy lines of a power grid so that its operator must shed the most load.
 
     Args:
-        case: One of PYPOWER's cases by name, a MATPOWER .m or .mat file or, in Python, a case
-            dictionary.
+        case: One of PYPOWER's cases by name, or a MATPOWER, PYPOWER, PSS/E, CGMES, UCTE or
+            pandapower file. In Python, also a case dictionary or a pandapower network.
         budget: The number of branches destroyed or, with costs, the most that they may cost
             together. By default 4.
         costs: A CSV file with the columns line and cost. A line that is not listed costs 1.
@@ -67,6 +73,7 @@ class PowerInterdiction(Problem):
         vmin: Replaces every bus's lower voltage limit, in per unit.
         vmax: Replaces every bus's upper voltage limit, in per unit.
         angle_limit: Bounds each angle, in degrees from its island's reference.
+        dispatchable: How to read a unit with Pmax = 0 and Pmin < 0: as a load, or as a unit.
     """
 
     def __init__(
@@ -85,9 +92,13 @@ class PowerInterdiction(Problem):
         vmin: Amount | None = None,
         vmax: Positive | None = None,
         angle_limit: Positive | None = None,
+        dispatchable: Literal["loads", "units"] = "loads",
     ) -> None:
         check_arguments(PowerInterdiction, locals())
-        self.grid = grid = _adjusted(load_case(case), load_scale, vmin, vmax)
+        grid = load_case(case, Reading(vmin, vmax, dispatchable.lower()))
+        mw, mvar = grid.buses.load_mw * load_scale, grid.buses.load_mvar * load_scale
+        self.grid = grid = grid.with_buses(load_mw=mw, load_mvar=mvar)
+        self.assumes = grid.assumes
         self.files = [Path(file) for file in (case_file(case), costs) if file]
         self.names = names = LineNames(grid)
         self.protected = names.parse(protect) if protect else ()
@@ -132,14 +143,17 @@ class PowerInterdiction(Problem):
 
     def warnings(self) -> list[str]:
         self.follower.prepare()
-        intact = self.follower.respond(())
+        intact, found = self.follower.respond(()), list(self.grid.notices)
         if intact.value is None:
-            return ["No operating point was found for the intact grid. Check the case's limits."]
-        found = []
+            return [*found, "No operating point was found for the intact grid. Check its limits."]
         if intact.value:
+            voltage = any("voltage" in cause["causes"] for cause in intact.details["causes"])
+            cause = explain_causes(dict(intact.details)).replace("\n", "; ")
             found.append(
-                f"The intact grid already sheds {intact.value:,.6g} MW; every value includes that. "
-                "If the case's voltage limits are the cause, try --vmin and --vmax."
+                f"The intact grid already sheds {intact.details['shed_mw']:,.6g} MW, and every "
+                f"value includes that. The cause is: {cause}."
+                + " --vmin and --vmax set other limits."
+                * voltage
             )
         if opened := intact.details["opened"]:
             found.append(
@@ -155,15 +169,3 @@ class PowerInterdiction(Problem):
 
         draw_grid(self.grid, self.names, details, figure)
         return True
-
-
-def _adjusted(grid: Grid, load_scale: float, vmin: float | None, vmax: float | None) -> Grid:
-    buses = grid.buses
-    low = buses.v_min if vmin is None else np.full(grid.n_buses, float(vmin))
-    high = buses.v_max if vmax is None else np.full(grid.n_buses, float(vmax))
-    for bus in np.flatnonzero(low > high)[:1]:
-        raise InputError(
-            f"At bus {buses.number[bus]}, vmin {low[bus]:g} is above vmax {high[bus]:g}."
-        )
-    mw, mvar = buses.load_mw * load_scale, buses.load_mvar * load_scale
-    return grid.with_buses(load_mw=mw, load_mvar=mvar, v_min=low, v_max=high)

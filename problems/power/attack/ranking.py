@@ -13,6 +13,8 @@ from .interdiction import Attacker, PowerInterdiction
 
 # Every plan is evaluated if that takes no longer than this, by the operator's stated cost.
 _ENUMERATION_SECONDS = 100.0
+# Else each line is put into the worst plan, if that takes no longer than this.
+_FORCING_SECONDS = 100.0
 
 
 class _Recorder(Attacker):
@@ -21,7 +23,8 @@ class _Recorder(Attacker):
     sheds: dict[Plan, float]
 
     def value(self, decision: Decision, response: bl.Response) -> float | None:
-        self.sheds[self.space.plan(decision)] = response.value or 0.0
+        if self.space.is_decision(decision):
+            self.sheds[self.space.plan(decision)] = response.value or 0.0
         return response.value
 
 
@@ -60,12 +63,14 @@ def rank_lines(
         )
         return runs[-1].stop
 
+    power.follower.prepare()
     small = power.lines.count <= _ENUMERATION_SECONDS / power.follower.cost
     covered = (
         search(power.lines, bl.load_algorithm("exhaustive" if small else "guided")) == "exhausted"
     )
     if not covered and runs[0].decision is not None:
-        search(power.lines, _Forcing(runs[0].decision))
+        if power.lines.n * len(runs[0].decision) * power.follower.cost <= _FORCING_SECONDS:
+            search(power.lines, _Forcing(runs[0].decision))
         for line in max(sheds, key=sheds.__getitem__, default=()):
             search(power.lines_without([line]), bl.load_algorithm("guided"))
     ranked = _verified(power, sheds, top)

@@ -22,6 +22,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "atan": np.arctan,
     "find": lambda mask: np.flatnonzero(mask.T)[:, None] + 1.0,
 }
+_SIZED = ("zeros", "ones", "size", "length", "numel")
 # Each operator's precedence and function.
 _BINARY: dict[str, tuple[int, Any]] = {
     **dict.fromkeys(["|", "||"], (1, np.logical_or)),
@@ -149,10 +150,36 @@ class Expressions:
                 argument = self.numbers(self.expression())
                 tokens.expect(")")
                 return _FUNCTIONS[name](argument)
+            if name in _SIZED and called:
+                return self._sized(name)
         value = self.lookup(name)
         return value[self.subscripts(value)] if called else value
 
-    def subscripts(self, matrix: Any) -> Any:
+    def _sized(self, name: str) -> Any:
+        """Call a function that measures a matrix, or makes one of a given size."""
+        self.tokens.take()
+        first, *others = [self.numbers(self.expression())]
+        while self.tokens.accept(","):
+            others.append(self.numbers(self.expression()))
+        self.tokens.expect(")")
+        if name in ("zeros", "ones"):
+            sides = np.hstack([first, *others]).ravel()
+            rows, columns = np.repeat(sides, 2) if len(sides) == 1 else sides
+            if min(rows, columns) < 0 or rows % 1 or columns % 1:
+                raise ValueError
+            self.spend((rows + 1) * (columns + 1))
+            return np.full((int(rows), int(columns)), float(name == "ones"))
+        if name == "size":
+            sizes = (
+                [dict(enumerate(first.shape, 1)).get(others[0].item(), 1)]
+                if others
+                else first.shape
+            )
+        else:
+            sizes = [first.size if name == "numel" or not first.size else max(first.shape)]
+        return np.array([sizes], dtype=float)
+
+    def subscripts(self, matrix: Any, growing: bool = False) -> Any:
         """Take `(rows, columns)` and return NumPy's index for them."""
         tokens, indices = self.tokens, []
         for opener, length in zip("(,", matrix.shape, strict=True):
@@ -166,7 +193,11 @@ class Expressions:
                 self._ends.pop()
             if chosen.dtype == bool:
                 chosen = np.flatnonzero(chosen) + 1
-            if ((chosen < 1) | (chosen > length) | (chosen != np.floor(chosen))).any():
+            if (
+                (chosen < 1)
+                | (chosen > (1e9 if growing else length))
+                | (chosen != np.floor(chosen))
+            ).any():
                 raise tokens.error(f"an index is not a whole number from 1 to {length}")
             indices.append(chosen.astype(int) - 1)
         tokens.expect(")")

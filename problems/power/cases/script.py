@@ -1,5 +1,6 @@
 """The statements of a MATPOWER case file, interpreted and never executed."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from .expressions import MAX_DEPTH, Expressions
 from .tokens import RefusedError, ScriptError, Token, Tokens
 
-_FIELDS = ("baseMVA", "bus", "gen", "branch", "version")
+_FIELDS = ("baseMVA", "bus", "gen", "branch", "version", "dcline", "switch", "storage")
 
 # What MATPOWER's idx_* functions return, in order: column numbers and bus types.
 _INDEX_FUNCTIONS = {
@@ -82,7 +83,13 @@ class _Script(Expressions):
         if not prefix and "bus" not in self.variables:
             prefix = f"{self.struct}."
         found = {f: self.lookup(prefix + f) for f in _FIELDS if prefix + f in self.variables}
-        return found if prefix else found | {"version": "1"}
+        if not prefix:
+            return found | {"version": "1"}
+        # The other fields are passed on, since some of them may carry power.
+        fields = {
+            name.removeprefix(prefix): name for name in self.variables if name.startswith(prefix)
+        }
+        return {field: self.variables[name] for field, name in fields.items()} | found
 
     def _header(self) -> None:
         tokens = self.tokens
@@ -123,6 +130,8 @@ class _Script(Expressions):
         tokens.expect("=")
         values: list[Any] = list(_INDEX_FUNCTIONS.get(tokens.next.text, {}).values())
         error = tokens.error(f'"{tokens.next.text[:30]}" is not understood')
+        if tokens.next.text == "size" and len(names) == 2:
+            values = self.numbers(self.expression()).ravel().tolist()
         if len(values) < len(names):
             if any(map(self._is_data, names)):
                 raise error
@@ -175,7 +184,16 @@ class _Script(Expressions):
         else:
             value = self.lookup(name)
             value = value if value.dtype == float else self.numbers(value)
-            rows, columns = self.subscripts(value)
+            rows, columns = self.subscripts(value, growing=True)
+            size = (
+                max(value.shape[0], rows.max(initial=-1) + 1),
+                max(value.shape[1], columns.max(initial=-1) + 1),
+            )
+            if size != value.shape:  # As in MATLAB, a matrix grows with zeros to take an entry.
+                self.spend(math.prod(map(float, size)))
+                value = np.pad(
+                    value, [(0, new - old) for new, old in zip(size, value.shape, strict=True)]
+                )
             tokens.expect("=")
             deleting = tokens.next.kind == "["
             part = self.numbers(self.expression())

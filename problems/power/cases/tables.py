@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bilevel import InputError
 
 from ..grid.data import Branches, Buses, Flags, Floats, Grid, Ints, Units
+from .unmodelled import left_out
 
 # The leading columns of each table, by MATPOWER's names. A dash is one that the model ignores.
 _COLUMNS = {
@@ -18,6 +19,17 @@ _COLUMNS = {
 }
 _MAY_BE_INFINITE = {"Qmax", "Qmin", "Pmax", "Pmin", "rateA", "angmin", "angmax"}
 _ISOLATED, _SLACK = 4, 3
+_USUAL_VOLTAGES = 0.9, 1.1
+# Bounds closer than this are equal. pandapower writes 1 +- 1e-10 for a fixed voltage.
+_EQUAL = 1e-6
+
+
+class Reading(NamedTuple):
+    """The user's choices in reading a case. The voltage limits replace those of every bus."""
+
+    vmin: float | None = None
+    vmax: float | None = None
+    dispatchable: str = "loads"
 
 
 class _Table(dict[str, Floats]):
@@ -31,6 +43,9 @@ class _Table(dict[str, Floats]):
         data = _matrix(case[name], name)
         if not data.size:
             raise InputError(f"the {name} table is empty.")
+        if name == "bus" and data.shape[1] >= 6:  # Voltage limits that are missing are not set.
+            data = np.pad(data, ((0, 0), (0, max(0, len(names) - data.shape[1]))))
+            data[:, 11:13] = np.where(np.isnan(data[:, 11:13]), 0, data[:, 11:13])
         if data.shape[1] < len(names):
             raise InputError(
                 f"the {name} table has {data.shape[1]} columns and needs {len(names)}."
@@ -53,6 +68,10 @@ class _Table(dict[str, Floats]):
             raise InputError(f"{self.name} table, row {row + 1}: {why}.")
 
     def refuse_reversed(self, low: str, high: str, among: Flags) -> None:
+        """Make nearly equal bounds equal, and refuse reversed ones."""
+        with np.errstate(invalid="ignore"):
+            equal = np.abs(self[high] - self[low]) < _EQUAL
+        self[low][equal] = self[high][equal] = ((self[low][equal] + self[high][equal]) / 2).round(9)
         self.refuse(
             among & (self[low] > self[high]),
             lambda row: f"{low} {self[low][row]:g} is above {high} {self[high][row]:g}",
@@ -70,7 +89,10 @@ class _Table(dict[str, Floats]):
 
 
 def _version(case: Mapping[str, Any]) -> str:
-    return "".join(map(str, np.ravel(case.get("version", "2")))).removesuffix(".0")
+    """A case that does not say is of version 1 if it has the columns of a solved one."""
+    gen, branch = (_matrix(case[name], name).shape[1] for name in ("gen", "branch"))
+    guess = "1" if gen < 21 and branch in (15, 17) else "2"
+    return "".join(map(str, np.ravel(case.get("version", guess)))).removesuffix(".0")
 
 
 def _matrix(table: Any, name: str) -> Floats:
@@ -88,12 +110,16 @@ def _matrix(table: Any, name: str) -> Floats:
     return data
 
 
-def make_grid(case: Mapping[str, Any], name: str) -> Grid:
+def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None) -> Grid:
     """Check a case's tables, and keep what is in service."""
     bus, gen, branch = (_Table(case, table) for table in _COLUMNS)
     base = _matrix(case.get("baseMVA", math.nan), "baseMVA")
     if base.size != 1 or not 0 < base.item() < math.inf:
         raise InputError("baseMVA must be given, as one positive number.")
+    reading, notices, gaps = reading or Reading(), list(case.get("notices", ())), left_out(case)
+    if "internal" in case:
+        notices += _mend_pandapower_export(bus, gen, branch)
+    notices += _set_voltage_limits(bus, reading)
     kept = _check_buses(bus)
     index = np.cumsum(kept) - 1
     at = gen.bus_rows("bus", bus["bus_i"])
@@ -108,6 +134,26 @@ def make_grid(case: Mapping[str, Any], name: str) -> Grid:
     branch.refuse(closed & (branch["r"] == 0) & (branch["x"] == 0), "zero impedance: r and x are 0")
     branch.refuse(closed & (branch["rateA"] < 0), "rateA is negative; 0 means no limit")
     number = bus["bus_i"].astype(np.int64)
+    totals = {
+        "buses": len(number),
+        "branches_in_service": int((branch["status"] > 0).sum()),
+        "load_mw": _total(np.maximum(bus["Pd"], 0)),
+        "load_mvar": _total(bus["Qd"]),
+        "capacity_mw": _total(gen["Pmax"][gen["status"] > 0]),
+        "reactance_sum_pu": _total(branch["x"][branch["status"] > 0]),
+    }
+    loads = running & (gen["Pmax"] == 0) & (gen["Pmin"] < 0) & np.isfinite(gen["Pmin"])
+    dispatchable_mw = _total(-gen["Pmin"][loads]) + 0.0
+    if loads.any() and reading.dispatchable == "loads":
+        notices.append(
+            f"{loads.sum():,} of the units have Pmax = 0 and Pmin < 0, and are read as MATPOWER's "
+            f"dispatchable loads, of {dispatchable_mw:,.6g} MW. "
+            "--dispatchable units keeps them units."
+        )
+        mvar = np.where(gen["Qmin"] != 0, gen["Qmin"], gen["Qmax"])[loads]
+        np.subtract.at(bus["Pd"], at[loads], gen["Pmin"][loads])
+        np.subtract.at(bus["Qd"], at[loads], np.nan_to_num(mvar, posinf=0, neginf=0))
+        running &= ~loads
     return Grid(
         name,
         base.item(),
@@ -129,19 +175,53 @@ def make_grid(case: Mapping[str, Any], name: str) -> Grid:
             np.where(branch["rateA"] == 0, np.inf, branch["rateA"])[closed],
             *_angle_limits(branch, closed),
         ),
-        totals={
-            "buses": len(number),
-            "branches_in_service": int((branch["status"] > 0).sum()),
-            "load_mw": _total(np.maximum(bus["Pd"], 0)),
-            "load_mvar": _total(bus["Qd"]),
-            "capacity_mw": _total(gen["Pmax"][gen["status"] > 0]),
-            "reactance_sum_pu": _total(branch["x"][branch["status"] > 0]),
-        },
+        totals=totals,
+        dispatchable_mw=dispatchable_mw,
+        notices=(*notices, *(gap.warning for gap in gaps)),
+        assumes=tuple(gap.assumption for gap in gaps),
+        bus_names=dict(case.get("names", {})) if "left_out" in case else {},
         idle_branches={
             int(row) + 1: (int(number[start[row]]), int(number[end[row]]))
             for row in np.flatnonzero(~closed)
         },
     )
+
+
+def _mend_pandapower_export(bus: _Table, gen: _Table, branch: _Table) -> list[str]:
+    """Read what pandapower writes where a network gives no limit as no limit."""
+    unset = (bus["Vmin"] == 0) & (bus["Vmax"] == 2)
+    bus["Vmax"][unset] = 0
+    external = (gen["Pmax"] >= 1e9) & (gen["Qmin"] == 0) & (gen["Qmax"] == 0)
+    gen["Qmin"][external], gen["Qmax"][external] = -math.inf, math.inf
+    for column in ("Pmin", "Pmax", "Qmin", "Qmax"):
+        gen[column][np.abs(gen[column]) >= 1e9] *= math.inf
+    made_up = (
+        "Every rating is 100 MVA, which pandapower writes where it has no max_loading_percent."
+    )
+    return [made_up] if (branch["rateA"] == 100).all() else []
+
+
+def _set_voltage_limits(bus: _Table, reading: Reading) -> list[str]:
+    unset = (bus["Vmax"] == 0) & (bus["type"] != _ISOLATED) & (bus["Vmin"] <= _USUAL_VOLTAGES[1])
+    bus["Vmin"][unset & (bus["Vmin"] == 0)], bus["Vmax"][unset] = _USUAL_VOLTAGES
+    for column, value in (("Vmin", reading.vmin), ("Vmax", reading.vmax)):
+        if value is not None:
+            bus[column][:] = value
+    if reading.vmin is not None or reading.vmax is not None:
+        for row in np.flatnonzero(
+            (bus["Vmin"] > bus["Vmax"] + _EQUAL) & (bus["type"] != _ISOLATED)
+        )[:1]:
+            low, high = bus["Vmin"][row], bus["Vmax"][row]
+            raise InputError(
+                f"At bus {bus['bus_i'][row]:.0f}, vmin {low:g} is above vmax {high:g}."
+            )
+    if not unset.any() or None not in reading[:2]:
+        return []
+    low, high = bus["Vmin"][unset].min(), bus["Vmax"][unset].max()
+    return [
+        f"{unset.sum():,} of the buses have no voltage limits, and get {low:g} to {high:g} pu. "
+        "--vmin and --vmax set others."
+    ]
 
 
 def _check_buses(bus: _Table) -> Flags:

@@ -16,7 +16,7 @@ from bilevel import (
     load_algorithm,
     solve,
 )
-from bilevel.plugin import Decision
+from bilevel.plugin import Decision, seconds_left
 
 from ..attack.interdiction import Attacker, PowerInterdiction
 from ..grid.data import Plan
@@ -28,6 +28,7 @@ from ..operator.follower import Operator
 # by the operator's stated cost. A full attack is more patient than the default algorithm.
 _QUICK_PATIENCE, _FULL_PATIENCE = 6, 150
 _QUICK_SECONDS, _FULL_SECONDS = 0.5, 4.0
+_QUICK_SHARE, _FULL_SHARE, _LEAST_SECONDS = 0.2, 0.4, 1.0
 
 
 @dataclass
@@ -60,8 +61,13 @@ class Adversary(SearchingFollower):
 
     def __init__(self, power: PowerInterdiction) -> None:
         self.power = power
-        searched = min(power.lines.count, 1000 + _QUICK_PATIENCE * power.lines.n)
-        self.cost = 0.1 + searched * power.follower.cost
+        self._estimate_cost()
+
+    def _estimate_cost(self) -> None:
+        lines = self.power.lines
+        self.cost = (
+            0.1 + min(lines.count, 1000 + _QUICK_PATIENCE * lines.n) * self.power.follower.cost
+        )
 
     @abstractmethod
     def setting(self, defence: Decision) -> tuple[Dispatcher, Lines]:
@@ -73,6 +79,7 @@ class Adversary(SearchingFollower):
 
     def prepare(self) -> None:
         self.power.follower.prepare()
+        self._estimate_cost()
 
     def new_memory(self) -> Pool:
         return Pool()
@@ -92,16 +99,22 @@ class Adversary(SearchingFollower):
             else min(others, default=math.inf)
         )
         siege = _Siege(self, lines, pool, bar, attempt.thorough)
+        # Under a time limit, one attack may take only a share, or no defence would get its answer.
+        seconds = min(attempt.max_seconds, seconds_left()) * (
+            _FULL_SHARE if attempt.thorough else _QUICK_SHARE
+        )
         worst = solve(
             problem,
             siege,
             seed=attempt.seed,
             max_evals=None if math.isinf(attempt.max_evals) else int(attempt.max_evals),
-            max_seconds=None if math.isinf(attempt.max_seconds) else attempt.max_seconds + 1e-6,
+            max_seconds=None
+            if math.isinf(seconds)
+            else max(seconds, _LEAST_SECONDS + 8 * problem.follower.cost),
             jobs=attempt.jobs,
             verify=attempt.thorough,
         )
-        if worst.stop in ("max_evals", "max_seconds") or worst.decision is None:
+        if worst.stop == "max_evals" or worst.decision is None:
             return Response(
                 status="failed", evaluations=worst.evaluations + (worst.stop == "max_evals")
             )

@@ -7,12 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from scipy.sparse.csgraph import dijkstra
 
 from ..grid.data import Floats, Grid
 from ..grid.lines import LineNames
 
 _RED, _BLUE, _GREY = "#b2182b", "#2166ac", "#8c8c8c"
 _EVERY_LABEL, _MOST_BARS = 80, 20
+# Of a grid with more buses than this, only so many round the attack are drawn.
+_WHOLE_GRID, _AREA = 150, 70
 # For each kind of line: its legend, its stroke, and the mark at its middle.
 _MARKED: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "hardened": (
@@ -35,16 +38,20 @@ _MARKED: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
 
 def draw_grid(grid: Grid, names: LineNames, details: dict[str, Any], figure: Figure) -> None:
     """Draw the network, with the shed at each bus in a bar chart beside it."""
-    small = grid.n_buses <= _EVERY_LABEL
-    figure.set_size_inches(*((11, 7) if grid.n_buses <= 40 else (15, 11)))
-    axes, bars = figure.subplots(1, 2, width_ratios=[4.5, 1])
-    places = _layout(grid)
     index = {number: bus for bus, number in enumerate(grid.buses.number.tolist())}
     shed = {
         index[int(bus)]: mw
         for bus, mw in details["shed_by_bus"].items()
         if mw > 1e-4 * details["shed_mw"]
     }
+    shown = _area(grid, names, details, shed)
+    small, places = len(shown) <= _EVERY_LABEL, _layout(grid, shown)
+    figure.set_size_inches(*((11, 7) if len(shown) <= 40 else (15, 11)))
+    axes, bars = figure.subplots(1, 2, width_ratios=[4.5, 1])
+    if len(shown) < grid.n_buses:
+        axes.set_title(
+            f"The {len(shown)} buses nearest to the attack, of {grid.n_buses:,}", fontsize=10
+        )
     size = 230 if small else 16
     _draw_lines(axes, grid, names, details, places)
     _draw_islands(axes, grid, details, places, index, size)
@@ -72,7 +79,7 @@ def draw_grid(grid: Grid, names: LineNames, details: dict[str, Any], figure: Fig
         x, y = places[dg].T + (0.045 if small else 0.012)
         axes.scatter(x, y, s=70 if small else 20, c="#1b7837", marker="^", zorder=6, label="DG")
     largest = sorted(shed, key=shed.__getitem__, reverse=True)[:_MOST_BARS]
-    for bus in range(grid.n_buses) if small else largest:
+    for bus in shown if small else largest:
         axes.annotate(
             str(grid.buses.number[bus]),
             places[bus],
@@ -80,7 +87,7 @@ def draw_grid(grid: Grid, names: LineNames, details: dict[str, Any], figure: Fig
             textcoords="offset points",
             ha="center",
             va="center_baseline",
-            fontsize=7.5,
+            fontsize=7.5 if grid.buses.number[bus] < 1000 else 5.5,
             zorder=7,
             bbox=None if small else {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.8},
         )
@@ -113,16 +120,32 @@ def draw_grid(grid: Grid, names: LineNames, details: dict[str, Any], figure: Fig
     figure.suptitle(f"{title} by attacking {attacked}", wrap=True)
 
 
-def _layout(grid: Grid) -> Floats:
+def _area(
+    grid: Grid, names: LineNames, details: dict[str, Any], shed: dict[int, float]
+) -> list[int]:
+    """The buses to draw. On a large grid, those near the marked lines and the largest sheds."""
+    if grid.n_buses <= _WHOLE_GRID:
+        return list(range(grid.n_buses))
+    marked = [line for key in _MARKED for line in names.parse(details.get(key, []))]
+    core = {*grid.branches.start[marked].tolist(), *grid.branches.end[marked].tolist()}
+    core |= set(sorted(shed, key=shed.__getitem__, reverse=True)[:_MOST_BARS]) or {0}
+    links = abs(grid.incidence.T @ grid.incidence)
+    hops = dijkstra(links, indices=sorted(core), unweighted=True, min_only=True)
+    return sorted(np.argsort(hops, kind="stable")[: max(_AREA, len(core))].tolist())
+
+
+def _layout(grid: Grid, shown: list[int]) -> Floats:
+    """A place for each bus. One that is not shown is at NaN, which Matplotlib passes over."""
     graph = nx.Graph()
-    graph.add_nodes_from(range(grid.n_buses))
-    graph.add_edges_from(zip(grid.branches.start.tolist(), grid.branches.end.tolist(), strict=True))
+    graph.add_nodes_from(shown)
+    pairs = zip(grid.branches.start.tolist(), grid.branches.end.tolist(), strict=True)
+    graph.add_edges_from([(a, b) for a, b in pairs if a in graph and b in graph])
     # Unseen links keep the parts of a split case side by side.
     nx.add_path(graph, [min(part) for part in nx.connected_components(graph)])
-    found = nx.spring_layout(graph, seed=1) if grid.n_buses > 600 else nx.kamada_kawai_layout(graph)
-    if grid.n_buses <= _EVERY_LABEL:  # A little repulsion takes buses off other buses' lines.
+    found = nx.kamada_kawai_layout(graph)
+    if len(shown) <= _EVERY_LABEL:  # A little repulsion takes buses off other buses' lines.
         found = nx.spring_layout(graph, pos=found, iterations=3, seed=1)
-    return np.array([found[bus] for bus in range(grid.n_buses)])
+    return np.array([found.get(bus, (np.nan, np.nan)) for bus in range(grid.n_buses)])
 
 
 def _paths(grid: Grid, names: LineNames, places: Floats) -> Floats:
@@ -144,6 +167,7 @@ def _draw_lines(
             plain[line] = False
             axes.plot(*paths[line].T, **stroke, zorder=2)
             axes.plot(*paths[line, 1], **stroke, **mark, zorder=5, label=None if number else label)
+    plain &= np.isfinite(paths).all(axis=(1, 2))
     axes.add_collection(LineCollection(list(paths[plain]), colors=_GREY, lw=1, zorder=1))
 
 
@@ -158,7 +182,9 @@ def _draw_islands(
     """Shade every island but the largest."""
     labelled = set()
     for island in details["islands"][1:]:
-        buses = [index[number] for number in island["buses"]]
+        buses = [index[n] for n in island["buses"] if np.isfinite(places[index[n], 0])]
+        if not buses:
+            continue
         label = "Island" if island["energised"] else "De-energised island"
         style: dict[str, Any] = (
             {"color": "0.85"}

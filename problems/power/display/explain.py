@@ -3,6 +3,11 @@
 from itertools import groupby
 from typing import Any
 
+from bilevel.plugin import listing
+
+# The most items in one line, and the most islands. The JSON output has them all.
+_MOST_ITEMS, _MOST_ISLANDS = 12, 6
+
 
 def explain_attack(details: dict[str, Any]) -> dict[str, str]:
     if "shed_mw" not in details:
@@ -12,33 +17,44 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
     def mw(value: float) -> str:
         return f"{value:,.{decimals}f}"
 
-    shown = {bus: mw(shed) for bus, shed in details["shed_by_bus"].items() if round(shed, decimals)}
+    sheds = {bus: shed for bus, shed in details["shed_by_bus"].items() if round(shed, decimals)}
+    largest = sorted(sheds, key=sheds.__getitem__, reverse=True)
+    shown = [f"{bus}: {mw(shed)}" for bus, shed in sheds.items() if bus in largest[:_MOST_ITEMS]]
+    if rest := largest[_MOST_ITEMS:]:
+        shown.append(f"and {mw(sum(map(sheds.get, rest)))} at {len(rest):,} more")  # type: ignore[arg-type]
+    islands = details["islands"]
+    worst = sorted(range(len(islands)), key=lambda k: (k > 0, -islands[k]["shed_mw"]))[
+        :_MOST_ISLANDS
+    ]
+    units = [f"bus {u['bus']}: {mw(u['p_mw'])} of {mw(u['size_mw'])} MW" for u in details["dg"]]
     lines = {
         "Attacked": ", ".join(map("{} ({})".format, details["attacked"], details["rows"]))
         or "none",
         "Load shed": f"{mw(details['shed_mw'])} MW of {mw(details['load_mw'])} MW "
         f"({details['shed_percent']:.1f}%)",
-        "MW by bus": ", ".join(f"{bus}: {shed}" for bus, shed in shown.items()),
+        "MW by bus": ", ".join(shown),
         "Islands": "\n".join(
-            f"{'bus' if len(island['buses']) == 1 else 'buses'} {_ranges(island['buses'])}: "
+            f"{_buses(island['buses'])}: "
             f"{'' if island['energised'] else 'de-energised, '}"
             f"{mw(island['shed_mw'])} of {mw(island['load_mw'])} MW shed"
-            for island in details["islands"]
-        ),
+            for island in map(islands.__getitem__, sorted(worst))
+        )
+        + f"\nand {len(islands) - len(worst):,} more" * (len(islands) > len(worst)),
+        "Cause": explain_causes(details),
         "Opened": ", ".join(details["opened"]),
-        "DG output": ", ".join(
-            f"bus {unit['bus']}: {mw(unit['p_mw'])} of {mw(unit['size_mw'])} MW"
-            for unit in details["dg"]
-        ),
+        "DG output": ", ".join(units[:_MOST_ITEMS])
+        + f" and {len(units) - _MOST_ITEMS:,} more" * (len(units) > _MOST_ITEMS),
     }
     if len(details["islands"]) == 1 and details["islands"][0]["energised"]:
         lines["Islands"] = "one; the grid stays connected"
     if released := details.get("pmin_released_at"):
-        lines["Pmin"] = f"could not be kept at buses {_ranges(released)}"
+        lines["Pmin"] = f"could not be kept at {_buses(released)}"
     if "pinned" in details:
         bound, shed = details["lower_bound_mw"], mw(details["shed_mw"])
         if details["pinned"] or (bound is not None and mw(bound) == shed):
             lines["This plan"] = f"sheds exactly {shed} MW"
+        elif bound is None and "the lower bound" in details["checks_left_out"]:
+            lines["This plan"] = f"sheds at most {shed} MW"
         elif bound is None:
             lines["This plan"] = (
                 f"sheds at most {shed} MW; negative resistance or conductance in the "
@@ -49,14 +65,48 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
         lines["Audit"] = (
             f"the operating point is within {details['max_violation_pu']:.0e} pu of every limit"
         )
+        if skipped := details["checks_left_out"]:
+            lines["Audit"] += f"; there was no time for {listing(skipped)}"
     return {heading: line for heading, line in lines.items() if line}
 
 
-def _ranges(numbers: list[int]) -> str:
-    """Write 1, 2, 3, 5 as "1..3, 5"."""
+def explain_causes(details: dict[str, Any]) -> str:
+    """Say why load is shed: in one line for the dead islands, and one for the others."""
+    islands, several = details["islands"], len(details["islands"]) > 1
+    dead = [
+        bus
+        for c in details["causes"]
+        if "supply" in c["causes"]
+        for bus in islands[c["island"]]["buses"]
+    ]
+    live = sorted(
+        (c for c in details["causes"] if "supply" not in c["causes"]), key=lambda c: -c["shed_mw"]
+    )
+    reasons = []
+    for cause in live[:3]:
+        lines = listing(cause["lines"], 4)
+        words = {
+            "capacity": "too little generating capacity",
+            "reactive": "no reactive power to spare",
+            "ratings": f"{lines} at " + ("their ratings" if cause["lines"][1:] else "its rating"),
+            "angles": "angles at their limits",
+            "voltage": f"{_buses(cause['voltage_buses'], 4)} at a voltage limit",
+            "transfer": "the lines can carry no more at any voltage",
+        }
+        where = f" in the island of bus {islands[cause['island']]['buses'][0]}" * several
+        reasons.append(", and ".join(words[kind] for kind in cause["causes"]) + where)
+    reasons += [f"and {len(live) - 3} more islands"] * (len(live) > 3)
+    return "\n".join(
+        filter(None, ["; ".join(reasons), f"no supply at {_buses(dead, 6)}" if dead else ""])
+    )
+
+
+def _buses(numbers: list[int], most: int = _MOST_ITEMS) -> str:
+    """Write 1, 2, 3, 5 as "buses 1..3, 5", and a long list by its count and its start."""
     runs = [
         [n for _, n in run] for _, run in groupby(enumerate(sorted(numbers)), lambda p: p[1] - p[0])
     ]
-    return ", ".join(
-        f"{run[0]}..{run[-1]}" if run[2:] else ", ".join(map(str, run)) for run in runs
-    )
+    parts = [p for run in runs for p in ([f"{run[0]}..{run[-1]}"] if run[2:] else map(str, run))]
+    if len(parts) > most:
+        return f"{len(numbers):,} buses ({', '.join(parts[:3])}, ...)"
+    return f"{'bus' if len(numbers) == 1 else 'buses'} {', '.join(parts)}"

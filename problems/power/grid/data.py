@@ -61,7 +61,14 @@ class Branches:
 
 @dataclass(frozen=True)
 class Grid:
-    """What the model reads from a case. `totals` describes the file as it stands."""
+    """What the model reads from a case. `totals` describes the file as it stands.
+
+    Attributes:
+        dispatchable_mw: The load that the file writes as negative units.
+        notices: What a user should know about how the file was read.
+        assumes: A sentence for each kind of equipment that the model leaves out.
+        bus_names: For a file whose buses have no numbers, the name behind each number.
+    """
 
     name: str
     base_mva: float
@@ -70,6 +77,10 @@ class Grid:
     branches: Branches
     totals: dict[str, Any]
     idle_branches: dict[int, tuple[int, int]]
+    dispatchable_mw: float
+    notices: tuple[str, ...]
+    assumes: tuple[str, ...]
+    bus_names: dict[int, str]
 
     @property
     def n_buses(self) -> int:

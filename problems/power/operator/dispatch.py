@@ -12,7 +12,7 @@ from ..grid.islands import find_islands
 from ..grid.network import Network, Point, Rules, build_network
 from ..solvers import SolverName, Solvers
 from ..solvers.solver import Solver
-from .opening import open_lines
+from .opening import open_lines, overcharged_lines
 
 
 class Dispatch(NamedTuple):
@@ -30,6 +30,7 @@ class Dispatcher:
     Attributes:
         network: With every unit free to trip.
         strict: With Pmin kept if the rules ask for that; else the same.
+        overcharged: The lines that can never be closed, since their charging exceeds their rating.
         decimals: The decimals of a MW that are more than the solver's noise.
     """
 
@@ -38,6 +39,7 @@ class Dispatcher:
     ) -> None:
         self.grid, self.rules, self.solver_name = grid, rules, solver
         self.decimals = 6 - math.floor(math.log10(grid.demand_mw.sum() or 1))
+        self.overcharged = () if rules.dc else overcharged_lines(grid, surely=True)
         self._set_dg(dg_mw)
         self.solvers = Solvers(solver, grid, rules, self.network)
 
@@ -63,11 +65,18 @@ class Dispatcher:
 
     def dispatch(self, plan: Plan) -> Dispatch | None:
         """Return the best answer to a plan, or None if the solver found none."""
+        if (found := self._dispatch(plan + self.overcharged)) and self.overcharged:
+            live = find_islands(self.network, plan).closed
+            opened = {*found.opened, *(line for line in self.overcharged if live[line])}
+            return found._replace(opened=tuple(sorted(opened)))
+        return found
+
+    def _dispatch(self, plan: Plan) -> Dispatch | None:
         if point := self.solver.solve(self.strict, plan):
             return Dispatch(self.strict, point)
         if self.rules.keep_pmin and (point := self.solver.solve(self.network, plan)):
             return self._keep_pmin(plan, Dispatch(self.network, point))
-        if found := open_lines(self.grid, self.solvers, self.network, plan):
+        if found := open_lines(self.grid, self.solvers, self.network, plan, self.rules.dc):
             answer = Dispatch(self.network, found[1], opened=found[0])
             return self._keep_pmin(plan, answer) if self.rules.keep_pmin else answer
         return None

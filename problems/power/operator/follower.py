@@ -13,29 +13,29 @@ from ..grid.lines import Lines
 from .dispatch import Dispatch, Dispatcher
 from .outcome import Checks, Details, Outcome
 
-# The fast solver's seconds for each branch of the grid, roughly.
-_SECONDS_A_BRANCH = 4.5e-6
-
 
 class Operator(Follower):
     """Answers an attack with an optimal power flow. Its value is the MW shed."""
 
     def __init__(self, dispatcher: Dispatcher, lines: Lines) -> None:
         self.dispatcher, self.lines = dispatcher, lines
-        self.cost = _SECONDS_A_BRANCH * dispatcher.grid.n_branches * dispatcher.solver.slowness
+        self.cost = dispatcher.solver.seconds()
         self.threadsafe = dispatcher.solver.threadsafe
         branches, self._among = dispatcher.grid.branches, np.array(lines.among)
         self._ends = branches.start[self._among], branches.end[self._among]
 
     def prepare(self) -> None:
         self.dispatcher.solver.prepare()
+        self.cost = self.dispatcher.solver.seconds()
 
     def respond(self, decision: Decision) -> Response:
         return self.respond_many([decision])[0]
 
     def respond_many(self, decisions: Sequence[Decision]) -> list[Response]:
         dispatcher, plans = self.dispatcher, [self.lines.plan(decision) for decision in decisions]
-        batch = dispatcher.solver.solve_batch(dispatcher.strict, plans)
+        batch = dispatcher.solver.solve_batch(
+            dispatcher.strict, [p + dispatcher.overcharged for p in plans]
+        )
         if batch is None:
             return [self._response(plan, dispatcher.dispatch(plan)) for plan in plans]
         scores = self._scores(batch.price, batch.flow)

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from bilevel.plugin import seconds_left
+
 from ..grid.data import Floats, Grid, Plan
 from ..grid.islands import find_islands
 from ..grid.network import Network, Point
@@ -12,39 +14,70 @@ from ..solvers.solver import NO_VIOLATION
 MOST_OPENED = 12
 # Every line is tried on a grid of up to SMALL lines, and the NEAREST on a larger one.
 SMALL, NEAREST = 64, 20
+# On a grid of over HUGE lines, fewer are tried, for fewer rounds, and fewer solves may fail.
+HUGE, NEAREST_IF_HUGE, MOST_OPENED_IF_HUGE, MOST_FAILURES_IF_HUGE = 1000, 6, 5, 2
+
+
+def overcharged_lines(grid: Grid, surely: bool) -> Plan:
+    """The lines whose charging at the lowest voltages, shared by both ends, exceeds their rating.
+
+    `surely` allows for the most that a line's own reactance could absorb.
+    """
+    branches, low, high = grid.branches, grid.buses.v_min.clip(1e-3), grid.buses.v_max
+    half, rate = np.abs(branches.charging) / 2, branches.rate_mva / grid.base_mva
+    at_start, at_end = low[branches.start] / branches.tap, low[branches.end]
+    excess = half * (at_start**2 + at_end**2) / 2 - rate
+    if surely:
+        current = (np.minimum(rate, 1e9) + half * high[branches.end] ** 2) / at_end
+        excess -= np.abs(branches.x) * current**2 / 2
+    return tuple(np.flatnonzero(excess > 0).tolist())
 
 
 def open_lines(
-    grid: Grid, solvers: Solvers, network: Network, plan: Plan
+    grid: Grid, solvers: Solvers, network: Network, plan: Plan, dc: bool
 ) -> tuple[Plan, Point] | None:
     """Open as few lines as will do and, among those choices, the one that sheds least.
 
     This is a beam search on the elastic violation. A plan that merely defeated the solver has no
     violation, and no line is opened for it: that would pass a failure off as damage.
     """
+    if not seconds_left():
+        return None
+    first: Plan = ()
     violation = solvers.elastic.violations(network, [plan])[0]
+    if violation is None and not dc:  # Even the elastic problem must keep the ratings.
+        first = tuple(line for line in overcharged_lines(grid, surely=False) if line not in plan)
+        if first and (point := solvers.main.solve(network, plan + first)):
+            return first, point
+        violation = solvers.elastic.violations(network, [plan + first])[0] if first else None
     if violation is None or violation.sum() <= NO_VIOLATION:
         return None
-    small = grid.n_branches <= SMALL
-    beam: list[tuple[Plan, Floats]] = [((), violation)]
-    for _ in range(MOST_OPENED):
+    small, huge = grid.n_branches <= SMALL, grid.n_branches > HUGE
+    width, failures = SMALL if small else NEAREST_IF_HUGE if huge else NEAREST, 0
+    beam: list[tuple[Plan, Floats]] = [(first, violation)]
+    for _ in range(MOST_OPENED_IF_HUGE if huge else MOST_OPENED):
         choices = sorted(
             {
                 tuple(sorted((*opened, line)))
                 for opened, where in beam
-                for line in _nearest(grid, network, plan + opened, where)[
-                    : SMALL if small else NEAREST
-                ]
+                for line in _nearest(grid, network, plan + opened, where)[:width]
             }
         )
         solved, beam = [], []
-        for opened, left in zip(
-            choices, solvers.elastic.violations(network, [plan + c for c in choices]), strict=True
-        ):
+        violations = (
+            (solvers.elastic.violations(network, [plan + c], hasty=True)[0] for c in choices)
+            if huge
+            else solvers.elastic.violations(network, [plan + c for c in choices], hasty=True)
+        )
+        for opened, left in zip(choices, violations, strict=True):
             if left is not None and left.sum() > NO_VIOLATION:
                 beam.append((opened, left))
-            elif point := solvers.main.solve(network, plan + opened):
-                solved.append((opened, point))
+            elif not huge or (left is not None and failures < MOST_FAILURES_IF_HUGE):
+                point = solvers.main.solve(network, plan + opened)
+                solved += [(opened, point)] if point else []
+                failures += not point
+            if not seconds_left():
+                return None
         if solved:
             return min(solved, key=lambda choice: round(choice[1].shed, 6))
         beam = sorted(beam, key=lambda choice: round(choice[1].sum(), 6))[: 6 if small else 1]

@@ -11,6 +11,7 @@ from ..grid.data import Flags, Floats, Ints, Plan
 from ..grid.islands import find_islands
 from ..grid.lines import LineNames
 from ..grid.network import Kind
+from .causes import island_causes
 from .dispatch import Dispatch, Dispatcher
 
 
@@ -67,6 +68,7 @@ class Checks(NamedTuple):
     max_violation_pu: float
     lower_bound_mw: float | None
     pinned: bool
+    checks_left_out: list[str]
 
 
 class Details(Mapping[str, Any]):
@@ -122,6 +124,20 @@ class Outcome(Details):
     def point(self) -> OperatingPoint:
         return operating_point(self.dispatcher, self.plan, self.dispatch)
 
+    def _causes(self, inside: Flags) -> dict[str, Any]:
+        if not self.point.live[inside][0]:
+            return {"causes": ["supply"], "lines": [], "voltage_buses": []}
+        dispatcher, (network, point, *_) = self.dispatcher, self.dispatch
+        return island_causes(
+            dispatcher.grid,
+            self.names.names,
+            network,
+            point,
+            inside,
+            self.point.closed,
+            dispatcher.rules.dc,
+        )
+
     @cached_property
     def _facts(self) -> dict[str, Any]:  # type: ignore[override]
         dispatcher, grid, point = self.dispatcher, self.dispatcher.grid, self.point
@@ -135,6 +151,7 @@ class Outcome(Details):
             return round(float(value), dispatcher.decimals) + 0.0
 
         islands = [point.reference == root for root in np.unique(point.reference)]
+        islands.sort(key=lambda inside: -inside.sum())
         facts = {
             "case": grid.name,
             "model": "dc" if dispatcher.rules.dc else "ac",
@@ -152,7 +169,12 @@ class Outcome(Details):
                     "load_mw": mw(grid.demand_mw[inside].sum()),
                     "shed_mw": mw(shed[inside].sum()),
                 }
-                for inside in sorted(islands, key=lambda inside: -inside.sum())
+                for inside in islands
+            ],
+            "causes": [
+                {"island": k, "shed_mw": mw(shed[inside].sum()), **self._causes(inside)}
+                for k, inside in enumerate(islands)
+                if total and mw(shed[inside].sum()) > 0
             ],
             "dg": [
                 {

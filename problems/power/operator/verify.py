@@ -1,8 +1,13 @@
-"""The second look at a plan: an audit, other starts on IPOPT, and a bound from below."""
+"""The second look at a plan: an audit, a bound from below, and other starts on IPOPT.
+
+Under a time limit it shrinks to fit. The audit always runs, and the rest is named if left out.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
+
+from bilevel.plugin import seconds_left
 
 from ..grid.data import Plan
 from ..solvers.linear import Linear
@@ -12,14 +17,19 @@ from .outcome import Checks, operating_point
 
 MOST_VIOLATION_PU = 1e-5
 STARTS = 3
+BOUND, OTHER_STARTS = "the lower bound", "the other starts on IPOPT"
+# Building IPOPT's model and one solve take about this long for each branch.
+_IPOPT_SECONDS_A_BRANCH = 5e-4
 
 
-def lower_bound_mw(dispatcher: Dispatcher, plan: Plan) -> float | None:
+def lower_bound_mw(dispatcher: Dispatcher, plan: Plan, left_out: list[str]) -> float | None:
     """The least shed if power could take any path; None on a grid where that proves nothing."""
     grid, network = dispatcher.grid, dispatcher.network
     if not dispatcher.rules.dc and ((grid.branches.r < 0).any() or (grid.buses.shunt_mw < 0).any()):
         return None
-    point = Linear(grid, network, transport=True).solve(network, plan)
+    point = Linear(grid, network, transport=True).solve(network, plan) if seconds_left() else None
+    if not (point or seconds_left()):
+        left_out.append(BOUND)
     return dispatcher.to_mw(point.shed) if point else None
 
 
@@ -27,10 +37,16 @@ def second_look(
     dispatcher: Dispatcher, plan: Plan, first: Dispatch | None
 ) -> tuple[Dispatch, Checks] | None:
     """Return the best dispatch that passes the audit, with what is known about it."""
-    bound = lower_bound_mw(dispatcher, plan)
+    left_out: list[str] = []
+    exact = dispatcher.rules.dc and first and not first.opened  # A linear program's optimum.
+    bound = (
+        dispatcher.to_mw(first.point.shed)
+        if first and exact
+        else lower_bound_mw(dispatcher, plan, left_out)
+    )
     noise = 5 * 10.0**-dispatcher.decimals
     best, best_mw, best_violation = None, 0.0, 0.0
-    for dispatch in _candidates(dispatcher, plan, first):
+    for dispatch in _candidates(dispatcher, plan, first, left_out):
         point, mw = (
             operating_point(dispatcher, plan, dispatch),
             dispatcher.to_mw(dispatch.point.shed),
@@ -46,28 +62,33 @@ def second_look(
             break
     if best is None:
         return None
-    if dispatcher.rules.dc and not best.opened:
-        bound = best_mw  # A linear program's optimum is proven.
     pinned = best_mw <= (bound or 0.0) + noise
     if bound is not None and pinned:
         bound = min(bound, best_mw)
-    return best, Checks(best_violation, bound, pinned)
+    return best, Checks(best_violation, bound, pinned, left_out)
 
 
-def _candidates(dispatcher: Dispatcher, plan: Plan, first: Dispatch | None) -> Iterator[Dispatch]:
+def _candidates(
+    dispatcher: Dispatcher, plan: Plan, first: Dispatch | None, left_out: list[str]
+) -> Iterator[Dispatch]:
     if first:
         yield first
     if dispatcher.rules.dc:
         return
-    network, ipopt = first.network if first else dispatcher.strict, dispatcher.solvers.ipopt
+    network = first.network if first else dispatcher.strict
     opened, released = (first.opened, first.released) if first else ((), ())
-    if opened and (point := ipopt.solve(network, plan)):
-        yield Dispatch(network, point, (), released)
+    tries: list[tuple[Plan, np.ndarray | None]] = [(opened, None)]
+    if (needed := tuple(line for line in opened if line in dispatcher.overcharged)) != opened:
+        tries.insert(0, (needed, None))
     rng, devices = np.random.default_rng(0), network.devices
-    for start in range(STARTS):
-        level = rng.uniform(0.2, 0.8)
-        voltage = network.v_min + level * (network.v_max - network.v_min)
+    for _ in range(STARTS - 1):
+        voltage = network.v_min + rng.uniform(0.2, 0.8) * (network.v_max - network.v_min)
         setting = rng.uniform(0, 1.25, len(devices.start)) * devices.start
-        guess = np.concatenate([voltage, network.angle_start, setting]) if start else None
-        if point := ipopt.solve(network, plan + opened, guess):
-            yield Dispatch(network, point, opened, released)
+        tries.append((opened, np.concatenate([voltage, network.angle_start, setting])))
+    for done, (lines, guess) in enumerate(tries):
+        fits = seconds_left() > _IPOPT_SECONDS_A_BRANCH * dispatcher.grid.n_branches
+        if fits and (point := dispatcher.solvers.ipopt.solve(network, plan + lines, guess)):
+            yield Dispatch(network, point, lines, released)
+        elif not (fits and seconds_left()):
+            left_out.append(f"{len(tries) - done} of {OTHER_STARTS}" if done else OTHER_STARTS)
+            return

@@ -7,6 +7,8 @@ from typing import Any
 import casadi
 import numpy as np
 
+from bilevel.plugin import seconds_left
+
 from ..grid.data import Floats, Plan
 from ..grid.islands import find_islands
 from ..grid.network import Kind, Network, Point
@@ -28,10 +30,32 @@ _OPTIONS = {
 }
 
 
+# Up to this many buses the model is expanded into scalars, which run a fifth faster. Beyond it,
+# that would take minutes to build.
+EXPANDED_BUSES = 500
+
+
+class _Deadline(casadi.Callback):  # type: ignore[misc]
+    """Called at each iteration, it stops IPOPT once the run's time is up."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.construct("deadline", {})
+
+    def get_n_in(self) -> int:
+        return int(casadi.nlpsol_n_out())
+
+    def get_sparsity_in(self, _: int) -> Any:
+        return casadi.Sparsity(0, 0)
+
+    def eval(self, _: Any) -> list[bool]:
+        return [not seconds_left()]
+
+
 class Ipopt(Solver):
     """One model, built when first needed, for every plan and any bounds on the same devices."""
 
-    slowness = 80.0
+    slowness = 110.0
     threadsafe = False
 
     def __init__(self, network: Network) -> None:
@@ -48,8 +72,12 @@ class Ipopt(Solver):
     @cached_property
     def _model(self) -> tuple[Any, Any]:
         ends, devices, n = self.network.ends, self.network.devices, len(self.network.demand)
-        v, angle, u = (casadi.SX.sym(*a) for a in (("v", n), ("a", n), ("u", len(devices.bus))))
-        closed = casadi.SX.sym("closed", len(ends.near))
+        symbol, options = casadi.SX.sym, _OPTIONS
+        if n > EXPANDED_BUSES:
+            self._deadline = _Deadline()
+            symbol, options = casadi.MX.sym, options | {"iteration_callback": self._deadline}
+        v, angle, u = (symbol(*a) for a in (("v", n), ("a", n), ("u", len(devices.bus))))
+        closed = symbol("closed", len(ends.near))
         near, far = v[ends.near.tolist()], v[ends.far.tolist()]
         spread = angle[ends.near.tolist()] - angle[ends.far.tolist()]
         g, b, g_own, b_own = map(casadi.DM, (ends.g_mutual, ends.b_mutual, ends.g_own, ends.b_own))
@@ -71,7 +99,7 @@ class Ipopt(Solver):
         )
         x = casadi.vertcat(v, angle, u)
         program = {"x": x, "p": closed, "f": casadi.dot(casadi.DM(devices.cost), u), "g": rows}
-        return casadi.nlpsol("opf", "ipopt", program, _OPTIONS), casadi.Function(
+        return casadi.nlpsol("opf", "ipopt", program, options), casadi.Function(
             "p", [x, closed], [p]
         )
 
@@ -92,6 +120,8 @@ class Ipopt(Solver):
         status = np.repeat(closed, 2).astype(float)
         x, price = lower, np.zeros(n)
         with _ONE_AT_A_TIME:
+            if not seconds_left() and n > EXPANDED_BUSES:
+                return None
             solver, flows = self._model
             if live.any():
                 found = solver(

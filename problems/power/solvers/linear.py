@@ -8,12 +8,15 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from bilevel import InputError
-from bilevel.plugin import Program
+from bilevel.plugin import Program, seconds_left
 
 from ..grid.data import Floats, Grid, Plan
 from ..grid.islands import find_islands
 from ..grid.network import Network, Point
 from .solver import ElasticSolver
+
+# Even when the run's time is up, an answer that is being read must be solved again.
+_LEAST_SECONDS = 3.0
 
 
 class Linear(ElasticSolver):
@@ -67,7 +70,7 @@ class Linear(ElasticSolver):
             program = Program(
                 self._cost, self._matrix, rows, columns, simplex_dual_edge_weight_strategy=1
             )
-            if program.solve() == "optimal":
+            if not self._transport and program.solve() == "optimal":
                 program.keep_start()
             self._local.program = program
 
@@ -77,9 +80,10 @@ class Linear(ElasticSolver):
         program = self._local.program
         program.set_rows(*rows)
         program.set_columns(*columns)
+        program.configure(time_limit=seconds_left() + _LEAST_SECONDS)
         status = program.solve()
-        if status not in ("optimal", "infeasible"):  # The kept basis can be singular.
-            program = Program(self._cost, self._matrix, rows, columns)
+        if status not in ("optimal", "infeasible") and seconds_left():  # The basis can be singular.
+            program = Program(self._cost, self._matrix, rows, columns, time_limit=seconds_left())
             status = program.solve()
         self._local.infeasible = status == "infeasible"
         if status != "optimal":
@@ -89,7 +93,9 @@ class Linear(ElasticSolver):
         shed = float(network.demand.sum()) + program.value
         return Point(shed, np.ones(n), angle, setting, np.where(live, program.duals[:n], 1.0), flow)
 
-    def violations(self, network: Network, plans: Sequence[Plan]) -> list[Floats | None]:
+    def violations(
+        self, network: Network, plans: Sequence[Plan], hasty: bool = False
+    ) -> list[Floats | None]:
         return [self._violation(network, plan) for plan in plans]
 
     def _violation(self, network: Network, plan: Plan) -> Floats | None:

@@ -9,6 +9,7 @@ from ..grid.network import Network, Point
 
 # A smaller total mismatch, in per unit, is rounding.
 NO_VIOLATION = 1e-5
+_SECONDS_A_BRANCH = 3e-6
 
 
 class Batch(NamedTuple):
@@ -35,6 +36,10 @@ class Solver(ABC):
     def __init__(self, network: Network) -> None:
         self.network = network
 
+    def seconds(self) -> float:
+        """A rough time for one plan, which follows from the grid and never from a clock."""
+        return _SECONDS_A_BRANCH * len(self.network.angle_min) * self.slowness
+
     def prepare(self) -> None:  # noqa: B027
         """Compile or build the model."""
 
@@ -51,5 +56,7 @@ class ElasticSolver(Solver):
     """A solver that can also say why a plan has no operating point."""
 
     @abstractmethod
-    def violations(self, network: Network, plans: Sequence[Plan]) -> list[Floats | None]:
+    def violations(
+        self, network: Network, plans: Sequence[Plan], hasty: bool = False
+    ) -> list[Floats | None]:
         """Return the least mismatch at each bus with which each plan solves; None if unknown."""

@@ -1,16 +1,31 @@
 """The compiled AC solver, with IPOPT for the plans on which it fails."""
 
+import logging
 import threading
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from bilevel.plugin import seconds_left
+
 from ...grid.data import Floats, Plan
 from ...grid.network import Network, Point, elastic
 from ..solver import NO_VIOLATION, Batch, ElasticSolver, Solver
-from .batch import Answers, compile_notice, restarts_for, solve_plans
+from .batch import (
+    FIRST_SUCCESS,
+    LARGE_FROM_BUSES,
+    LARGE_GRID,
+    SMALL_GRID,
+    Answers,
+    compile_notice,
+    solve_plans,
+)
 from .blocks import analyse
 from .state import new_state
+
+# The time of an iteration, by the branches and the block updates, and of the Python round a plan.
+_SECONDS_A_BRANCH, _SECONDS_AN_UPDATE, _SECONDS_A_PLAN = 1.8e-7, 1e-8, 3e-5
+_ITERATIONS_IF_UNSOLVED = 500
 
 
 class Fast(ElasticSolver):
@@ -23,24 +38,66 @@ class Fast(ElasticSolver):
         # Pinning the last angle to be eliminated leaves every earlier pivot regular.
         self._rank = np.argsort(self._pattern.order).astype(float)
         self._tolerance = 1e-8 * float(network.demand.sum()) + 1e-12
+        self._latest: tuple[Network | None, Network] = None, network
+        self._restarts = SMALL_GRID if len(network.demand) < LARGE_FROM_BUSES else LARGE_GRID
+        self._measured: float | None = None
+        self._plans, self._warned = 0, False
         self._local = threading.local()
 
     def prepare(self) -> None:
         with compile_notice():
             self._run(self.network, [])
+        self._measured = self._measured or self._measure()
+
+    def seconds(self) -> float:
+        return self._measured or super().seconds()
+
+    def _measure(self) -> float:
+        """Count the iterations of a few fixed plans. Grids of one size differ tenfold in them."""
+        lines, rng = len(self.network.angle_min), np.random.default_rng(0)
+        plans = [
+            tuple(rng.integers(lines, size=3).tolist()) for _ in range(min(48, 2 + 10_000 // lines))
+        ]
+        counter = vars(self._local)[str(len(self.network.devices.bus))].iterations
+        before, solved = counter[0], self._run(self.network, plans).solved
+        iterations = (counter[0] - before + _ITERATIONS_IF_UNSOLVED * (~solved).sum()) / len(plans)
+        each = _SECONDS_A_BRANCH * lines + _SECONDS_AN_UPDATE * len(self._pattern.targets)
+        return float(_SECONDS_A_PLAN + iterations * each)
+
+    def _for_kernel(self, network: Network) -> Network:
+        """The same network with unsigned indices, which spare the kernel a check of their sign."""
+        given, made = self._latest
+        if network is not given:
+            ends, devices = network.ends, network.devices
+            made = network._replace(
+                ends=ends._replace(
+                    near=ends.near.astype(np.uint32), far=ends.far.astype(np.uint32)
+                ),
+                devices=devices._replace(bus=devices.bus.astype(np.uint32)),
+                rank=self._rank if network.angle_limit == np.inf else network.rank,
+            )
+            self._latest = network, made
+        return made
 
     def _run(self, network: Network, plans: Sequence[Plan], hasty: bool = False) -> Answers:
         states, devices = vars(self._local), str(len(network.devices.bus))
         if devices not in states:
             states[devices] = new_state(network, self._pattern)
+            if (
+                len(network.devices.bus) == len(self.network.devices.bus)
+                and self._restarts.tactics[0].warm
+            ):
+                # It follows from the grid alone, so a value still depends on no other plan.
+                intact = self._run(self.network, [()], hasty=True)
+                if intact.solved[0]:
+                    states[devices].intact[:] = intact.variables[0]
         state, k = states[devices], len(plans)
         width = max(map(len, plans), default=0)
         padded = np.array([plan + (-1,) * (width - len(plan)) for plan in plans], dtype=np.int64)
         columns = state.at.loading, len(network.demand), len(network.angle_min)
         answers = Answers(np.empty(k, bool), np.empty(k), *(np.zeros((k, n)) for n in columns))
-        if network.angle_limit == np.inf:
-            network = network._replace(rank=self._rank)
-        restarts = restarts_for(len(network.demand), hasty)
+        network = self._for_kernel(network)
+        restarts = FIRST_SUCCESS if hasty else self._restarts
         solve_plans(
             network,
             self._pattern,
@@ -54,6 +111,7 @@ class Fast(ElasticSolver):
 
     def solve_batch(self, network: Network, plans: Sequence[Plan]) -> Batch:
         answers = self._run(network, plans)
+        self._plans += len(plans)
         return Batch(answers.solved, answers.shed, answers.price, answers.flow)
 
     def solve(self, network: Network, plan: Plan) -> Point | None:
@@ -61,14 +119,25 @@ class Fast(ElasticSolver):
         if solved:
             voltage, angle, setting = np.split(variables, [len(price), 2 * len(price)])
             return Point(float(shed), voltage, angle, setting, price, flow)
+        if not seconds_left():
+            return None
         # IPOPT would take a hundred times as long to find that there is no point.
         violation = self.violations(network, [plan])[0]
         if violation is not None and violation.sum() > 100 * NO_VIOLATION:
             return None
         self.fallbacks += 1
+        if self.fallbacks >= max(5, self._plans / 20) and not self._warned:
+            self._warned = True
+            logging.getLogger("bilevel").warning(
+                "The fast solver has handed %d plans to IPOPT, which is far slower. Very narrow "
+                "limits or tiny impedances in the case are the usual cause.",
+                self.fallbacks,
+            )
         return self._fallback().solve(network, plan)
 
-    def violations(self, network: Network, plans: Sequence[Plan]) -> list[Floats | None]:
-        answers, n = self._run(elastic(network), plans, hasty=len(plans) > 1), len(network.demand)
+    def violations(
+        self, network: Network, plans: Sequence[Plan], hasty: bool = False
+    ) -> list[Floats | None]:
+        answers, n = self._run(elastic(network), plans, hasty), len(network.demand)
         bought = answers.variables[:, -4 * n :].reshape(len(plans), 4, n).sum(axis=1)
         return [row if solved else None for row, solved in zip(bought, answers.solved, strict=True)]

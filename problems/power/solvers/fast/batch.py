@@ -12,19 +12,19 @@ from ...grid.data import Flags, Floats, Ints
 from ...grid.network import Network
 from .blocks import Pattern
 from .compiling import entry_point, kernel
-from .newton import Tactic, minimise, regret
+from .newton import minimise, regret
 from .physics import P, loss_reward
+from .start import Tactic
 from .state import State
 
 # A bold try, a careful restart, and scattered starts for problems with several local optima.
-TACTICS = (
-    Tactic(0.3, 1.15, 0.0, 0.25, 60),
-    Tactic(0.03, 0.5, 0.7320508, 1.0, 90),
-    *(
-        Tactic((0.1, 0.01)[k % 2], 1.15, (k + 2.5) ** 0.5 % 1, (0.25, 1.0)[k % 2], 50)
-        for k in range(8)
-    ),
+BOLD, CAREFUL = Tactic(0.3, 1.15, 0.0, 0.25, 60), Tactic(0.03, 0.5, 0.7320508, 1.0, 90)
+SCATTERED = tuple(
+    Tactic((0.1, 0.01)[k % 2], 1.15, (k + 2.5) ** 0.5 % 1, (0.25, 1.0)[k % 2], 50) for k in range(8)
 )
+# A second try from half the load. It finds what a careful one does, in half the iterations.
+STEADY = Tactic(1.0, 0.5, 0.0, 1.0, 90)
+WARM = Tactic(0.05, 1.0, 0.0, 0.25, 60, warm=True)
 
 
 class Restarts(NamedTuple):
@@ -33,31 +33,44 @@ class Restarts(NamedTuple):
     A try is *calm* if it ran smoothly, or if losses pay less than `rough_reward`.
 
     Attributes:
+        tactics: The tries, in order. There are always ten, so that one compiled kernel serves.
         doubtful_reward: A calm first success stands if losses pay less than this.
         rough_reward: Below this, a rough run is no sign of trouble.
         calm_tries: The tries in all, while every one is calm and they agree.
         most_tries: The tries in all otherwise.
+        unsolved_tries: The tries after which a plan with no success is given up.
     """
 
+    tactics: tuple[Tactic, ...]
     doubtful_reward: float
     rough_reward: float
     calm_tries: int
     most_tries: int
+    unsolved_tries: int
 
 
-SMALL_GRID = Restarts(doubtful_reward=0.03, rough_reward=0.0, calm_tries=4, most_tries=len(TACTICS))
-# Tries are dear on a large grid, and nearly every run there has a rough step.
-LARGE_GRID = Restarts(doubtful_reward=0.1, rough_reward=1.0, calm_tries=2, most_tries=4)
-FIRST_SUCCESS = Restarts(math.inf, math.inf, calm_tries=2, most_tries=2)
+_COLD = (BOLD, STEADY, SCATTERED[0], CAREFUL, *SCATTERED[1:7])
+SMALL_GRID = Restarts(
+    (WARM, CAREFUL, BOLD, *SCATTERED[:7]),
+    doubtful_reward=0.03,
+    rough_reward=0.0,
+    calm_tries=4,
+    most_tries=10,
+    unsolved_tries=3,
+)
+# Tries are dear on a large grid, and nearly every run there has a rough step. With so few, a warm
+# one would end too often in the intact grid's own local optimum.
+LARGE_GRID = Restarts(
+    _COLD, doubtful_reward=0.1, rough_reward=1.0, calm_tries=2, most_tries=4, unsolved_tries=4
+)
+FIRST_SUCCESS = Restarts(
+    (BOLD, CAREFUL, *SCATTERED), math.inf, math.inf, calm_tries=2, most_tries=2, unsolved_tries=2
+)
 LARGE_FROM_BUSES = 100
-# The tries that a plan gets before it counts as unsolved.
+# The tries that a doubtful first success gets at the least.
 FIRST_TRIES = 2
 # Two tries agree if their sheds are within this many tolerances.
 AGREEMENT = 100
-
-
-def restarts_for(buses: int, hasty: bool) -> Restarts:
-    return FIRST_SUCCESS if hasty else LARGE_GRID if buses >= LARGE_FROM_BUSES else SMALL_GRID
 
 
 class Answers(NamedTuple):
@@ -106,7 +119,7 @@ def _keep_if_better(
         for bus, live in enumerate(state.islands.live):
             answers.price[k, bus] = state.price[bus, 0] if live else 1.0
         for line, closed in enumerate(state.islands.closed):
-            answers.flow[k, line] = state.flows[2 * line, P] if closed else 0.0
+            answers.flow[k, line] = state.flows[2 * line, P, 0] if closed else 0.0
     return shed
 
 
@@ -124,7 +137,7 @@ def _solve_plan(
     """Try one tactic after another, for as long as `restarts` asks, and keep the least shed."""
     answers.solved[k], answers.shed[k] = False, math.inf
     wanted, successes, highest = FIRST_TRIES, 0, 0.0
-    for tries, tactic in enumerate(TACTICS, 1):
+    for tries, tactic in enumerate(restarts.tactics, 1):
         solved, smooth = minimise(network, pattern, state, plan, tactic, tolerance)
         if solved:
             successes += 1
@@ -137,7 +150,7 @@ def _solve_plan(
                 return
             agreed = tries == successes and highest <= answers.shed[k] + AGREEMENT * tolerance
             wanted = max(wanted, restarts.calm_tries if calm and agreed else restarts.most_tries)
-        if tries == wanted:
+        if tries >= (wanted if successes else restarts.unsolved_tries):
             return
 
 

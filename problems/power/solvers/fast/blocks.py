@@ -11,8 +11,11 @@ import numpy as np
 
 from ...grid.data import Floats, Ints
 from .compiling import inlined, kernel
+from .rows import Row, get_row, multiply_add, set_row
 
 ANGLE, ACTIVE, VOLTAGE, REACTIVE = range(4)
+ZERO = (0.0, 0.0, 0.0, 0.0)
+Block = tuple[Row, Row, Row, Row]
 
 
 class Pattern(NamedTuple):
@@ -72,102 +75,131 @@ def _invert_pair(a: float, b: float, c: float) -> tuple[float, float, float, int
 
 
 @inlined
-def invert(blocks: Floats, k: int) -> int:
-    """Invert a symmetric block in place from its lower half; count its negative eigenvalues."""
-    p, q, r, first = _invert_pair(blocks[k, 0, 0], blocks[k, 1, 0], blocks[k, 1, 1])
-    a, b, c, d = blocks[k, 2, 0], blocks[k, 2, 1], blocks[k, 3, 0], blocks[k, 3, 1]
+def _invert(block: Block) -> tuple[Block, int]:
+    """Invert a symmetric block from its lower half, and count its negative eigenvalues."""
+    p, q, r, first = _invert_pair(block[0][0], block[1][0], block[1][1])
+    a, b, c, d = block[2][0], block[2][1], block[3][0], block[3][1]
     w, x, y, z = a * p + b * q, a * q + b * r, c * p + d * q, c * q + d * r
     s, t, u, second = _invert_pair(
-        blocks[k, 2, 2] - w * a - x * b,
-        blocks[k, 3, 2] - y * a - z * b,
-        blocks[k, 3, 3] - y * c - z * d,
+        block[2][2] - w * a - x * b, block[3][2] - y * a - z * b, block[3][3] - y * c - z * d
     )
     a, b, c, d = -(s * w + t * y), -(s * x + t * z), -(t * w + u * y), -(t * x + u * z)
-    blocks[k, 0, 0], blocks[k, 1, 1] = p - w * a - y * c, r - x * b - z * d
-    blocks[k, 0, 1] = blocks[k, 1, 0] = q - w * b - y * d
-    blocks[k, 0, 2] = blocks[k, 2, 0] = a
-    blocks[k, 1, 2] = blocks[k, 2, 1] = b
-    blocks[k, 0, 3] = blocks[k, 3, 0] = c
-    blocks[k, 1, 3] = blocks[k, 3, 1] = d
-    blocks[k, 2, 2], blocks[k, 3, 3] = s, u
-    blocks[k, 2, 3] = blocks[k, 3, 2] = t
-    return first + second
+    p, q, r = p - w * a - y * c, q - w * b - y * d, r - x * b - z * d
+    return ((p, q, a, c), (q, r, b, d), (a, b, s, t), (c, d, t, u)), first + second
 
 
 @inlined
-def _row(blocks: Floats, k: int, i: int) -> tuple[float, float, float, float]:
-    return blocks[k, i, 0], blocks[k, i, 1], blocks[k, i, 2], blocks[k, i, 3]
-
-
-@inlined
-def _dot(a: tuple[float, ...], b: tuple[float, ...]) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
-
-
-@inlined
-def _times(blocks: Floats, k: int, x: tuple[float, ...]) -> tuple[float, float, float, float]:
+def _get(blocks: Floats, k: int) -> Block:
     return (
-        _dot(_row(blocks, k, 0), x),
-        _dot(_row(blocks, k, 1), x),
-        _dot(_row(blocks, k, 2), x),
-        _dot(_row(blocks, k, 3), x),
+        get_row(blocks, 4 * k),
+        get_row(blocks, 4 * k + 1),
+        get_row(blocks, 4 * k + 2),
+        get_row(blocks, 4 * k + 3),
     )
+
+
+@inlined
+def _set(blocks: Floats, k: int, block: Block) -> None:
+    set_row(blocks, 4 * k, block[0])
+    set_row(blocks, 4 * k + 1, block[1])
+    set_row(blocks, 4 * k + 2, block[2])
+    set_row(blocks, 4 * k + 3, block[3])
+
+
+@inlined
+def _transpose(block: Block) -> Block:
+    a, b, c, d = block
+    return (
+        (a[0], b[0], c[0], d[0]),
+        (a[1], b[1], c[1], d[1]),
+        (a[2], b[2], c[2], d[2]),
+        (a[3], b[3], c[3], d[3]),
+    )
+
+
+@inlined
+def add_scaled(total: Row, factor: float, row: Row) -> Row:
+    return multiply_add((factor, factor, factor, factor), row, total)
+
+
+@inlined
+def _add_times(total: Row, row: Row, block: Block) -> Row:
+    """Return `total + row @ block`."""
+    a, b, c, d = row
+    # Two short chains of operations, side by side, wait less than one long chain.
+    first = add_scaled(add_scaled(ZERO, a, block[0]), b, block[1])
+    second = add_scaled(add_scaled(total, c, block[2]), d, block[3])
+    return add_scaled(first, 1.0, second)
+
+
+@inlined
+def _add_product(total: Block, left: Block, right: Block) -> Block:
+    return (
+        _add_times(total[0], left[0], right),
+        _add_times(total[1], left[1], right),
+        _add_times(total[2], left[2], right),
+        _add_times(total[3], left[3], right),
+    )
+
+
+@inlined
+def add_block(blocks: Floats, k: int, block: Block) -> None:
+    for i in range(4):
+        set_row(
+            blocks,
+            4 * k + i,
+            multiply_add(block[i], (1.0, 1.0, 1.0, 1.0), get_row(blocks, 4 * k + i)),
+        )
+
+
+@inlined
+def _negative(row: Row) -> Row:
+    return multiply_add(row, (-1.0, -1.0, -1.0, -1.0), ZERO)
 
 
 @kernel
 def factor(pattern: Pattern, blocks: Floats) -> int:
-    """Overwrite the matrix with L and the inverse of D; count its negative eigenvalues."""
-    if (
-        blocks.shape[1] != 4 or blocks.shape[2] != 4
-    ):  # Never so, but knowing it lets the compiler vectorise.
-        return -1
+    """Overwrite the matrix with the inverse of D and with -L'. Count its negative eigenvalues."""
     negative = update = 0
     for k in range(len(pattern.order)):
         pivot, last = pattern.order[k], pattern.first[k + 1]
-        negative += invert(blocks, pivot)
+        inverse, count = _invert(_get(blocks, pivot))
+        _set(blocks, pivot, inverse)
+        negative += count
+        minus = (
+            _negative(inverse[0]),
+            _negative(inverse[1]),
+            _negative(inverse[2]),
+            _negative(inverse[3]),
+        )
         for upper in range(pattern.first[k], last):
-            scaled = (
-                _times(blocks, pivot, _row(blocks, upper, 0)),
-                _times(blocks, pivot, _row(blocks, upper, 1)),
-                _times(blocks, pivot, _row(blocks, upper, 2)),
-                _times(blocks, pivot, _row(blocks, upper, 3)),
-            )
+            scaled = _add_product((ZERO, ZERO, ZERO, ZERO), minus, _transpose(_get(blocks, upper)))
             for lower in range(upper, last):
                 target = pattern.targets[update]
                 update += 1
-                for i in range(4):
-                    row = _row(blocks, lower, i)
-                    for j in range(4):
-                        blocks[target, i, j] -= _dot(row, scaled[j])
-            for i in range(4):
-                for j in range(4):
-                    blocks[upper, i, j] = scaled[i][j]
+                _set(
+                    blocks, target, _add_product(_get(blocks, target), _get(blocks, lower), scaled)
+                )
+            _set(blocks, upper, scaled)
     return negative
 
 
 @kernel
 def solve(pattern: Pattern, blocks: Floats, x: Floats) -> None:
     """Overwrite a right-hand side, one row of four for each bus, with the solution."""
-    if blocks.shape[1] != 4 or blocks.shape[2] != 4 or x.shape[1] != 4:
-        return
     n = len(pattern.order)
     for k in range(n):
         bus = pattern.order[k]
-        known = x[bus, 0], x[bus, 1], x[bus, 2], x[bus, 3]
+        known = get_row(x, bus)
         for block in range(pattern.first[k], pattern.first[k + 1]):
-            for i in range(4):
-                x[pattern.row[block], i] -= _dot(_row(blocks, block, i), known)
-        x[bus, 0], x[bus, 1], x[bus, 2], x[bus, 3] = _times(blocks, bus, known)
+            row = pattern.row[block]
+            set_row(x, row, _add_times(get_row(x, row), known, _get(blocks, block)))
+        set_row(x, bus, _add_times(ZERO, known, _get(blocks, bus)))
     for k in range(n - 1, -1, -1):
         bus = pattern.order[k]
-        a, b, c, d = x[bus, 0], x[bus, 1], x[bus, 2], x[bus, 3]
+        total = get_row(x, bus)
         for block in range(pattern.first[k], pattern.first[k + 1]):
-            for i in range(4):
-                value, row = x[pattern.row[block], i], _row(blocks, block, i)
-                a, b, c, d = (
-                    a - row[0] * value,
-                    b - row[1] * value,
-                    c - row[2] * value,
-                    d - row[3] * value,
-                )
-        x[bus, 0], x[bus, 1], x[bus, 2], x[bus, 3] = a, b, c, d
+            total = _add_times(
+                total, get_row(x, pattern.row[block]), _transpose(_get(blocks, block))
+            )
+        set_row(x, bus, total)

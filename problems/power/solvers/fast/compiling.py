@@ -20,7 +20,11 @@ def _private_options() -> dict[str, bool]:
     return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
 
 
-OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, **_private_options()}
+OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "arcp", "nsz"},
+    **_private_options(),
+}
 
 
 def entry_point(function: F) -> F:
@@ -49,6 +53,12 @@ def entry_point(function: F) -> F:
 def kernel(function: F) -> F:
     """Compile a function of the kernel when it is first called."""
     return cast(F, numba.njit(**OPTIONS)(function))
+
+
+def vectorised(function: F) -> F:
+    """Compile a loop over whole arrays, whose sums may be taken in any order."""
+    options = OPTIONS | {"fastmath": {"contract", "arcp", "nsz", "reassoc"}}
+    return cast(F, numba.njit(forceinline=True, **options)(function))
 
 
 def inlined(function: F) -> F:

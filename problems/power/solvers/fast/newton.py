@@ -5,14 +5,23 @@ and corrector, then a second-order correction for the curvature of the power flo
 """
 
 import math
-from typing import NamedTuple
 
 from ...grid.data import Ints
 from ...grid.network import Network
-from .blocks import ACTIVE, ANGLE, REACTIVE, VOLTAGE, Pattern, factor, solve
+from .blocks import ACTIVE, ANGLE, REACTIVE, VOLTAGE, Pattern, add_scaled, factor, solve
 from .compiling import kernel
-from .physics import LOADING, assemble, device_column, evaluate, gradient
-from .start import start
+from .limits import (
+    find_pull,
+    find_residuals,
+    find_steps,
+    find_stiffness,
+    gap_after,
+    gather,
+    scatter,
+)
+from .physics import assemble, evaluate, gradient, loading_step, two_ends
+from .rows import get_row, set_row
+from .start import Tactic, start
 from .state import State
 
 # The stopping rule.
@@ -25,15 +34,11 @@ DIVERGED = 1e12  # No run comes back from residuals this large.
 
 # The step.
 TO_BOUNDARY = 0.995  # Nearer than this, a slack or dual is so small that the next step jams.
-LONGEST = 1e3  # Stands for no limit on a step; anything well above 1 would do.
 LEAST_CENTRING = 0.003  # A gap that falls faster in one step outruns the balance.
 WORTH_CORRECTING = 0.1  # A shorter step is ended by a limit, and not by curvature.
 # The gap is aimed no lower than a share of the tolerance, since the rest is wasted, nor of the
 # infeasibility, since limits that settle before the balance block it. It may always halve.
 GAP_BY_TOLERANCE, GAP_BY_INFEASIBILITY = 0.3, 0.1
-# Limits are eliminated into the blocks, where a curvature near 1e10 would swamp all else.
-# A proximal term caps it at 1 / GIVE, and leaves the solution where it is.
-GIVE = 1e-6
 
 # Damping mends the inertia. As in IPOPT, it grows fast and starts below its last value.
 FIRST_DAMPING, DAMPING_GROWTH, DAMPING_DECAY = 1e-4, 8, 4
@@ -50,40 +55,16 @@ BRAKE_ABOVE = 1e-6  # A smaller infeasibility is mended by the next Newton step 
 LEAST_PROGRESS = 0.1  # A step of length t should cut the infeasibility by this share of t.
 
 
-class Tactic(NamedTuple):
-    """Where one try starts, and how boldly it proceeds.
-
-    Attributes:
-        barrier: The first barrier parameter.
-        duty: Scales the devices' starting point.
-        scatter: If not zero, it seeds a start with each unit near one of its bounds.
-        caution: The corrector is weighted by the predictor's step lengths to this power.
-        iterations: When to give up.
-    """
-
-    barrier: float
-    duty: float
-    scatter: float
-    caution: float
-    iterations: int
-
-
 @kernel
 def measure(state: State) -> tuple[float, float]:
     """Sum each quantity's multipliers and curvature. Return the infeasibility and the gap."""
     limits = state.limits
-    for quantity in range(state.at.total):
-        state.multiplier[quantity] = state.stiffness[quantity] = 0.0
-    infeasibility = gap = 0.0
+    gather(limits, state.value)
+    infeasibility, gap = find_residuals(limits), find_stiffness(limits)
+    scatter(limits, state.stiffness)
     for i in range(limits.used[0]):
-        quantity, slack, dual = limits.quantity[i], limits.slack[i], limits.dual[i]
-        state.multiplier[quantity] += limits.sign[i] * dual
-        limits.inverse[i] = 1 / (slack + GIVE * dual)
-        state.stiffness[quantity] += dual * limits.inverse[i]
-        infeasibility = max(
-            infeasibility, limits.sign[i] * (state.value[quantity] - limits.bound[i])
-        )
-        gap += slack * dual
+        limits.work[i] = limits.sign[i] * limits.dual[i]
+    scatter(limits, state.multiplier)
     for bus in range(len(state.mismatch)):
         infeasibility = max(
             infeasibility, abs(state.mismatch[bus, 0]) + abs(state.mismatch[bus, 1])
@@ -137,61 +118,43 @@ def quantity_steps(network: Network, state: State) -> None:
     """Recover the step of every eliminated quantity from the buses' solution."""
     ends, devices, at = network.ends, network.devices, state.at
     x, step, flows = state.solution, state.step, state.flows
+    angles, settings = step[at.angle :], step[at.device :]
+    loadings, spreads = step[at.loading :], step[at.spread :]
     for bus in range(at.angle):
-        step[bus], step[at.angle + bus] = x[bus, VOLTAGE], x[bus, ANGLE]
+        step[bus], angles[bus] = x[bus, VOLTAGE], x[bus, ANGLE]
     for k in range(len(devices.bus)):
-        bus = devices.bus[k]
-        p, v, q = device_column(network, state, k)
-        push = p * x[bus, ACTIVE] + v * x[bus, VOLTAGE] + q * x[bus, REACTIVE]
-        step[at.device + k] = -state.device_compliance[k] * (state.device_slope[k] + push)
-    for end in range(len(ends.near)):
-        near, far = ends.near[end], ends.far[end]
-        turn = x[near, ANGLE] - x[far, ANGLE]
-        step[at.loading + end] = (
-            flows[end, LOADING + 1] * turn
-            + flows[end, LOADING + 2] * x[near, VOLTAGE]
-            + flows[end, LOADING + 3] * x[far, VOLTAGE]
-        )
-        if not end & 1:
-            step[at.spread + (end >> 1)] = turn
+        column, moved = get_row(state.device_column, k), get_row(x, devices.bus[k])
+        push = column[1] * moved[1] + column[2] * moved[2] + column[3] * moved[3]
+        settings[k] = -state.device_compliance[k] * (state.device_slope[k] + push)
+    for line in range(len(spreads)):
+        out, back = two_ends(line)
+        a, b = ends.near[out], ends.far[out]
+        turn, first, second = angles[a] - angles[b], step[a], step[b]
+        spreads[line] = turn
+        loadings[out] = loading_step(flows, out, turn, first, second)
+        loadings[back] = loading_step(flows, back, -turn, second, first)
 
 
 @kernel
 def direction(network: Network, pattern: Pattern, state: State) -> tuple[float, float]:
     """Find the step towards `slack * dual = aim`. Return the longest primal and dual lengths."""
     limits, x = state.limits, state.solution
-    for quantity in range(state.at.total):
-        state.pull[quantity] = 0.0
-    for i in range(limits.used[0]):
-        quantity, sign = limits.quantity[i], limits.sign[i]
-        residual = sign * (state.value[quantity] - limits.bound[i]) + limits.slack[i]
-        limits.slack_step[i] = -residual
-        wanted = limits.aim[i] + limits.dual[i] * (residual + GIVE * limits.dual[i])
-        state.pull[quantity] += sign * wanted * limits.inverse[i]
+    find_pull(limits)
+    scatter(limits, state.pull)
     gradient(network, state, state.pull)
     for bus in range(len(x)):
-        x[bus, ANGLE], x[bus, VOLTAGE] = -x[bus, ANGLE], -x[bus, VOLTAGE]
-        x[bus, ACTIVE], x[bus, REACTIVE] = -state.mismatch[bus, 0], -state.mismatch[bus, 1]
+        set_row(
+            x,
+            bus,
+            (-x[bus, ANGLE], -state.mismatch[bus, 0], -x[bus, VOLTAGE], -state.mismatch[bus, 1]),
+        )
     for k in range(len(network.devices.bus)):
         bus, give = network.devices.bus[k], state.device_compliance[k] * state.device_slope[k]
-        p, v, q = device_column(network, state, k)
-        x[bus, ACTIVE] += p * give
-        x[bus, VOLTAGE] += v * give
-        x[bus, REACTIVE] += q * give
+        set_row(x, bus, add_scaled(get_row(x, bus), give, get_row(state.device_column, k)))
     solve(pattern, state.blocks, x)
     quantity_steps(network, state)
-    primal_length = dual_length = LONGEST
-    for i in range(limits.used[0]):
-        slack, dual = limits.slack[i], limits.dual[i]
-        change = limits.slack_step[i] - limits.sign[i] * state.step[limits.quantity[i]]
-        dual_change = (limits.aim[i] - dual * (slack + change)) * limits.inverse[i]
-        change += GIVE * dual_change
-        limits.slack_step[i], limits.dual_step[i] = change, dual_change
-        if slack + primal_length * change < 0:
-            primal_length = -slack / change
-        if dual + dual_length * dual_change < 0:
-            dual_length = -dual / dual_change
-    return primal_length, dual_length
+    gather(limits, state.step)
+    return find_steps(limits)
 
 
 @kernel
@@ -219,9 +182,11 @@ def add_curvature(network: Network, state: State, length: float) -> None:
         for i in range(2):
             missed = state.trial_mismatch[bus, i] - (1 - length) * state.mismatch[bus, i]
             state.mismatch[bus, i] += missed / length
-    for quantity in range(at.loading, at.spread):
-        if state.islands.closed[(quantity - at.loading) >> 1]:
-            value[quantity] += (trial[quantity] - value[quantity]) / length - state.step[quantity]
+    now, then, step = value[at.loading : at.spread], trial[at.loading :], state.step[at.loading :]
+    for end in range(len(now)):  # No limit reads the ends of an open line.
+        now[end] += (then[end] - now[end]) / length - step[end]
+    gather(state.limits, value)
+    find_residuals(state.limits)
 
 
 @kernel
@@ -233,11 +198,8 @@ def take_step(
     for i in range(count):
         limits.aim[i] = 0.0
     primal, dual = direction(network, pattern, state)
-    primal, dual, reached = min(primal, 1.0), min(dual, 1.0), 0.0
-    for i in range(count):
-        slack = limits.slack[i] + primal * limits.slack_step[i]
-        reached += slack * (limits.dual[i] + dual * limits.dual_step[i])
-    centring = min(1.0, max((reached / gap) ** 2, LEAST_CENTRING))
+    primal, dual = min(primal, 1.0), min(dual, 1.0)
+    centring = min(1.0, max((gap_after(limits, primal, dual) / gap) ** 2, LEAST_CENTRING))
     barrier, trust = max(centring * gap, least_gap) / count, (primal * dual) ** caution
     for i in range(count):
         correction = trust * limits.slack_step[i] * limits.dual_step[i]
@@ -256,7 +218,7 @@ def minimise(
     network: Network, pattern: Pattern, state: State, plan: Ints, tactic: Tactic, tolerance: float
 ) -> tuple[bool, bool]:
     """Solve one plan to within `tolerance`. Say whether that worked, and whether smoothly."""
-    start(network, state, plan, tactic.barrier, tactic.duty, tactic.scatter)
+    start(network, state, plan, tactic)
     last_damping = brake = 0.0
     expected, settled = math.inf, 0
     for _ in range(tactic.iterations):
@@ -278,6 +240,7 @@ def minimise(
         damping = convexify(network, pattern, state, brake, last_damping)
         if math.isnan(damping):
             break
+        state.iterations[0] += 1
         last_damping = damping or last_damping
         least_gap = max(
             GAP_BY_TOLERANCE * tolerance, min(0.5 * gap, GAP_BY_INFEASIBILITY * infeasibility)

@@ -2,18 +2,77 @@
 
 import math
 
+import numpy as np
+
 from ...grid.data import Floats
-from ...grid.network import Kind, Network
-from .blocks import ACTIVE, ANGLE, REACTIVE, VOLTAGE, Pattern
+from ...grid.network import Ends, Kind, Network
+from .blocks import ACTIVE, ANGLE, REACTIVE, VOLTAGE, ZERO, Pattern, add_block, add_scaled
 from .compiling import inlined, kernel
+from .rows import Row, get_row, set_row
 from .state import State
 
-# Columns of `State.flows`. Each is followed by its derivatives by (angle, near V, far V).
-P, Q, LOADING = 0, 4, 7
+# Each end's rows in `State.flows`: a value, then its derivatives by (angle, near V, far V).
+P, Q, LOADING = range(3)
+# The coefficients of sin(x) / x and cos(x) in x squared, highest first.
+_TAYLOR = tuple(
+    ((-1) ** k / math.factorial(2 * k + 1), (-1) ** k / math.factorial(2 * k))
+    for k in range(7, -1, -1)
+)
 SHUNT = int(Kind.SHUNT)
 
 # The loading is sqrt(|S / rate|^2 + SMOOTH): nearly linear in the flow, yet smooth at zero.
 SMOOTH = 0.1
+
+
+@inlined
+def two_ends(line: int) -> tuple[int, int]:
+    """A branch's ends. They are unsigned, so that indexing need not allow for negative numbers."""
+    return np.uint32(2 * line), np.uint32(2 * line + 1)  # type: ignore[return-value]
+
+
+@inlined
+def _sine_and_cosine(angle: float) -> tuple[float, float]:
+    """Across a branch an angle is nearly always small, where Taylor's series is exact and quick."""
+    if abs(angle) > 0.5:
+        return math.sin(angle), math.cos(angle)
+    square, sine, cosine = angle * angle, 0.0, 0.0
+    for odd, even in _TAYLOR:
+        sine, cosine = sine * square + odd, cosine * square + even
+    return angle * sine, cosine
+
+
+@inlined
+def _flow(
+    ends: Ends,
+    flows: Floats,
+    end: int,
+    near: float,
+    far: float,
+    sine: float,
+    cosine: float,
+    keep: bool,
+) -> tuple[float, float, float]:
+    """Return P, Q and the loading at one end. If `keep`, record them with their derivatives."""
+    g, b = ends.g_own[end], ends.b_own[end]
+    c = ends.g_mutual[end] * cosine + ends.b_mutual[end] * sine
+    s = ends.g_mutual[end] * sine - ends.b_mutual[end] * cosine
+    p = near * (g * near + far * c), -near * far * s, 2 * g * near + far * c, near * c
+    q = near * (far * s - b * near), near * far * c, far * s - 2 * b * near, near * s
+    inverse = 1 / ends.rate[end] ** 2
+    loading = math.sqrt((p[0] * p[0] + q[0] * q[0]) * inverse + SMOOTH)
+    if keep:
+        u, w = p[0] * (inverse / loading), q[0] * (inverse / loading)
+        set_row(flows, 3 * end + P, p)
+        set_row(flows, 3 * end + Q, q)
+        set_row(flows, 3 * end + LOADING, add_scaled(add_scaled(ZERO, u, p), w, q))
+    return p[0], q[0], loading
+
+
+@inlined
+def loading_step(flows: Floats, end: int, turn: float, near: float, far: float) -> float:
+    """How much an end's loading changes with its angle difference and its two voltages."""
+    slope = get_row(flows, 3 * end + LOADING)
+    return slope[1] * turn + slope[2] * near + slope[3] * far
 
 
 @kernel
@@ -28,47 +87,64 @@ def evaluate(network: Network, state: State, trial: bool) -> None:
     )
     for bus in range(len(mismatch)):
         mismatch[bus, 0] = mismatch[bus, 1] = 0.0
+    angles, settings = value[at.angle :], value[at.device :]
+    loadings, spreads = value[at.loading :], value[at.spread :]
     for line in range(len(state.islands.closed)):
-        if not state.islands.closed[line]:
-            continue
-        spread = value[at.angle + ends.near[2 * line]] - value[at.angle + ends.far[2 * line]]
-        value[at.spread + line] = spread
-        sine, cosine = math.sin(spread), math.cos(spread)
-        for end in range(2 * line, 2 * line + 2):
-            bus, g, b = ends.near[end], ends.g_own[end], ends.b_own[end]
-            near, far = value[bus], value[ends.far[end]]
-            c = ends.g_mutual[end] * cosine + ends.b_mutual[end] * sine
-            s = ends.g_mutual[end] * sine - ends.b_mutual[end] * cosine
-            p = near * (g * near + far * c), -near * far * s, 2 * g * near + far * c, near * c
-            q = near * (far * s - b * near), near * far * c, far * s - 2 * b * near, near * s
-            inverse = 1 / ends.rate[end] ** 2
-            loading = math.sqrt((p[0] * p[0] + q[0] * q[0]) * inverse + SMOOTH)
-            if not trial:
-                for i in range(4):
-                    flows[end, P + i], flows[end, Q + i] = p[i], q[i]
-                for i in range(1, 4):
-                    flows[end, LOADING + i] = (p[0] * p[i] + q[0] * q[i]) * (inverse / loading)
-            value[at.loading + end] = loading
-            mismatch[bus, 0] += p[0]
-            mismatch[bus, 1] += q[0]
-            sine = -sine
+        if state.islands.closed[line]:
+            out, back = two_ends(line)
+            a, b = ends.near[out], ends.far[out]
+            spread, first, second = angles[a] - angles[b], value[a], value[b]
+            sine, cosine = _sine_and_cosine(spread)
+            spreads[line] = spread
+            p, q, loadings[out] = _flow(ends, flows, out, first, second, sine, cosine, not trial)
+            mismatch[a, 0] += p
+            mismatch[a, 1] += q
+            p, q, loadings[back] = _flow(ends, flows, back, second, first, -sine, cosine, not trial)
+            mismatch[b, 0] += p
+            mismatch[b, 1] += q
     for k in range(len(devices.bus)):
         bus = devices.bus[k]
-        level = value[at.device + k] * (value[bus] ** 2 if devices.kind[k] == SHUNT else 1.0)
+        level = settings[k] * (value[bus] ** 2 if devices.kind[k] == SHUNT else 1.0)
         mismatch[bus, 0] -= devices.p[k] * level
         mismatch[bus, 1] -= devices.q[k] * level
 
+    if not trial:
+        _price_slopes(network, state)
+
 
 @inlined
-def device_column(network: Network, state: State, k: int) -> tuple[float, float, float]:
-    """How a device enters its bus's active balance, voltage equation and reactive balance."""
-    devices = network.devices
-    p, q = devices.p[k], devices.q[k]
-    if devices.kind[k] != SHUNT:
-        return -p, 0.0, -q
-    bus = devices.bus[k]
-    v = state.value[bus]
-    return -p * v * v, -2 * v * (state.price[bus, 0] * p + state.price[bus, 1] * q), -q * v * v
+def _price_slopes(network: Network, state: State) -> None:
+    """Find each variable's `priced` slope, and how each device enters its bus's four rows."""
+    ends, devices, at = network.ends, network.devices, state.at
+    flows, price, priced = state.flows, state.price, state.priced
+    angles, slopes, settings = priced[at.angle :], priced[at.device :], state.value[at.device :]
+    for variable in range(at.device):
+        priced[variable] = 0.0
+    for line in range(len(state.islands.closed)):
+        if state.islands.closed[line]:
+            out, back = two_ends(line)
+            a, b = ends.near[out], ends.far[out]
+            first = _priced_flow(flows, out, price[a, 0], price[a, 1])
+            second = _priced_flow(flows, back, price[b, 0], price[b, 1])
+            angles[a] += first[1] - second[1]
+            angles[b] -= first[1] - second[1]
+            priced[a] += first[2] + second[3]
+            priced[b] += first[3] + second[2]
+    for k in range(len(devices.bus)):
+        bus, p, q, v = devices.bus[k], -devices.p[k], -devices.q[k], 0.0
+        if devices.kind[k] == SHUNT:
+            level = state.value[bus]
+            v = 2 * level * (price[bus, 0] * p + price[bus, 1] * q)
+            p, q = p * level * level, q * level * level
+            priced[bus] += v * settings[k]
+        set_row(state.device_column, k, (0.0, p, v, q))
+        slopes[k] = devices.cost[k] + price[bus, 0] * p + price[bus, 1] * q
+
+
+@inlined
+def _priced_flow(flows: Floats, end: int, active: float, reactive: float) -> Row:
+    total = add_scaled(ZERO, active, get_row(flows, 3 * end + P))
+    return add_scaled(total, reactive, get_row(flows, 3 * end + Q))
 
 
 @kernel
@@ -77,45 +153,45 @@ def gradient(network: Network, state: State, weight: Floats) -> None:
 
     The buses' part goes to `solution`, and the devices' to `device_slope`.
     """
-    ends, devices, at = network.ends, network.devices, state.at
-    out, flows, price = state.solution, state.flows, state.price
+    ends, at, out, priced = network.ends, state.at, state.solution, state.priced
+    if out.shape[1] != 4:  # Never so, but knowing it saves a multiplication at each access.
+        return
+    angles, loadings, spreads = weight[at.angle :], weight[at.loading :], weight[at.spread :]
+    priced_angles = priced[at.angle :]
     for bus in range(len(out)):
-        out[bus, ANGLE], out[bus, VOLTAGE] = weight[at.angle + bus], weight[bus]
-    for end in range(len(ends.near)):
-        if state.islands.closed[end >> 1]:
-            near, far = ends.near[end], ends.far[end]
-            a, b, c = price[near, 0], price[near, 1], weight[at.loading + end]
-            turn = a * flows[end, P + 1] + b * flows[end, Q + 1] + c * flows[end, LOADING + 1]
-            if not end & 1:
-                turn += weight[at.spread + (end >> 1)]
-            out[near, ANGLE] += turn
-            out[far, ANGLE] -= turn
-            out[near, VOLTAGE] += (
-                a * flows[end, P + 2] + b * flows[end, Q + 2] + c * flows[end, LOADING + 2]
-            )
-            out[far, VOLTAGE] += (
-                a * flows[end, P + 3] + b * flows[end, Q + 3] + c * flows[end, LOADING + 3]
-            )
-    for k in range(len(devices.bus)):
-        bus = devices.bus[k]
-        p, v, q = device_column(network, state, k)
-        slope = devices.cost[k] + price[bus, 0] * p + price[bus, 1] * q
-        state.device_slope[k] = slope + weight[at.device + k]
-        out[bus, VOLTAGE] += v * state.value[at.device + k]
+        out[bus, ANGLE], out[bus, VOLTAGE] = (
+            priced_angles[bus] + angles[bus],
+            priced[bus] + weight[bus],
+        )
+    for line in range(len(spreads)):
+        start, back = two_ends(line)
+        a, b, here, there = ends.near[start], ends.far[start], loadings[start], loadings[back]
+        first, second = (
+            get_row(state.flows, 3 * start + LOADING),
+            get_row(state.flows, 3 * back + LOADING),
+        )
+        if state.islands.closed[line]:
+            turn = here * first[1] - there * second[1] + spreads[line]
+            out[a, ANGLE] += turn
+            out[b, ANGLE] -= turn
+            out[a, VOLTAGE] += here * first[2] + there * second[3]
+            out[b, VOLTAGE] += here * first[3] + there * second[2]
+    slopes, settings = priced[at.device :], weight[at.device :]
+    for k in range(len(slopes)):
+        state.device_slope[k] = slopes[k] + settings[k]
 
 
 @inlined
 def _end_hessian(network: Network, state: State, end: int) -> tuple[float, ...]:
     """One end's curvature in (angle t, near voltage a, far voltage b): tt, ta, tb, aa, ab, bb."""
-    ends, flows, quantity = network.ends, state.flows, state.at.loading + end
+    ends, flows, quantity = network.ends, state.flows, np.uint32(state.at.loading + end)
     bus = ends.near[end]
     near, far = state.value[bus], state.value[ends.far[end]]
-    p = flows[end, P + 1], flows[end, P + 2], flows[end, P + 3]
-    q = flows[end, Q + 1], flows[end, Q + 2], flows[end, Q + 3]
-    s = flows[end, LOADING + 1], flows[end, LOADING + 2], flows[end, LOADING + 3]
+    active, reactive = get_row(flows, 3 * end + P), get_row(flows, 3 * end + Q)
+    p, q, s = active[1:], reactive[1:], get_row(flows, 3 * end + LOADING)[1:]
     share = state.multiplier[quantity] / state.value[quantity]
     w, z = share / ends.rate[end] ** 2, state.stiffness[quantity] - share
-    alpha, beta = state.price[bus, 0] + w * flows[end, P], state.price[bus, 1] + w * flows[end, Q]
+    alpha, beta = state.price[bus, 0] + w * active[0], state.price[bus, 1] + w * reactive[0]
     # The mutual term of alpha P + beta Q is near * far * k(t), and k'' = -k.
     k, turned = (alpha * p[2] + beta * q[2]) / near, (beta * p[2] - alpha * q[2]) / near
     own = 2 * (alpha * ends.g_own[end] - beta * ends.b_own[end])
@@ -130,40 +206,52 @@ def _end_hessian(network: Network, state: State, end: int) -> tuple[float, ...]:
 
 
 @inlined
-def _add_end(network: Network, pattern: Pattern, state: State, end: int) -> None:
-    blocks, flows = state.blocks, state.flows
-    near, far, between = network.ends.near[end], network.ends.far[end], pattern.of_end[end]
-    tt, ta, tb, aa, ab, bb = _end_hessian(network, state, end)
-    tt += 0.5 * state.stiffness[state.at.spread + (end >> 1)]
-    blocks[near, ANGLE, ANGLE] += tt
-    blocks[near, VOLTAGE, ANGLE] += ta
-    blocks[near, VOLTAGE, VOLTAGE] += aa
-    blocks[near, ACTIVE, ANGLE] += flows[end, P + 1]
-    blocks[near, VOLTAGE, ACTIVE] += flows[end, P + 2]
-    blocks[near, REACTIVE, ANGLE] += flows[end, Q + 1]
-    blocks[near, REACTIVE, VOLTAGE] += flows[end, Q + 2]
-    blocks[far, ANGLE, ANGLE] += tt
-    blocks[far, VOLTAGE, ANGLE] -= tb
-    blocks[far, VOLTAGE, VOLTAGE] += bb
-    # Each of the near bus's four rows, against the far bus's angle and voltage.
-    by_angle = -tt, -flows[end, P + 1], -ta, -flows[end, Q + 1]
-    by_voltage = tb, flows[end, P + 3], ab, flows[end, Q + 3]
-    if pattern.row[between] == near:
-        for i in range(4):
-            blocks[between, i, ANGLE] += by_angle[i]
-            blocks[between, i, VOLTAGE] += by_voltage[i]
-    else:
-        for i in range(4):
-            blocks[between, ANGLE, i] += by_angle[i]
-            blocks[between, VOLTAGE, i] += by_voltage[i]
+def _add_line(network: Network, pattern: Pattern, state: State, line: int) -> None:
+    """Add a branch to the blocks of its two buses, and to the block between them."""
+    near, far = two_ends(line)
+    between = pattern.of_end[near]
+    if pattern.row[between] != network.ends.near[near]:  # The near bus has that block's rows.
+        near, far = far, near
+    blocks, a, b = state.blocks, network.ends.near[near], network.ends.near[far]
+    tt, ta, tb, aa, ab, bb = _end_hessian(network, state, near)
+    other = _end_hessian(network, state, far)
+    tt, ta, tb = (
+        tt + other[0] + state.stiffness[state.at.spread + line],
+        ta - other[2],
+        tb - other[1],
+    )
+    aa, ab, bb = aa + other[5], ab + other[4], bb + other[3]
+    p, q = get_row(state.flows, 3 * near + P), get_row(state.flows, 3 * near + Q)
+    r, s = get_row(state.flows, 3 * far + P), get_row(state.flows, 3 * far + Q)
+    # Rows and columns are in the order ANGLE, ACTIVE, VOLTAGE, REACTIVE.
+    add_block(
+        blocks,
+        a,
+        ((tt, 0.0, 0.0, 0.0), (p[1], 0.0, 0.0, 0.0), (ta, p[2], aa, 0.0), (q[1], 0.0, q[2], 0.0)),
+    )
+    add_block(
+        blocks,
+        b,
+        ((tt, 0.0, 0.0, 0.0), (r[1], 0.0, 0.0, 0.0), (-tb, r[2], bb, 0.0), (s[1], 0.0, s[2], 0.0)),
+    )
+    add_block(
+        blocks,
+        between,
+        (
+            (-tt, -r[1], tb, -s[1]),
+            (-p[1], 0.0, p[3], 0.0),
+            (-ta, r[3], ab, s[3]),
+            (-q[1], 0.0, q[3], 0.0),
+        ),
+    )
 
 
 @inlined
 def _add_device(network: Network, state: State, k: int, damping: float) -> None:
     """Eliminate a device: it touches one bus, so it leaves a rank-one term in that bus's block."""
-    devices, blocks, quantity = network.devices, state.blocks, state.at.device + k
+    devices, blocks, quantity = network.devices, state.blocks, np.uint32(state.at.device + k)
     bus = devices.bus[k]
-    p, v, q = device_column(network, state, k)
+    _, p, v, q = get_row(state.device_column, k)
     c = (
         0.0
         if state.pinned[quantity]
@@ -186,7 +274,7 @@ def assemble(
 ) -> None:
     """Build the lower half of the Newton matrix, with damping on its diagonal."""
     blocks, at = state.blocks, state.at
-    if blocks.shape[1] != 4 or blocks.shape[2] != 4:  # As in `factor`.
+    if blocks.shape[1] != 4 or blocks.shape[2] != 4:  # Never so, but it lets the compiler unroll.
         return
     for block in range(len(blocks)):
         for i in range(4):
@@ -199,9 +287,9 @@ def assemble(
             )
         give = 1e-8 if state.islands.live[bus] else 1.0  # Keeps every pivot regular.
         blocks[bus, ACTIVE, ACTIVE] = blocks[bus, REACTIVE, REACTIVE] = -give
-    for end in range(len(network.ends.near)):
-        if state.islands.closed[end >> 1]:
-            _add_end(network, pattern, state, end)
+    for line in range(len(state.islands.closed)):
+        if state.islands.closed[line]:
+            _add_line(network, pattern, state, line)
     for k in range(len(network.devices.bus)):
         _add_device(network, state, k, device_damping)
 

@@ -8,6 +8,7 @@ from ...grid.data import Flags, Floats, Ints
 from ...grid.islands import Islands
 from ...grid.network import Network
 from .blocks import Pattern
+from .limits import Limits
 
 
 class Offsets(NamedTuple):
@@ -23,35 +24,22 @@ class Offsets(NamedTuple):
     total: int
 
 
-class Limits(NamedTuple):
-    """The inequalities `sign * (quantity - bound) + slack = 0`; the first `used[0]` are in use."""
-
-    used: Ints
-    quantity: Ints
-    sign: Floats
-    bound: Floats
-    slack: Floats
-    dual: Floats
-    slack_step: Floats
-    dual_step: Floats
-    inverse: Floats
-    weight: Floats
-    aim: Floats
-
-
 class State(NamedTuple):
-    """The iterate and the Newton system.
+    """The iterate and the Newton system. `intact` holds the intact grid's solution.
 
     For each quantity: `value` and `step`; `multiplier`, the signed sum of its limits' duals;
     `stiffness`, the barrier's curvature; and `pull`, its slope in the Newton system.
-    For each branch end, `flows` holds P and Q, each with its derivatives by the angle difference,
-    the near voltage and the far one; then the loading's three derivatives.
+    For each variable, `priced` is the slope of the objective and the priced balances.
+    For each branch end, `flows` holds P, Q and the loading, each with its derivatives by the angle
+    difference, the near voltage and the far one.
     """
 
     at: Offsets
     islands: Islands
     scratch: Flags
+    iterations: Ints
     limits: Limits
+    intact: Floats
     value: Floats
     step: Floats
     multiplier: Floats
@@ -65,6 +53,8 @@ class State(NamedTuple):
     flows: Floats
     device_compliance: Floats
     device_slope: Floats
+    device_column: Floats
+    priced: Floats
     blocks: Floats
     solution: Floats
 
@@ -81,7 +71,9 @@ def new_state(network: Network, pattern: Pattern) -> State:
         at,
         Islands(np.zeros(n, np.int64), np.zeros(n, bool), np.zeros(lines, bool)),
         np.zeros(n, bool),
-        Limits(np.zeros(1, np.int64), np.zeros(most, np.uint32), *(zeros(most) for _ in range(9))),
+        np.zeros(1, np.int64),
+        Limits(np.zeros(1, np.int64), np.zeros(most, np.uint32), *(zeros(most) for _ in range(11))),
+        intact=np.concatenate([network.v_start, network.angle_start, network.devices.start]),
         value=zeros(at.total),
         step=zeros(at.total),
         multiplier=zeros(at.total),
@@ -92,9 +84,11 @@ def new_state(network: Network, pattern: Pattern) -> State:
         mismatch=zeros(n, 2),
         trial=zeros(at.total),
         trial_mismatch=zeros(n, 2),
-        flows=zeros(2 * lines, 11),
+        flows=zeros(2 * lines, 3, 4),
         device_compliance=zeros(devices),
         device_slope=zeros(devices),
+        device_column=zeros(devices, 4),
+        priced=zeros(at.loading),
         blocks=zeros(len(pattern.row), 4, 4),
         solution=zeros(n, 4),
     )
