@@ -17,6 +17,7 @@ class Exhaustive(Algorithm):
 
     spaces = (Subset, Binary, Integer, Allocation)
     stochastic = False
+    proves = True
 
     def prepare(self, search: Search) -> Algorithm:
         count = search.space.count

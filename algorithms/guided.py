@@ -7,11 +7,12 @@ from bilevel import Algorithm, Evaluation, Search, Subset
 
 from .kinds import Count
 from .operators import swap_search
+from .operators.oversize import grow_and_shrink
 from .operators.scored_moves import ScoredMoves
 from .patience import Patience, affordable
 from .starts import suggested
 
-_ELITE = 12
+_ELITE, _MANY = 12, 500
 # The default patience, for each element.
 _PATIENCE, _PATIENCE_IF_SUGGESTED = 200, 45
 _DEAR_SECONDS = 0.1
@@ -27,6 +28,7 @@ class Guided(Algorithm):
         patience: The evaluations without progress after which it stops. The default follows from
             the number of elements and the follower's stated cost.
         effort: The tries without progress after which one climb ends.
+        grow: Whether to grow and shrink oversized subsets, if the problem is monotone.
     """
 
     spaces = (Subset,)
@@ -35,6 +37,7 @@ class Guided(Algorithm):
     scores: bool = True
     patience: Count | None = None
     effort: Count = 32
+    grow: bool = True
 
     def run(self, search: Search) -> None:
         space, rng = search.space, search.rng
@@ -45,6 +48,8 @@ class Guided(Algorithm):
         usual = affordable(search, (_PATIENCE_IF_SUGGESTED if first else _PATIENCE) * space.n)
         patience = Patience(search, self.patience or usual)
         elite: list[Evaluation] = []
+        # Among very many elements, a few random ones add nothing to what the hooks know.
+        growing = self.grow and search.monotone and not (first and space.n > _MANY)
         if first:
             climbed = moves.climb(search.evaluate(max(first).decision), self.effort)
             elite = [_plain_swaps(climbed, search, patience.evaluations // 4)]
@@ -54,6 +59,9 @@ class Guided(Algorithm):
             is_due = turn in (0, 1, 4, 12, 36) or turn % 100 == 99
             if offered := suggested(search, self.suggest and is_due, most=1):
                 start = offered[0]
+            elif growing and rng.random() < (0.25 if moves.scored else 0.9):
+                kept = _favourite(elite, search).decision if elite and rng.random() < 0.7 else ()
+                start = grow_and_shrink(kept, search)
             elif len(elite) < 3 or (draw := rng.random()) < 0.25:
                 start = moves.rebuild(search.evaluate(space.sample(rng)), share=1.0)
             elif draw < 0.55:

@@ -4,9 +4,12 @@ import inspect
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from typing import Any
+from typing import Annotated, Any, get_args
+
+import typer
 
 from bilevel.engine.registry import find
+from bilevel.kit.options import options_of
 from bilevel.kit.terminal import new_app, summary, with_options
 
 from .evaluate import evaluate
@@ -22,7 +25,9 @@ _PLAIN: dict[str, Callable[..., None]] = {
     "check": check,
 }
 _ON_A_PROBLEM: dict[str, Callable[..., None]] = {"solve": solve, "evaluate": evaluate}
-_SWITCHES = ("--help", "--json", "--restart", "--verify")
+_SWITCHES = ("--help", "--json", "--restart", "--verify", "--prove", "--no-prove")
+# Flags that came after the first release. A plugin's option of the same name keeps that name.
+_NEWER = ("prove", "certificate")
 
 
 def application(name: str, words: list[str]) -> Callable[..., Any]:
@@ -37,11 +42,28 @@ def application(name: str, words: list[str]) -> Callable[..., Any]:
                 factory = find("problem", problem)
             text = f"{summary(command)}\n\n{problem}: {summary(factory)}"
         app.command(name, help=text, no_args_is_help=True)(
-            with_options(command, factory, factory=factory)
+            with_options(_giving_way(command, factory), factory, factory=factory)
         )
     else:
         return find("command", name)
     return app
+
+
+def _giving_way(command: Callable[..., None], factory: Any) -> Callable[..., None]:
+    """Rename each newer flag that the problem also has, as `--prove` to `--run-prove`."""
+    options = {name.removeprefix("no_") for name in options_of(factory)} if factory else set()
+    parameters = dict(inspect.signature(command).parameters)
+    for name in (clashes := options & parameters.keys() & set(_NEWER)):
+        kind, info = get_args(parameters[name].annotation)
+        flag = f"--run-{name}" + f"/--no-run-{name}" * (bool in get_args(kind))
+        renamed = Annotated[kind, typer.Option(flag, help=info.help, metavar=info.metavar)]  # type: ignore[valid-type]
+        parameters[name] = parameters[name].replace(name=f"run_{name}", annotation=renamed)
+
+    def run(**values: Any) -> None:
+        command(**{name: values.pop(f"run_{name}") for name in clashes}, **values)
+
+    run.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
+    return run
 
 
 def _problem_among(words: list[str]) -> str | None:

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -27,8 +28,8 @@ def solve(
     factory: Callable[..., Any],
     options: dict[str, Any],
     algorithm: Annotated[
-        str, _option("NAME", "A name from `bilevel list`, or FILE.py:NAME.")
-    ] = "default",
+        str | None, _option("NAME", "A name from `bilevel list`, or FILE.py:NAME.")
+    ] = None,
     settings: Annotated[
         list[str] | None, _option("KEY=VALUE", "Set a parameter of the algorithm.", "--set")
     ] = None,
@@ -40,6 +41,13 @@ def solve(
     max_seconds: Annotated[float | None, _option("S", "The longest time to search.")] = None,
     target: Annotated[float | None, _option("V", "Stop at a value as good as this.")] = None,
     restart: Annotated[bool, typer.Option("--restart", help="Start afresh until a limit.")] = False,
+    prove: Annotated[
+        bool | None,
+        typer.Option(
+            "--prove/--no-prove", help="Bound the value by covers; by default, if that is quick."
+        ),
+    ] = None,
+    certificate: Annotated[Path | None, _option("FILE", "Write the proof's covers here.")] = None,
     jobs: Jobs = None,
     as_json: Json = False,
     plot: Plot = None,
@@ -50,11 +58,11 @@ def solve(
     """
     built = build_problem(problem, factory, options, plot)
     with watching(exhaustive=algorithm == "exhaustive") as watch:
-        method = bl.load_algorithm(algorithm, **_parameters(settings or []))
+        method = bl.load_algorithm(algorithm or "default", **_parameters(settings or []))
         try:
             result = bl.solve(
                 built,
-                method,
+                method if algorithm else None,
                 seed=seed,
                 max_evals=max_evals,
                 max_follower_evals=max_follower_evals,
@@ -63,11 +71,15 @@ def solve(
                 restart=restart,
                 jobs=jobs,
                 watch=watch,
+                prove=prove,
+                certificate=certificate,
             )
         except bl.Interrupted as interrupted:
             result = interrupted.result
     result = replace(
-        result, problem=problem, algorithm=algorithm if ":" in algorithm else result.algorithm
+        result,
+        problem=problem,
+        algorithm=algorithm if algorithm and ":" in algorithm else result.algorithm,
     )
     if as_json:
         print_json(result.to_dict())

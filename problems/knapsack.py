@@ -121,7 +121,8 @@ class Packer(Follower):
         profits = items.profits[packed]
         scores[packed] = np.maximum(profits - price * items.weights[packed], 0.1 * profits)
         details = {"packed": (packed + 1).tolist(), "weight": int(items.weights[packed].sum())}
-        return Response(tuple(packed.tolist()), int(profits.sum()), details=details, scores=scores)
+        answer = tuple(packed.tolist())
+        return Response(answer, int(profits.sum()), details=details, scores=scores, uses=answer)
 
 
 class Remover(Leader):
@@ -174,4 +175,4 @@ class KnapsackInterdiction(Problem):
         self.files = [Path(instance)]
         items = read_items(Path(instance))
         budget = items.budget if budget is None else float(budget)
-        super().__init__(Remover(items, budget), Packer(items))
+        super().__init__(Remover(items, budget), Packer(items), monotone=True)

@@ -25,7 +25,7 @@ class ScoredMoves:
         costs = np.array(search.space.costs)
         self._price = np.log(np.maximum(costs, 1e-6 * costs.max() or 1.0))
         self._remembered = np.zeros(search.space.n)
-        self._scored = False
+        self.scored = False
 
     def _appeal(self, here: Evaluation) -> NDArray[np.float64]:
         """The logarithm of each element's score for its cost."""
@@ -40,8 +40,8 @@ class ScoredMoves:
         relied = values > 0
         relied[list(here.decision)] = False
         appeal = np.log(values + (1e-3 * values.max() or 1.0)) - self._price
-        if not self._scored:
-            self._remembered[:], self._scored = appeal.max(), True
+        if not self.scored:
+            self._remembered[:], self.scored = appeal.max(), True
         self._remembered[relied] = appeal[relied]
         return np.asarray(appeal)
 

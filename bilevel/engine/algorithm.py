@@ -18,10 +18,12 @@ class Algorithm(ABC):
     Attributes:
         spaces: The kinds of space that it accepts; by default, all.
         stochastic: Whether another seed should give another run.
+        proves: Whether it bounds the value by itself when it runs to its end.
     """
 
     spaces: ClassVar[tuple[type[Space], ...]] = (Space,)
     stochastic: ClassVar[bool] = True
+    proves: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if is_dataclass(self):
@@ -36,10 +38,10 @@ class Algorithm(ABC):
         return self
 
 
-def drive(algorithm: Algorithm, search: Search, restart: bool = False) -> str:
-    """Run an algorithm until it or a limit ends the run, and return the reason."""
+def drive(algorithm: Algorithm, search: Search, restart: bool = False, share: float = 1.0) -> str:
+    """Run an algorithm until it, or a `share` of a limit, ends the run. Return the reason."""
     run = search.run
-    run.meter.start()
+    run.meter.start(share)
     try:
         while True:
             before = search.evaluations, run.repeats

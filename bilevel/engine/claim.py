@@ -80,7 +80,7 @@ class Claims:
         ]
         if not verified and beats(best, self.ceiling):
             bounds = []  # Either the bound or the value is wrong, and nothing says which.
-        bounds += self._by_enumeration(answer, stop)
+        bounds += self.by_enumeration(answer, stop)
         bound = min(bounds, key=lambda b: (b.fitness, len(b.assumes)), default=Bound(math.inf))
         assumes = [*problem.assumes, *bound.assumes]
         if bounds and problem.pessimistic and not problem.follower.breaks_ties:
@@ -93,7 +93,7 @@ class Claims:
             assumes=assumes,
         )
 
-    def _by_enumeration(self, answer: Evaluation | None, stop: str) -> list[Bound]:
+    def by_enumeration(self, answer: Evaluation | None, stop: str) -> list[Bound]:
         problem, ledger = self._problem, self._ledger
         if ledger.failures or not self._covered(stop):
             return []

@@ -69,22 +69,28 @@ class Meter:
     def __init__(self, limits: Limits, tick: Callable[[], None] | None = None) -> None:
         self.limits, self._tick, self.phase = limits, tick, "searching"
         self.evaluations = self.follower_evaluations = self.failed = 0
-        self._max_evals = limits.max_evals or math.inf
-        self._max_follower_evals = limits.max_follower_evals or math.inf
         self.start()
 
-    def start(self) -> None:
+    def start(self, share: float = 1.0) -> None:
         self._started = perf_counter()
-        self._deadline = self._started + (self.limits.max_seconds or math.inf)
+        self.allow(share)
+
+    def allow(self, share: float) -> None:
+        """Let the run use a share of each limit, so that the rest is kept for a proof."""
+        limits = self.limits
+        self._max_evals, self._max_follower_evals = (
+            math.ceil(share * most) if most else math.inf
+            for most in (limits.max_evals, limits.max_follower_evals)
+        )
+        self._deadline = self._started + share * (limits.max_seconds or math.inf)
         self._alarm = self._started if self._tick else self._deadline
 
     @contextmanager
     def working(self, phase: str, grace: bool = False) -> Iterator[None]:
         """Name what the run is doing, and let `seconds_left` tell a follower when to end."""
-        seconds = self.limits.max_seconds or math.inf
-        deadline = (
-            self._started + seconds + (_GRACE_SHARE * seconds + _GRACE_SECONDS if grace else 0)
-        )
+        seconds, deadline = self.limits.max_seconds or math.inf, self._deadline
+        if grace:
+            deadline = self._started + (1 + _GRACE_SHARE) * seconds + _GRACE_SECONDS
         token, self.phase = _DEADLINE.set(min(deadline, _DEADLINE.get())), phase
         try:
             if self._tick:
@@ -116,6 +122,16 @@ class Meter:
     def room(self) -> float:
         """The most decisions that may still be evaluated."""
         return min(self._max_evals - self.evaluations, self.effort_left)
+
+    @property
+    def share_used(self) -> float:
+        """How much of the nearest limit is spent."""
+        limits = self.limits
+        return max(
+            self.evaluations / (limits.max_evals or math.inf),
+            self.follower_evaluations / (limits.max_follower_evals or math.inf),
+            self.seconds / (limits.max_seconds or math.inf),
+        )
 
     def stop(self, reason: str) -> NoReturn:
         raise Stop(self, reason)

@@ -10,6 +10,7 @@ from .asking import make_asker
 from .claim import Claims, beats
 from .ledger import Ledger
 from .limits import Limits, Meter
+from .proof.witness import Witness
 from .second_look import SecondLook
 
 _REPEATS = 10_000
@@ -20,6 +21,7 @@ class Run:
 
     Attributes:
         repeats: The known decisions proposed since the last new one.
+        proving: Whether a proof is under way, which only a limit may end.
     """
 
     def __init__(
@@ -36,7 +38,8 @@ class Run:
         self.asker = make_asker(problem, self.meter, jobs, seed)
         self.second_look = SecondLook(self.asker, self.ledger)
         self.claims = Claims(problem, self.ledger)
-        self.repeats = 0
+        self.witness = Witness(problem, self.ledger)
+        self.repeats, self.proving = 0, False
         self._count = problem.leader.space.count
         sign = 1 if problem.leader.sense == "max" else -1
         self._target = math.inf if limits.target is None else sign * limits.target
@@ -47,10 +50,11 @@ class Run:
         return self.check_ends(evaluation)
 
     def probe(self, subsets: list[Decision]) -> Iterator[Evaluation]:
-        """Evaluate subsets that are no decisions. They count, but never enter the ledger."""
+        """Evaluate subsets, perhaps roughly. They count, but never enter the ledger."""
         meter = self.meter
         meter.check_clock()
-        for evaluation in self.asker.ask(subsets):
+        for evaluation in self.asker.probe(subsets):
+            self.witness.see(evaluation)
             meter.evaluations += 1
             self.repeats = 0
             yield evaluation
@@ -64,6 +68,9 @@ class Run:
     def check_ends(self, evaluation: Evaluation) -> Evaluation:
         """Stop if an evaluation ends the run; else return it, as any second look left it."""
         meter = self.meter
+        if self.proving:
+            meter.check_counts()
+            return evaluation
         if self._reached(evaluation):
             began = meter.seconds
             checked = self.second_look.check(evaluation)

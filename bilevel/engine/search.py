@@ -23,6 +23,7 @@ class Search:
         rng: The run's NumPy generator, and an algorithm's only source of randomness.
         limits: `max_evals`, `max_follower_evals`, `max_seconds` and `target`, each perhaps None.
         hint: The hint from the level above, when this run is a nested follower's.
+        monotone: Whether adding an element to a subset is said never to hurt the leader.
         memory: What a follower that searches has remembered in this run.
     """
 
@@ -41,6 +42,7 @@ class Search:
         self.rng = np.random.default_rng(seed)
         self.limits = limits or Limits()
         self.hint = hint
+        self.monotone = bool(problem.monotone or problem.monotone_if)
         self.run = Run(problem, seed, self.limits, jobs, partial(watch, self) if watch else None)
         self.memory: Any = self.run.asker.memory
         self._suggestions: Iterator[Any] | None = None

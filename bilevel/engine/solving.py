@@ -3,6 +3,7 @@
 import os
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..spaces import Decision
 from .algorithm import Algorithm, drive
 from .asking.batches import Batches
 from .limits import Limits
+from .proof.request import Request, Wish
 from .registry import check_accepts, load_algorithm, name_of
 from .result import Interrupted, Result
 from .search import Search
@@ -32,6 +34,8 @@ def solve(
     jobs: int | None = None,
     watch: Callable[[Search], None] | None = None,
     verify: bool = True,
+    prove: Wish | None = None,
+    certificate: str | Path | None = None,
 ) -> Result:
     """Search for the leader's best decision, and take a second look at it.
 
@@ -47,6 +51,9 @@ def solve(
         jobs: Threads for a follower that allows them; by default, the machine's cores.
         watch: Called with the search up to ten times a second, to show progress.
         verify: Whether to take the second look. A search inside a follower may do without.
+        prove: Whether a proof by covers follows the search of a monotone problem. "briefly" tries
+            one only if it is likely to finish soon, which is the default if no algorithm is named.
+        certificate: A file for the proof's covers, one a line. It implies `prove`.
 
     Raises:
         InputError: An argument is wrong.
@@ -59,11 +66,19 @@ def solve(
         raise InputError("restart needs a limit, such as --max-evals or --max-seconds, to end.")
     seed = secrets.randbelow(2**31) if seed is None else Option("seed", Effort).convert(seed)
     search = Search(problem, seed, limits, jobs=count_jobs(jobs), watch=watch)
+    wish: Wish = (
+        prove
+        if prove is not None
+        else "briefly"
+        if certificate or (algorithm is None and verify)
+        else False
+    )
     algorithm, run = accepted(algorithm, search), search.run
     problem.follower.prepare()  # First, since it may correct the follower's stated cost.
     algorithm = algorithm.prepare(search)
+    request = Request(search, algorithm, wish, certificate)
     try:
-        stop = drive(algorithm, search, restart)
+        stop = request.fulfil(drive(algorithm, search, restart, request.share))
     except KeyboardInterrupt:
         stop = "interrupted"
     seconds = search.seconds
@@ -92,6 +107,7 @@ def solve(
         history=run.ledger.history,
         **run.claims.decide(answer, verify, stop)._asdict(),
     )
+    request.write_certificate(result.bound is not None or result.proven)
     if stop == "interrupted":
         raise Interrupted(result)
     return result

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..kit.errors import InputError
-from ..spaces import Decision, Space
+from ..spaces import Decision, Space, Subset
 from .response import Evaluation, Response
 
 if TYPE_CHECKING:
@@ -79,6 +79,13 @@ class Follower(ABC):
     def respond_many(self, decisions: Sequence[Decision]) -> list[Response]:
         """Answer a batch, in order. Override it where that is faster than one by one."""
         return [self.respond(decision) for decision in decisions]
+
+    def respond_roughly(self, subsets: Sequence[Decision]) -> list[Response]:
+        """Answer subsets that a search or a proof only probes. Override it to skip slow fallbacks.
+
+        An answer may be `failed`, or worse for the follower than `respond`'s, but never better.
+        """
+        return self.respond_many(subsets)
 
     def verify(self, decision: Decision, response: Response) -> Response:
         """Take a slower second look, and return the response that stands."""
@@ -156,11 +163,17 @@ class Problem:
         assumes: Sentences on which every answer rests, such as data that the model leaves out.
         zero_sum: Whether the leader's value is the follower's loss. A weak follower can then only
             flatter the leader, so even its inexact answers give a bound.
+        monotone: Whether the follower can answer a subset of any size, and adding an element never
+            hurts the leader. That allows a stronger search, and a proof by covers.
+        monotone_if: For a problem that is monotone only on some assumption, that sentence. It gets
+            the same search and proof, and the proof's bound lists the sentence under `assumes`.
     """
 
     files: Sequence[Path] = ()
     assumes: Sequence[str] = ()
     zero_sum: bool = False
+    monotone: bool = False
+    monotone_if: str | None = None
 
     def __init__(
         self,
@@ -169,6 +182,7 @@ class Problem:
         *,
         pessimistic: bool = False,
         zero_sum: bool = False,
+        monotone: bool = False,
     ) -> None:
         for part, kind in ((leader, Leader), (follower, Follower)):
             if not isinstance(part, kind):
@@ -185,6 +199,11 @@ class Problem:
         self.follower = follower
         self.pessimistic = pessimistic
         self.zero_sum = zero_sum or self.zero_sum
+        self.monotone = monotone or self.monotone
+        if (self.monotone or self.monotone_if) and not isinstance(leader.space, Subset):
+            raise InputError(
+                f"A monotone problem needs a Subset, not a {type(leader.space).__name__}."
+            )
         if pessimistic and not follower.breaks_ties:
             warnings.warn(_UNTOLD, stacklevel=2)
 
@@ -239,6 +258,16 @@ class Problem:
                 fitness = value if self.leader.sense == "max" else -value
                 return Evaluation(decision, response, status, value, fitness, 0.0)
         return Evaluation(decision, response, "failed")
+
+    def covers(
+        self, chosen: Decision, weights: Sequence[float], value: float
+    ) -> Iterable[Iterable[int]]:
+        """Yield large subsets that hold `chosen` and are probably no better than `value`.
+
+        `weights` says how much a proof would gain from each element. The proof evaluates these
+        guesses in turn, and keeps the first that holds.
+        """
+        return ()
 
     def hit(self, evaluation: Evaluation) -> bool | None:
         """Say whether a feasible evaluation is the known optimum, which ends the run.

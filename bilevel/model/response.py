@@ -1,7 +1,7 @@
 """What a follower answers, and what that is worth to the leader."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
@@ -27,6 +27,8 @@ class Response:
         scores: For a subset, how much the follower relied on each element.
         evaluations: The effort that the answer took.
         violation: For `infeasible`, how far the follower was from an answer, if known.
+        uses: For a monotone problem, the elements that this answer needs. It would stand, with the
+            same value for the leader, if all the others were chosen too.
     """
 
     decision: Any = None
@@ -36,6 +38,7 @@ class Response:
     scores: Sequence[float] | NDArray[np.floating] | None = None
     evaluations: int = 1
     violation: float = 0.0
+    uses: Collection[int] | None = None
 
     def __post_init__(self) -> None:
         if self.status not in _STATUSES:

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..engine.algorithm import Algorithm
+from ..engine.claim import beats
 from ..engine.limits import Limits
+from ..engine.proof.covers import members, reach
 from ..engine.registry import find, registered
 from ..engine.search import Search
 from ..engine.solving import solve
@@ -137,6 +139,22 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
         )
         return f"scores must have one number for each of the {space.n} elements." if wrong else None
 
+    def monotone(by_uses: bool) -> str | None:
+        """Grow random subsets by one element, by many, or by all that their answers do not use."""
+        for _ in range(count):
+            order, size = rng.permutation(space.n).tolist(), int(rng.integers(space.n))
+            size = min(size, len(space.sample(rng))) if rng.random() < 0.6 else size
+            part = problem.judge(chosen := tuple(sorted(order[:size])), follower.respond(chosen))
+            more = size + 1 if rng.random() < 0.5 else int(rng.integers(size, space.n)) + 1
+            larger = tuple(members(reach(part, space.n)) if by_uses else sorted(order[:more]))
+            whole = problem.judge(larger, follower.respond(larger))
+            better, other = (whole, part) if by_uses else (part, whole)
+            if other.feasible and better.status == "optimal" and beats(better.fitness, other.fitness):
+                fault = "An answer needs more than it uses" if by_uses else "It is not monotone"
+                sides = (f"{{{space.format(e.decision)}}} gives {e.value:g}" for e in (part, whole))
+                return f"{fault}: {', but '.join(sides)}."
+        return None
+
     def suggests() -> None:
         next(Search(problem, limits=Limits(max_seconds=10 * _SECONDS)).suggestions(), None)
 
@@ -153,6 +171,10 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
         yield _finding("A batch gets the same answers.", batches)
     yield _finding("The follower leaves its input alone.", leaves_input)
     yield _finding("Scores, if any, fit the space.", scores)
+    if problem.monotone:
+        yield _finding("Adding an element never hurts the leader.", partial(monotone, False))
+    if isinstance(space, Subset) and any(response.uses is not None for response in first):
+        yield _finding("An answer needs only the elements that it uses.", partial(monotone, True))
     if type(leader).suggest is not Leader.suggest and not isinstance(follower, SearchingFollower):
         yield _finding("Suggestions can be repaired into decisions.", suggests)
 

@@ -45,7 +45,7 @@ class MIBLP(Problem):
     def _start(self, model: Model) -> None:
         model.check()
         self._model = model
-        super().__init__(Planner(model), Reaction(model))
+        super().__init__(Planner(model), reaction := Reaction(model), monotone=reaction.monotone)
 
     @classmethod
     def from_arrays(

@@ -39,6 +39,8 @@ class Reaction(Follower):
         self._opposed = model.interdiction and np.allclose(
             model.cost, -abs(model.follower_unit) * model.follower_cost, 1e-14, 0
         )
+        # Blocking a column then only takes choices from the follower, which the leader welcomes.
+        self.monotone = bool(self._opposed and (model.upper >= 0).all())
         self._signed = model.matrix.maximum(0).copy(), model.matrix.minimum(0).copy()
         for part in self._signed:
             part.eliminate_zeros()
@@ -79,7 +81,8 @@ class Reaction(Follower):
                 status="infeasible" if status == "infeasible" else "failed", violation=_TOLERANCE
             )
         value = model.follower_unit * float(model.follower_cost @ best)
-        return Response(best, value, scores=self._scores(best))
+        uses = np.flatnonzero(best[len(fixed) :] > 0).tolist() if self.monotone else None
+        return Response(best, value, scores=self._scores(best), uses=uses)
 
     def _distance(self, lower: Floats, upper: Floats) -> float:
         """By how much the rows are broken whatever the free columns do, which needs no solver."""

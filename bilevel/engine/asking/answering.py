@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ...model.problem import Problem
+from ...model.problem import Follower, Problem
 from ...model.response import Evaluation
 from ...spaces import Decision
 from ..limits import Meter
@@ -18,9 +18,17 @@ class Answering(Asker):
         super().__init__(problem, meter)
         self._batches = Batches(problem, jobs)
         self.one_by_one = self._batches.one_by_one
+        self.rough = type(problem.follower).respond_roughly is not Follower.respond_roughly
+        self._probes = Batches(problem, jobs, rough=True) if self.rough else self._batches
 
     def ask(self, decisions: Sequence[Decision], hint: Any = None) -> Iterator[Evaluation]:
-        meter, batches, start = self.meter, self._batches, 0
+        return self._ask(self._batches, decisions)
+
+    def probe(self, subsets: Sequence[Decision]) -> Iterator[Evaluation]:
+        return self._ask(self._probes, subsets)
+
+    def _ask(self, batches: Batches, decisions: Sequence[Decision]) -> Iterator[Evaluation]:
+        meter, start = self.meter, 0
         while start < len(decisions):
             if start:
                 meter.check_clock()
@@ -40,3 +48,4 @@ class Answering(Asker):
 
     def close(self) -> None:
         self._batches.close()
+        self._probes.close()

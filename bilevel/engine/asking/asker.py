@@ -16,11 +16,13 @@ class Asker(ABC):
 
     Attributes:
         memory: What the follower has remembered in this run.
+        rough: Whether `probe` may give other answers than `ask`.
         one_by_one: Whether a batch gains nothing over single decisions.
     """
 
     memory: Any = None
     one_by_one = True
+    rough = False
 
     def __init__(self, problem: Problem, meter: Meter) -> None:
         self.problem, self.meter = problem, meter
@@ -32,6 +34,10 @@ class Asker(ABC):
     @abstractmethod
     def second_look(self, known: Evaluation) -> Evaluation:
         """Check an evaluation with all the follower's care, and return the one that stands."""
+
+    def probe(self, subsets: Sequence[Decision]) -> Iterator[Evaluation]:
+        """Like `ask`, but the follower may answer roughly."""
+        return self.ask(subsets)
 
     def retry(self, known: Evaluation, hint: Any, thorough: bool = False) -> Evaluation | None:
         """Ask again, and return what stands; None if the follower would only repeat itself."""

@@ -37,12 +37,13 @@ def blaming(problem: Problem, call: Callable[..., T], decision: Decision, *rest:
 class Batches:
     """Asks one follower for responses, on up to `jobs` threads."""
 
-    def __init__(self, problem: Problem, jobs: int) -> None:
+    def __init__(self, problem: Problem, jobs: int, rough: bool = False) -> None:
         self._follower = follower = problem.follower
         self._problem = problem
         self._jobs = jobs if follower.threadsafe else 1
         self._pool: ThreadPoolExecutor | None = None
-        self._batched = type(follower).respond_many is not Follower.respond_many
+        self._rough = rough
+        self._batched = rough or type(follower).respond_many is not Follower.respond_many
         self.one_by_one = not self._batched and self._jobs == 1
         self.size = self._jobs
 
@@ -93,7 +94,8 @@ class Batches:
         if not self._batched:
             return [blaming(problem, respond, decision) for decision in decisions]
         try:
-            responses = list(self._follower.respond_many(decisions))
+            many = self._follower.respond_roughly if self._rough else self._follower.respond_many
+            responses = list(many(decisions))
         except Exception as error:
             for decision in decisions:  # Find the culprit.
                 blaming(problem, respond, decision)

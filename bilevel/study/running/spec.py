@@ -10,6 +10,7 @@ from typing import Any
 from ...engine.algorithm import Algorithm
 from ...engine.asking import derive_seed
 from ...engine.limits import Limits
+from ...engine.proof.request import Request
 from ...engine.registry import load_algorithm, load_problem
 from ...engine.search import Search
 from ...engine.solving import accepted
@@ -26,6 +27,7 @@ _SETTINGS = [
     Option("runs", Count, 10),
     Option("seed", Effort, 1),
     Option("restart", bool, True),
+    Option("prove", bool, False),
     Option("tolerance", Amount, 1e-5),
     Option("absolute_tolerance", Amount, 1e-6),
 ]
@@ -56,6 +58,7 @@ class Study:
     runs: int
     seed: int
     restart: bool
+    prove: bool
     tolerance: float
     absolute_tolerance: float
     limits: dict[str, Any]
@@ -65,7 +68,9 @@ class Study:
     @property
     def rules(self) -> dict[str, Any]:
         """What all runs in one journal must share."""
-        return {"seed": self.seed, "restart": self.restart, **self.limits}
+        return {"seed": self.seed, "restart": self.restart, **self.limits} | (
+            {"prove": True} if self.prove else {}
+        )
 
     def run_seed(self, instance: Instance, run: int) -> int:
         return derive_seed(self.seed, instance_name(instance.plugin), run)
@@ -95,7 +100,7 @@ def read_study(path: Path, prepare: bool = False) -> Study:
     if total > MOST_RUNS:
         raise InputError(f"{path}: it asks for {total:,} runs, and the limit is {MOST_RUNS:,}.")
     methods = _methods(algorithms)
-    instances = _instances(problems, methods, limits, prepare)
+    instances = _instances(problems, methods, limits, prepare, settings["prove"])
     budget = {key: getattr(limits, key) for key in _LIMITS}
     return Study(**settings, limits=budget, instances=instances, methods=[m for m, _ in methods])
 
@@ -145,6 +150,7 @@ def _instances(
     methods: list[tuple[Method, Algorithm]],
     limits: Limits,
     prepare: bool,
+    prove: bool,
 ) -> list[Instance]:
     instances: dict[str, Instance] = {}
     for place, entry in entries.items():
@@ -156,7 +162,7 @@ def _instances(
                 search = Search(problem, limits=limits)
                 for method, algorithm in methods:
                     with located(f'algorithm "{method.label}"'):
-                        accepted(algorithm, search).prepare(search)
+                        Request(search, accepted(algorithm, search).prepare(search), prove, None)
                 if prepare and plugin is plugins[0]:
                     problem.follower.prepare()
                 # A problem may have to solve something to warn, which a cluster's client is spared.

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -21,6 +22,8 @@ from ..solvers import SolverName
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .covers import SparseFlows
 
 # Up to this size the transport MILP can take the whole grid.
 _WHOLE_MILP_BUSES = 400
@@ -54,7 +57,33 @@ class Attacker(Leader):
             yield from Pockets(self.dispatcher, self.space, search).suggest()
 
 
-class PowerInterdiction(Problem):
+class Attack(Problem):
+    """The attacker against the operator, on one grid and one set of lines."""
+
+    zero_sum = True
+    # Opening a line can lower the shed, so the model itself is not quite monotone.
+    monotone_if = (
+        "the operator may open more lines where that helps; against any attack, it can then hold "
+        "the shed to the bound"
+    )
+
+    def __init__(self, dispatcher: Dispatcher, lines: Lines, known: Iterable[Plan] = ()) -> None:
+        super().__init__(Attacker(dispatcher, lines, known), Operator(dispatcher, lines))
+        self.dispatcher, self.lines = dispatcher, lines
+
+    @cached_property
+    def _flows(self) -> "SparseFlows":
+        from .covers import SparseFlows
+
+        return SparseFlows(self.dispatcher, self.lines)
+
+    def covers(
+        self, chosen: Decision, weights: Sequence[float], value: float
+    ) -> Iterable[Iterable[int]]:
+        return self._flows.covers(chosen, weights, value)
+
+
+class PowerInterdiction(Attack):
     """Destroy lines of a power grid so that its operator must shed the most load.
 
     Args:
@@ -113,11 +142,7 @@ class PowerInterdiction(Problem):
             logging.getLogger("bilevel").warning("The DC model runs on HiGHS, whatever the solver.")
         limit = math.radians(angle_limit) if angle_limit else math.inf
         rules = Rules(shedding == "free", keep_pmin, limit, model == "dc")
-        self.dispatcher = Dispatcher(grid, rules, parse_dg(dg or "", grid), solver)
-        super().__init__(
-            Attacker(self.dispatcher, lines), Operator(self.dispatcher, lines), zero_sum=True
-        )
-        self.lines = lines
+        super().__init__(Dispatcher(grid, rules, parse_dg(dg or "", grid), solver), lines)
 
     def lines_without(self, hardened: Iterable[int]) -> Lines:
         """The attacker's space when more lines are protected."""

@@ -9,7 +9,6 @@ from bilevel import (
     Algorithm,
     Attempt,
     Evaluation,
-    Problem,
     Response,
     Search,
     SearchingFollower,
@@ -18,11 +17,10 @@ from bilevel import (
 )
 from bilevel.plugin import Decision, seconds_left
 
-from ..attack.interdiction import Attacker, PowerInterdiction
+from ..attack.interdiction import Attack, PowerInterdiction
 from ..grid.data import Plan
 from ..grid.lines import Lines
 from ..operator.dispatch import Dispatcher
-from ..operator.follower import Operator
 
 # For a quick attack and a full one: the patience for each line, and the longest enumeration
 # by the operator's stated cost. A full attack is more patient than the default algorithm.
@@ -44,13 +42,15 @@ class Pool:
         return sorted(self.attacks, key=self.attacks.__getitem__, reverse=True)
 
 
-class Attack(NamedTuple):
-    """The attacker's answer: its plan, and the worst others that it came across."""
+class Raid(NamedTuple):
+    """The attacker's answer: its plan, the worst others that it came across, and its bound."""
 
     plan: Plan
     found: list[Evaluation]
     lines: Lines
     exhaustive: bool
+    bound: float | None
+    assumes: list[str]
 
 
 class Adversary(SearchingFollower):
@@ -86,11 +86,7 @@ class Adversary(SearchingFollower):
 
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
         pool, (dispatcher, lines) = attempt.memory, self.setting(decision)
-        problem = Problem(
-            Attacker(dispatcher, lines, pool.ranked()[:1]),
-            Operator(dispatcher, lines),
-            zero_sum=True,
-        )
+        problem = Attack(dispatcher, lines, pool.ranked()[:1])
         # A defence that a known attack already puts behind the best needs no search.
         others = (shed for defence, shed in pool.defences.items() if defence != decision)
         bar = (
@@ -113,6 +109,7 @@ class Adversary(SearchingFollower):
             else max(seconds, _LEAST_SECONDS + 8 * problem.follower.cost),
             jobs=attempt.jobs,
             verify=attempt.thorough,
+            prove="briefly" if attempt.thorough else False,
         )
         if worst.stop == "max_evals" or worst.decision is None:
             return Response(
@@ -120,10 +117,9 @@ class Adversary(SearchingFollower):
             )
         plan, tried_all = lines.plan(worst.decision), worst.stop == "exhausted" and not worst.failed
         assert siege.search.best
+        found = [siege.search.best, *siege.search.ranking()[: self.pooled]]
         return Response(
-            Attack(
-                plan, [siege.search.best, *siege.search.ranking()[: self.pooled]], lines, tried_all
-            ),
+            Raid(plan, found, lines, tried_all, worst.bound, worst.assumes),
             worst.value,
             "optimal" if worst.proven else "feasible",
             worst.details,

@@ -76,17 +76,22 @@ class Defended(Problem):
             "attacked_before": self._before.details.get("attacked"),
             "shed_after_mw": evaluation.value,
             "every_attack_tried": evaluation.response.decision.exhaustive,
+            "attack_bound": evaluation.response.decision.bound,
+            "attack_bound_assumes": evaluation.response.decision.assumes,
         }
 
     def explain(self, details: dict[str, Any]) -> dict[str, str]:
         lines = self.power.explain(details)
         if details.get("shed_before_mw") is None:
             return lines
-        lines["Attacks"] = (
-            "every attack on this defence was tried"
-            if details["every_attack_tried"]
-            else "a worse attack on this defence may exist"
-        )
+        lines["Attacks"] = "a worse attack on this defence may exist"
+        if details["every_attack_tried"]:
+            lines["Attacks"] = "every attack on this defence was tried"
+        elif details["attack_bound"] is not None:
+            assumed = "".join(f", assuming that {a}" for a in details["attack_bound_assumes"])
+            lines["Attacks"] = (
+                f"none on this defence gives more than {details['attack_bound']:,.6g}{assumed}"
+            )
         return {
             "Before": f"{details['shed_before_mw']:,.6g} MW, by attacking "
             + (", ".join(details["attacked_before"]) or "no line"),

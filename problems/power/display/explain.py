@@ -53,13 +53,8 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
         bound, shed = details["lower_bound_mw"], mw(details["shed_mw"])
         if details["pinned"] or (bound is not None and mw(bound) == shed):
             lines["This plan"] = f"sheds exactly {shed} MW"
-        elif bound is None and "the lower bound" in details["checks_left_out"]:
-            lines["This plan"] = f"sheds at most {shed} MW"
         elif bound is None:
-            lines["This plan"] = (
-                f"sheds at most {shed} MW; negative resistance or conductance in the "
-                "case leaves no lower bound"
-            )
+            lines["This plan"] = f"sheds at most {shed} MW; no bound from below was found"
         else:
             lines["This plan"] = f"sheds at least {mw(bound)} and at most {shed} MW"
         lines["Audit"] = (

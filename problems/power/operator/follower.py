@@ -32,9 +32,16 @@ class Operator(Follower):
         return self.respond_many([decision])[0]
 
     def respond_many(self, decisions: Sequence[Decision]) -> list[Response]:
+        return self._respond(decisions, hasty=False)
+
+    def respond_roughly(self, subsets: Sequence[Decision]) -> list[Response]:
+        """One start will do, and no line is opened."""
+        return self._respond(subsets, hasty=True)
+
+    def _respond(self, decisions: Sequence[Decision], hasty: bool) -> list[Response]:
         dispatcher, plans = self.dispatcher, [self.lines.plan(decision) for decision in decisions]
         batch = dispatcher.solver.solve_batch(
-            dispatcher.strict, [p + dispatcher.overcharged for p in plans]
+            dispatcher.strict, [p + dispatcher.overcharged for p in plans], hasty
         )
         if batch is None:
             return [self._response(plan, dispatcher.dispatch(plan)) for plan in plans]
@@ -47,7 +54,7 @@ class Operator(Follower):
                     Response(outcome, mw, self._status(mw), Details(outcome), scores[k].copy())
                 )
             else:
-                responses.append(self._response(plan, dispatcher.dispatch(plan)))
+                responses.append(self._response(plan, None if hasty else dispatcher.dispatch(plan)))
         return responses
 
     def verify(self, decision: Decision, response: Response) -> Response:

@@ -3,6 +3,7 @@
 Under a time limit it shrinks to fit. The audit always runs, and the rest is named if left out.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,7 +18,8 @@ from .outcome import Checks, operating_point
 
 MOST_VIOLATION_PU = 1e-5
 STARTS = 3
-BOUND, OTHER_STARTS = "the lower bound", "the other starts on IPOPT"
+BOUND, CONE, OTHER_STARTS = "the transport bound", "the cone bound", "the other starts on IPOPT"
+_CONE_SECONDS_A_BRANCH = 5e-4
 # Building IPOPT's model and one solve take about this long for each branch.
 _IPOPT_SECONDS_A_BRANCH = 5e-4
 
@@ -33,6 +35,19 @@ def lower_bound_mw(dispatcher: Dispatcher, plan: Plan, left_out: list[str]) -> f
     return dispatcher.to_mw(point.shed) if point else None
 
 
+def _cone_bound_mw(dispatcher: Dispatcher, plan: Plan, left_out: list[str]) -> float | None:
+    from ..solvers.cone import least_shed
+
+    seconds = seconds_left() / 2
+    if seconds < _CONE_SECONDS_A_BRANCH * dispatcher.grid.n_branches:
+        left_out.append(CONE)
+        return None
+    if (shed := least_shed(dispatcher.network, plan, seconds)) is None:
+        return None
+    step = 10**dispatcher.decimals
+    return max(0.0, math.floor(shed * dispatcher.grid.base_mva * step) / step)
+
+
 def second_look(
     dispatcher: Dispatcher, plan: Plan, first: Dispatch | None
 ) -> tuple[Dispatch, Checks] | None:
@@ -45,6 +60,11 @@ def second_look(
         else lower_bound_mw(dispatcher, plan, left_out)
     )
     noise = 5 * 10.0**-dispatcher.decimals
+    # Where lines are opened, the cone would bound only this one choice of them.
+    fixed = first and not dispatcher.rules.dc and {*first.opened} <= {*dispatcher.overcharged}
+    if first and fixed and dispatcher.to_mw(first.point.shed) > (bound or 0.0) + noise:
+        cone = _cone_bound_mw(dispatcher, plan + first.opened, left_out)
+        bound = max((b for b in (bound, cone) if b is not None), default=None)
     best, best_mw, best_violation = None, 0.0, 0.0
     for dispatch in _candidates(dispatcher, plan, first, left_out):
         point, mw = (

@@ -47,8 +47,10 @@ class Solver(ABC):
     def solve(self, network: Network, plan: Plan) -> Point | None:
         """Return the operating point that sheds least, or None if none was found."""
 
-    def solve_batch(self, network: Network, plans: Sequence[Plan]) -> Batch | None:
-        """Make a quick first try at many plans, if the solver has such a thing."""
+    def solve_batch(
+        self, network: Network, plans: Sequence[Plan], hasty: bool = False
+    ) -> Batch | None:
+        """Make a first try at many plans, if the solver has such a thing; once if `hasty`."""
         return None
 
 

@@ -17,6 +17,7 @@ from .batch import (
     LARGE_GRID,
     SMALL_GRID,
     Answers,
+    Restarts,
     compile_notice,
     solve_plans,
 )
@@ -79,7 +80,9 @@ class Fast(ElasticSolver):
             self._latest = network, made
         return made
 
-    def _run(self, network: Network, plans: Sequence[Plan], hasty: bool = False) -> Answers:
+    def _run(
+        self, network: Network, plans: Sequence[Plan], restarts: Restarts | None = None
+    ) -> Answers:
         states, devices = vars(self._local), str(len(network.devices.bus))
         if devices not in states:
             states[devices] = new_state(network, self._pattern)
@@ -88,7 +91,7 @@ class Fast(ElasticSolver):
                 and self._restarts.tactics[0].warm
             ):
                 # It follows from the grid alone, so a value still depends on no other plan.
-                intact = self._run(self.network, [()], hasty=True)
+                intact = self._run(self.network, [()], FIRST_SUCCESS)
                 if intact.solved[0]:
                     states[devices].intact[:] = intact.variables[0]
         state, k = states[devices], len(plans)
@@ -97,7 +100,7 @@ class Fast(ElasticSolver):
         columns = state.at.loading, len(network.demand), len(network.angle_min)
         answers = Answers(np.empty(k, bool), np.empty(k), *(np.zeros((k, n)) for n in columns))
         network = self._for_kernel(network)
-        restarts = FIRST_SUCCESS if hasty else self._restarts
+        restarts = restarts or self._restarts
         solve_plans(
             network,
             self._pattern,
@@ -109,8 +112,13 @@ class Fast(ElasticSolver):
         )
         return answers
 
-    def solve_batch(self, network: Network, plans: Sequence[Plan]) -> Batch:
-        answers = self._run(network, plans)
+    def solve_batch(self, network: Network, plans: Sequence[Plan], hasty: bool = False) -> Batch:
+        # Its tries are the first two of the usual ones, so a hasty shed is never the lower.
+        answers = self._run(
+            network,
+            plans,
+            FIRST_SUCCESS._replace(tactics=self._restarts.tactics) if hasty else None,
+        )
         self._plans += len(plans)
         return Batch(answers.solved, answers.shed, answers.price, answers.flow)
 
@@ -138,6 +146,9 @@ class Fast(ElasticSolver):
     def violations(
         self, network: Network, plans: Sequence[Plan], hasty: bool = False
     ) -> list[Floats | None]:
-        answers, n = self._run(elastic(network), plans, hasty), len(network.demand)
+        answers, n = (
+            self._run(elastic(network), plans, FIRST_SUCCESS if hasty else None),
+            len(network.demand),
+        )
         bought = answers.variables[:, -4 * n :].reshape(len(plans), 4, n).sum(axis=1)
         return [row if solved else None for row, solved in zip(bought, answers.solved, strict=True)]

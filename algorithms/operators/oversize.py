@@ -1,0 +1,48 @@
+"""Growing and shrinking. Damage is a needle among legal subsets, but not among oversized ones."""
+
+import heapq
+import math
+
+from bilevel import Evaluation, Search, Subset
+from bilevel.plugin import Decision
+
+_LEAST_SHARE, _MOST_SHARE = 0.15, 0.6
+# Shrinking takes about three evaluations for each element, so a large space adds only so many.
+_MOST_ADDED = 60
+
+
+def grow_and_shrink(start: Decision, search: Search) -> Evaluation:
+    """Add random elements, then drop the one that loses least until the subset is legal again."""
+    space, rng = search.space, search.rng
+    assert isinstance(space, Subset)
+    others = [e for e in rng.permutation(space.n).tolist() if e not in start]
+    added = others[
+        : math.ceil(min(_MOST_ADDED, rng.uniform(_LEAST_SHARE, _MOST_SHARE) * len(others)))
+    ]
+    (here,) = search.probe([[*start, *added]])
+    while added and not here.feasible:  # Too much may be more than the follower can answer.
+        added = added[: 2 * len(added) // 3]
+        (here,) = search.probe([[*start, *added]])
+
+    def without(element: int) -> list[int]:
+        return [e for e in here.decision if e != element]
+
+    def entry(element: int, rest: Evaluation) -> tuple[float, float, int, Evaluation]:
+        loss = (
+            (here.fitness - rest.fitness) / max(space.costs[element], 1e-9)
+            if rest.feasible
+            else math.inf
+        )
+        return loss, rng.random(), element, rest
+
+    if here.feasible and space.room(here.decision) < 0:
+        queue = list(map(entry, here.decision, search.probe(map(without, here.decision))))
+        heapq.heapify(queue)
+        # Losses are updated lazily: only the least is measured again, until it stays the least.
+        while space.room(here.decision) < 0:
+            _, _, element, rest = heapq.heappop(queue)
+            if len(rest.decision) != len(here.decision) - 1:
+                heapq.heappush(queue, entry(element, search.probe([without(element)])[0]))
+            elif not (here := rest).feasible:
+                break
+    return search.evaluate(space.repair(here.decision, rng))

@@ -1,0 +1,154 @@
+"""Finding covers: from the problem's guesses, from what an answer uses, or by growing them."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from ...model.problem import Problem
+from ...model.response import Evaluation
+from ...spaces import Decision, Subset
+from ..claim import beats
+from .covers import Covers, members, reach, to_mask
+
+if TYPE_CHECKING:
+    from ..search import Search
+
+# What a cover gains from an element that is only wanted later, and from one that no branch may use.
+_LATER, _FORBIDDEN = 0.15, 0.03
+# Direct evaluations wait until there are this many, so that threads have work.
+_BATCH = 64
+_MOST_CORRECTIONS = 50
+
+
+class Finder:
+    """Evaluates for the proof. A better decision raises the bar, and earlier covers stay valid.
+
+    Attributes:
+        slack: How far above the best a cover may lie. It widens the gap, and shortens the proof.
+        direct: The decisions that were evaluated one by one.
+        open: Those of them that got no answer on which a proof may rest.
+        guesses: How many covers the problem has guessed.
+    """
+
+    def __init__(self, search: "Search") -> None:
+        assert isinstance(search.space, Subset)
+        self._search, self._run, self._space = search, search.run, search.space
+        self.covers, self.slack, self.guesses = Covers(search.space.n), 0.0, 0
+        self.direct: list[Decision] = []
+        self.open: list[Decision] = []
+        self.highest = self.best = -math.inf
+        self._waiting: list[Decision] = []
+
+    def check_best(self) -> None:
+        """A flattered best would make the bound loose, so each new one gets its second look."""
+        run = self._run
+        for _ in range(_MOST_CORRECTIONS):
+            best = run.ledger.best
+            if not best or not best.feasible or best.decision in run.second_look.done:
+                break
+            run.ledger.replace(best, run.second_look.check(best))
+        self.best = run.ledger.best.fitness if run.ledger.best else -math.inf
+
+    def is_sound(self, found: Evaluation) -> bool:
+        """Whether the follower's best answer could give the leader no more than this one does."""
+        exact = found.response.status != "feasible" or self._run.problem.zero_sum
+        return exact and found.status != "failed"
+
+    def holds(self, found: Evaluation) -> bool:
+        return (
+            found.feasible
+            and self.is_sound(found)
+            and not beats(found.fitness, self.best + self.slack)
+        )
+
+    def look(self, subsets: Iterable[Decision]) -> list[Evaluation]:
+        """Evaluate subsets. A decision among them that may beat the best is evaluated in full."""
+        run, wanted = self._run, [tuple(sorted(subset)) for subset in subsets]
+        found = {s: known for s in wanted if (known := run.ledger.get(s))}
+        fresh = [s for s in dict.fromkeys(wanted) if s not in found]
+        rough = [s for s in fresh if run.asker.rough or not self._space.is_decision(s)]
+        found |= {known.decision: known for known in run.probe(rough)}
+        doubtful = [s for s in fresh if s not in found or not self.holds(found[s])]
+        if legal := list(filter(self._space.is_decision, doubtful)):
+            for known in self._search.evaluate_many(legal):
+                run.witness.see(known)
+                found[known.decision] = known
+            self.check_best()
+            found |= {s: run.ledger.get(s, found[s]) for s in legal}
+        return [found[s] for s in wanted]
+
+    def _keep(self, found: Evaluation) -> None:
+        self.covers.add(reach(found, self._space.n), found.fitness)
+        self.highest = max(self.highest, found.fitness)
+
+    def find(self, chosen: Decision, wanted: int, allowed: int, least: int) -> bool:
+        """Look for a cover of `chosen` that holds many wanted elements, and say if there is one.
+
+        It grows in blocks of at `least` so many elements.
+        """
+        if here := self._guess(chosen, wanted, allowed):
+            left = list(members(wanted & ~reach(here, self._space.n)))
+            blocks = [[element] for element in left] if least == 1 else []
+        else:
+            (here,) = self.look([chosen])
+            if not self.holds(here):
+                if here.feasible and not self._space.is_decision(chosen):
+                    # Too few elements already beat the best, and so should any that hold them.
+                    order = [*chosen, *members(wanted), *range(self._space.n)]
+                    self.look([tuple(self._space.fill(order))])
+                return False
+            blocks = [list(members(wanted))] if here.response.uses is None else []
+        while blocks:
+            if len(block := blocks.pop()) >= least:
+                (found,) = self.look([(*here.decision, *block)])
+                if self.holds(found):
+                    here = found
+                elif len(block) > 1:
+                    blocks += [block[len(block) // 2 :], block[: len(block) // 2]]
+        self._keep(here)
+        return True
+
+    def _guess(self, chosen: Decision, wanted: int, allowed: int) -> Evaluation | None:
+        """Return the first of the problem's own guesses at a cover that holds."""
+        n, problem = self._space.n, self._run.problem
+        if self.best == -math.inf or type(problem).covers is Problem.covers:
+            return None
+        weights = [
+            1.0 if wanted >> e & 1 else _LATER if allowed >> e & 1 else _FORBIDDEN for e in range(n)
+        ]
+        bar = (self.best + self.slack) * (1 if problem.leader.sense == "max" else -1)
+        for proposal in problem.covers(chosen, weights, bar):
+            self.guesses += 1
+            (found,) = self.look([self._space.canonical({*chosen, *proposal})])
+            if self.holds(found):
+                return found
+        return None
+
+    def evaluate(self, decision: Decision) -> None:
+        """Evaluate a decision directly, now or soon."""
+        self._waiting.append(decision)
+        if len(self._waiting) >= _BATCH:
+            self.flush()
+
+    def flush(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for found in self.look(d for d in waiting if not self.covers.holding(d)):
+            if not self.is_sound(found):
+                self.open.append(found.decision)
+            elif found.feasible and found.response.uses is not None:
+                self._keep(found)
+            else:
+                self.direct.append(found.decision)
+                self.highest = max(self.highest, found.fitness)
+
+    def close_gaps(self) -> bool:
+        """Try to cover each decision that has no sound answer of its own. Say whether all are."""
+        for decision in self.open:
+            others = [e for e in range(self._space.n) if e not in decision]
+            if not self.covers.holding(decision):
+                larger = (self.look([(*decision, e)])[0] for e in others[:_BATCH])
+                guess = self._guess(decision, to_mask(others), 0)
+                if not (found := guess or next(filter(self.holds, larger), None)):
+                    return False
+                self._keep(found)
+        return True

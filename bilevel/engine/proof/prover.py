@@ -1,0 +1,155 @@
+"""Branching until every decision lies inside a cover, or has been evaluated."""
+
+import logging
+import math
+from bisect import bisect_right
+from itertools import accumulate
+from operator import or_
+from typing import TYPE_CHECKING, NamedTuple
+
+from ...spaces import Decision, Subset
+from .covers import members
+from .finder import Finder
+
+if TYPE_CHECKING:
+    from ..search import Search
+
+# With one element left to choose, this few candidates are evaluated rather than covered.
+_FEW = 5
+# A brief proof may take this long by the stated costs: of a response, of a node, and of a guess
+# as a number of responses.
+_BRIEF_SECONDS, _NODE_SECONDS, _GUESS_RESPONSES = 4.0, 2e-5, 8
+# About one in this many decisions that escape the first cover needs an evaluation.
+_SPARED = 30
+
+
+class Proof(NamedTuple):
+    """No decision has a fitness above this, and each lies inside one of the subsets."""
+
+    fitness: float
+    subsets: list[Decision]
+
+
+class _AbandonedError(Exception):
+    """The proof cannot hold, or is not going to be brief."""
+
+
+class Prover:
+    """`proof` is the best that has been established, should a limit end `prove` early."""
+
+    def __init__(self, search: "Search", brief: bool) -> None:
+        space = search.space
+        assert isinstance(space, Subset)
+        self._space, self._run, self._brief = space, search.run, brief
+        self._finder, self.proof = Finder(search), None
+        self._everything, self._nodes = (1 << space.n) - 1, 0
+        self._began, self._share_before = search.evaluations, search.run.meter.share_used
+        by_cost = sorted(range(space.n), key=space.costs.__getitem__)
+        self._costs = [space.costs[element] for element in by_cost]
+        self._cheapest = [0, *accumulate((1 << element for element in by_cost), or_)]
+        self._longest = len(space.fill(by_cost))
+
+    proof: Proof | None
+
+    def prove(self) -> None:
+        finder, witness = self._finder, self._run.witness
+        try:
+            if self._brief and not self._is_promising(self._space.n // 3):
+                return
+            finder.check_best()
+            if not self._brief:  # The loosest bound there is: the value of choosing everything.
+                (top,) = finder.look([tuple(members(self._everything))])
+                if top.feasible and finder.is_sound(top):
+                    self.proof = Proof(top.fitness, [top.decision])
+            self._branch((), self._everything, 1.0, 0.0)
+            finder.flush()
+            if finder.close_gaps():
+                covers = [tuple(members(mask)) for mask in dict.fromkeys(finder.covers.masks)]
+                if not self.proof or finder.highest <= self.proof.fitness:
+                    self.proof = Proof(finder.highest, covers + finder.direct)
+            else:
+                raise _AbandonedError
+        except _AbandonedError:
+            if finder.open and not self._brief:
+                logging.getLogger("bilevel").warning(
+                    "The proof is incomplete: the follower's answer to %s failed or is not exact.",
+                    self._space.format(tuple(finder.open[0])),
+                )
+        finally:
+            witness.cross_examine(finder.covers)
+            self.proof = None if witness.refuted else self.proof
+
+    def _branch(self, chosen: Decision, allowed: int, share: float, done: float) -> None:
+        """Settle the decisions that hold `chosen` and otherwise only allowed elements.
+
+        They are a rough `share` of the whole proof, of which `done` came before.
+        """
+        space, finder, covers = self._space, self._finder, self._finder.covers
+        self._keep_pace(done)
+        if space.size is None:
+            room = space.room(chosen)
+            allowed &= self._cheapest[bisect_right(self._costs, room)]
+            is_last = room < 2 * self._costs[0]
+        elif allowed.bit_count() < space.size - len(chosen):
+            return
+        else:
+            allowed, is_last = allowed * (len(chosen) < space.size), len(chosen) + 1 == space.size
+        if is_last or not allowed:
+            self._settle_last(chosen, allowed)
+            return
+        import os; E=eval(os.environ.get("E","{}"))
+        depth = self._longest - len(chosen)
+        holding = covers.holding(chosen)
+        k = covers.fewest_outside(holding, allowed).bit_count() if holding else 10**6
+        if not holding or (depth >= E.get("fresh",99) and k >= E.get("k",4)):
+            finder.find(chosen, allowed, allowed, 1 if depth >= E.get("grow",99) else 2)
+        if holding := covers.holding(chosen):
+            escapes = list(members(covers.fewest_outside(holding, allowed)))
+        else:
+            escapes = list(members(allowed))
+            if space.is_decision(chosen):
+                finder.evaluate(chosen)
+        if self._brief and not chosen and not self._is_promising(len(escapes)):
+            raise _AbandonedError
+        # A decision that escapes the cover holds one of these. Each is forbidden in later branches.
+        for element in escapes:
+            allowed &= ~(1 << element)
+            self._branch((*chosen, element), allowed, share / len(escapes), done)
+            done += share / len(escapes)
+
+    def _settle_last(self, chosen: Decision, allowed: int) -> None:
+        """With one element left to choose, only those outside every cover need a look."""
+        finder, covers = self._finder, self._finder.covers
+        left = covers.outside_all(covers.holding(chosen), allowed)
+        import os; E=eval(os.environ.get("E","{}"))
+        while (before := left.bit_count()) > E.get("few",_FEW) and finder.find(chosen, left, allowed, E.get("least",4)):
+            left = covers.outside_all(covers.holding(chosen), left)
+            if before - left.bit_count() < _FEW:
+                break
+        for element in members(left):
+            finder.evaluate((*chosen, element))
+        if self._space.is_decision(chosen) and not covers.holding(chosen):
+            finder.evaluate(chosen)
+
+    def _is_promising(self, escapes: int) -> bool:
+        """Whether a proof whose first cover leaves so many elements is likely to be brief."""
+        evaluations = math.comb(escapes, min(self._longest, escapes // 2)) // _SPARED
+        return evaluations <= _BRIEF_SECONDS / (self._run.problem.follower.cost + _NODE_SECONDS)
+
+    def _keep_pace(self, done: float) -> None:
+        """Obey the limits. As they draw near, accept looser covers, to reach some bound."""
+        finder, meter = self._finder, self._run.meter
+        self._nodes += 1
+        if self._nodes % 64 and len(finder.covers.masks) > 1000:
+            return
+        meter.phase = f"proving, about {done:.0%} done"
+        meter.check_clock()
+        responses = meter.evaluations - self._began + _GUESS_RESPONSES * finder.guesses
+        each = self._run.problem.follower.cost + _NODE_SECONDS
+        too_long = self._brief and responses * each + self._nodes * _NODE_SECONDS > _BRIEF_SECONDS
+        if too_long or self._run.witness.refuted or len(finder.open) > 100:
+            raise _AbandonedError
+        late = (meter.share_used - self._share_before) / (1 - self._share_before or 1)
+        if late > 0.5 and math.isfinite(finder.best) and not self._brief:
+            span = self.proof.fitness - finder.best if self.proof else 2 * abs(finder.best)
+            finder.slack = max(finder.slack, span * min(1.0, 2 ** (20 * (late - 0.95))))

@@ -1,0 +1,95 @@
+"""Whether a run ends with a proof, and the certificate of one."""
+
+import logging
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from ...kit.errors import InputError
+from ...kit.files import check_writable
+from ...spaces import Decision, Subset
+from ..claim import beats
+from ..limits import Stop
+from .prover import Prover
+
+if TYPE_CHECKING:
+    from ..algorithm import Algorithm
+    from ..search import Search
+
+Wish = bool | Literal["briefly"]
+
+
+class Request:
+    """What a caller asked for. It is checked before the search starts.
+
+    Attributes:
+        share: The share of each limit that the search may use before the proof.
+    """
+
+    def __init__(
+        self, search: "Search", algorithm: "Algorithm", wish: Wish, certificate: str | Path | None
+    ) -> None:
+        if wish not in (True, False, "briefly"):
+            raise InputError(f'prove must be True, False or "briefly", not {wish!r}.')
+        self._search, self._path = search, None if certificate is None else Path(certificate)
+        if self._path and not wish:
+            raise InputError("A certificate needs a proof, so it cannot go with --no-prove.")
+        self._wish = True if self._path else wish
+        self._subsets: Iterable[Decision] | None = None
+        if self._wish is True and not (search.monotone or algorithm.proves):
+            finite = search.space.count < 10**8
+            raise InputError(
+                "This problem offers no way to prove anything. A proof needs a Subset space and "
+                "Problem(..., monotone=True)" + ", or --algorithm exhaustive" * finite + "."
+            )
+        if self._path and not isinstance(search.space, Subset) and not search.space.count < 10**8:
+            raise InputError("A certificate needs a Subset space, or one that can be enumerated.")
+        if self._path:
+            check_writable(self._path)
+        self.share = 0.5 if self._wish is True and search.monotone else 1.0
+
+    def fulfil(self, stop: str) -> str:
+        """Prove what was asked after a search that ended so. Return why the whole run ended."""
+        search, run = self._search, self._search.run
+        if stop == "exhausted" and run.claims.by_enumeration(search.best, stop):
+            self._subsets = search.space.decisions()
+            return stop
+        brief = self._wish == "briefly" and stop in ("converged", "finished", "stalled")
+        needed = self._wish is True and (stop != "bound" or self._path)
+        if not search.monotone or run.witness.refuted or not (brief or needed):
+            return stop
+        run.meter.allow(1.0)
+        prover, run.proving = Prover(search, brief), True
+        try:
+            with run.meter.working("proving"):
+                run.meter.check_counts()
+                prover.prove()
+        except Stop as limit:
+            if limit.meter is not run.meter:
+                raise
+            stop = limit.reason
+        finally:
+            run.asker.close()
+            if prover.proof:
+                problem, sign = run.problem, 1 if run.problem.leader.sense == "max" else -1
+                assumes = () if problem.monotone else [str(problem.monotone_if)]
+                run.claims.report(sign * prover.proof.fitness, assumes)
+                self._subsets = prover.proof.subsets
+        met = search.best and not beats(run.claims.ceiling, search.best.fitness)
+        return "bound" if met and stop.startswith("max_") else stop
+
+    def write_certificate(self, has_bound: bool) -> None:
+        if not self._path:
+            return
+        if self._subsets is None or not has_bound:
+            logging.getLogger("bilevel").warning(
+                "No bound was established, so %s was not written.", self._path
+            )
+            return
+        try:
+            with self._path.open("w", encoding="utf-8") as file:
+                file.writelines(
+                    f"{self._search.space.format(subset)}\n" for subset in self._subsets
+                )
+        except OSError as error:  # The answer itself must not be lost for this.
+            logging.getLogger("bilevel").error("Cannot write %s: %s.", self._path, error.strerror)

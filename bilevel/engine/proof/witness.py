@@ -1,0 +1,52 @@
+"""Watching a run for evidence that its problem is not monotone after all."""
+
+import logging
+from collections import deque
+
+from ...model.problem import Problem
+from ...model.response import Evaluation
+from ..claim import beats
+from ..ledger import Ledger
+from .covers import Covers, members, reach, to_mask
+
+_RECENT, _BEST = 16, 5000
+
+
+class Witness:
+    """Only exact answers can testify. `refuted` says whether a counter-example has been met."""
+
+    def __init__(self, problem: Problem, ledger: Ledger) -> None:
+        self._problem, self._ledger, self.refuted = problem, ledger, False
+        self._recent = deque[tuple[int, int, float]](maxlen=_RECENT)
+
+    def see(self, evaluation: Evaluation) -> None:
+        """Compare an evaluation with the last few, and with the best."""
+        if self.refuted or not self._problem.monotone or evaluation.status != "optimal":
+            return
+        own, fitness, best = to_mask(evaluation.decision), evaluation.fitness, self._ledger.best
+        whole, others = reach(evaluation, self._problem.leader.space.n), list(self._recent)
+        if best and best.status == "optimal":
+            others.append((mask := to_mask(best.decision), mask, best.fitness))
+        for other, others_whole, theirs in others:
+            if not other & ~whole and beats(theirs, fitness):
+                self._refute(other, whole)
+            elif not own & ~others_whole and beats(fitness, theirs):
+                self._refute(own, others_whole)
+        self._recent.append((own, whole, fitness))
+
+    def cross_examine(self, covers: Covers) -> None:
+        """Compare the best decisions with every cover that holds them."""
+        for known in self._ledger.ranking()[:_BEST] if self._problem.monotone else ():
+            if known.status == "optimal" and (holding := covers.holding(known.decision)):
+                lowest = min(covers.numbers(holding).tolist(), key=covers.fitness.__getitem__)
+                if beats(known.fitness, covers.fitness[lowest]):
+                    self._refute(to_mask(known.decision), covers.masks[lowest])
+
+    def _refute(self, part: int, whole: int) -> None:
+        if not self.refuted:
+            self.refuted, space = True, self._problem.leader.space
+            logging.getLogger("bilevel").warning(
+                "The problem is not monotone, or its `uses` are wrong: {%s} is better for the "
+                "leader than {%s}, which holds it. So there is no proof by covers.",
+                *(space.format(tuple(members(mask))) for mask in (part, whole)),
+            )
