@@ -63,17 +63,20 @@ def plain(text: str) -> str:
     return text if text.isascii() else text.translate(_PLAIN)
 
 
-def read_table(path: str | Path, *columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
+def read_table(
+    path: str | Path, *columns: Sequence[str], optional: int = 0
+) -> Iterator[tuple[int, list[str]]]:
     """Yield the line number and the wanted cells of each row of a CSV file.
 
     Each column is a list of the names that it may have. Anything above the header is a title.
+    The last `optional` columns may be missing, and their cells are then empty.
     """
     lines = _lines(path)
     for index, (_, line) in enumerate(lines):
         for delimiter in ",;\t|":
             header = [cell.lower() for cell in _cells(line, delimiter)]
             places = [next((header.index(n) for n in c if n in header), -1) for c in columns]
-            if min(places) < 0:
+            if min(places[: len(places) - optional]) < 0:
                 continue
             for number, row in lines[index + 1 :]:
                 cells = _cells(row, delimiter) + [""] * len(header)
@@ -85,7 +88,8 @@ def read_table(path: str | Path, *columns: Sequence[str]) -> Iterator[tuple[int,
                 if [cell.lower() for cell in cells[: len(header)]] != header:
                     yield number, [cells[place] for place in places]
             return
-    raise InputError(f"{path} has no header with the columns {listing(c[0] for c in columns)}.")
+    needed = listing(names[0] for names in columns[: len(columns) - optional])
+    raise InputError(f"{path} has no header with the columns {needed}.")
 
 
 def read_decisions(path: str | Path) -> list[tuple[int, str]]:

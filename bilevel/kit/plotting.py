@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 def check_plot_file(path: Path) -> None:
+    """Refuse a path to which `plot_to` could not write."""
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"Cannot write a plot to {path}: its name must end in .png, .svg or .pdf.")
     check_writable(path)

@@ -34,16 +34,20 @@ def new_app(help: str | None = None) -> typer.Typer:
 
 
 def with_options(
-    command: Callable[..., None], factory: Callable[..., Any] | None, /, **fixed: Any
+    command: Callable[..., None],
+    factory: Callable[..., Any] | None,
+    /,
+    omit: Sequence[str] = (),
+    **fixed: Any,
 ) -> Any:
     """Give a command a flag for each option of a problem; it gets those given as `options`.
 
     An option whose name the command already uses becomes `--problem-NAME`. The `fixed`
-    arguments are passed on, and get no flag.
+    arguments are passed on, and get no flag; nor do the options in `omit`.
     """
     declared = inspect.signature(command).parameters
     own = {name: declared[name] for name in declared if name != "options" and name not in fixed}
-    options = options_of(factory) if factory else {}
+    options = {k: v for k, v in options_of(factory).items() if k not in omit} if factory else {}
     added = [_argument(option) for option in options.values() if option.positional]
     taken = {*own, "json", "set", "help"}
     added += [_flag(option, option.name in taken) for option in options.values()]

@@ -19,19 +19,20 @@ if TYPE_CHECKING:
     )  # fmt: skip
     from ..kit.highs import Program
     from ..kit.options import check_arguments
+    from ..kit.plotting import check_plot_file, plot_to
     from ..kit.terminal import (
         new_app, print_fields, print_json, print_table, progress_bar, with_options,
     )  # fmt: skip
     from ..spaces import Decision
 
 __all__ = [
-    "Decision", "ExactProgram", "Program", "advice", "check_arguments", "check_writable",
-    "listing", "located", "new_app",
-    "parse_number", "plain", "print_fields", "print_json", "print_table", "progress_bar",
+    "Decision", "ExactProgram", "Program", "advice", "check_arguments", "check_plot_file",
+    "check_writable", "listing", "located", "new_app", "parse_number", "plain", "plot_to",
+    "print_fields", "print_json", "print_table", "progress_bar",
     "read_bytes", "read_table", "read_text", "seconds_left", "with_options", "write_csv",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:
     _MODULES = ("kit.errors", "kit.files", "kit.options", "spaces", "engine.limits")
-    _MODULES += ("kit.terminal", "kit.exact")
+    _MODULES += ("kit.plotting", "kit.terminal", "kit.exact")
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

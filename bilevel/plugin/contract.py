@@ -149,7 +149,11 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
             larger = tuple(members(reach(part, space.n)) if by_uses else sorted(order[:more]))
             whole = problem.judge(larger, follower.respond(larger))
             better, other = (whole, part) if by_uses else (part, whole)
-            if other.feasible and better.status == "optimal" and beats(better.fitness, other.fitness):
+            if (
+                other.feasible
+                and better.status == "optimal"
+                and beats(better.fitness, other.fitness)
+            ):
                 fault = "An answer needs more than it uses" if by_uses else "It is not monotone"
                 sides = (f"{{{space.format(e.decision)}}} gives {e.value:g}" for e in (part, whole))
                 return f"{fault}: {', but '.join(sides)}."

@@ -10,6 +10,8 @@ NAMES = [
     "enumeration",
     "attacks",
     "large",
+    "proofs",
+    "planning",
     "portfolio",
     "defence",
     "suites",

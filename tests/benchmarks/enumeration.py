@@ -21,5 +21,5 @@ def main():
             known,
         )
         figure("  failed plans", found["failed"], at_most=0)
-        figure("  seconds", seconds, at_most=60 if budget == 4 else None)
+        figure("  seconds", seconds, at_most=60)
         figure("  MB", megabytes, at_most=1000)

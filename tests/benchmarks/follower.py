@@ -48,7 +48,7 @@ def against_ipopt(name, count, goal):
         plans, responses, fast = plans + solved, responses + answers, fast + seconds
     slow = sum(runs[plan][1] for plan in plans)
     above = sum(
-        response.value > problem.dispatcher.to_mw(runs[plan][0].shed) + 0.1
+        response.value > problem.dispatcher.to_value(runs[plan][0].shed) + 0.1
         for plan, response in zip(plans, responses, strict=True)
     )
     each = 1e3 / len(plans)

@@ -23,17 +23,23 @@ ALGORITHMS = {
 
 def race(name, instance, options, target, seeds):
     """Return each algorithm's hits and evaluations on one instance."""
-    problem, known = bl.load_problem(name, instance, **options), {}
-    answer = problem.follower.respond_many
+    problem = bl.load_problem(name, instance, **options)
+    follower = problem.follower
 
-    def recall(decisions):
+    def recalling(answer):
         """Only evaluations are counted here, so the runs may share the follower's answers."""
-        if new := [decision for decision in decisions if decision not in known]:
-            known.update(zip(new, answer(new), strict=True))
-        return [known[decision] for decision in decisions]
+        known = {}
 
-    problem.follower.respond_many, problem.follower.verify = recall, lambda _, response: response
-    outcome = {}
+        def recall(decisions):
+            if new := [decision for decision in decisions if decision not in known]:
+                known.update(zip(new, answer(new), strict=True))
+            return [known[decision] for decision in decisions]
+
+        return recall
+
+    follower.respond_many = recalling(follower.respond_many)
+    follower.respond_roughly = recalling(follower.respond_roughly)
+    follower.verify, outcome = lambda _, response: response, {}
     for label, (algorithm, parameters) in ALGORITHMS.items():
         method = bl.load_algorithm(algorithm, **parameters)
         limits = {"max_evals": EVALUATIONS, "target": target, "restart": True, "jobs": 1}
@@ -50,26 +56,27 @@ def compare(title, races):
     outcomes = [
         future.result() for future in [get_reusable_executor().submit(race, *r) for r in races]
     ]
-    erts, runs = {}, sum(seeds for *_, seeds in races)
+    erts, rates, runs = {}, {}, sum(seeds for *_, seeds in races)
     for label in ALGORITHMS:
         cells = [outcome[label] for outcome in outcomes]
         erts[label] = geometric_mean(spent / max(hits, 1) for hits, spent in cells)
         bound = "" if all(hits for hits, _ in cells) else "over "
-        rate = sum(hits for hits, _ in cells) / runs
+        rates[label] = rate = sum(hits for hits, _ in cells) / runs
         print(
             f"{title}, {label}: {rate:.0%} hits, ERT {bound}{erts[label]:,.0f}",
             flush=True,
         )
-    return erts
+    return erts, rates
 
 
 def main():
-    erts = compare(
+    erts, rates = compare(
         "RTS-24",
         [("power", None, {"budget": m}, 0.999 * mw, SEEDS) for m, mw in enumerate(WORST, 3)],
     )
     figure("guided's ERT over hga's", erts["guided"] / erts["hga"], at_most=0.1)
     figure("  without suggest", erts["guided, no suggest"] / erts["hga"], at_most=0.5)
+    figure("guided with no hooks: % of runs that hit", 100 * rates["guided, no hooks"], at_least=80)
     if have(DATA / "knapsack/optima.csv"):
         rows = [row for row in table("knapsack/optima.csv") if row["file"].startswith("CCLW")]
         compare(

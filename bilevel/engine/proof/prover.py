@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from ..search import Search
 
 # With one element left to choose, this few candidates are evaluated rather than covered.
-_FEW = 5
+_FEW = 3
+# A node is high if this many elements are left to choose.
+_HIGH = 3
 # A brief proof may take this long by the stated costs: of a response, of a node, and of a guess
 # as a number of responses.
 _BRIEF_SECONDS, _NODE_SECONDS, _GUESS_RESPONSES = 4.0, 2e-5, 8
@@ -97,12 +99,10 @@ class Prover:
         if is_last or not allowed:
             self._settle_last(chosen, allowed)
             return
-        import os; E=eval(os.environ.get("E","{}"))
-        depth = self._longest - len(chosen)
-        holding = covers.holding(chosen)
-        k = covers.fewest_outside(holding, allowed).bit_count() if holding else 10**6
-        if not holding or (depth >= E.get("fresh",99) and k >= E.get("k",4)):
-            finder.find(chosen, allowed, allowed, 1 if depth >= E.get("grow",99) else 2)
+        # High in the tree, one element fewer to branch on repays a cover made for this very node.
+        holding, is_high = covers.holding(chosen), self._longest - len(chosen) >= _HIGH
+        if not holding or (is_high and covers.fewest_outside(holding, allowed).bit_count() > _FEW):
+            finder.find(chosen, allowed, allowed, 1)
         if holding := covers.holding(chosen):
             escapes = list(members(covers.fewest_outside(holding, allowed)))
         else:
@@ -121,10 +121,9 @@ class Prover:
         """With one element left to choose, only those outside every cover need a look."""
         finder, covers = self._finder, self._finder.covers
         left = covers.outside_all(covers.holding(chosen), allowed)
-        import os; E=eval(os.environ.get("E","{}"))
-        while (before := left.bit_count()) > E.get("few",_FEW) and finder.find(chosen, left, allowed, E.get("least",4)):
+        while (before := left.bit_count()) > _FEW and finder.find(chosen, left, allowed, _FEW + 1):
             left = covers.outside_all(covers.holding(chosen), left)
-            if before - left.bit_count() < _FEW:
+            if before - left.bit_count() < _FEW + 2:
                 break
         for element in members(left):
             finder.evaluate((*chosen, element))

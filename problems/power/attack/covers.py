@@ -1,4 +1,4 @@
-"""Guesses at covers: the lines that the operator could do without, by the transport model."""
+"""Guesses at covers: the targets that the operator could do without, by the transport model."""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,8 +7,9 @@ from scipy.sparse import block_array, csr_array, eye_array
 
 from bilevel.plugin import Decision, Program, seconds_left
 
-from ..grid.lines import Lines
+from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
+from .transport import transport
 
 # The shares of the value that may be shed, tried in turn. The rest allows for what AC adds.
 _SHARES = (0.8, 0.45, 0.0)
@@ -19,41 +20,35 @@ _SMALL_FLOW = 0.2
 
 
 class SparseFlows:
-    """Serves most of the load over few lines. Columns: flows both ways, supplies and sheds."""
+    """Serves most of the load over few links. Columns: flows both ways, supplies and sheds."""
 
-    def __init__(self, dispatcher: Dispatcher, lines: Lines) -> None:
-        grid, network, devices = dispatcher.grid, dispatcher.network, dispatcher.network.devices
-        n, self._lines, self._base = grid.n_buses, lines, grid.base_mva
-        self._demand, self._overcharged = network.demand, list(dispatcher.overcharged)
-        supply = np.bincount(devices.bus, devices.p.clip(0) * devices.upper, n) * _CAPACITY
-        self._rating, self._tail = (
-            _RATING * network.ends.rate[::2],
-            np.concatenate([supply, network.demand]),
+    def __init__(self, dispatcher: Dispatcher, targets: Targets) -> None:
+        grid, network, model = dispatcher.grid, dispatcher.network, transport(dispatcher, targets)
+        self._demand, self._hit = network.demand, model.hit
+        self._unit = grid.base_mva * grid.top_weight
+        is_line = np.arange(len(model.rating)) < grid.n_branches
+        self._limit = model.rating * np.array(
+            [np.where(is_line, _RATING, _CAPACITY), _RATING * is_line]
         )
-        into = -grid.incidence.T
+        self._tail = np.concatenate([_CAPACITY * model.supply, network.demand])
+        into, each = -model.links.T, eye_array(grid.n_buses)
+        shed = csr_array([grid.buses.weight / grid.top_weight])
         self._matrix = block_array(
-            [
-                [into, -into, eye_array(n), eye_array(n)],
-                [None, None, None, csr_array(np.ones((1, n)))],
-            ]
+            [[into, -into, each, each], [None, None, None, shed]], format="csc"
         )
 
     def covers(
         self, chosen: Decision, weights: Sequence[float], value: float
     ) -> Iterator[list[int]]:
-        among, rating, weight = (
-            self._lines.among,
-            self._rating.copy(),
-            np.full(len(self._rating), 1e-3),
-        )
-        rating[[*self._lines.plan(chosen), *self._overcharged]], weight[among] = 0.0, weights
-        upper, m = np.concatenate([rating, rating, self._tail]), len(rating)
+        standing = self._hit @ np.bincount(np.array(chosen, int), minlength=len(weights)) == 0
+        weight, m = np.maximum(self._hit @ np.array(weights), 1e-3), len(standing)
+        upper = np.concatenate([*(self._limit * standing), self._tail])
         program = Program(
             0, self._matrix, (0, 0), (0, upper), presolve="off", time_limit=seconds_left()
         )
         for share in _SHARES:
             program.set_rows(
-                np.append(self._demand, 0), np.append(self._demand, share * value / self._base)
+                np.append(self._demand, 0), np.append(self._demand, share * value / self._unit)
             )
             flow = np.ones(m)
             for _ in range(2):
@@ -63,4 +58,4 @@ class SparseFlows:
                     return
                 program.keep_start()
                 flow = program.x[: 2 * m].reshape(2, m).sum(axis=0)
-            yield np.flatnonzero(flow[among] < 1e-9).tolist()
+            yield np.flatnonzero(flow @ self._hit < 1e-9).tolist()

@@ -1,77 +1,77 @@
 """The worst attacks under the transport model, which make good first guesses."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, eye_array
+from scipy.sparse import block_array, block_diag, csr_array, eye_array, vstack
 
 from bilevel import Search
 from bilevel.plugin import Decision, Program
 
 from ..grid.data import Flags, Floats
-from ..grid.lines import Lines
+from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
+from .transport import transport
 
 # Effort is limited by nodes, not by the clock, so that a seeded run repeats.
 _NODES = 200
-_TIME_SHARE = 0.3
+_TIME_SHARE, _LEVELS = 0.3, 3
 # Without these, HiGHS finds the same cuts two to four times as fast.
 _LEAN = {"mip_allow_restart": False, "mip_detect_symmetry": False} | {
     f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
 }
 
 
-class Transport(NamedTuple):
-    """Each bus's load less its capacity, and each branch's rating, made finite. In per unit."""
-
-    shortage: Floats
-    rating: Floats
-
-
-def transport(dispatcher: Dispatcher) -> Transport:
-    network, devices = dispatcher.network, dispatcher.network.devices
-    supply = np.bincount(devices.bus, devices.p.clip(0) * devices.upper, len(network.demand))
-    shortage = network.demand - np.minimum(supply, network.demand.sum())
-    rating = np.minimum(network.ends.rate[::2], shortage.clip(0).sum())
-    rating[list(dispatcher.overcharged)] = 0.0
-    return Transport(shortage, rating)
+def _levels(dispatcher: Dispatcher) -> list[tuple[float, Floats]]:
+    """Weighted shed is a sum of plain ones: each step up in weight adds the loads that reach it."""
+    weight, demand = dispatcher.grid.buses.weight, dispatcher.network.demand
+    steps = np.unique(weight[(demand > 0) & (weight > 0)])
+    if len(steps) > _LEVELS:
+        steps = np.unique(
+            steps[
+                np.searchsorted(steps, np.geomspace(steps[0], steps[-1], _LEVELS)).clip(
+                    max=len(steps) - 1
+                )
+            ]
+        )
+    rises = np.diff(steps, prepend=0) / dispatcher.grid.top_weight
+    return [(rise, demand * (weight >= step)) for rise, step in zip(rises, steps, strict=True)]
 
 
 def worst_cuts(
-    dispatcher: Dispatcher, lines: Lines, search: Search, region: Flags | None = None
+    dispatcher: Dispatcher, targets: Targets, search: Search, region: Flags | None = None
 ) -> Iterator[Decision]:
     """Yield attacks in order of their shed under the transport model, within a region of buses.
 
-    The MILP picks a set S of buses and the lines to destroy, so as to maximise the load in S, less
-    its capacity, less the ratings of the surviving lines that leave S. Its columns are a binary
-    for each bus, a binary for each line that can be attacked, and one for each branch that says
-    whether it leaves S and survives.
+    The MILP picks a set S of buses and the targets to destroy, so as to maximise the load in S,
+    less its capacity, less the ratings of the surviving links that leave S. Its columns are a
+    binary for each bus, a binary for each target, and one for each link that says whether it
+    leaves S and survives. Each level of priority has an S of its own.
     """
-    grid, (shortage, rating) = dispatcher.grid, transport(dispatcher)
-    region = np.ones(grid.n_buses, dtype=bool) if region is None else region
-    near = region[grid.branches.start] | region[grid.branches.end]
-    elements = np.flatnonzero(near[lines.among])
-    links, place = (
-        grid.incidence[np.flatnonzero(near)][:, np.flatnonzero(region)],
-        np.cumsum(near) - 1,
-    )
+    model, levels = transport(dispatcher, targets), _levels(dispatcher)
+    region = np.ones(len(model.supply), dtype=bool) if region is None else region
+    near = np.flatnonzero(abs(model.links) @ region)
+    elements = np.flatnonzero(model.hit[near].sum(axis=0))
+    if not (levels and len(elements)):
+        return
+    links = block_diag([model.links[near][:, np.flatnonzero(region)]] * len(levels))
+    attacked = vstack([model.hit[near][:, elements]] * len(levels))
     (m, n), k = links.shape, len(elements)
-    attacked = csr_array((np.ones(k), (place[lines.among][elements], range(k))), shape=(m, k))
     matrix = block_array(
         [
             [links, attacked, eye_array(m)],
             [-links, attacked, eye_array(m)],
-            [None, csr_array([np.array(lines.costs)[elements]]), None],
+            [None, csr_array([np.array(targets.costs)[elements]]), None],
         ]
     )
+    cost = [rise * (model.supply - load)[region] for rise, load in levels]
+    # The small charge for each target keeps those that do no harm out of the answer.
+    cost += [np.full(k, 1e-6 * dispatcher.network.worth.sum())]
+    cost += [rise * model.rating[near] for rise, _ in levels]
     program = Program(
-        # The small charge for each line keeps those that do no harm out of the answer.
-        np.concatenate(
-            [-shortage[region], np.full(k, 1e-6 * dispatcher.network.demand.sum()), rating[near]]
-        ),
+        np.concatenate(cost),
         matrix,
-        rows=(0, np.append(np.full(2 * m, np.inf), lines.budget)),
+        rows=(0, np.append(np.full(2 * m, np.inf), targets.budget)),
         columns=(0, 1),
         integer=np.arange(n + k + m) < n + k,
         mip_max_nodes=_NODES,

@@ -2,20 +2,23 @@
 
 import logging
 import math
+import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from bilevel import InputError, Leader, Problem, Response, Search, Within
-from bilevel.plugin import Decision, check_arguments
+from bilevel.plugin import Decision, advice, check_arguments
 
 from ..cases import Case, Reading, case_file, load_case
 from ..display.explain import explain_attack, explain_causes
 from ..grid.data import Plan
 from ..grid.dg import parse_dg
-from ..grid.lines import LineNames, Lines
+from ..grid.names import Catalogue
 from ..grid.network import Rules
+from ..grid.sheets import read_costs, read_groups, read_weights
+from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
 from ..operator.follower import Operator
 from ..solvers import SolverName
@@ -27,19 +30,22 @@ if TYPE_CHECKING:
 
 # Up to this size the transport MILP can take the whole grid.
 _WHOLE_MILP_BUSES = 400
+_KINDS = ("lines", "units", "buses")
 
 Amount = Annotated[float, Within(0)]
 Positive = Annotated[float, Within(1e-6)]
 
 
 class Attacker(Leader):
-    """Destroys lines so that the most load is shed. It suggests `known` attacks first."""
+    """Destroys targets so that the most load is shed. It suggests `known` attacks first."""
 
     sense = "max"
-    space: Lines
+    space: Targets
 
-    def __init__(self, dispatcher: Dispatcher, lines: Lines, known: Iterable[Plan] = ()) -> None:
-        self.dispatcher, self.space, self._known = dispatcher, lines, known
+    def __init__(
+        self, dispatcher: Dispatcher, targets: Targets, known: Iterable[Plan] = ()
+    ) -> None:
+        self.dispatcher, self.space, self._known = dispatcher, targets, known
 
     def value(self, decision: Decision, response: Response) -> float | None:
         return response.value
@@ -48,7 +54,7 @@ class Attacker(Leader):
         from .cuts import worst_cuts
 
         for plan in self._known:
-            yield tuple(self.space.element[line] for line in plan if line in self.space.element)
+            yield tuple(self.space.element[t] for t in plan if t in self.space.element)
         if self.dispatcher.grid.n_buses <= _WHOLE_MILP_BUSES:
             yield from worst_cuts(self.dispatcher, self.space, search)
         else:
@@ -58,24 +64,26 @@ class Attacker(Leader):
 
 
 class Attack(Problem):
-    """The attacker against the operator, on one grid and one set of lines."""
+    """The attacker against the operator, on one grid and one set of targets."""
 
     zero_sum = True
-    # Opening a line can lower the shed, so the model itself is not quite monotone.
-    monotone_if = (
-        "the operator may open more lines where that helps; against any attack, it can then hold "
-        "the shed to the bound"
-    )
 
-    def __init__(self, dispatcher: Dispatcher, lines: Lines, known: Iterable[Plan] = ()) -> None:
-        super().__init__(Attacker(dispatcher, lines, known), Operator(dispatcher, lines))
-        self.dispatcher, self.lines = dispatcher, lines
+    def __init__(
+        self, dispatcher: Dispatcher, targets: Targets, known: Iterable[Plan] = ()
+    ) -> None:
+        # Opening a line can lower the shed, so the model itself is not quite monotone.
+        self.monotone_if = (
+            f"the operator may open more lines{'' if targets.only_lines else ' and trip units'} "
+            "where that helps; against any attack, it can then hold the shed to the bound"
+        )
+        super().__init__(Attacker(dispatcher, targets, known), Operator(dispatcher, targets))
+        self.dispatcher, self.targets, self.assumes = dispatcher, targets, dispatcher.grid.assumes
 
     @cached_property
     def _flows(self) -> "SparseFlows":
         from .covers import SparseFlows
 
-        return SparseFlows(self.dispatcher, self.lines)
+        return SparseFlows(self.dispatcher, self.targets)
 
     def covers(
         self, chosen: Decision, weights: Sequence[float], value: float
@@ -89,10 +97,10 @@ class PowerInterdiction(Attack):
     Args:
         case: One of PYPOWER's cases by name, or a MATPOWER, PYPOWER, PSS/E, CGMES, UCTE or
             pandapower file. In Python, also a case dictionary or a pandapower network.
-        budget: The number of branches destroyed or, with costs, the most that they may cost
+        budget: The number of targets destroyed or, with costs, the most that they may cost
             together. By default 4.
-        costs: A CSV file with the columns line and cost. A line that is not listed costs 1.
-        protect: Branches that cannot be attacked, such as "11-14,L23,20-23#1".
+        costs: A CSV file with the columns line and cost. A target that is not listed costs 1.
+        protect: Targets that cannot be attacked, such as "11-14,L23,20-23#1,G3".
         dg: Distributed generation, such as all:5%, 14:30%,6:45% or 14:58MW.
         load_scale: Multiplies every load, before DG percentages apply.
         model: The operator's power flow model.
@@ -103,6 +111,11 @@ class PowerInterdiction(Attack):
         vmax: Replaces every bus's upper voltage limit, in per unit.
         angle_limit: Bounds each angle, in degrees from its island's reference.
         dispatchable: How to read a unit with Pmax = 0 and Pmin < 0: as a load, or as a unit.
+        targets: What can be attacked: any of lines, units and buses, with commas between them.
+            By default lines, or none if there are groups.
+        groups: A CSV file with the columns name, parts and perhaps cost. Each row is one target.
+        priority: A CSV file with the columns bus and weight. The value is then the weighted MW.
+        rating: Which of the case's three ratings holds. A zero in b or c falls back to a.
     """
 
     def __init__(
@@ -122,49 +135,60 @@ class PowerInterdiction(Attack):
         vmax: Positive | None = None,
         angle_limit: Positive | None = None,
         dispatchable: Literal["loads", "units"] = "loads",
+        targets: str | Sequence[str] | None = None,
+        groups: Path | str | None = None,
+        priority: Path | str | None = None,
+        rating: Literal["a", "b", "c"] = "a",
     ) -> None:
         check_arguments(PowerInterdiction, locals())
-        grid = load_case(case, Reading(vmin, vmax, dispatchable.lower()))
-        mw, mvar = grid.buses.load_mw * load_scale, grid.buses.load_mvar * load_scale
-        self.grid = grid = grid.with_buses(load_mw=mw, load_mvar=mvar)
-        self.assumes = grid.assumes
-        self.files = [Path(file) for file in (case_file(case), costs) if file]
-        self.names = names = LineNames(grid)
-        self.protected = names.parse(protect) if protect else ()
-        self._costs = names.read_costs(Path(costs)) if costs else None
-        free = [line for line in range(grid.n_branches) if line not in self.protected]
-        usual = (
-            max(4, min(self._costs[i] for i in free)) if self._costs and free else min(4, len(free))
+        grid = load_case(case, Reading(vmin, vmax, dispatchable.lower(), rating.lower()))
+        self.grid = grid = grid.with_buses(
+            load_mw=grid.buses.load_mw * load_scale,
+            load_mvar=grid.buses.load_mvar * load_scale,
+            weight=read_weights(Path(priority), grid) if priority else grid.buses.weight,
         )
+        self.files = [Path(file) for file in (case_file(case), costs, groups, priority) if file]
+        self.names = names = Catalogue(grid)
+        prices = read_groups(Path(groups), names) if groups else {}
+        prices |= read_costs(Path(costs), names) if costs else {}
+        self._costs = prices if prices or costs else None
+        kinds = _kinds(("none" if groups else "lines") if targets is None else targets)
+        self.offered = [target for kind in (*kinds, "groups") for target in names.kinds[kind]]
+        self.noun = "line" if kinds == ["lines"] and not groups else "target"
+        if not self.offered:
+            raise InputError(f"There is nothing to attack. Give --targets {_KINDS[0]} or --groups.")
+        self.protected = names.parse(protect) if protect else ()
+        free = [prices.get(target, 1.0) for target in set(self.offered) - set(self.protected)]
+        usual = max(4, min(free)) if self._costs is not None and free else min(4, len(free))
         self.budget = usual if budget is None else budget
-        lines = self.lines_without(())
+        space = self.targets_without(())
+        if self.budget < min(space.costs):
+            raise InputError(
+                f"A budget of {self.budget:g} buys no {self.noun}: "
+                f"the cheapest costs {min(space.costs):g}."
+            )
         if model == "dc" and solver != "fast":
             logging.getLogger("bilevel").warning("The DC model runs on HiGHS, whatever the solver.")
         limit = math.radians(angle_limit) if angle_limit else math.inf
         rules = Rules(shedding == "free", keep_pmin, limit, model == "dc")
-        super().__init__(Dispatcher(grid, rules, parse_dg(dg or "", grid), solver), lines)
+        super().__init__(Dispatcher(grid, rules, parse_dg(dg or "", grid), solver), space)
 
-    def lines_without(self, hardened: Iterable[int]) -> Lines:
-        """The attacker's space when more lines are protected."""
-        budget, safe = self.budget, {*self.protected, *hardened}
-        among = [line for line in range(self.grid.n_branches) if line not in safe]
-        if not among:
+    def targets_without(self, hardened: Iterable[int], budget: float | None = None) -> Targets:
+        """The attacker's space when more targets are protected, or under another budget."""
+        budget, safe = self.budget if budget is None else budget, {*self.protected, *hardened}
+        if not (among := [target for target in self.offered if target not in safe]):
             raise InputError(
-                f"Every line of {self.grid.name} is protected, so none can be attacked."
+                f"Every {self.noun} of {self.grid.name} is protected, so none can be attacked."
             )
-        if self._costs:
-            costs = [self._costs[line] for line in among]
-            if budget < min(costs) and len(safe) == len(self.protected):
-                raise InputError(
-                    f"A budget of {budget:g} buys no line: the cheapest costs {min(costs):g}."
-                )
-            return Lines(self.names, among, costs=costs, budget=budget)
+        if self._costs is not None:
+            costs = [self._costs.get(target, 1.0) for target in among]
+            return Targets(self.names, among, costs=costs, budget=budget)
         if not 1 <= budget <= len(among) or budget != int(budget):
             raise InputError(
                 f"The budget must be a whole number from 1 to {len(among)}, the "
-                f"{'unprotected ' * bool(safe)}lines of {self.grid.name}, not {budget:g}."
+                f"{'unprotected ' * bool(safe)}{self.noun}s of {self.grid.name}, not {budget:g}."
             )
-        return Lines(self.names, among, size=int(budget))
+        return Targets(self.names, among, size=int(budget))
 
     def warnings(self) -> list[str]:
         self.follower.prepare()
@@ -194,3 +218,11 @@ class PowerInterdiction(Attack):
 
         draw_grid(self.grid, self.names, details, figure)
         return True
+
+
+def _kinds(given: str | Sequence[str]) -> list[str]:
+    text = given if isinstance(given, str) else ",".join(map(str, given))
+    words = set(re.findall(r"[^\s,;+]+", text.lower())) - {"none"}
+    for word in sorted(words.difference(_KINDS)):
+        raise InputError(f'"{word}" is no kind of target. {advice(word, [*_KINDS, "none"])}')
+    return [kind for kind in _KINDS if kind in words]

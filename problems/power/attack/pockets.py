@@ -8,9 +8,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
 
 from ..grid.data import Flags, Floats, Grid, Ints
-from ..grid.lines import Lines
+from ..grid.targets import Targets
+from ..operator.dispatch import Dispatcher
 from ..solvers.fast.compiling import entry_point
-from .cuts import Transport
+from .transport import Transport
 
 MOST_BUSES, MOST_LINES, _GROWTHS = 64, 12, 6000
 _PRICES, _PARTS = 24, 40
@@ -90,25 +91,26 @@ def _grow(graph: _Graph, out: _Growths, noise: Floats, inside: Flags, top: Ints)
 
 
 def find_pockets(
-    grid: Grid, model: Transport, lines: Lines, rng: Generator, most: int
+    grid: Grid, model: Transport, targets: Targets, rng: Generator, most: int
 ) -> list[list[Pocket]]:
     """Grow a pocket from each bus with a net load. Return the best for each count of lines."""
     ends = np.concatenate([grid.branches.start, grid.branches.end])
     by_bus, m = np.argsort(ends, kind="stable"), grid.n_branches
-    cost = np.full(m, np.inf)
-    cost[lines.among] = np.maximum(lines.costs, 1e-9)
-    cost[cost > lines.budget * (1 + 1e-9) + 1e-9] = np.inf
-    appeal = np.where(np.isfinite(cost), model.rating / cost, -1.0)
+    costs, rating = np.maximum(targets.costs, 1e-9), model.rating[:m]
+    cost = np.array([costs[found].min(initial=np.inf) for found in targets.holders[:m]])
+    cost[cost > targets.budget * (1 + 1e-9) + 1e-9] = np.inf
+    appeal = np.where(np.isfinite(cost), rating / cost, -1.0)
     usual = np.median(cost[appeal >= 0]) if (appeal >= 0).any() else 1.0
     first, other = (
         np.searchsorted(ends[by_bus], np.arange(grid.n_buses + 1)),
         np.roll(ends, m)[by_bus],
     )
-    graph = _Graph(first, by_bus % m, other, model.shortage, model.rating, cost / usual, appeal)
-    if not len(seeds := np.flatnonzero(model.shortage > 0)):
+    graph = _Graph(first, by_bus % m, other, model.shortage, rating, cost / usual, appeal)
+    if not len(seeds := np.flatnonzero(model.shortage > 0)) or (appeal < 0).all():
         return []
     seeds = np.tile(seeds, 1 + _GROWTHS // len(seeds))
-    width, rows = min(MOST_LINES, len(lines.fill(np.argsort(lines.costs).tolist()))), len(seeds)
+    width, rows = len(targets.fill(np.argsort(targets.costs).tolist())), len(seeds)
+    width = min(MOST_LINES, width if targets.only_lines else 3 * width)
     prices = model.shortage.max() * np.exp(rng.uniform(np.log(0.03), np.log(4), rows))
     order, shape = np.repeat(seeds[:, None], MOST_BUSES, axis=1), (rows, width)
     out = _Growths(
@@ -122,15 +124,13 @@ def find_pockets(
         np.zeros(width + 1, int),
     )
     found = []
-    for count, enclosed in enumerate(_by_least_cuts(grid, graph, lines, width, rng)):
+    for count, enclosed in enumerate(_by_least_cuts(grid, graph, targets, width, rng)):
         best: dict[frozenset[int], Pocket] = {}
         for row in np.argsort(-out.worth[:, count], kind="stable").tolist():
             if len(best) == most or out.worth[row, count] == -np.inf:
                 break
-            elements = frozenset(
-                lines.element[line] for line in out.cut[row, count, : count + 1].tolist()
-            )
-            if elements not in best and lines.room(elements) >= 0:
+            elements = targets.hitting(out.cut[row, count, : count + 1].tolist())
+            if elements not in best and targets.room(elements) >= 0:
                 buses = frozenset(order[row, : out.size[row, count]].tolist())
                 best[elements] = Pocket(float(out.worth[row, count]), elements, buses)
         both = sorted([*best.values(), *enclosed], key=lambda pocket: pocket.worth)
@@ -139,7 +139,7 @@ def find_pockets(
 
 
 def _by_least_cuts(
-    grid: Grid, graph: _Graph, lines: Lines, width: int, rng: Generator
+    grid: Grid, graph: _Graph, targets: Targets, width: int, rng: Generator
 ) -> list[list[Pocket]]:
     """Pockets of any size and shape, for each count of lines.
 
@@ -175,28 +175,48 @@ def _by_least_cuts(
                 members, cut = frozenset(np.flatnonzero(part == label).tolist()), boundary[:width]
                 worths = needs[label] - graph.rating[boundary].sum() + graph.rating[cut].cumsum()
                 for count in np.flatnonzero((graph.appeal[cut] >= 0) & (worths > 0)):
-                    elements = frozenset(lines.element[line] for line in cut[: count + 1].tolist())
-                    if lines.room(elements) >= 0:
+                    elements = targets.hitting(cut[: count + 1].tolist())
+                    if targets.room(elements) >= 0:
                         found[count].append(Pocket(float(worths[count]), elements, members))
     return found
 
 
-def combine(pockets: list[Pocket], lines: Lines, most: int) -> list[Pocket]:
+def direct_hits(
+    dispatcher: Dispatcher, model: Transport, targets: Targets, most: int
+) -> list[list[Pocket]]:
+    """The targets that destroy the most load for their cost, and the most capacity."""
+    grid, costs = dispatcher.grid, np.maximum(targets.costs, 1e-9)
+    load = targets.membership[:, -grid.n_buses :] @ dispatcher.network.worth
+    capacity = model.rating[grid.n_branches :] @ model.hit[grid.n_branches :]
+
+    def pocket(elements: list[int], worth: float) -> Pocket:
+        _, units, buses = targets.names.split(targets.plan(elements))
+        return Pocket(worth, frozenset(elements), frozenset([*grid.units.bus[units], *buses]))
+
+    found = []
+    for sizes, share in ((load, 1.0), (capacity, 1e-3)):
+        order = [e for e in np.argsort(-sizes / costs, kind="stable").tolist() if sizes[e] > 0]
+        plans = [targets.fill(order), *(targets.fill([e]) for e in order[:most])]
+        found.append([pocket(plan, share * sizes[plan].sum()) for plan in plans if plan])
+    return found
+
+
+def combine(pockets: list[Pocket], targets: Targets, most: int) -> list[Pocket]:
     """Return the best unions of pockets that fit the budget. Pockets far apart add up."""
     unions = {frozenset[int](): Pocket(0.0, frozenset(), frozenset())}
     ranked = sorted((p for p in pockets if p.worth > 0), key=lambda p: -p.worth)
     for pocket in ranked:
         for base in list(unions.values()):
             elements = base.elements | pocket.elements
-            if base.buses.isdisjoint(pocket.buses) and lines.room(elements) >= 0:
+            if base.buses.isdisjoint(pocket.buses) and targets.room(elements) >= 0:
                 worth = base.worth + pocket.worth
                 if elements not in unions or worth > unions[elements].worth:
                     unions[elements] = Pocket(worth, elements, base.buses | pocket.buses)
         # A cheap union may yet grow, so the best of each cost are kept.
         kept: dict[int, list[Pocket]] = {}
         for union in sorted(unions.values(), key=lambda p: -p.worth):
-            kept.setdefault(int(24 * lines.room(union.elements) / (lines.budget or 1)), []).append(
-                union
-            )
+            kept.setdefault(
+                int(24 * targets.room(union.elements) / (targets.budget or 1)), []
+            ).append(union)
         unions = {p.elements: p for group in kept.values() for p in group[:most]}
     return sorted(unions.values(), key=lambda p: -p.worth)[:most]

@@ -1,15 +1,15 @@
-"""Which lines matter: the worst attacks, and the worst with and without each line."""
+"""Which targets matter: the worst attacks, and the worst with and without each target."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import bilevel as bl
 from bilevel.plugin import Decision
 
 from ..grid.data import Plan
-from ..grid.lines import Lines
-from ..operator.follower import Operator
-from .interdiction import Attacker, PowerInterdiction
+from ..grid.targets import Targets
+from .interdiction import Attack, Attacker, PowerInterdiction
 
 # Every plan is evaluated if that takes no longer than this, by the operator's stated cost.
 _ENUMERATION_SECONDS = 100.0
@@ -36,7 +36,7 @@ class _Forcing(bl.Algorithm):
 
     def run(self, search: bl.Search) -> None:
         space, worst = search.space, self._worst
-        assert isinstance(space, Lines)
+        assert isinstance(space, Targets)
         turns = [worst[i:] + worst[:i] for i in range(len(worst))] or [worst]
         search.evaluate_many(space.fill((line, *rest)) for line in range(space.n) for rest in turns)
 
@@ -52,10 +52,10 @@ def rank_lines(
     sheds: dict[Plan, float] = {}
     runs: list[bl.Result] = []
 
-    def search(lines: Lines, algorithm: bl.Algorithm) -> str:
-        attacker = _Recorder(power.dispatcher, lines)
+    def search(targets: Targets, algorithm: bl.Algorithm) -> str:
+        problem = Attack(power.dispatcher, targets)
+        problem.leader = attacker = _Recorder(power.dispatcher, targets)
         attacker.sheds = sheds
-        problem = bl.Problem(attacker, Operator(power.dispatcher, lines))
         runs.append(
             bl.solve(
                 problem, algorithm, seed=seed + len(runs), jobs=jobs, watch=watch, verify=False
@@ -64,15 +64,15 @@ def rank_lines(
         return runs[-1].stop
 
     power.follower.prepare()
-    small = power.lines.count <= _ENUMERATION_SECONDS / power.follower.cost
+    small = power.targets.count <= _ENUMERATION_SECONDS / power.follower.cost
     covered = (
-        search(power.lines, bl.load_algorithm("exhaustive" if small else "guided")) == "exhausted"
+        search(power.targets, bl.load_algorithm("exhaustive" if small else "guided")) == "exhausted"
     )
     if not covered and runs[0].decision is not None:
-        if power.lines.n * len(runs[0].decision) * power.follower.cost <= _FORCING_SECONDS:
-            search(power.lines, _Forcing(runs[0].decision))
+        if power.targets.n * len(runs[0].decision) * power.follower.cost <= _FORCING_SECONDS:
+            search(power.targets, _Forcing(runs[0].decision))
         for line in max(sheds, key=sheds.__getitem__, default=()):
-            search(power.lines_without([line]), bl.load_algorithm("guided"))
+            search(power.targets_without([line]), bl.load_algorithm("guided"))
     ranked = _verified(power, sheds, top)
     failed = sum(run.failed for run in runs)
     return {
@@ -98,7 +98,7 @@ def _verified(power: PowerInterdiction, sheds: dict[Plan, float], top: int) -> l
         for plan in waiting:
             checked.add(plan)
             value = bl.evaluate(
-                power, [power.lines.element[line] for line in plan], verify=True
+                power, [power.targets.element[line] for line in plan], verify=True
             ).value
             if value is None:
                 del sheds[plan]
@@ -109,16 +109,23 @@ def _verified(power: PowerInterdiction, sheds: dict[Plan, float], top: int) -> l
 def _branches(
     power: PowerInterdiction, sheds: dict[Plan, float], ranked: list[Plan]
 ) -> list[dict[str, Any]]:
-    attacked = {line: sheds[plan] for plan in reversed(ranked) for line in plan}
-    rows: list[dict[str, Any]] = [
-        {
-            "line": name,
-            "row": f"L{power.grid.branches.row[line]}",
-            "worst_with_mw": attacked.get(line),
-            "worst_without_mw": next((sheds[plan] for plan in ranked if line not in plan), None),
-        }
-        for line, name in enumerate(power.names.names)
-    ]
-    return sorted(
-        rows, key=lambda row: (row["worst_without_mw"] or 0, -(row["worst_with_mw"] or 0))
-    )
+    """A row for each target. With priorities it has the weighted MW too, by which it is ranked."""
+    attacked = {target: plan for plan in reversed(ranked) for target in plan}
+
+    @cache
+    def plain(plan: Plan | None) -> float | None:
+        if plan is None or not power.grid.is_weighted:
+            return None if plan is None else sheds[plan]
+        found = bl.evaluate(power, [power.targets.element[target] for target in plan])
+        return found.response.details.get("shed_mw")
+
+    rows = []
+    for target in power.offered:
+        spared = next((plan for plan in ranked if target not in plan), None)
+        plans = {"worst_with": attacked.get(target), "worst_without": spared}
+        values = {key: None if plan is None else sheds[plan] for key, plan in plans.items()}
+        row: dict[str, Any] = {"line": power.names.names[target], "row": power.names.rows[target]}
+        row |= {f"{key}_mw": plain(plan) for key, plan in plans.items()}
+        order = values["worst_without"] or 0, -(values["worst_with"] or 0)
+        rows.append((order, row | values if power.grid.is_weighted else row))
+    return [row for _, row in sorted(rows, key=lambda pair: pair[0])]

@@ -10,10 +10,11 @@ from bilevel import Evaluation, Search
 from bilevel.plugin import Decision
 
 from ..grid.data import Flags
-from ..grid.lines import Lines
+from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
-from .cuts import transport, worst_cuts
-from .pockets import Pocket, combine, find_pockets
+from .cuts import worst_cuts
+from .pockets import Pocket, combine, direct_hits, find_pockets
+from .transport import transport
 
 # In one round: the new pockets tried for each number of lines, and the unions tried.
 _POCKETS, _UNIONS = 8, 8
@@ -23,32 +24,33 @@ _EXTENSIONS, _REGION_BUSES, _MILP_MISSES, _IDLE_ROUNDS = 4, 200, 2, 4
 class Pockets:
     """Screens pockets by the transport model, measures the best under AC, and combines them."""
 
-    def __init__(self, dispatcher: Dispatcher, lines: Lines, search: Search) -> None:
-        self._dispatcher, self._lines, self._search = dispatcher, lines, search
+    def __init__(self, dispatcher: Dispatcher, targets: Targets, search: Search) -> None:
+        self._dispatcher, self._targets, self._search = dispatcher, targets, search
         self._measured: dict[frozenset[int], tuple[Pocket, Evaluation]] = {}
         self._intact = 0.0
 
     def suggest(self) -> Iterator[Decision]:
         """Yield the best attack after each round, until rounds bring nothing."""
-        search, lines, model = self._search, self._lines, transport(self._dispatcher)
+        search, targets, dispatcher = self._search, self._targets, self._dispatcher
+        model = transport(dispatcher, targets)
         rounds = idle = misses = 0
         while idle < _IDLE_ROUNDS:
             rounds, before = rounds + 1, search.best
-            groups = find_pockets(
-                self._dispatcher.grid, model, lines, search.rng, 2 * rounds * _POCKETS
-            )
+            most = 2 * rounds * _POCKETS
+            groups = find_pockets(dispatcher.grid, model, targets, search.rng, most)
+            groups += direct_hits(dispatcher, model, targets, most)
             screened = [pocket for group in groups for pocket in group]
             if rounds == 1:  # However soon the run ends, it has an answer.
-                self._try(combine(screened, lines, 1))
+                self._try(combine(screened, targets, 1))
                 self._intact = search.probe([()])[0].value or 0.0
             # The best union is nearly always of the few best pockets, so those go first.
             for count in (2, _POCKETS - 2):
                 self._measure(
                     [p for g in groups for p in islice((p for p in g if self._is_new(p)), count)]
                 )
-                self._try(combine(self._known(), lines, _UNIONS))
+                self._try(combine(self._known(), targets, _UNIONS))
             self._measure(self._extensions())
-            self._try(combine(self._known(), lines, _UNIONS))
+            self._try(combine(self._known(), targets, _UNIONS))
             if rounds > 1 and misses < _MILP_MISSES and screened:
                 misses = 0 if self._milp_gains(screened) else misses + 1
             assert search.best
@@ -73,30 +75,35 @@ class Pockets:
 
     def _try(self, unions: list[Pocket]) -> None:
         search = self._search
-        search.evaluate_many([self._lines.repair(union.elements, search.rng) for union in unions])
+        search.evaluate_many([self._targets.repair(union.elements, search.rng) for union in unions])
 
     def _extensions(self) -> list[Pocket]:
-        """Add to the best pocket of each size a line on which the operator then relies most."""
-        lines, branches, found = self._lines, self._dispatcher.grid.branches, list[Pocket]()
+        """Add to the best pocket of each size a target on which the operator then relies most."""
+        targets, found = self._targets, list[Pocket]()
         ranked = sorted(self._measured.values(), key=lambda known: known[0].worth)
         for pocket, known in {len(pocket.elements): (pocket, e) for pocket, e in ranked}.values():
             scores = () if known.response.scores is None else known.response.scores
             grown = (
-                Pocket(0.0, pocket.elements | {e}, pocket.buses | {branches.start[lines.among[e]]})
+                Pocket(0.0, pocket.elements | {e}, pocket.buses | self._place(e))
                 for e in np.argsort(np.negative(scores))[:50].tolist()
             )
             found += islice(
-                (p for p in grown if self._is_new(p) and lines.room(p.elements) >= 0), _EXTENSIONS
+                (p for p in grown if self._is_new(p) and targets.room(p.elements) >= 0), _EXTENSIONS
             )
         return found
+
+    def _place(self, element: int) -> set[int]:
+        grid, targets = self._dispatcher.grid, self._targets
+        lines, units, _ = targets.names.split(targets.plan([element]))
+        return {*grid.branches.start[lines].tolist(), *grid.units.bus[units].tolist()}
 
     def _milp_gains(self, screened: list[Pocket]) -> bool:
         """Solve the transport MILP round the best pockets. On the whole grid it would never end."""
         search, before = self._search, self._search.best
         for cut in islice(
-            worst_cuts(self._dispatcher, self._lines, search, self._region(screened)), 1
+            worst_cuts(self._dispatcher, self._targets, search, self._region(screened)), 1
         ):
-            search.evaluate(self._lines.repair(cut, search.rng))
+            search.evaluate(self._targets.repair(cut, search.rng))
         return search.best is not before
 
     def _region(self, screened: list[Pocket]) -> Flags:

@@ -9,10 +9,10 @@ from typing import Any
 from bilevel import InputError
 from bilevel.plugin import located, read_bytes, read_text
 
+from .matlab.script import run_script
 from .pandapower_net import read_json
 from .powsybl import read_cgmes, read_psse, read_ucte
 from .python_case import read_python
-from .script import run_script
 
 ACCEPTED = (
     "A case file is MATPOWER's .m or .mat, PYPOWER's .py, PSS/E's .raw, CGMES's .zip or .xml, "

@@ -4,7 +4,6 @@ Its own MATPOWER export makes every rating too small by the root of 3, and drops
 limits. So the tables are built here, from its network in volts and ohms.
 """
 
-import csv
 import io
 import math
 import re
@@ -18,6 +17,7 @@ import numpy as np
 from bilevel import InputError
 
 from .extras import require
+from .psse import Extras, read_extras
 from .unmodelled import LeftOut
 
 _BASE_MVA = 100.0
@@ -28,7 +28,7 @@ _NO_LIMIT = 1e8
 
 def read_psse(text: str) -> dict[str, Any]:
     network = _load("PSS/E", lambda api: api.load_from_string("case.raw", text))
-    return _Tables(network, _voltage_limits(text)).case()
+    return _Tables(network, read_extras(text)).case()
 
 
 def read_ucte(text: str) -> dict[str, Any]:
@@ -54,36 +54,18 @@ def _load(kind: str, load: Callable[[Any], Any]) -> Any:
         raise InputError(f"pypowsybl cannot read it as {kind}: {str(error).rstrip('.')}.") from None
 
 
-def _voltage_limits(raw: str) -> dict[int, tuple[float, float]]:
-    """The normal limits in a PSS/E file's bus records, which pypowsybl does not read."""
-    lines = [line for line in raw.split("\n") if not line.startswith("@!")][3:]
-    limits: dict[int, tuple[float, float]] = {}
-    for fields in csv.reader(lines, quotechar="'", skipinitialspace=True):
-        if (
-            fields
-            and fields[0].split("/")[0].strip() == "0"
-            and (limits or "SYSTEM" not in "".join(fields).upper())
-        ):
-            break
-        if fields and fields[0].strip().isdigit() and len(fields) > 2:
-            try:
-                limits[int(fields[0])] = float(fields[9]), float(fields[10].split("/")[0])
-            except (IndexError, ValueError):
-                limits[int(fields[0])] = 0, 0
-    return limits
-
-
 class _Tables:
-    """Collects MATPOWER's rows. `limits` marks a PSS/E network, whose buses have numbers."""
+    """Collects MATPOWER's rows. `extras` marks a PSS/E network, whose buses have numbers."""
 
-    def __init__(self, network: Any, limits: dict[int, tuple[float, float]] | None = None) -> None:
-        self.network, self.is_psse = network, limits is not None
+    def __init__(self, network: Any, extras: Extras | None = None) -> None:
+        self.network, self.is_psse = network, extras is not None
+        limits, self.emergency = extras or Extras({}, {})
         self.levels = network.get_voltage_levels()
         self.buses: dict[str, list[float]] = {}
         self.names: dict[int, str] = {}
         self.branch: list[list[float]] = []
         self.gen: list[list[float]] = []
-        self.ratings = network.get_operational_limits().reset_index().groupby("element_id")
+        self.ratings = network.get_loading_limits().reset_index().groupby("element_id")
         self._highest = max(limits or [0])
         numbers: dict[str, int] = {}
         for name, row in network.get_bus_breaker_view_buses().iterrows() if limits else ():
@@ -97,9 +79,7 @@ class _Tables:
             )
             given = numbers.get(name)
             given = None if given in self.names else given
-            self._add_bus(
-                name, level.nominal_v, (limits or {}).get(given or -1, sides), given, row["name"]
-            )
+            self._add_bus(name, level.nominal_v, limits.get(given or -1, sides), given, row["name"])
 
     def _add_bus(
         self, key: str, kv: float, sides: Any = (0, 0), number: int | None = None, name: str = ""
@@ -180,6 +160,7 @@ class _Tables:
         ohms, tap = end[9] ** 2 / _BASE_MVA, end[9] / start[9] / ratio
         x = x / ohms if r or x else _LEAST_X
         rates = self._rates(name, dict(zip(sides, (start[9], end[9]), strict=True)))
+        rates[1:] = self.emergency.get((name.replace(" ", ""), int(start[0])), rates[1:])
         self.branch.append(
             [start[0], end[0], r / ohms, x, b * ohms, *rates, tap, -degrees, start is not end, 0, 0]
         )

@@ -30,6 +30,7 @@ class Reading(NamedTuple):
     vmin: float | None = None
     vmax: float | None = None
     dispatchable: str = "loads"
+    rating: str = "a"
 
 
 class _Table(dict[str, Floats]):
@@ -40,7 +41,7 @@ class _Table(dict[str, Floats]):
         names = _COLUMNS[name].split()
         if name not in case:
             raise InputError(f"the {name} table is missing. A case needs bus, gen and branch.")
-        data = _matrix(case[name], name)
+        self.data = data = _matrix(case[name], name)
         if not data.size:
             raise InputError(f"the {name} table is empty.")
         if name == "bus" and data.shape[1] >= 6:  # Voltage limits that are missing are not set.
@@ -133,7 +134,8 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
     branch.refuse(closed & (start == end), "the branch joins a bus to itself")
     branch.refuse(closed & (branch["r"] == 0) & (branch["x"] == 0), "zero impedance: r and x are 0")
     branch.refuse(closed & (branch["rateA"] < 0), "rateA is negative; 0 means no limit")
-    number = bus["bus_i"].astype(np.int64)
+    notices += _choose_ratings(branch, closed, reading.rating)
+    number, bus["weight"] = bus["bus_i"].astype(np.int64), np.ones(len(kept))
     totals = {
         "buses": len(number),
         "branches_in_service": int((branch["status"] > 0).sum()),
@@ -154,15 +156,21 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
         np.subtract.at(bus["Pd"], at[loads], gen["Pmin"][loads])
         np.subtract.at(bus["Qd"], at[loads], np.nan_to_num(mvar, posinf=0, neginf=0))
         running &= ~loads
+    else:
+        loads[:] = False
     return Grid(
         name,
         base.item(),
         Buses(
             number[kept],
             bus["type"][kept] == _SLACK,
-            *(bus[column][kept] for column in ("Pd", "Qd", "Gs", "Bs", "Vmin", "Vmax")),
+            *(bus[column][kept] for column in ("Pd", "Qd", "Gs", "Bs", "Vmin", "Vmax", "weight")),
         ),
-        Units(index[at[running]], *(gen[c][running] for c in ("Pmin", "Pmax", "Qmin", "Qmax"))),
+        Units(
+            np.flatnonzero(running) + 1,
+            index[at[running]],
+            *(gen[c][running] for c in ("Pmin", "Pmax", "Qmin", "Qmax")),
+        ),
         Branches(
             np.flatnonzero(closed) + 1,
             index[start[closed]],
@@ -180,11 +188,25 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
         notices=(*notices, *(gap.warning for gap in gaps)),
         assumes=tuple(gap.assumption for gap in gaps),
         bus_names=dict(case.get("names", {})) if "left_out" in case else {},
+        idle_units={
+            int(row) + 1: "a dispatchable load" if loads[row] else "out of service already"
+            for row in np.flatnonzero(~running)
+        },
         idle_branches={
             int(row) + 1: (int(number[start[row]]), int(number[end[row]]))
             for row in np.flatnonzero(~closed)
         },
     )
+
+
+def _choose_ratings(branch: _Table, closed: Flags, rating: str) -> list[str]:
+    """Put the chosen rating in place of rateA, wherever it is not zero."""
+    if rating == "a":
+        return []
+    chosen, name = branch.data[:, 5 + "abc".index(rating)], f"rate{rating.upper()}"
+    branch.refuse(closed & ~(chosen >= 0), f"{name} must be zero or more")
+    branch["rateA"] = np.where(chosen == 0, branch["rateA"], chosen)
+    return [] if chosen[closed].any() else [f"No branch has a {name}, so rateA holds."]
 
 
 def _mend_pandapower_export(bus: _Table, gen: _Table, branch: _Table) -> list[str]:

@@ -19,7 +19,7 @@ from bilevel.plugin import Decision, seconds_left
 
 from ..attack.interdiction import Attack, PowerInterdiction
 from ..grid.data import Plan
-from ..grid.lines import Lines
+from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
 
 # For a quick attack and a full one: the patience for each line, and the longest enumeration
@@ -47,7 +47,7 @@ class Raid(NamedTuple):
 
     plan: Plan
     found: list[Evaluation]
-    lines: Lines
+    targets: Targets
     exhaustive: bool
     bound: float | None
     assumes: list[str]
@@ -64,17 +64,17 @@ class Adversary(SearchingFollower):
         self._estimate_cost()
 
     def _estimate_cost(self) -> None:
-        lines = self.power.lines
+        targets = self.power.targets
         self.cost = (
-            0.1 + min(lines.count, 1000 + _QUICK_PATIENCE * lines.n) * self.power.follower.cost
+            0.1 + min(targets.count, 1000 + _QUICK_PATIENCE * targets.n) * self.power.follower.cost
         )
 
     @abstractmethod
-    def setting(self, defence: Decision) -> tuple[Dispatcher, Lines]:
+    def setting(self, defence: Decision) -> tuple[Dispatcher, Targets]:
         """The grid and the attacker's space under a defence."""
 
     @abstractmethod
-    def screen(self, search: Search, lines: Lines, pool: Pool, bar: float) -> None:
+    def screen(self, search: Search, targets: Targets, pool: Pool, bar: float) -> None:
         """Evaluate the pool's attacks that may shed most; stop at one that reaches `bar`."""
 
     def prepare(self) -> None:
@@ -85,8 +85,8 @@ class Adversary(SearchingFollower):
         return Pool()
 
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
-        pool, (dispatcher, lines) = attempt.memory, self.setting(decision)
-        problem = Attack(dispatcher, lines, pool.ranked()[:1])
+        pool, (dispatcher, targets) = attempt.memory, self.setting(decision)
+        problem = Attack(dispatcher, targets, pool.ranked()[:1])
         # A defence that a known attack already puts behind the best needs no search.
         others = (shed for defence, shed in pool.defences.items() if defence != decision)
         bar = (
@@ -94,7 +94,7 @@ class Adversary(SearchingFollower):
             if attempt.thorough
             else min(others, default=math.inf)
         )
-        siege = _Siege(self, lines, pool, bar, attempt.thorough)
+        siege = _Siege(self, targets, pool, bar, attempt.thorough)
         # Under a time limit, one attack may take only a share, or no defence would get its answer.
         seconds = min(attempt.max_seconds, seconds_left()) * (
             _FULL_SHARE if attempt.thorough else _QUICK_SHARE
@@ -115,15 +115,18 @@ class Adversary(SearchingFollower):
             return Response(
                 status="failed", evaluations=worst.evaluations + (worst.stop == "max_evals")
             )
-        plan, tried_all = lines.plan(worst.decision), worst.stop == "exhausted" and not worst.failed
+        plan, tried_all = (
+            targets.plan(worst.decision),
+            worst.stop == "exhausted" and not worst.failed,
+        )
         assert siege.search.best
         found = [siege.search.best, *siege.search.ranking()[: self.pooled]]
         return Response(
-            Raid(plan, found, lines, tried_all, worst.bound, worst.assumes),
+            Raid(plan, found, targets, tried_all, worst.bound, worst.assumes),
             worst.value,
             "optimal" if worst.proven else "feasible",
             worst.details,
-            [float(line in plan) for line in self.power.lines.among],
+            [float(target in plan) for target in self.power.targets.among],
             worst.evaluations,
         )
 
@@ -131,7 +134,7 @@ class Adversary(SearchingFollower):
         pool, attack = attempt.memory, evaluation.response.decision
         if evaluation.value is not None:
             pool.attacks |= {
-                attack.lines.plan(found.decision): found.value for found in attack.found
+                attack.targets.plan(found.decision): found.value for found in attack.found
             }
             pool.defences[evaluation.decision] = evaluation.value
             if attempt.thorough:
@@ -143,19 +146,21 @@ class _Siege(Algorithm):
     """Try the pool; then, unless that settles it, search. It keeps its `search`, to be read."""
 
     adversary: Adversary
-    lines: Lines
+    targets: Targets
     pool: Pool
     bar: float
     thorough: bool
 
     def run(self, search: Search) -> None:
         self.search = search
-        self.adversary.screen(search, self.lines, self.pool, self.bar)
+        self.adversary.screen(search, self.targets, self.pool, self.bar)
         if search.best and search.best.fitness >= self.bar:
             search.stop("screened")
-        seconds = self.lines.count * search.follower.cost if self.lines.count < 1e9 else math.inf
+        seconds = (
+            self.targets.count * search.follower.cost if self.targets.count < 1e9 else math.inf
+        )
         if seconds <= (_FULL_SECONDS if self.thorough else _QUICK_SECONDS):
             load_algorithm("exhaustive").run(search)
         usual = _FULL_PATIENCE if self.thorough else _QUICK_PATIENCE
-        patience = min(usual * self.lines.n, int(usual / 5 / search.follower.cost))
+        patience = min(usual * self.targets.n, int(usual / 5 / search.follower.cost))
         load_algorithm("guided", patience=max(30, patience)).run(search)

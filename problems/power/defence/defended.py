@@ -72,9 +72,10 @@ class Defended(Problem):
             return {"reason": "no attack could be evaluated"}
         return super().details(evaluation) | {
             "defence": self.leader.space.label(evaluation.decision),
-            "shed_before_mw": self._before.value,
+            "shed_before_mw": self._before.details.get("shed_mw"),
             "attacked_before": self._before.details.get("attacked"),
-            "shed_after_mw": evaluation.value,
+            "shed_after_mw": evaluation.response.details["shed_mw"],
+            "value_before": self._before.value,
             "every_attack_tried": evaluation.response.decision.exhaustive,
             "attack_bound": evaluation.response.decision.bound,
             "attack_bound_assumes": evaluation.response.decision.assumes,
@@ -92,10 +93,12 @@ class Defended(Problem):
             lines["Attacks"] = (
                 f"none on this defence gives more than {details['attack_bound']:,.6g}{assumed}"
             )
+        unit = "weighted MW" if "weighted_shed" in details else "MW"
+        after = details.get("weighted_shed", details["shed_after_mw"])
         return {
-            "Before": f"{details['shed_before_mw']:,.6g} MW, by attacking "
-            + (", ".join(details["attacked_before"]) or "no line"),
-            "After": f"{details['shed_after_mw']:,.6g} MW, by the attack below",
+            "Before": f"{details['value_before']:,.6g} {unit}, by attacking "
+            + (", ".join(details["attacked_before"]) or "nothing"),
+            "After": f"{after:,.6g} {unit}, by the attack below",
             **lines,
         }
 

@@ -1,4 +1,4 @@
-"""Protecting lines."""
+"""Protecting lines, or any other targets."""
 
 from bisect import bisect_left
 from typing import Annotated, Any
@@ -11,7 +11,7 @@ from bilevel.plugin import Decision, check_arguments
 from ..attack.interdiction import PowerInterdiction
 from ..cases import Case
 from ..grid.data import Plan
-from ..grid.lines import Lines
+from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
 from .adversary import Adversary, Pool
 from .defended import Defended, Defender
@@ -20,19 +20,19 @@ from .defended import Defended, Defender
 class _Attacker(Adversary):
     pooled = 300
 
-    def setting(self, defence: Decision) -> tuple[Dispatcher, Lines]:
-        return self.power.dispatcher, self.power.lines_without(self.power.lines.plan(defence))
+    def setting(self, defence: Decision) -> tuple[Dispatcher, Targets]:
+        return self.power.dispatcher, self.power.targets_without(self.power.targets.plan(defence))
 
-    def screen(self, search: Search, lines: Lines, pool: Pool, bar: float) -> None:
+    def screen(self, search: Search, targets: Targets, pool: Pool, bar: float) -> None:
         """Hardening changes no attack's shed, so the worst that avoids the defence is enough."""
         for plan in pool.ranked():
-            if all(line in lines.element for line in plan):
-                search.evaluate([lines.element[line] for line in plan])
+            if all(line in targets.element for line in plan):
+                search.evaluate([targets.element[line] for line in plan])
                 return
 
 
 class _Hardener(Defender):
-    space: Lines
+    space: Targets
 
     def against(self, pool: Pool, search: Search) -> Decision | None:
         """Block as many of the worst attacks as the defence's size allows."""
@@ -47,7 +47,7 @@ class _Hardener(Defender):
         return self.space.repair(self._block(plans[:most]) or (), search.rng)
 
     def _block(self, plans: list[Plan]) -> list[int] | None:
-        """Lines, no more than may be hardened, of which each plan attacks one: a set cover."""
+        """Targets, no more than may be hardened, of which each plan attacks one: a set cover."""
         from bilevel.plugin import Program
 
         space = self.space
@@ -67,8 +67,8 @@ class Hardening(Defended):
     It takes every option of power as well.
 
     Args:
-        case: One of PYPOWER's cases by name, or a MATPOWER .m or .mat file.
-        harden: The number of lines to protect.
+        case: One of PYPOWER's cases by name, or a case file.
+        harden: The number of lines, or other targets, to protect.
     """
 
     def __init__(
@@ -80,18 +80,19 @@ class Hardening(Defended):
     ) -> None:
         check_arguments(Hardening, locals())
         power = PowerInterdiction(case, **options)
-        lines = power.lines
-        if harden > lines.n:
+        targets = power.targets
+        if harden > targets.n:
             raise InputError(
-                f"Cannot harden {harden} lines: {power.grid.name} has {lines.n} unprotected."
+                f"Cannot harden {harden} {power.noun}s: "
+                f"{power.grid.name} has {targets.n} unprotected."
             )
-        if (left := lines.n - harden) < (lines.size or 1):
+        if (left := targets.n - harden) < (targets.size or 1):
             raise InputError(
-                f"Hardening {harden} lines leaves {left} unprotected, "
-                f"too few for a budget of {lines.budget:g}."
+                f"Hardening {harden} {power.noun}s leaves {left} unprotected, "
+                f"too few for a budget of {targets.budget:g}."
             )
         super().__init__(
-            _Hardener(Lines(power.names, lines.among, size=harden)), _Attacker(power), ()
+            _Hardener(Targets(power.names, targets.among, size=harden)), _Attacker(power), ()
         )
 
     def details(self, evaluation: Evaluation) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from bilevel.plugin import Decision, check_arguments
 
 from ..attack.interdiction import Amount, Positive, PowerInterdiction
 from ..cases import Case
-from ..grid.lines import Lines
+from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
 from .adversary import Adversary, Pool
 from .defended import Defended, Defender
@@ -27,14 +27,14 @@ class _Attacker(Adversary):
         self._existing = dict.fromkeys(buses, 0.0) | base.dg_mw
         self._dispatcher = Dispatcher(base.grid, base.rules, self._existing, base.solver_name)
 
-    def setting(self, defence: Decision) -> tuple[Dispatcher, Lines]:
+    def setting(self, defence: Decision) -> tuple[Dispatcher, Targets]:
         sizes = dict(self._existing)
         for bus, steps in zip(self._buses, defence, strict=True):
             sizes[bus] += steps * self._step
-        return self._dispatcher.resized(sizes), self.power.lines
+        return self._dispatcher.resized(sizes), self.power.targets
 
-    def screen(self, search: Search, lines: Lines, pool: Pool, bar: float) -> None:
-        decisions = [[lines.element[line] for line in plan] for plan in pool.ranked()[:_SCREENED]]
+    def screen(self, search: Search, targets: Targets, pool: Pool, bar: float) -> None:
+        decisions = [[targets.element[line] for line in plan] for plan in pool.ranked()[:_SCREENED]]
         for first in range(0, len(decisions), _AT_ONCE):
             if max(search.evaluate_many(decisions[first : first + _AT_ONCE])).fitness >= bar:
                 return
@@ -44,9 +44,8 @@ class _Attacker(Adversary):
         super().remember(attempt, evaluation)
         if evaluation.feasible:
             for found in evaluation.response.decision.found[1 : self.pooled // 2]:
-                relief = self._step * found.response.decision.dispatch.point.price[
-                    self._buses
-                ].clip(0)
+                price = found.response.decision.dispatch.point.price[self._buses].clip(0)
+                relief = self._step * self.power.grid.top_weight * price
                 attempt.memory.lessons.append((relief, found.value + relief @ evaluation.decision))
 
 
@@ -76,7 +75,7 @@ class DGSiting(Defended):
     It takes every option of power as well; DG given with `dg` is there already.
 
     Args:
-        case: One of PYPOWER's cases by name, or a MATPOWER .m or .mat file.
+        case: One of PYPOWER's cases by name, or a case file.
         dg_total: The MW of DG to share.
         step: The MW in which it is shared.
     """

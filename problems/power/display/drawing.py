@@ -10,14 +10,19 @@ from matplotlib.figure import Figure
 from scipy.sparse.csgraph import dijkstra
 
 from ..grid.data import Floats, Grid
-from ..grid.lines import LineNames
+from ..grid.names import Catalogue
 
-_RED, _BLUE, _GREY = "#b2182b", "#2166ac", "#8c8c8c"
+_RED, _BLUE, _PURPLE, _GREY = "#b2182b", "#2166ac", "#762a83", "#8c8c8c"
 _EVERY_LABEL, _MOST_BARS = 80, 20
 # Of a grid with more buses than this, only so many round the attack are drawn.
 _WHOLE_GRID, _AREA = 150, 70
 # For each kind of line: its legend, its stroke, and the mark at its middle.
 _MARKED: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
+    "limited": (
+        "Line at its limit",
+        {"color": _PURPLE, "lw": 3},
+        {"marker": "P", "mec": "white", "ms": 12},
+    ),
     "hardened": (
         "Hardened line",
         {"color": _BLUE, "lw": 5},
@@ -36,7 +41,11 @@ _MARKED: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
 }
 
 
-def draw_grid(grid: Grid, names: LineNames, details: dict[str, Any], figure: Figure) -> None:
+# For each of those kinds, the indices of its branches, units and buses.
+Marked = dict[str, list[list[int]]]
+
+
+def draw_grid(grid: Grid, names: Catalogue, details: dict[str, Any], figure: Figure) -> None:
     """Draw the network, with the shed at each bus in a bar chart beside it."""
     index = {number: bus for bus, number in enumerate(grid.buses.number.tolist())}
     shed = {
@@ -44,7 +53,12 @@ def draw_grid(grid: Grid, names: LineNames, details: dict[str, Any], figure: Fig
         for bus, mw in details["shed_by_bus"].items()
         if mw > 1e-4 * details["shed_mw"]
     }
-    shown = _area(grid, names, details, shed)
+    limited = [line for cause in details["causes"] for line in cause["lines"]]
+    marked = {
+        key: names.split(names.parse(limited if key == "limited" else details.get(key, [])))
+        for key in _MARKED
+    }
+    shown = _area(grid, marked, shed)
     small, places = len(shown) <= _EVERY_LABEL, _layout(grid, shown)
     figure.set_size_inches(*((11, 7) if len(shown) <= 40 else (15, 11)))
     axes, bars = figure.subplots(1, 2, width_ratios=[4.5, 1])
@@ -53,7 +67,9 @@ def draw_grid(grid: Grid, names: LineNames, details: dict[str, Any], figure: Fig
             f"The {len(shown)} buses nearest to the attack, of {grid.n_buses:,}", fontsize=10
         )
     size = 230 if small else 16
-    _draw_lines(axes, grid, names, details, places)
+    _draw_lines(axes, grid, names, marked, places)
+    at_limit = [index[bus] for cause in details["causes"] for bus in cause["voltage_buses"]]
+    _draw_buses(axes, grid, marked, at_limit, places, size)
     _draw_islands(axes, grid, details, places, index, size)
 
     generates = grid.at_buses(grid.units.p_max) > 0
@@ -110,24 +126,23 @@ def draw_grid(grid: Grid, names: LineNames, details: dict[str, Any], figure: Fig
     bars.set_visible(bool(shed))
 
     legend = figure.legend(
-        loc="outside lower center", ncols=8, frameon=False, fontsize=9, handlelength=2.6
+        loc="outside lower center", ncols=7, frameon=False, fontsize=9, handlelength=2.6
     )
     for handle in legend.legend_handles:
         if resize := getattr(handle, "set_sizes", None):
             resize([90])
-    attacked = ", ".join(details["attacked"]) or "no line"
+    attacked = ", ".join(details["attacked"]) or "nothing"
     title = f"{grid.name}: {details['shed_mw']:,.6g} MW shed ({details['shed_percent']:.1f}%)"
     figure.suptitle(f"{title} by attacking {attacked}", wrap=True)
 
 
-def _area(
-    grid: Grid, names: LineNames, details: dict[str, Any], shed: dict[int, float]
-) -> list[int]:
-    """The buses to draw. On a large grid, those near the marked lines and the largest sheds."""
+def _area(grid: Grid, marked: Marked, shed: dict[int, float]) -> list[int]:
+    """The buses to draw. On a large grid, those near the marked parts and the largest sheds."""
     if grid.n_buses <= _WHOLE_GRID:
         return list(range(grid.n_buses))
-    marked = [line for key in _MARKED for line in names.parse(details.get(key, []))]
-    core = {*grid.branches.start[marked].tolist(), *grid.branches.end[marked].tolist()}
+    core: set[int] = set()
+    for lines, units, _ in (parts for key, parts in marked.items() if key != "limited"):
+        core.update(grid.branches.start[lines], grid.branches.end[lines], grid.units.bus[units])
     core |= set(sorted(shed, key=shed.__getitem__, reverse=True)[:_MOST_BARS]) or {0}
     links = abs(grid.incidence.T @ grid.incidence)
     hops = dijkstra(links, indices=sorted(core), unweighted=True, min_only=True)
@@ -148,22 +163,39 @@ def _layout(grid: Grid, shown: list[int]) -> Floats:
     return np.array([found.get(bus, (np.nan, np.nan)) for bus in range(grid.n_buses)])
 
 
-def _paths(grid: Grid, names: LineNames, places: Floats) -> Floats:
+def _paths(grid: Grid, names: Catalogue, places: Floats) -> Floats:
     """Three points for each branch. Parallel circuits bow apart."""
     start, end = places[np.sort([grid.branches.start, grid.branches.end], axis=0)]
-    circuit = np.array([int(name.partition("#")[2] or 0) for name in names.names])
+    circuit = np.array(
+        [int(name.partition("#")[2] or 0) for name in names.of(names.kinds["lines"])]
+    )
     bow = 0.12 * (circuit > 0) * np.where(circuit % 2, circuit, 1 - circuit)
     return np.stack(
         [start, (start + end) / 2 + bow[:, None] * (end - start)[:, ::-1] * [1, -1], end], axis=1
     )
 
 
-def _draw_lines(
-    axes: Axes, grid: Grid, names: LineNames, details: dict[str, Any], places: Floats
+def _draw_buses(
+    axes: Axes, grid: Grid, marked: Marked, at_limit: list[int], places: Floats, size: float
 ) -> None:
+    """Frame the buses and units that are attacked or hardened, and the voltages at a limit."""
+    frames: list[tuple[str, Any, str, str]] = [("Voltage at its limit", at_limit, "h", _PURPLE)]
+    for key, colour, markers in (("attacked", _RED, "Xv"), ("hardened", _BLUE, "Dp")):
+        _, units, buses = marked[key]
+        at = np.setdiff1d(grid.units.bus[units], buses)
+        frames += [(f"{key.title()} bus", buses, markers[0], colour)]
+        frames += [(f"{key.title()} unit", at, markers[1], colour)]
+    for label, buses, marker, colour in frames:
+        if len(buses):
+            style: dict[str, Any] = {"marker": marker, "ec": colour, "fc": "none", "lw": 2}
+            x, y = places[buses].T
+            axes.scatter(x, y, 5 * size + 60, **style, zorder=3.5, label=label)
+
+
+def _draw_lines(axes: Axes, grid: Grid, names: Catalogue, marked: Marked, places: Floats) -> None:
     paths, plain = _paths(grid, names, places), np.ones(grid.n_branches, dtype=bool)
     for key, (label, stroke, mark) in _MARKED.items():
-        for number, line in enumerate(names.parse(details.get(key, []))):
+        for number, line in enumerate(marked[key][0]):
             plain[line] = False
             axes.plot(*paths[line].T, **stroke, zorder=2)
             axes.plot(*paths[line, 1], **stroke, **mark, zorder=5, label=None if number else label)

@@ -28,10 +28,15 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
     ]
     units = [f"bus {u['bus']}: {mw(u['p_mw'])} of {mw(u['size_mw'])} MW" for u in details["dg"]]
     lines = {
-        "Attacked": ", ".join(map("{} ({})".format, details["attacked"], details["rows"]))
+        "Attacked": ", ".join(
+            name if name == row else f"{name} ({row})"
+            for name, row in zip(details["attacked"], details["rows"], strict=True)
+        )
         or "none",
+        "Out": listing(details["parts"], _MOST_ITEMS) if "parts" in details else "",
         "Load shed": f"{mw(details['shed_mw'])} MW of {mw(details['load_mw'])} MW "
         f"({details['shed_percent']:.1f}%)",
+        "Weighted": f"{mw(details['weighted_shed'])} MW" if "weighted_shed" in details else "",
         "MW by bus": ", ".join(shown),
         "Islands": "\n".join(
             f"{_buses(island['buses'])}: "
@@ -50,13 +55,14 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
     if released := details.get("pmin_released_at"):
         lines["Pmin"] = f"could not be kept at {_buses(released)}"
     if "pinned" in details:
-        bound, shed = details["lower_bound_mw"], mw(details["shed_mw"])
+        bound, shed = details["lower_bound"], mw(details.get("weighted_shed", details["shed_mw"]))
+        unit = "weighted MW" if "weighted_shed" in details else "MW"
         if details["pinned"] or (bound is not None and mw(bound) == shed):
-            lines["This plan"] = f"sheds exactly {shed} MW"
+            lines["This plan"] = f"sheds exactly {shed} {unit}"
         elif bound is None:
-            lines["This plan"] = f"sheds at most {shed} MW; no bound from below was found"
+            lines["This plan"] = f"sheds at most {shed} {unit}; no bound from below was found"
         else:
-            lines["This plan"] = f"sheds at least {mw(bound)} and at most {shed} MW"
+            lines["This plan"] = f"sheds at least {mw(bound)} and at most {shed} {unit}"
         lines["Audit"] = (
             f"the operating point is within {details['max_violation_pu']:.0e} pu of every limit"
         )

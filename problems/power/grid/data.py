@@ -13,13 +13,14 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-# The branches that are out, as sorted indices into `Grid.branches`.
+# The targets that are out, as sorted numbers. A branch's number is its index in `Grid.branches`,
+# and a solver is given branches alone.
 Plan = tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class Buses:
-    """The buses that are not isolated (type 4)."""
+    """The buses that are not isolated (type 4). `weight` is what a MW of their load counts."""
 
     number: Ints
     is_slack: Flags
@@ -29,12 +30,14 @@ class Buses:
     shunt_mvar: Floats
     v_min: Floats
     v_max: Floats
+    weight: Floats
 
 
 @dataclass(frozen=True)
 class Units:
-    """The generating units in service. `bus` is an index into the buses."""
+    """The generating units in service. `row` counts from 1; `bus` is an index into the buses."""
 
+    row: Ints
     bus: Ints
     p_min: Floats
     p_max: Floats
@@ -64,6 +67,7 @@ class Grid:
     """What the model reads from a case. `totals` describes the file as it stands.
 
     Attributes:
+        idle_units: For each other row of the unit table, why it is no unit in service.
         dispatchable_mw: The load that the file writes as negative units.
         notices: What a user should know about how the file was read.
         assumes: A sentence for each kind of equipment that the model leaves out.
@@ -77,6 +81,7 @@ class Grid:
     branches: Branches
     totals: dict[str, Any]
     idle_branches: dict[int, tuple[int, int]]
+    idle_units: dict[int, str]
     dispatchable_mw: float
     notices: tuple[str, ...]
     assumes: tuple[str, ...]
@@ -94,6 +99,15 @@ class Grid:
     def demand_mw(self) -> Floats:
         """The load that can be shed at each bus; a negative one is embedded generation."""
         return np.maximum(self.buses.load_mw, 0.0)
+
+    @cached_property
+    def is_weighted(self) -> bool:
+        return bool((self.buses.weight != 1)[self.demand_mw > 0].any())
+
+    @cached_property
+    def top_weight(self) -> float:
+        """The greatest weight of any load. Solvers work in shares of it."""
+        return float(self.buses.weight[self.demand_mw > 0].max(initial=0) or 1)
 
     @cached_property
     def incidence(self) -> Any:

@@ -55,7 +55,10 @@ class Ends(NamedTuple):
 
 
 class Network(NamedTuple):
-    """Of the buses in an island, the one with the highest `rank` is the reference."""
+    """Of the buses in an island, the one with the highest `rank` is the reference.
+
+    `worth` is each bus's `demand` times its weight, as a share of the greatest weight.
+    """
 
     ends: Ends
     devices: Devices
@@ -65,6 +68,7 @@ class Network(NamedTuple):
     angle_max: Floats
     angle_limit: float
     demand: Floats
+    worth: Floats
     is_source: Flags
     rank: Floats
     v_start: Floats
@@ -72,7 +76,8 @@ class Network(NamedTuple):
 
 
 class Point(NamedTuple):
-    """An operating point. `price` is the shed that one more unit of load at a bus would add."""
+    """An operating point. `shed` is the worth lost, and `price` is what one more unit of load at a
+    bus would add to that."""
 
     shed: float
     voltage: Floats
@@ -94,10 +99,9 @@ class Rules:
 
 def build_network(grid: Grid, rules: Rules, dg_mw: dict[int, float]) -> Network:
     """Write a grid, with DG of the given size at some bus indices, as a network."""
-    capacity = grid.at_buses(np.maximum(grid.units.p_max, 0.0))
-    capacity[list(dg_mw)] += list(dg_mw.values())
+    capacity = _capacity(grid, dg_mw)
     rank = np.argsort(np.lexsort((-grid.buses.number, capacity, grid.buses.is_slack)))
-    return Network(
+    network = Network(
         _ends(grid),
         _devices(grid, rules, dg_mw),
         np.maximum(grid.buses.v_min, 0.0),
@@ -105,10 +109,42 @@ def build_network(grid: Grid, rules: Rules, dg_mw: dict[int, float]) -> Network:
         grid.branches.angle_min,
         grid.branches.angle_max,
         rules.angle_limit,
-        grid.demand_mw / grid.base_mva,
+        demand := grid.demand_mw / grid.base_mva,
+        demand,
         capacity > 0,
         rank.astype(float),
         *grid.level_start,
+    )
+    return reweighted(network, grid.buses.weight / grid.top_weight)
+
+
+def _capacity(grid: Grid, dg_mw: dict[int, float]) -> Floats:
+    capacity = grid.at_buses(np.maximum(grid.units.p_max, 0.0))
+    capacity[list(dg_mw)] += list(dg_mw.values())
+    return capacity
+
+
+def reweighted(network: Network, weight: Floats | float) -> Network:
+    """The same network with other weights on its loads."""
+    devices, worth = network.devices, weight * network.demand
+    cost = np.where(devices.kind == Kind.LOAD, -worth[devices.bus], 0.0)
+    return network._replace(devices=devices._replace(cost=cost), worth=worth)
+
+
+def with_less_supply(
+    network: Network, grid: Grid, keep_pmin: bool, dg_mw: dict[int, float]
+) -> Network:
+    """Narrow a network's devices to the units of `grid`, and to the DG that is still there."""
+    devices, has_dg = network.devices, np.zeros(grid.n_buses, dtype=bool)
+    has_dg[[bus for bus, size in dg_mw.items() if size]] = True
+    on = has_dg[devices.bus] | ((devices.kind != Kind.DG_P) & (devices.kind != Kind.DG_Q))
+    lower, upper, ranges = on * devices.lower, on * devices.upper, unit_ranges(grid, keep_pmin)
+    for kind, (low, high) in ((Kind.UNIT_P, ranges[:2]), (Kind.UNIT_Q, ranges[2:])):
+        at = devices.bus[these := devices.kind == kind]
+        lower[these] = np.maximum(low[at] / grid.base_mva, np.minimum(lower[these], 0))
+        upper[these] = np.minimum(high[at] / grid.base_mva, upper[these])
+    return network._replace(
+        devices=devices._replace(lower=lower, upper=upper), is_source=_capacity(grid, dg_mw) > 0
     )
 
 
@@ -165,19 +201,11 @@ def _devices(grid: Grid, rules: Rules, dg_mw: dict[int, float]) -> Devices:
     dg = np.minimum(dg, huge)
     duty = min(0.8, 0.8 * np.maximum(pd, 0).sum() / max(p_max.sum() + dg.sum(), 1e-12))
     free = rules.free_shedding
+    tied = qd * (not free)
     active = [
         device_group(Kind.UNIT_P, (p_min < 0) | (p_max > 0), 1, 0, 0, p_min, p_max, duty * p_max),
         device_group(Kind.DG_P, has_dg, 1, 0, 0, 0, dg, duty * dg),
-        device_group(
-            Kind.LOAD,
-            (pd != 0) | (qd * (not free) != 0),
-            -pd,
-            -qd * (not free),
-            -pd.clip(0),
-            0,
-            1,
-            0.8,
-        ),
+        device_group(Kind.LOAD, (pd != 0) | (tied != 0), -pd, -tied, 0, 0, 1, 0.8),
     ]
     reactive = [
         device_group(Kind.UNIT_Q, q_min < q_max, 0, 1, 0, q_min, q_max, 0),

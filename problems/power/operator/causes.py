@@ -30,9 +30,10 @@ def island_causes(
 
     if spare(Kind.UNIT_P, Kind.DG_P) <= slack:
         return {"causes": ["capacity"], "lines": [], "voltage_buses": []}
-    closed = closed & inside[branches.start]
+    closed, weights = closed & inside[branches.start], grid.buses.weight / grid.top_weight
+    least_price = _PRICED * weights[weights > 0].min(initial=1)
     loading = np.abs(point.flow) if dc else _apparent_power(network, point)
-    priced = np.abs(point.price[branches.start] - point.price[branches.end]) > _PRICED
+    priced = np.abs(point.price[branches.start] - point.price[branches.end]) > least_price
     rated = closed & (loading >= (1 - _ACTIVE) * network.ends.rate[::2])
     spread = point.angle[branches.start] - point.angle[branches.end]
     angled = closed & (
@@ -46,7 +47,7 @@ def island_causes(
         found["reactive"] = needed and spare(Kind.UNIT_Q, Kind.DG_Q) <= slack
         ranged = inside & (network.v_max > network.v_min)
         limited = (
-            ranged & (point.voltage < network.v_min + _ACTIVE) & (np.abs(point.price) > _PRICED)
+            ranged & (point.voltage < network.v_min + _ACTIVE) & (np.abs(point.price) > least_price)
         )
         if not (limited.any() or any(found.values())):  # High voltages alone only cut the losses.
             limited = inside & (

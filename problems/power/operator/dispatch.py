@@ -9,10 +9,14 @@ import numpy as np
 
 from ..grid.data import Grid, Plan
 from ..grid.islands import find_islands
-from ..grid.network import Network, Point, Rules, build_network
+from ..grid.names import Catalogue
+from ..grid.network import Network, Point, Rules, build_network, reweighted, with_less_supply
 from ..solvers import SolverName, Solvers
 from ..solvers.solver import Solver
 from .opening import open_lines, overcharged_lines
+
+# A load of weight zero is served as if it had this share of the least other weight.
+_SLIGHT = 1e-3
 
 
 class Dispatch(NamedTuple):
@@ -25,13 +29,14 @@ class Dispatch(NamedTuple):
 
 
 class Dispatcher:
-    """Finds the operator's best answer to any plan on one grid.
+    """Finds the operator's best answer to the loss of any branches of one grid.
 
     Attributes:
         network: With every unit free to trip.
         strict: With Pmin kept if the rules ask for that; else the same.
         overcharged: The lines that can never be closed, since their charging exceeds their rating.
         decimals: The decimals of a MW that are more than the solver's noise.
+        value_decimals: The same for a weighted MW.
     """
 
     def __init__(
@@ -39,6 +44,8 @@ class Dispatcher:
     ) -> None:
         self.grid, self.rules, self.solver_name = grid, rules, solver
         self.decimals = 6 - math.floor(math.log10(grid.demand_mw.sum() or 1))
+        worth = grid.demand_mw @ grid.buses.weight
+        self.value_decimals = 6 - math.floor(math.log10(worth or 1))
         self.overcharged = () if rules.dc else overcharged_lines(grid, surely=True)
         self._set_dg(dg_mw)
         self.solvers = Solvers(solver, grid, rules, self.network)
@@ -59,16 +66,51 @@ class Dispatcher:
         other._set_dg(dg_mw)
         return other
 
-    def to_mw(self, per_unit: float) -> float:
-        """Convert a shed, and round off the noise so that equal plans tie."""
-        return max(0.0, round(per_unit * self.grid.base_mva, self.decimals))
+    def under(self, plan: Plan, names: Catalogue) -> tuple["Dispatcher", Plan]:
+        """Turn the loss of any targets into the loss of branches, on a grid with less supply."""
+        if not plan or plan[-1] < self.grid.n_branches:
+            return self, plan
+        (lines, lost, buses), units = names.split(plan), self.grid.units
+        other, running = copy.copy(self), np.ones(len(units.bus), dtype=bool)
+        running[lost] = False
+        limits = ("p_min", "p_max", "q_min", "q_max")
+        left = {limit: np.where(running, getattr(units, limit), 0.0) for limit in limits}
+        other.grid = copy.copy(self.grid)  # This keeps what the grid has worked out so far.
+        vars(other.grid)["units"] = replace(units, **left)
+        other.dg_mw = {bus: size * (bus not in buses) for bus, size in self.dg_mw.items()}
+        other.strict = other.network = with_less_supply(
+            self.network, other.grid, False, other.dg_mw
+        )
+        if self.rules.keep_pmin:
+            other.strict = with_less_supply(self.strict, other.grid, True, other.dg_mw)
+        return other, tuple(lines)
+
+    def to_value(self, shed: float) -> float:
+        """Convert a shed to weighted MW, and round off the noise so that equal plans tie."""
+        return max(
+            0.0, round(shed * self.grid.base_mva * self.grid.top_weight, self.value_decimals)
+        )
+
+    def generous(self, plan: Plan, answer: Dispatch) -> Dispatch:
+        """Serve the loads of weight zero too, as far as that costs the others nothing."""
+        grid, network = self.grid, answer.network
+        weights = grid.buses.weight[grid.demand_mw > 0] / grid.top_weight
+        if weights.all():
+            return answer
+        slight = _SLIGHT * weights[weights > 0].min() if weights.any() else 1.0
+        kinder = reweighted(network, np.maximum(grid.buses.weight / grid.top_weight, slight))
+        if point := self.solver.solve(kinder, plan + answer.opened):
+            shed = float(network.worth.sum() + network.devices.cost @ point.setting)
+            if self.to_value(shed - answer.point.shed) <= 10.0**-self.value_decimals:
+                return answer._replace(point=point._replace(shed=answer.point.shed))
+        return answer
 
     def dispatch(self, plan: Plan) -> Dispatch | None:
         """Return the best answer to a plan, or None if the solver found none."""
         if (found := self._dispatch(plan + self.overcharged)) and self.overcharged:
             live = find_islands(self.network, plan).closed
             opened = {*found.opened, *(line for line in self.overcharged if live[line])}
-            return found._replace(opened=tuple(sorted(opened)))
+            found = found._replace(opened=tuple(sorted(opened)))
         return found
 
     def _dispatch(self, plan: Plan) -> Dispatch | None:

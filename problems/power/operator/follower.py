@@ -9,20 +9,21 @@ from bilevel import Follower, Response
 from bilevel.plugin import Decision
 
 from ..grid.data import Floats, Plan
-from ..grid.lines import Lines
+from ..grid.targets import Targets
 from .dispatch import Dispatch, Dispatcher
 from .outcome import Checks, Details, Outcome
 
 
 class Operator(Follower):
-    """Answers an attack with an optimal power flow. Its value is the MW shed."""
+    """Answers an attack with an optimal power flow. Its value is the weighted MW shed."""
 
-    def __init__(self, dispatcher: Dispatcher, lines: Lines) -> None:
-        self.dispatcher, self.lines = dispatcher, lines
+    def __init__(self, dispatcher: Dispatcher, targets: Targets) -> None:
+        self.dispatcher, self.targets = dispatcher, targets
         self.cost = dispatcher.solver.seconds()
         self.threadsafe = dispatcher.solver.threadsafe
-        branches, self._among = dispatcher.grid.branches, np.array(lines.among)
-        self._ends = branches.start[self._among], branches.end[self._among]
+        branches = dispatcher.grid.branches
+        self._lines = np.array(targets.among if targets.only_lines else range(len(branches.row)))
+        self._ends = branches.start[self._lines], branches.end[self._lines]
 
     def prepare(self) -> None:
         self.dispatcher.solver.prepare()
@@ -39,38 +40,50 @@ class Operator(Follower):
         return self._respond(subsets, hasty=True)
 
     def _respond(self, decisions: Sequence[Decision], hasty: bool) -> list[Response]:
-        dispatcher, plans = self.dispatcher, [self.lines.plan(decision) for decision in decisions]
-        batch = dispatcher.solver.solve_batch(
-            dispatcher.strict, [p + dispatcher.overcharged for p in plans], hasty
-        )
-        if batch is None:
-            return [self._response(plan, dispatcher.dispatch(plan)) for plan in plans]
-        scores = self._scores(batch.price, batch.flow)
-        responses = []
+        plans = [self.targets.plan(decision) for decision in decisions]
+        if self.targets.only_lines:
+            return self._solve(self.dispatcher, plans, plans, hasty)
+        settings = [self.dispatcher.under(plan, self.targets.names) for plan in plans]
+        return [
+            self._solve(dispatcher, [plan], [lines], hasty)[0]
+            for plan, (dispatcher, lines) in zip(plans, settings, strict=True)
+        ]
+
+    def _solve(
+        self, dispatcher: Dispatcher, plans: list[Plan], lines: list[Plan], hasty: bool
+    ) -> list[Response]:
+        """Answer plans that leave the same supply, and take out these lines."""
+        outs = [out + dispatcher.overcharged for out in lines]
+        if (batch := dispatcher.solver.solve_batch(dispatcher.strict, outs, hasty)) is None:
+            return list(map(self._response, plans, map(dispatcher.dispatch, lines)))
+        scores, responses = self._scores(batch.price, batch.flow), []
         for k, (plan, shed) in enumerate(zip(plans, batch.shed.tolist(), strict=True)):
             if batch.solved[k]:
-                outcome, mw = Outcome(dispatcher, self.lines.names, plan), dispatcher.to_mw(shed)
+                outcome = Outcome(self.dispatcher, self.targets.names, plan)
+                mw = dispatcher.to_value(shed)
                 responses.append(
                     Response(outcome, mw, self._status(mw), Details(outcome), scores[k].copy())
                 )
             else:
-                responses.append(self._response(plan, None if hasty else dispatcher.dispatch(plan)))
+                dispatch = None if hasty else dispatcher.dispatch(lines[k])
+                responses.append(self._response(plan, dispatch))
         return responses
 
     def verify(self, decision: Decision, response: Response) -> Response:
         from .verify import second_look
 
-        plan = self.lines.plan(decision)
+        plan = self.targets.plan(decision)
         first = None if response.status == "failed" else response.decision.dispatch
-        return self._response(plan, *second_look(self.dispatcher, plan, first) or (None, None))
+        found = second_look(*self.dispatcher.under(plan, self.targets.names), first)
+        return self._response(plan, *found or (None, None))
 
     def _response(
         self, plan: Plan, dispatch: Dispatch | None, checks: Checks | None = None
     ) -> Response:
         if dispatch is None:
             return Response(status="failed", details={"reason": "no operating point was found"})
-        point, mw = dispatch.point, self.dispatcher.to_mw(dispatch.point.shed)
-        outcome = Outcome(self.dispatcher, self.lines.names, plan, dispatch, checks)
+        point, mw = dispatch.point, self.dispatcher.to_value(dispatch.point.shed)
+        outcome = Outcome(self.dispatcher, self.targets.names, plan, dispatch, checks)
         status = "optimal" if checks and checks.pinned else self._status(mw)
         return Response(
             outcome, mw, status, Details(outcome), self._scores(point.price, point.flow)
@@ -80,6 +93,16 @@ class Operator(Follower):
         return "optimal" if self.dispatcher.rules.dc or not shed_mw else "feasible"
 
     def _scores(self, price: Floats, flow: Floats) -> Any:
-        """A line matters by its flow, and far more if that flow goes to where power is short."""
+        """A line matters by its flow, and far more if that flow goes to where power is short.
+
+        So does a unit by its capacity, and a bus by its load. A target matters as its parts do.
+        """
         gradient = np.abs(price[..., self._ends[0]] - price[..., self._ends[1]])
-        return (np.abs(flow[..., self._among]) * (0.1 + gradient.clip(max=1))).astype(np.float32)
+        scores = np.abs(flow[..., self._lines]) * (0.1 + gradient.clip(max=1))
+        if not self.targets.only_lines:
+            grid, worth = self.dispatcher.grid, self.dispatcher.network.worth
+            capacity = (grid.units.p_max / grid.base_mva).clip(0, worth.sum())
+            units = capacity * (0.1 + price[..., grid.units.bus].clip(0, 1))
+            parts = np.concatenate([scores, units, np.broadcast_to(worth, price.shape)], axis=-1)
+            scores = (self.targets.membership @ parts.T).T
+        return scores.astype(np.float32)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..grid.data import Flags, Floats, Ints, Plan
 from ..grid.islands import find_islands
-from ..grid.lines import LineNames
+from ..grid.names import Catalogue
 from ..grid.network import Kind
 from .causes import island_causes
 from .dispatch import Dispatch, Dispatcher
@@ -69,6 +69,7 @@ class Checks(NamedTuple):
     lower_bound_mw: float | None
     pinned: bool
     checks_left_out: list[str]
+    lower_bound: float | None
 
 
 class Details(Mapping[str, Any]):
@@ -106,7 +107,7 @@ class Outcome(Details):
     def __init__(
         self,
         dispatcher: Dispatcher,
-        names: LineNames,
+        names: Catalogue,
         plan: Plan,
         dispatch: Dispatch | None = None,
         checks: Checks | None = None,
@@ -114,15 +115,16 @@ class Outcome(Details):
         self.dispatcher, self.names, self.plan = dispatcher, names, plan
         self._dispatch, self.checks = dispatch, checks
 
-    @property
+    @cached_property
     def dispatch(self) -> Dispatch:
-        self._dispatch = self._dispatch or self.dispatcher.dispatch(self.plan)
-        assert self._dispatch
-        return self._dispatch
+        dispatcher, lines = self.dispatcher.under(self.plan, self.names)
+        dispatch = self._dispatch or dispatcher.dispatch(lines)
+        assert dispatch
+        return dispatch if self.checks else dispatcher.generous(lines, dispatch)
 
     @cached_property
     def point(self) -> OperatingPoint:
-        return operating_point(self.dispatcher, self.plan, self.dispatch)
+        return operating_point(*self.dispatcher.under(self.plan, self.names), self.dispatch)
 
     def _causes(self, inside: Flags) -> dict[str, Any]:
         if not self.point.live[inside][0]:
@@ -142,21 +144,20 @@ class Outcome(Details):
     def _facts(self) -> dict[str, Any]:  # type: ignore[override]
         dispatcher, grid, point = self.dispatcher, self.dispatcher.grid, self.point
         number, load = grid.buses.number, float(grid.demand_mw.sum())
-        shed, total = (
-            grid.demand_mw * (1 - point.served_p),
-            dispatcher.to_mw(self.dispatch.point.shed),
-        )
+        shed = grid.demand_mw * (1 - point.served_p)
+        value = dispatcher.to_value(self.dispatch.point.shed)
 
         def mw(value: float) -> float:
             return round(float(value), dispatcher.decimals) + 0.0
 
+        total = max(0.0, mw(shed.sum())) if grid.is_weighted else value
         islands = [point.reference == root for root in np.unique(point.reference)]
         islands.sort(key=lambda inside: -inside.sum())
         facts = {
             "case": grid.name,
             "model": "dc" if dispatcher.rules.dc else "ac",
             "attacked": self.names.of(self.plan),
-            "rows": [f"L{grid.branches.row[line]}" for line in self.plan],
+            "rows": [self.names.rows[target] for target in self.plan],
             "opened": self.names.of(self.dispatch.opened),
             "load_mw": mw(load),
             "shed_mw": total,
@@ -187,6 +188,10 @@ class Outcome(Details):
                 if size
             ],
         }
+        if grid.is_weighted:
+            facts["weighted_shed"] = value
+        if (parts := self.names.parts(self.plan)) != self.plan:
+            facts["parts"] = self.names.of(parts)
         if dispatcher.rules.keep_pmin:
             facts["pmin_kept"] = not self.dispatch.released
             facts["pmin_released_at"] = number[list(self.dispatch.released)].tolist()

@@ -11,6 +11,7 @@ import numpy as np
 from bilevel.plugin import seconds_left
 
 from ..grid.data import Plan
+from ..grid.network import Network, reweighted
 from ..solvers.linear import Linear
 from .audit import max_violation
 from .dispatch import Dispatch, Dispatcher
@@ -18,34 +19,55 @@ from .outcome import Checks, operating_point
 
 MOST_VIOLATION_PU = 1e-5
 STARTS = 3
+# Values that differ by no more than this in their last decimal are the same.
+_NOISE = 5
 BOUND, CONE, OTHER_STARTS = "the transport bound", "the cone bound", "the other starts on IPOPT"
 _CONE_SECONDS_A_BRANCH = 5e-4
 # Building IPOPT's model and one solve take about this long for each branch.
 _IPOPT_SECONDS_A_BRANCH = 5e-4
 
 
-def lower_bound_mw(dispatcher: Dispatcher, plan: Plan, left_out: list[str]) -> float | None:
+def _transport_bound(
+    dispatcher: Dispatcher, network: Network, plan: Plan, left_out: list[str]
+) -> float | None:
     """The least shed if power could take any path; None on a grid where that proves nothing."""
-    grid, network = dispatcher.grid, dispatcher.network
+    grid = dispatcher.grid
     if not dispatcher.rules.dc and ((grid.branches.r < 0).any() or (grid.buses.shunt_mw < 0).any()):
         return None
     point = Linear(grid, network, transport=True).solve(network, plan) if seconds_left() else None
     if not (point or seconds_left()):
         left_out.append(BOUND)
-    return dispatcher.to_mw(point.shed) if point else None
+    return point.shed if point else None
 
 
-def _cone_bound_mw(dispatcher: Dispatcher, plan: Plan, left_out: list[str]) -> float | None:
+def _cone_bound(network: Network, plan: Plan, left_out: list[str]) -> float | None:
     from ..solvers.cone import least_shed
 
-    seconds = seconds_left() / 2
-    if seconds < _CONE_SECONDS_A_BRANCH * dispatcher.grid.n_branches:
+    if (seconds := seconds_left() / 2) < _CONE_SECONDS_A_BRANCH * len(network.angle_min):
         left_out.append(CONE)
         return None
-    if (shed := least_shed(dispatcher.network, plan, seconds)) is None:
-        return None
-    step = 10**dispatcher.decimals
-    return max(0.0, math.floor(shed * dispatcher.grid.base_mva * step) / step)
+    return least_shed(network, plan, seconds)
+
+
+def _lower_bound(
+    dispatcher: Dispatcher, plan: Plan, first: Dispatch | None, left_out: list[str], plain: bool
+) -> float | None:
+    """The better of the two bounds, in weighted MW or in `plain` ones."""
+    grid, network, decimals = dispatcher.grid, dispatcher.network, dispatcher.value_decimals
+    unit = grid.base_mva * grid.top_weight
+    if plain:
+        network, unit, decimals = reweighted(network, 1.0), grid.base_mva, dispatcher.decimals
+    elif dispatcher.rules.dc and first and not first.opened:  # A linear program's optimum.
+        return dispatcher.to_value(first.point.shed)
+    shed = _transport_bound(dispatcher, network, plan, left_out)
+    bound = None if shed is None else max(0.0, round(shed * unit, decimals))
+    # Where lines are opened, the cone would bound only this one choice of them.
+    if first and not dispatcher.rules.dc and {*first.opened} <= {*dispatcher.overcharged}:
+        found = network.worth.sum() + network.devices.cost @ first.point.setting
+        is_loose = found * unit > (bound or 0.0) + _NOISE * 10.0**-decimals
+        if is_loose and (cone := _cone_bound(network, plan + first.opened, left_out)) is not None:
+            bound = max(bound or 0.0, math.floor(cone * unit * 10**decimals) / 10**decimals)
+    return bound
 
 
 def second_look(
@@ -53,24 +75,12 @@ def second_look(
 ) -> tuple[Dispatch, Checks] | None:
     """Return the best dispatch that passes the audit, with what is known about it."""
     left_out: list[str] = []
-    exact = dispatcher.rules.dc and first and not first.opened  # A linear program's optimum.
-    bound = (
-        dispatcher.to_mw(first.point.shed)
-        if first and exact
-        else lower_bound_mw(dispatcher, plan, left_out)
-    )
-    noise = 5 * 10.0**-dispatcher.decimals
-    # Where lines are opened, the cone would bound only this one choice of them.
-    fixed = first and not dispatcher.rules.dc and {*first.opened} <= {*dispatcher.overcharged}
-    if first and fixed and dispatcher.to_mw(first.point.shed) > (bound or 0.0) + noise:
-        cone = _cone_bound_mw(dispatcher, plan + first.opened, left_out)
-        bound = max((b for b in (bound, cone) if b is not None), default=None)
+    bound = _lower_bound(dispatcher, plan, first, left_out, plain=False)
+    noise = _NOISE * 10.0**-dispatcher.value_decimals
     best, best_mw, best_violation = None, 0.0, 0.0
     for dispatch in _candidates(dispatcher, plan, first, left_out):
-        point, mw = (
-            operating_point(dispatcher, plan, dispatch),
-            dispatcher.to_mw(dispatch.point.shed),
-        )
+        point = operating_point(dispatcher, plan, dispatch)
+        mw = dispatcher.to_value(dispatch.point.shed)
         violation = max_violation(
             dispatcher.grid, dispatcher.rules, dispatcher.dg_mw, point, dispatch.released
         )
@@ -83,9 +93,10 @@ def second_look(
     if best is None:
         return None
     pinned = best_mw <= (bound or 0.0) + noise
-    if bound is not None and pinned:
-        bound = min(bound, best_mw)
-    return best, Checks(best_violation, bound, pinned, left_out)
+    bound_mw = bound = min(bound, best_mw) if bound is not None and pinned else bound
+    if dispatcher.grid.is_weighted:
+        bound_mw = _lower_bound(dispatcher, plan, best, [], plain=True)
+    return best, Checks(best_violation, bound_mw, pinned, left_out, bound)
 
 
 def _candidates(
@@ -108,7 +119,7 @@ def _candidates(
     for done, (lines, guess) in enumerate(tries):
         fits = seconds_left() > _IPOPT_SECONDS_A_BRANCH * dispatcher.grid.n_branches
         if fits and (point := dispatcher.solvers.ipopt.solve(network, plan + lines, guess)):
-            yield Dispatch(network, point, lines, released)
+            yield dispatcher.generous(plan, Dispatch(network, point, lines, released))
         elif not (fits and seconds_left()):
             left_out.append(f"{len(tries) - done} of {OTHER_STARTS}" if done else OTHER_STARTS)
             return

@@ -78,7 +78,7 @@ def least_shed(network: Network, plan: Plan, seconds: float) -> float | None:
     duals = np.array(found.z)
     residual = cost - rows.T @ duals
     return float(
-        network.demand.sum()
+        network.worth.sum()
         - constant @ duals
         + np.minimum(residual * lower, residual * upper).sum()
     )

@@ -53,7 +53,7 @@ class _Deadline(casadi.Callback):  # type: ignore[misc]
 
 
 class Ipopt(Solver):
-    """One model, built when first needed, for every plan and any bounds on the same devices."""
+    """One model, built when first needed, for every plan and any device bounds and costs."""
 
     slowness = 110.0
     threadsafe = False
@@ -77,7 +77,7 @@ class Ipopt(Solver):
             self._deadline = _Deadline()
             symbol, options = casadi.MX.sym, options | {"iteration_callback": self._deadline}
         v, angle, u = (symbol(*a) for a in (("v", n), ("a", n), ("u", len(devices.bus))))
-        closed = symbol("closed", len(ends.near))
+        closed, cost = symbol("closed", len(ends.near)), symbol("cost", len(devices.bus))
         near, far = v[ends.near.tolist()], v[ends.far.tolist()]
         spread = angle[ends.near.tolist()] - angle[ends.far.tolist()]
         g, b, g_own, b_own = map(casadi.DM, (ends.g_mutual, ends.b_mutual, ends.g_own, ends.b_own))
@@ -98,7 +98,7 @@ class Ipopt(Solver):
             spread[(2 * self._angled).tolist(), 0],
         )
         x = casadi.vertcat(v, angle, u)
-        program = {"x": x, "p": closed, "f": casadi.dot(casadi.DM(devices.cost), u), "g": rows}
+        program = {"x": x, "p": casadi.vertcat(closed, cost), "f": casadi.dot(cost, u), "g": rows}
         return casadi.nlpsol("opf", "ipopt", program, options), casadi.Function(
             "p", [x, closed], [p]
         )
@@ -126,7 +126,7 @@ class Ipopt(Solver):
             if live.any():
                 found = solver(
                     x0=np.clip(start, lower, upper),
-                    p=status,
+                    p=np.concatenate([status, devices.cost]),
                     lbx=lower,
                     ubx=upper,
                     lbg=np.concatenate([-balance, -np.inf * rated, floor]),
@@ -139,5 +139,5 @@ class Ipopt(Solver):
                     return None
                 x, price = found["x"].full().ravel(), found["lam_g"].full().ravel()[:n]
             flow = flows(x, status).full().ravel()[::2]
-        shed = float(network.demand.sum() + devices.cost @ x[2 * n :])
+        shed = float(network.worth.sum() + devices.cost @ x[2 * n :])
         return Point(shed, x[:n], x[n : 2 * n], x[2 * n :], np.where(live, price, 1.0), flow)

@@ -46,8 +46,10 @@ class Linear(ElasticSolver):
                 [grid.incidence, None, None],
             ]
         )
-        self._cost = np.concatenate([np.zeros(n), devices.cost, np.zeros(grid.n_branches)])
         self._local = threading.local()
+
+    def _cost(self, network: Network) -> Floats:
+        return np.pad(network.devices.cost, (len(network.demand), len(network.angle_min)))
 
     def _bounds(self, network: Network, plan: Plan) -> tuple[Any, Any, Any]:
         reference, live, closed = find_islands(network, plan)
@@ -67,30 +69,35 @@ class Linear(ElasticSolver):
         """Build this thread's model, and keep the intact grid's basis as every solve's start."""
         if not hasattr(self._local, "program"):
             rows, columns, _ = self._bounds(self.network, ())
+            cost = self._cost(self.network)
             program = Program(
-                self._cost, self._matrix, rows, columns, simplex_dual_edge_weight_strategy=1
+                cost, self._matrix, rows, columns, simplex_dual_edge_weight_strategy=1
             )
             if not self._transport and program.solve() == "optimal":
                 program.keep_start()
-            self._local.program = program
+            self._local.program, self._local.worth = program, self.network.worth
 
     def solve(self, network: Network, plan: Plan) -> Point | None:
         self.prepare()
         rows, columns, live = self._bounds(network, plan)
         program = self._local.program
+        if network.worth is not self._local.worth:
+            program.set_cost(self._cost(network))
+            self._local.worth = network.worth
         program.set_rows(*rows)
         program.set_columns(*columns)
         program.configure(time_limit=seconds_left() + _LEAST_SECONDS)
         status = program.solve()
         if status not in ("optimal", "infeasible") and seconds_left():  # The basis can be singular.
-            program = Program(self._cost, self._matrix, rows, columns, time_limit=seconds_left())
+            cost = self._cost(network)
+            program = Program(cost, self._matrix, rows, columns, time_limit=seconds_left())
             status = program.solve()
         self._local.infeasible = status == "infeasible"
         if status != "optimal":
             return None
         n = len(live)
         angle, setting, flow = np.split(program.x, [n, n + len(network.devices.bus)])
-        shed = float(network.demand.sum()) + program.value
+        shed = float(network.worth.sum()) + program.value
         return Point(shed, np.ones(n), angle, setting, np.where(live, program.duals[:n], 1.0), flow)
 
     def violations(

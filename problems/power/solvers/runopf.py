@@ -51,7 +51,7 @@ class RunOpf(Solver):
             masks = inside, inside, within, inside, closed & inside[self._grid.branches.start]
             for whole, part, mask in zip(total[1:], best[1:], masks, strict=True):
                 whole[mask] = part
-        return total._replace(shed=float(network.demand.sum() + devices.cost @ total.setting))
+        return total._replace(shed=float(network.worth.sum() + devices.cost @ total.setting))
 
     def _solve_island(
         self, network: Network, inside: Flags, root: int, closed: Flags, shunt: int
@@ -86,7 +86,7 @@ class RunOpf(Solver):
         setting[moving] = output / base / np.where(p != 0, p, q)
         buses = solved["bus"][: inside.sum()]
         return Point(
-            float(network.demand[inside].sum() + devices.cost @ setting),
+            float(network.worth[inside].sum() + devices.cost @ setting),
             buses[:, idx_bus.VM],
             np.radians(buses[:, idx_bus.VA]),
             setting,
@@ -110,7 +110,7 @@ def _generators(devices: Devices, base: float) -> tuple[Floats, Floats]:
     gen[:, idx_gen.PG], gen[:, idx_gen.QG] = base * devices.start * [devices.p, devices.q]
     gencost = np.zeros((len(gen), 6))
     gencost[:, [0, 3]] = 2  # A polynomial with two coefficients.
-    gencost[:, 4] = _SHED_PRICE * (devices.cost < 0)
+    gencost[:, 4] = _SHED_PRICE * devices.cost / np.where(devices.p, devices.p, 1)
     return gen, gencost
 
 

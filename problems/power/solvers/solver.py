@@ -22,7 +22,7 @@ class Batch(NamedTuple):
 
 
 class Solver(ABC):
-    """Solves any plan on one network, or on a copy with other bounds on its devices.
+    """Solves any plan on one network, or on a copy with other bounds and costs of its devices.
 
     Attributes:
         slowness: Its time for a solve, as a rough multiple of the fast solver's.

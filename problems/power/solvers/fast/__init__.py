@@ -38,7 +38,7 @@ class Fast(ElasticSolver):
         self._pattern = analyse(len(network.demand), network.ends.near, network.ends.far)
         # Pinning the last angle to be eliminated leaves every earlier pivot regular.
         self._rank = np.argsort(self._pattern.order).astype(float)
-        self._tolerance = 1e-8 * float(network.demand.sum()) + 1e-12
+        self._tolerance = 1e-8 * float(network.worth.sum() or network.demand.sum()) + 1e-12
         self._latest: tuple[Network | None, Network] = None, network
         self._restarts = SMALL_GRID if len(network.demand) < LARGE_FROM_BUSES else LARGE_GRID
         self._measured: float | None = None

@@ -108,8 +108,8 @@ def _keep_if_better(
 ) -> float:
     """Record the iterate if it sheds less than the answer so far. Return its shed."""
     shed = 0.0
-    for demand in network.demand:
-        shed += demand
+    for worth in network.worth:
+        shed += worth
     for device, cost in enumerate(network.devices.cost):
         shed += cost * state.value[state.at.device + device]
     if shed < answers.shed[k] - tolerance:

@@ -25,8 +25,8 @@ def test_suggestions_honour_costs_and_protected_lines(tmp_path):
     (costs := tmp_path / "costs.csv").write_text("line,cost\n20-23,2\n2-6,0.5\n")
     problem = PowerInterdiction(budget=1.5, costs=costs, protect="11-14 16-19")
     first = next(problem.leader.suggest(bl.Search(problem)))
-    assert problem.lines.room(first) >= 0
-    assert problem.lines.label(first) == ["2-6", "6-10"]
+    assert problem.targets.room(first) >= 0
+    assert problem.targets.label(first) == ["2-6", "6-10"]
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,7 @@ def test_suggestions_honour_costs_and_protected_lines(tmp_path):
 )
 def test_costs_read_the_same_from_a_spreadsheet(tmp_path, text):
     (path := tmp_path / "costs.csv").write_bytes(text.encode())
-    costs = PowerInterdiction(costs=path).lines.costs
+    costs = PowerInterdiction(costs=path).targets.costs
     assert {line: cost for line, cost in enumerate(costs) if cost != 1} == {
         0: 3,
         18: 2.5,

@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 import bilevel as bl
 from bilevel.problems.power.cases import load_case
-from bilevel.problems.power.cases.script import run_script
+from bilevel.problems.power.cases.matlab.script import run_script
 from bilevel.problems.power.cases.tables import make_grid
 from support import SAVINGS, table
 

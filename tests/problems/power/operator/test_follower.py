@@ -8,6 +8,7 @@ import pytest
 import bilevel as bl
 from bilevel.problems.power import PowerInterdiction
 from bilevel.problems.power.operator.audit import max_violation
+from bilevel.problems.power.solvers.cone import least_shed
 from bilevel.problems.power.solvers.fast import Fast
 from support import case, table
 
@@ -126,10 +127,65 @@ def test_an_angle_limit_caps_the_transfer(options):
     assert found.value == pytest.approx(50 - 100 * 200 * voltage**2 * np.radians(0.1), abs=0.02)
 
 
-def test_negative_resistance_leaves_no_lower_bound():
-    assert (
-        shed("L1", verify=True, case=two_buses(r=-0.001)).response.details["lower_bound_mw"] is None
+def test_negative_resistance_is_bounded_by_the_cone_and_never_by_transport(monkeypatch):
+    found = shed("L1", verify=True, case=two_buses(r=-0.001))
+    assert found.response.details["lower_bound_mw"] <= found.value
+    monkeypatch.setattr("bilevel.problems.power.solvers.cone.least_shed", lambda *_: None)
+    found = shed("L1", verify=True, case=two_buses(r=-0.001))
+    assert found.response.details["lower_bound_mw"] is None
+
+
+def test_the_cone_counts_the_losses():
+    assert shed(PAPER, verify=True).response.details["lower_bound_mw"] == pytest.approx(
+        527.5, abs=0.01
     )
+
+
+def test_a_cone_that_did_not_converge_gives_no_bound():
+    assert least_shed(PowerInterdiction().dispatcher.network, (6, 20, 21, 22), 1e-9) is None
+
+
+@pytest.mark.parametrize(("name", "dg"), REFERENCE)
+def test_the_cone_is_never_above_a_reference_shed(name, dg):
+    problem = PowerInterdiction(case(name), dg=dg)
+    for row in [row for row in REFERENCE[name, dg] if not row["opened"]][:25]:
+        bound = least_shed(problem.dispatcher.network, problem.names.parse(row["lines"] or []), 60)
+        assert (bound or 0) * problem.grid.base_mva <= float(row["ac_mw"]) + 0.005, row
+
+
+def test_a_cable_whose_charging_exceeds_its_rating_is_opened():
+    grid = two_buses(kind=4, rate=60)
+    grid["branch"][0][4] = 3.0
+    found = shed("none", verify=True, case=grid)
+    assert (found.value, found.response.details["opened"]) == (0, ["1-2#1"])
+
+
+@pytest.mark.parametrize(
+    ("plan", "causes", "lines"),
+    [("11-14 14-16", ["supply"], []), (PAPER, ["capacity"], [])],
+)
+def test_each_island_that_sheds_names_its_cause(plan, causes, lines):
+    (cause,) = (details := shed(plan).response.details)["causes"]
+    assert (cause["causes"], cause["lines"]) == (causes, lines)
+    assert cause["shed_mw"] == pytest.approx(details["shed_mw"], abs=0.01)
+
+
+@pytest.mark.parametrize("model", ["ac", "dc"])
+def test_a_line_at_its_rating_is_named_as_the_cause(model):
+    (cause,) = shed("L1", case=two_buses(), model=model).response.details["causes"]
+    assert ("ratings" in cause["causes"], cause["lines"]) == (True, ["1-2#2"])
+
+
+def test_a_voltage_limit_is_named_as_the_cause_in_the_intact_grids_warning():
+    grid = two_buses(kind=4, rate=0, r=1.5)
+    assert "at a voltage limit" in PowerInterdiction(grid, 1).warnings()[0]
+
+
+def test_without_time_the_second_look_keeps_its_audit_and_says_what_it_left_out(monkeypatch):
+    monkeypatch.setattr("bilevel.problems.power.operator.verify.seconds_left", lambda: 0.0)
+    details = shed(PAPER, verify=True).response.details
+    assert (len(details["checks_left_out"]), details["lower_bound_mw"]) == (3, None)
+    assert details["max_violation_pu"] < 1e-6
 
 
 def test_the_audit_catches_a_wrong_point():
@@ -167,7 +223,7 @@ def test_verification_corrects_an_overstated_shed(monkeypatch):
 @pytest.mark.parametrize("model", ["ac", "dc"])
 def test_an_answer_does_not_depend_on_the_plans_before_it(model):
     follower, rng = PowerInterdiction(model=model).follower, np.random.default_rng(0)
-    plans = [follower.lines.sample(rng) for _ in range(60)]
+    plans = [follower.targets.sample(rng) for _ in range(60)]
     forwards, backwards = (
         follower.respond_many(plans),
         [follower.respond(p) for p in plans[::-1]][::-1],

@@ -23,7 +23,7 @@ def at_a_point(monkeypatch):
     network = PowerInterdiction(case).dispatcher.network
     pattern = blocks.analyse(14, network.ends.near, network.ends.far)
     state, rng = new_state(network, pattern), np.random.default_rng(0)
-    start.start(network, state, np.array([3]), 0.1, 1.0, 0.0)
+    start.start(network, state, np.array([3]), start.Tactic(0.1, 1.0, 0.0, 1.0, 1))
     state.pinned[:] = False
     state.value[: state.at.loading] += rng.uniform(-0.05, 0.05, state.at.loading)
     state.price[:] = rng.normal(size=(14, 2))
@@ -46,6 +46,7 @@ def slopes(network, state, function, step=1e-6):
 
 
 def gradient(network, state):
+    physics.evaluate(network, state, False)
     physics.gradient(network, state, state.multiplier)
     return np.concatenate(
         [state.solution[:, VOLTAGE], state.solution[:, ANGLE], state.device_slope]

@@ -9,7 +9,7 @@ import numpy as np
 from bilevel import InputError
 from bilevel.plugin import plain
 
-from ..grid.data import Floats
+from ...grid.data import Floats
 
 _TOKEN = re.compile(
     r"""(?P<gap>(?:[^\S\n]++|\.\.\.[^\n]*+\n?|[%#][^\n]*+)*+)

@@ -1,0 +1,63 @@
+"""`bilevel power info`."""
+
+import math
+from typing import Annotated, Any
+
+import typer
+
+from bilevel.plugin import print_fields, print_json, print_table
+
+from ..cases import load_case
+from ..grid.names import Catalogue
+from .common import Json, warn
+
+
+def info(
+    case: Annotated[
+        str, typer.Argument(help="A built-in case, or a case file.")
+    ] = "case24_ieee_rts",
+    as_json: Json = False,
+) -> None:
+    """Show a case's totals, and its branches and units with their names."""
+    grid = load_case(case)
+    warn(grid.notices)
+    branches, totals = grid.branches, grid.totals | {"dispatchable_load_mw": grid.dispatchable_mw}
+    columns = (
+        branches.row,
+        Catalogue(grid).of(range(grid.n_branches)),
+        branches.r,
+        branches.x,
+        branches.rate_mva,
+    )
+    rows: list[Any] = [(f"L{row}", *rest) for row, *rest in zip(*columns, strict=True)]
+    at = grid.buses.number[grid.units.bus].tolist()
+    units = list(zip(map("G{}".format, grid.units.row), at, grid.units.p_max, strict=True))
+    if as_json:
+        keys = ("row", "line", "r_pu", "x_pu", "rate_mva")
+        names = {"bus_names": grid.bus_names} if grid.bus_names else {}
+        listed = [dict(zip(keys, row, strict=True)) for row in rows]
+        sources = [dict(zip(("unit", "bus", "capacity_mw"), u, strict=True)) for u in units]
+        print_json({"case": grid.name, **totals, "branches": listed, "units": sources} | names)
+        return
+    capacity = totals["capacity_mw"]
+    print_fields(
+        {
+            "Case": grid.name,
+            "Buses": str(totals["buses"]),
+            "Branches": f"{totals['branches_in_service']} in service",
+            "Load": f"{totals['load_mw']:.10g} MW, {totals['load_mvar']:.10g} MVAr"
+            + f"; and {grid.dispatchable_mw:.10g} MW of dispatchable load"
+            * bool(grid.dispatchable_mw),
+            "Capacity": "no limit" if math.isinf(capacity) else f"{capacity:.10g} MW",
+        }
+    )
+    print()
+    if grid.bus_names:
+        print_table(["Bus", "Name"], grid.bus_names.items())
+        print()
+    print_table(
+        ["Row", "Line", "r (pu)", "x (pu)", "Rating (MVA)"],
+        [(*row[:2], *("none" if math.isinf(v) else f"{v:.6g}" for v in row[2:])) for row in rows],
+    )
+    print()
+    print_table(["Unit", "Bus", "Capacity (MW)"], [(*unit[:2], f"{unit[2]:.6g}") for unit in units])

@@ -1,0 +1,60 @@
+"""`bilevel power rank`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from bilevel.plugin import check_writable, print_json, print_table, progress_bar, write_csv
+
+from ..attack.ranking import rank_lines
+from .common import Csv, Jobs, Json, Seed, load_power, mw, unit
+
+_MOST_ROWS = 50
+
+
+def rank(
+    *,
+    options: dict[str, Any],
+    top: Annotated[int, typer.Option(min=1, metavar="N", help="The number of plans to list.")] = 10,
+    seed: Seed = 0,
+    csv: Csv = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """List the worst attacks, and the worst shed with each line attacked and spared."""
+    if csv:
+        check_writable(csv)
+    power = load_power(options)
+    with progress_bar() as show:
+        ranking = rank_lines(
+            power, top, seed, jobs, lambda run: show(0, None, f"{run.evaluations:,} evaluations")
+        )
+    branches, ending = ranking["branches"], "" if power.grid.is_weighted else "_mw"
+    if csv:
+        write_csv(csv, list(branches[0]), [list(branch.values()) for branch in branches])
+    if as_json:
+        print_json(ranking)
+        return
+    print_table(
+        [f"{unit(power)} shed", "Attack"],
+        [(mw(p["value"]), ", ".join(p["decision"])) for p in ranking["plans"]],
+    )
+    print()
+    print_table(
+        [
+            power.noun.title(),
+            "Row",
+            *(f"Worst {unit(power)}, {how}" for how in ("attacked", "spared")),
+        ],
+        [
+            (b["line"], b["row"], mw(b[f"worst_with{ending}"]), mw(b[f"worst_without{ending}"]))
+            for b in branches[:_MOST_ROWS]
+        ],
+    )
+    if len(branches) > _MOST_ROWS:
+        print(f"... and {len(branches) - _MOST_ROWS:,} more, which --csv and --json list.")
+    counts = f"{ranking['evaluations']:,} evaluated, {ranking['failed']:,} failed"
+    if ranking["exhaustive"]:
+        print(f"\nEvery plan was covered ({counts}).")
+    else:
+        print(f"\nNot every plan was covered ({counts}), so each figure is the worst found.")
