@@ -102,10 +102,10 @@ class CMA(Algorithm):
                 hint = elite.response.decision
             points = model.sample()
             decisions = [space.repair(point[: space.n], search.rng) for point in points]
-            if hint is None:
-                members = search.evaluate_many(decisions)
-            else:
-                members = [search.evaluate(decision, hint) for decision in decisions]
+            members = search.evaluate_many(decisions, hint)
+            for point, decision, member in zip(points, decisions, members, strict=True):
+                if member.decision != decision:  # It was brought onto the leader's equalities.
+                    point[: space.n] = member.decision
 
             # Refinement: a value that looks good may owe that to a careless follower.
             top = max(range(len(members)), key=members.__getitem__)

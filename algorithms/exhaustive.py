@@ -1,21 +1,42 @@
 """Enumeration, the yardstick that proves."""
 
 import math
+from abc import ABCMeta
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import islice
 
-from bilevel import Algorithm, Allocation, Binary, InputError, Integer, Search, Subset
+from bilevel import (
+    Algorithm,
+    Allocation,
+    Binary,
+    InputError,
+    Integer,
+    Permutation,
+    Search,
+    Space,
+    Subset,
+)
 
 MOST_DECISIONS = 10**8
 _BATCH = 2048
+
+
+class _ByListing(ABCMeta):
+    def __instancecheck__(cls, space: object) -> bool:
+        lists = isinstance(space, Space) and type(space).decisions is not Space.decisions
+        return lists and space.count < math.inf  # type: ignore[attr-defined]
+
+
+class Listable(Space, metaclass=_ByListing):
+    """Stands for every space that has a finite `count` and yields its `decisions`."""
 
 
 @dataclass(frozen=True)
 class Exhaustive(Algorithm):
     """Evaluate every decision. Above 10^8 of them it needs a limit."""
 
-    spaces = (Subset, Binary, Integer, Allocation)
+    spaces = (Subset, Binary, Integer, Allocation, Permutation, Listable)
     stochastic = False
     proves = True
 

@@ -5,13 +5,12 @@ from functools import partial
 from operator import attrgetter
 from typing import Annotated
 
-from bilevel import Algorithm, Binary, Integer, Real, Search, Subset, Within
+from bilevel import Algorithm, Search, Subset, Within
 
 from .encodings import Encoding, IntegerEncoding
 from .kinds import Count, Effort, Share
 from .operators import tournament
 from .operators.toolbox import Operator, make_toolbox
-from .operators.variation import usual_variation
 
 
 @dataclass(frozen=True)
@@ -25,11 +24,9 @@ class GA(Algorithm):
         crossover: The chance that a pair is crossed.
         mutation: The chance that a child is mutated.
         select: Replaces the tournaments: `select(population, k)` returns k parents.
-        mate: Replaces the crossover: `mate(first, second)` returns two genomes.
-        mutate: Replaces the mutation: `mutate(genome)` returns a tuple of one genome.
+        mate: Replaces the space's crossover: `mate(first, second)` returns two genomes.
+        mutate: Replaces the space's mutation: `mutate(genome)` returns a tuple of one genome.
     """
-
-    spaces = (Subset, Binary, Integer, Real)
 
     population: Annotated[int, Within(2)] = 50
     generations: Effort = 100
@@ -41,15 +38,14 @@ class GA(Algorithm):
     mutate: Operator | None = None
 
     def run(self, search: Search) -> None:
-        rng = search.rng
-        encoding = IntegerEncoding(search) if isinstance(search.space, Subset) else Encoding(search)
-        mate, mutate = usual_variation(search)
-        toolbox = make_toolbox(
-            rng,
-            select=self.select or partial(tournament, tournsize=self.tournament),
-            mate=self.mate or mate,
-            mutate=self.mutate or mutate,
-        )
+        space, rng = search.space, search.rng
+        encoding = IntegerEncoding(search) if isinstance(space, Subset) else Encoding(search)
+        select = self.select or partial(tournament, tournsize=self.tournament)
+        toolbox = make_toolbox(rng, select=select, mate=self.mate, mutate=self.mutate)
+        if not self.mate:
+            toolbox.mate = lambda a, b: space.cross(space.validate(a), space.validate(b), rng)
+        if not self.mutate:
+            toolbox.mutate = lambda genome: (space.mutate(space.validate(genome), rng),)
 
         population = encoding.populate(self.population)
         for _ in range(self.generations):

@@ -1,9 +1,10 @@
 """Tabu search (Glover, 1989), with a candidate list and aspiration."""
 
+from collections import Counter
+from collections.abc import Hashable
 from dataclasses import dataclass
 
-from bilevel import Algorithm, Binary, Search, Subset
-from bilevel.plugin import Decision
+from bilevel import Algorithm, Search
 
 from .kinds import Count
 
@@ -18,22 +19,14 @@ class Tabu(Algorithm):
         candidates: The most neighbours weighed for one move.
     """
 
-    spaces = (Subset, Binary)
-
     iterations: Count = 200
     tenure: Count = 7
     candidates: Count = 100
 
     def run(self, search: Search) -> None:
         space, rng = search.space, search.rng
-
-        def changed(a: Decision, b: Decision) -> set[int]:
-            if isinstance(space, Subset):
-                return set(a) ^ set(b)
-            return {i for i in range(space.n) if a[i] != b[i]}
-
         here = best = search.evaluate(space.sample(rng))
-        free_from = [0] * space.n
+        changed, free_from = space.changes, Counter[Hashable]()
         for iteration in range(self.iterations):
             neighbours = space.neighbours(here.decision)
             order = rng.permutation(len(neighbours))[: self.candidates]
@@ -46,6 +39,6 @@ class Tabu(Algorithm):
             ]
             if allowed:
                 there = max(allowed)
-                for element in changed(here.decision, there.decision):
+                for element in sorted(changed(here.decision, there.decision), key=repr):
                     free_from[element] = iteration + 1 + int(rng.integers(1, self.tenure + 1))
                 here, best = there, max(best, there)

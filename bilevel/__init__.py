@@ -14,12 +14,14 @@ if TYPE_CHECKING:
     from .engine.result import Interrupted, Result
     from .engine.search import Search
     from .engine.solving import evaluate, solve
+    from .followers.linear import LinearFollower, LinearProgram
     from .followers.nested import NestedFollower, WarmStart
+    from .followers.several import Followers
     from .kit.errors import InputError
     from .kit.options import Within
     from .model.problem import Attempt, Follower, Leader, Problem, SearchingFollower
     from .model.response import Evaluation, Response
-    from .spaces import Allocation, Binary, Integer, Real, Space, Subset
+    from .spaces import Allocation, Binary, Integer, Permutation, Product, Real, Space, Subset
 
 __all__ = [
     "Algorithm",
@@ -28,12 +30,17 @@ __all__ = [
     "Binary",
     "Evaluation",
     "Follower",
+    "Followers",
     "InputError",
     "Integer",
     "Interrupted",
     "Leader",
+    "LinearFollower",
+    "LinearProgram",
     "NestedFollower",
+    "Permutation",
     "Problem",
+    "Product",
     "Real",
     "Response",
     "Result",
@@ -52,7 +59,7 @@ __all__ = [
 # Each of these imports only those before it, so that `bilevel --help` need not load NumPy.
 _MODULES = ["kit.errors", "kit.options", "spaces", "model.response", "model.problem"]
 _MODULES += [f"engine.{name}" for name in ("result", "search", "algorithm", "registry", "solving")]
-_MODULES += ["followers.nested"]
+_MODULES += [f"followers.{name}" for name in ("several", "nested", "linear")]
 
 if not TYPE_CHECKING:
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

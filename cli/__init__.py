@@ -17,7 +17,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(arguments, prog_name="bilevel")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        notes = [] if "decision" in str(error) else getattr(error, "__notes__", [])[:1]
+        print(f"Error: {error}", *notes, file=sys.stderr)
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -27,7 +27,7 @@ _PLAIN: dict[str, Callable[..., None]] = {
 _ON_A_PROBLEM: dict[str, Callable[..., None]] = {"solve": solve, "evaluate": evaluate}
 _SWITCHES = ("--help", "--json", "--restart", "--verify", "--prove", "--no-prove")
 # Flags that came after the first release. A plugin's option of the same name keeps that name.
-_NEWER = ("prove", "certificate")
+_NEWER = ("prove", "certificate", "processes", "scheduler", "checkpoint")
 
 
 def application(name: str, words: list[str]) -> Callable[..., Any]:

@@ -1,5 +1,6 @@
 """A run's progress: as a bar while it lasts, and as a picture afterwards."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -11,12 +12,25 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+# A run this long, with answers this slow, would gain from more processes.
+_LONG_SECONDS, _SLOW_SECONDS = 10.0, 2e-3
+
+
 @contextmanager
-def watching(exhaustive: bool = False) -> Iterator[Callable[[Search], None]]:
+def watching(exhaustive: bool, idle_cores: int) -> Iterator[Callable[[Search], None]]:
     """Yield a `watch` for `solve` that shows how near the run is to a limit."""
     with progress_bar() as show:
 
         def watch(search: Search) -> None:
+            nonlocal idle_cores
+            is_slow = search.seconds > max(_LONG_SECONDS, _SLOW_SECONDS * search.evaluations)
+            if idle_cores and is_slow and not search.follower.threadsafe:
+                print(
+                    f"This follower uses one core. With --processes {idle_cores + 1}, copies of it "
+                    "would answer side by side.",
+                    file=sys.stderr,
+                )
+                idle_cores = 0
             limits = search.limits
             pairs = [
                 (search.evaluations, limits.max_evals),

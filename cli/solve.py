@@ -10,12 +10,14 @@ import typer
 
 import bilevel as bl
 from bilevel.engine.limits import STOPS
+from bilevel.engine.solving import count_jobs
 from bilevel.kit.plotting import plot_to
 from bilevel.kit.terminal import Jobs, Json, print_fields, print_json
 
 from .arguments import Plot, ProblemName, build_problem
 from .claims import claim_fields
 from .progress import draw_progress, watching
+from .signals import interrupted_by_sigterm
 
 
 def _option(metavar: str, help: str, *names: str) -> Any:
@@ -49,6 +51,15 @@ def solve(
     ] = None,
     certificate: Annotated[Path | None, _option("FILE", "Write the proof's covers here.")] = None,
     jobs: Jobs = None,
+    processes: Annotated[
+        int | None, _option("N", "Let N copies of the follower answer, each in a process.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, _option("ADDRESS", "Let copies answer on this Dask scheduler's workers.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, _option("FILE", "Log every answer here, and resume from it.")
+    ] = None,
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
@@ -57,7 +68,12 @@ def solve(
     Each problem adds its own options: see `bilevel solve power --help`.
     """
     built = build_problem(problem, factory, options, plot)
-    with watching(exhaustive=algorithm == "exhaustive") as watch:
+    idle_cores = 0 if processes or scheduler else count_jobs(None) - 1
+    fault: BaseException | None = None
+    with (
+        watching(algorithm == "exhaustive", idle_cores) as watch,
+        interrupted_by_sigterm() as signals,
+    ):
         method = bl.load_algorithm(algorithm or "default", **_parameters(settings or []))
         try:
             result = bl.solve(
@@ -73,9 +89,16 @@ def solve(
                 watch=watch,
                 prove=prove,
                 certificate=certificate,
+                processes=processes,
+                scheduler=scheduler,
+                checkpoint=checkpoint,
             )
-        except bl.Interrupted as interrupted:
-            result = interrupted.result
+        except (Exception, bl.Interrupted) as error:
+            result, fault = getattr(error, "result", None), error  # type: ignore[assignment]
+            if not isinstance(result, bl.Result) or (
+                result.value is None and result.stop == "error"
+            ):
+                raise
     result = replace(
         result,
         problem=problem,
@@ -94,7 +117,10 @@ def solve(
         found = "No feasible decision was found"
         found += ", and it is proven that none exists" if result.proven else ", but one may exist"
         print(f"{found}. It stopped because {why} ({_effort(result)}).", file=sys.stderr)
-    raise typer.Exit(130 if result.stop == "interrupted" else int(result.value is None))
+    if isinstance(fault, bl.Interrupted):
+        print("Interrupted.", *getattr(fault, "__notes__", [])[:1], file=sys.stderr)
+        raise typer.Exit(128 + signals[0] if signals else 130)
+    raise fault or typer.Exit(int(result.value is None))
 
 
 def _parameters(settings: list[str]) -> dict[str, str]:

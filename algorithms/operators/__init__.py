@@ -2,7 +2,9 @@
 
 from deap.tools import selTournament as tournament
 
-from .crossover import cx_alternating, cx_one_point
+from bilevel.plugin import cx_alternating
+
+from .crossover import cx_one_point
 from .local_search import swap_search
 
 __all__ = ["cx_alternating", "cx_one_point", "swap_search", "tournament"]

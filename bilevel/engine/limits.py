@@ -25,6 +25,7 @@ STOPS = {
     "max_follower_evals": "it reached the limit on the follower's evaluations",
     "max_seconds": "it reached the time limit",
     "interrupted": "it was interrupted",
+    "error": "an error ended it",
 }
 
 
@@ -50,6 +51,11 @@ def seconds_left() -> float:
     """Return the time that a follower has left, for an answer or a second look; infinite if the
     run has no time limit. An answer that fails for want of time is discarded, and not counted."""
     return max(0.0, _DEADLINE.get() - perf_counter())
+
+
+def set_seconds_left(seconds: float) -> None:
+    """Tell `seconds_left` in a worker what it says in the run."""
+    _DEADLINE.set(perf_counter() + seconds)
 
 
 class Stop(BaseException):

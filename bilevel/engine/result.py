@@ -1,5 +1,6 @@
 """The outcome of a run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -79,5 +80,7 @@ class Interrupted(KeyboardInterrupt):
         result: The best so far.
     """
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, notes: Sequence[str] = ()) -> None:
         self.result = result
+        for note in notes:
+            self.add_note(note)

@@ -46,6 +46,7 @@ class Search:
         self.run = Run(problem, seed, self.limits, jobs, partial(watch, self) if watch else None)
         self.memory: Any = self.run.asker.memory
         self._suggestions: Iterator[Any] | None = None
+        self._project = problem.leader.onto_equalities(self)
 
     @property
     def best(self) -> Evaluation | None:
@@ -96,17 +97,19 @@ class Search:
         (evaluation,) = run.asker.ask((decision,), hint)
         return run.admit(evaluation)
 
-    def evaluate_many(self, decisions: Iterable[Iterable[Any]]) -> list[Evaluation]:
-        """Evaluate decisions as if one by one, but on threads where the follower allows."""
+    def evaluate_many(
+        self, decisions: Iterable[Iterable[Any]], hint: Any = None
+    ) -> list[Evaluation]:
+        """Evaluate decisions as a batch, which threads or processes can share."""
         run = self.run
         if run.asker.one_by_one:
-            return [self.evaluate(decision) for decision in decisions]
+            return [self.evaluate(decision, hint) for decision in decisions]
         wanted = [self._canonical(decision) for decision in decisions]
         found: dict[Decision, Any] = {decision: run.ledger.get(decision) for decision in wanted}
         fresh = [decision for decision, known in found.items() if known is None]
         run.meter.check_clock()
         run.repeat(len(wanted) - len(fresh))
-        for evaluation in run.asker.ask(fresh):
+        for evaluation in run.asker.ask(fresh, hint):
             found[evaluation.decision] = run.admit(evaluation)
         run.meter.check_clock()
         return [found[decision] for decision in wanted]
@@ -166,8 +169,15 @@ class Search:
 
     def _canonical(self, decision: Iterable[Any]) -> Decision:
         try:
-            return self.space.validate(decision)
+            valid = self.space.validate(decision)
         except (InputError, TypeError) as error:
             raise ValueError(
                 f"The algorithm proposed the invalid decision {decision}: {error}"
             ) from None
+        if (project := self._project) is None:
+            return valid
+        self._project = None  # What the projection itself evaluates stays where it is.
+        try:
+            return project(valid)
+        finally:
+            self._project = project

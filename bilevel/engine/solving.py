@@ -3,6 +3,8 @@
 import os
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -11,9 +13,11 @@ from ..kit.errors import InputError
 from ..kit.options import Count, Effort, Option
 from ..model.problem import Attempt, Problem, SearchingFollower
 from ..model.response import Evaluation
-from ..spaces import Decision
+from ..spaces import Decision, Space
 from .algorithm import Algorithm, drive
 from .asking.batches import Batches
+from .asking.copies import Copies
+from .checkpoint import Checkpoint
 from .limits import Limits
 from .proof.request import Request, Wish
 from .registry import check_accepts, load_algorithm, name_of
@@ -36,6 +40,9 @@ def solve(
     verify: bool = True,
     prove: Wish | None = None,
     certificate: str | Path | None = None,
+    processes: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | Path | None = None,
 ) -> Result:
     """Search for the leader's best decision, and take a second look at it.
 
@@ -54,8 +61,12 @@ def solve(
         prove: Whether a proof by covers follows the search of a monotone problem. "briefly" tries
             one only if it is likely to finish soon, which is the default if no algorithm is named.
         certificate: A file for the proof's covers, one a line. It implies `prove`.
+        processes: Let this many copies of the follower answer, each in a process of its own.
+        scheduler: A Dask scheduler's address, to send the copies to its workers instead.
+        checkpoint: A file that logs every answer. If it exists, the run resumes from it.
 
     Raises:
+        Exception: Whatever a follower raised, with the best so far as its `result`.
         InputError: An argument is wrong.
         Interrupted: Ctrl-C was pressed; it carries the best so far.
     """
@@ -64,30 +75,69 @@ def solve(
     limits = Limits(max_evals, max_follower_evals, max_seconds, target)
     if restart and not limits.bounded and target is None:
         raise InputError("restart needs a limit, such as --max-evals or --max-seconds, to end.")
-    seed = secrets.randbelow(2**31) if seed is None else Option("seed", Effort).convert(seed)
-    search = Search(problem, seed, limits, jobs=count_jobs(jobs), watch=watch)
-    wish: Wish = (
-        prove
-        if prove is not None
-        else "briefly"
-        if certificate or (algorithm is None and verify)
-        else False
-    )
-    algorithm, run = accepted(algorithm, search), search.run
-    problem.follower.prepare()  # First, since it may correct the follower's stated cost.
-    algorithm = algorithm.prepare(search)
-    request = Request(search, algorithm, wish, certificate)
-    try:
-        stop = request.fulfil(drive(algorithm, search, restart, request.share))
-    except KeyboardInterrupt:
-        stop = "interrupted"
-    seconds = search.seconds
+    if Option("processes", Count | None).convert(processes) and scheduler:
+        raise InputError("Give either --processes or --scheduler, not both.")
+    seed, jobs = Option("seed", Effort | None).convert(seed), count_jobs(jobs)
+    if prove is None:
+        prove = "briefly" if certificate or (algorithm is None and verify) else False
+    method = accepted(algorithm, problem.leader.space)
+    with ExitStack() as stack:
+        log, copies, drawn = None, None, secrets.randbelow(2**31)
+        if checkpoint is not None:
+            log = Checkpoint(Path(checkpoint), problem, method, seed, drawn)
+            seed = stack.enter_context(closing(log)).seed
+        seed = drawn if seed is None else seed
+        search = Search(problem, seed, limits, jobs=jobs, watch=watch)
+        search.run.asker.log = log
+        if scheduler or int(processes or 1) > 1:  # Before the follower holds any solver's state.
+            copies = Copies(problem, processes and int(processes), scheduler)
+            stack.enter_context(closing(copies))
+        problem.follower.prepare()  # First, since it may correct the follower's stated cost.
+        method = method.prepare(search)
+        request = Request(search, method, prove, certificate)
+        if copies:
+            copies.wait_until_ready()
+            search.run.asker.use(copies)
+        fault: BaseException | None = None
+        try:
+            stop = request.fulfil(drive(method, search, restart, request.share))
+        except (Exception, KeyboardInterrupt) as error:
+            stop, fault = "", error
+        result, fault = _conclude(search, method, seed, stop, verify, fault)
+        if log and log.assumes:
+            result = replace(result, proven=False, assumes=result.assumes + log.assumes)
+    if fault is None or isinstance(fault, KeyboardInterrupt):
+        request.write_certificate(result.bound is not None or result.proven)
+    if isinstance(fault, KeyboardInterrupt):
+        raise Interrupted(result, getattr(fault, "__notes__", []))
+    if fault:
+        vars(fault)["result"] = result
+        raise fault
+    return result
+
+
+def _conclude(
+    search: Search,
+    algorithm: Algorithm,
+    seed: int,
+    stop: str,
+    verify: bool,
+    fault: BaseException | None,
+) -> tuple[Result, BaseException | None]:
+    """Take the second look, even after a fault. Return the result, and the first fault."""
+    run, problem, seconds = search.run, search.run.problem, search.seconds
+    details: dict[str, Any] = {}
     with run.meter.working("taking a second look", grace=True):
         try:
             answer = run.second_look.settle() if verify else next(iter(search.ranking()), None)
-        except KeyboardInterrupt:
-            answer, verify, stop = next(iter(search.ranking()), None), False, "interrupted"
-        details = problem.details(answer) if answer else {}
+        except (Exception, KeyboardInterrupt) as error:
+            answer, verify, fault = next(iter(search.ranking()), None), False, fault or error
+        try:
+            details = problem.details(answer) if answer else {}
+        except Exception as error:
+            fault = fault or error
+    if fault:
+        stop = "interrupted" if isinstance(fault, KeyboardInterrupt) else "error"
     result = Result(
         problem=name_of("problem", problem),
         algorithm=name_of("algorithm", algorithm),
@@ -107,21 +157,18 @@ def solve(
         history=run.ledger.history,
         **run.claims.decide(answer, verify, stop)._asdict(),
     )
-    request.write_certificate(result.bound is not None or result.proven)
-    if stop == "interrupted":
-        raise Interrupted(result)
-    return result
+    return result, fault
 
 
-def accepted(algorithm: str | Algorithm | None, search: Search) -> Algorithm:
-    """Return the algorithm that is meant, once it is known to accept a search's space."""
+def accepted(algorithm: str | Algorithm | None, space: Space) -> Algorithm:
+    """Return the algorithm that is meant, once it is known to accept a space."""
     if algorithm is None or isinstance(algorithm, str):
         algorithm = load_algorithm(algorithm or "default")
     if isinstance(algorithm, type):
         algorithm = algorithm()
     if not isinstance(algorithm, Algorithm):
         raise InputError(f"An algorithm is a name or an instance of Algorithm, not {algorithm!r}.")
-    check_accepts(algorithm, search.space)
+    check_accepts(algorithm, space)
     return algorithm
 
 

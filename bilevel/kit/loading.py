@@ -13,6 +13,9 @@ from .errors import InputError, advice
 from .files import read_text
 
 _LOADING = threading.RLock()
+_PREFIX = "_bilevel_plugin_"
+# The top-level names of the modules beside the plugin files that have been run.
+_NEIGHBOURS: set[str] = set()
 
 
 def source_file(reference: str) -> Path | None:
@@ -39,6 +42,15 @@ def load_object(reference: str) -> Any:
         ]
         raise InputError(f'{source} does not define "{name}". {advice(name, public)}')
     return getattr(module, name)
+
+
+def plugin_modules(and_neighbours: bool) -> list[ModuleType]:
+    """The plugin files that have been run, which no other process can import by name."""
+    return [
+        module
+        for name, module in list(sys.modules.items())
+        if name.startswith(_PREFIX) or (and_neighbours and name in _NEIGHBOURS)
+    ]
 
 
 def with_neighbours(file: Path) -> list[Path]:
@@ -69,10 +81,11 @@ def _parse(file: Path) -> ast.Module:
 
 def _run_file(file: Path) -> ModuleType:
     tree, (path, *neighbours) = _parse(file), with_neighbours(file)
-    module = ModuleType(f"_bilevel_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+    module = ModuleType(f"{_PREFIX}{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__, folder = str(path), str(path.parent)
     stale = {neighbour.relative_to(folder).parts[0].removesuffix(".py") for neighbour in neighbours}
     with _LOADING:
+        _NEIGHBOURS.update(stale)
         # As for a script, the file's folder comes first; its neighbours are run afresh too.
         sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
         for name in [name for name in sys.modules if stale and name.partition(".")[0] in stale]:

@@ -12,7 +12,7 @@ def jsonable(item: Any) -> Any:
     if isinstance(item, np.ndarray | np.generic):
         item = item.tolist()
     if isinstance(item, float):
-        return item if math.isfinite(item) else None
+        return item + 0.0 if math.isfinite(item) else None
     if isinstance(item, Mapping):
         return {str(key): jsonable(value) for key, value in item.items()}
     if isinstance(item, set | frozenset):
@@ -20,3 +20,18 @@ def jsonable(item: Any) -> Any:
     if isinstance(item, list | tuple):
         return [jsonable(value) for value in item]
     return item if item is None or isinstance(item, str | int) else str(item)
+
+
+def shown(item: Any) -> str:
+    """Like `str`, but with plain numbers, and no minus sign on a zero."""
+
+    def plain(part: Any) -> Any:
+        if isinstance(part, np.ndarray | np.generic):
+            part = part.tolist()
+        if type(part) is dict:
+            return {key: plain(value) for key, value in part.items()}
+        if type(part) in (list, tuple):
+            return type(part)(map(plain, part))
+        return part + 0.0 if isinstance(part, float) else part
+
+    return str(plain(item))

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..kit.errors import InputError
+from ..kit.plain_data import shown
 from ..spaces import Decision, Space, Subset
-from .response import Evaluation, Response
+from .response import Evaluation, Response, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,6 +57,13 @@ class Leader(ABC):
         """
         return None
 
+    def onto_equalities(self, search: "Search") -> Callable[[Decision], Decision] | None:
+        """Return a function that brings a decision onto the leader's equalities, if it has any.
+
+        Each proposed decision goes through it first. It may evaluate through `search`.
+        """
+        return None
+
 
 class Follower(ABC):
     """The side that answers.
@@ -93,6 +101,10 @@ class Follower(ABC):
 
     def prepare(self) -> None:  # noqa: B027
         """Do one-off work, such as compiling, before the clock starts."""
+
+    def facing_leader(self, leader_sense: Sense, pessimistic: bool) -> "Follower":
+        """Return the follower for a problem, whose ties go by these. `Problem` calls it."""
+        return self
 
 
 @dataclass(frozen=True)
@@ -196,7 +208,7 @@ class Problem:
         if not isinstance(follower.cost, int | float) or not 0 <= follower.cost < math.inf:
             raise InputError("A follower's `cost` is the seconds that a response takes.")
         self.leader = leader
-        self.follower = follower
+        self.follower = follower.facing_leader(leader.sense, pessimistic)
         self.pessimistic = pessimistic
         self.zero_sum = zero_sum or self.zero_sum
         self.monotone = monotone or self.monotone
@@ -221,20 +233,24 @@ class Problem:
         pessimistic: bool = False,
         follower_algorithm: Any = None,
         follower_evals: int | None = None,
+        H: Function | None = None,
+        h: Function | None = None,
     ) -> "Problem":
         """Make a problem from the leader's objective `F(x, y)` and the follower's `f(x, y)`.
 
         `x` and `y` are NumPy arrays from the spaces `leader` and `follower`. The constraints
         `G(x, y)` and `g(x, y)` return one number or several, each of which must be at least zero.
+        The leader's `H(x, y)` and the follower's `h(x, y)` are equalities, and must be zero.
         `follower_algorithm` and `follower_evals` go to the `NestedFollower`.
         """
         from ..followers.nested import FunctionLeader, NestedFollower
 
-        upper = FunctionLeader(leader, F, G, leader_sense, follower)
+        upper = FunctionLeader(leader, F, G, H, leader_sense, follower)
         lower = NestedFollower(
             follower,
             f,
             constraints=g,
+            equalities=h,
             algorithm=follower_algorithm,
             max_evals=follower_evals,
             sense=follower_sense,
@@ -249,14 +265,19 @@ class Problem:
         if status == "infeasible":
             distance = response.violation if response.violation > 0 else math.inf
             return Evaluation(decision, response, status, violation=distance)
-        if status != "failed" and (response.value is None or math.isfinite(response.value)):
-            violation = self.leader.violation(decision, response)
+        leader, own = self.leader, response.value
+        if own is not None and type(own) is not float and status != "failed":
+            own = number(own, "A follower, as the value of its Response,", decision=decision)
+        if status != "failed" and (own is None or math.isfinite(own)):
+            if type(violation := leader.violation(decision, response)) is not float:
+                violation = number(violation, "The leader's violation()", decision=decision)
             if violation > 0:
                 return Evaluation(decision, response, "infeasible", violation=violation)
-            value = float(self.leader.value(decision, response))
+            if type(value := leader.value(decision, response)) is not float:
+                value = number(value, "The leader's value()", decision=decision)
             if math.isfinite(value) and violation <= 0:
-                fitness = value if self.leader.sense == "max" else -value
-                return Evaluation(decision, response, status, value, fitness, 0.0)
+                fitness = value if leader.sense == "max" else -value
+                return Evaluation(decision, response, status, value + 0.0, fitness, 0.0)
         return Evaluation(decision, response, "failed")
 
     def covers(
@@ -282,7 +303,7 @@ class Problem:
 
     def explain(self, details: dict[str, Any]) -> dict[str, str]:
         """Return the headings and lines with which the terminal shows those facts."""
-        return {str(key).replace("_", " ").capitalize(): str(fact) for key, fact in details.items()}
+        return {str(k).replace("_", " ").capitalize(): shown(fact) for k, fact in details.items()}
 
     def warnings(self) -> list[str]:
         """Return what a user should know before searching."""

@@ -8,10 +8,30 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kit.errors import InputError
+from ..kit.plain_data import shown
 from ..spaces import Decision
 
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
 _STATUSES = get_args(Status)
+
+
+def number(result: Any, function: str, **arguments: Any) -> float:
+    """Return what a user's function gave as one number, or say what is wrong with it."""
+    try:
+        return float(result.item() if isinstance(result, np.ndarray) else result)
+    except (TypeError, ValueError):
+        raise misfit(result, "one number", function, arguments) from None
+
+
+def misfit(result: Any, wanted: str, function: str, arguments: dict[str, Any]) -> InputError:
+    """The error for a function that returned the wrong kind of thing."""
+    given = ", ".join(f"{name} = {shown(value)}" for name, value in arguments.items())
+    found = repr(result)[:60]
+    if isinstance(result, np.ndarray | list | tuple):
+        found = f"{getattr(result, 'size', len(result))} values"
+    hint = " Is a return statement missing?" * (result is None)
+    return InputError(f"{function} must return {wanted}, but for {given} it gave {found}.{hint}")
 
 
 @dataclass(frozen=True, slots=True)

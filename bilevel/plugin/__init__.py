@@ -13,26 +13,26 @@ from ..kit.lazy import on_first_use
 if TYPE_CHECKING:
     from ..engine.limits import seconds_left
     from ..kit.errors import advice, listing, located
-    from ..kit.exact import ExactProgram
     from ..kit.files import (
         check_writable, parse_number, plain, read_bytes, read_table, read_text, write_csv,
     )  # fmt: skip
-    from ..kit.highs import Program
     from ..kit.options import check_arguments
     from ..kit.plotting import check_plot_file, plot_to
+    from ..kit.programs import ExactProgram, Program
     from ..kit.terminal import (
         new_app, print_fields, print_json, print_table, progress_bar, with_options,
     )  # fmt: skip
-    from ..spaces import Decision
+    from ..kit.workers import PerThread
+    from ..spaces import Decision, cx_alternating, seeded
 
 __all__ = [
-    "Decision", "ExactProgram", "Program", "advice", "check_arguments", "check_plot_file",
-    "check_writable", "listing", "located", "new_app", "parse_number", "plain", "plot_to",
-    "print_fields", "print_json", "print_table", "progress_bar",
-    "read_bytes", "read_table", "read_text", "seconds_left", "with_options", "write_csv",
+    "Decision", "ExactProgram", "PerThread", "Program", "advice", "check_arguments",
+    "check_plot_file", "check_writable", "cx_alternating", "listing", "located", "new_app",
+    "parse_number", "plain", "plot_to", "print_fields", "print_json", "print_table", "progress_bar",
+    "read_bytes", "read_table", "read_text", "seconds_left", "seeded", "with_options", "write_csv",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:
-    _MODULES = ("kit.errors", "kit.files", "kit.options", "spaces", "engine.limits")
-    _MODULES += ("kit.plotting", "kit.terminal", "kit.exact")
+    _MODULES = ("kit.errors", "kit.files", "kit.options", "kit.workers", "spaces", "engine.limits")
+    _MODULES += ("kit.plotting", "kit.terminal", "kit.programs")
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

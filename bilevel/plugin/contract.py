@@ -20,7 +20,17 @@ from ..kit.errors import InputError
 from ..kit.options import convert_all
 from ..model.problem import Follower, Leader, Problem, SearchingFollower
 from ..model.response import Response
-from ..spaces import Allocation, Binary, Decision, Integer, Real, Space, Subset
+from ..spaces import (
+    Allocation,
+    Binary,
+    Decision,
+    Integer,
+    Permutation,
+    Product,
+    Real,
+    Space,
+    Subset,
+)
 
 _SECONDS, _EVALS = 3.0, 300
 SPACES = (
@@ -30,6 +40,8 @@ SPACES = (
     Integer([-20] * 4, [20] * 4),
     Real([-5] * 3, [5] * 3),
     Allocation(5, 40),
+    Permutation(8),
+    Product(open=Subset(8, size=2), price=Real([0] * 2, [9] * 2)),
 )
 
 
@@ -194,7 +206,8 @@ class _Probe(Leader, Follower):
 
     def respond(self, decision: Decision) -> Response:
         self.asked.append(decision)
-        total = sum((i + 1) * value + np.sin(3 * value) for i, value in enumerate(decision))
+        values = np.hstack([(), *decision])
+        total = sum((i + 1) * value + np.sin(3 * value) for i, value in enumerate(values))
         return (
             Response(status="failed")
             if len(self.asked) % 17 == 0
@@ -230,7 +243,9 @@ def check_algorithm(algorithm: Algorithm) -> Iterator[Finding]:
         return None
 
     for space in SPACES:
-        if isinstance(space, algorithm.spaces):
+        # An algorithm that names no spaces is held only to the subsets, boxes and allocations.
+        is_asked = not isinstance(space, Permutation | Product) or type(space) in algorithm.spaces
+        if is_asked and isinstance(space, algorithm.spaces):
             name = type(space).__name__ + " with costs" * (getattr(space, "size", 0) is None)
             yield (
                 first := _finding(

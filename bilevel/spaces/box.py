@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from ..kit.errors import InputError
 from ..kit.files import parse_number, plain
 from ..kit.options import Count, Option
-from .space import Decision, Space, pick, words
+from .space import Children, Decision, Space, pick, words
+from .variation import by_deap
 
 
 class Box(Space):
@@ -128,6 +129,21 @@ class Box(Space):
         upwards = decision[i] == low or (decision[i] < high and rng.random() < 0.5)
         return self._moved(decision, i, step if upwards else -step)
 
+    def _cells(self) -> dict[str, list[float]]:
+        """Give each whole value a cell of width 1, and equal bounds a width to divide by."""
+        pad = np.where(self.integer | (self.lower == self.upper), 0.5, 0.0)
+        return {"low": (self.lower - pad).tolist(), "up": (self.upper + pad).tolist()}
+
+    def cross(self, first: Decision, second: Decision, rng: Generator) -> Children:
+        """Simulated binary crossover."""
+        return by_deap("cxSimulatedBinaryBounded", rng, first, second, eta=10.0, **self._cells())  # type: ignore[no-any-return]
+
+    def mutate(self, decision: Decision, rng: Generator) -> Sequence[Any]:
+        """Polynomial mutation. A sharp one would rarely leave its cell among only a few."""
+        eta = float(np.where(self.integer, (self.upper - self.lower) / 2, 20).clip(1, 20).min())
+        settings = {"eta": eta, "indpb": min(0.5, 1 / self.n), **self._cells()}
+        return list(by_deap("mutPolynomialBounded", rng, decision, **settings)[0])
+
     def parse(self, text: str) -> Decision:
         cells = re.findall(r"[^\s;]+", plain(text))
         # A spreadsheet that writes decimal commas puts semicolons or tabs between its cells.
@@ -156,6 +172,12 @@ class Binary(Box):
     def __init__(self, n: int) -> None:
         n = Option("n", Count).convert(n)
         super().__init__([0] * n, [1] * n, integer=True)
+
+    cross = Space.cross
+
+    def mutate(self, decision: Decision, rng: Generator) -> Sequence[Any]:
+        """Flip about one entry."""
+        return list(by_deap("mutFlipBit", rng, decision, indpb=min(0.5, 1 / self.n))[0])
 
     def parse(self, text: str) -> Decision:
         return super().parse(" ".join(text) if re.fullmatch(r"\s*[01]+\s*", text) else text)

@@ -3,15 +3,19 @@
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from numpy.random import Generator
 
-from ..kit.errors import InputError
+from ..kit.errors import InputError, listing
 from ..kit.files import plain
+from ..kit.plain_data import shown
+from .variation import by_deap
 
 Decision = tuple[Any, ...]
+Children = tuple[Sequence[Any], Sequence[Any]]
 
 
 class Space(ABC):
@@ -52,6 +56,18 @@ class Space(ABC):
         """Make one random move; stay if there is none."""
         return pick(self.neighbours(decision) or [decision], rng)  # type: ignore[no-any-return]
 
+    def cross(self, first: Decision, second: Decision, rng: Generator) -> Children:
+        """Return two children, which will be repaired. By default they swap places at random."""
+        return by_deap("cxUniform", rng, first, second, indpb=0.5)  # type: ignore[no-any-return]
+
+    def mutate(self, decision: Decision, rng: Generator) -> Sequence[Any]:
+        """Return a mutant, which will be repaired. By default it is a random neighbour."""
+        return self.neighbour(decision, rng)
+
+    def changes(self, before: Decision, after: Decision) -> set[Hashable]:
+        """Name what a move changed, which tabu search then holds still. By default, the places."""
+        return {place for place, (a, b) in enumerate(zip_longest(before, after)) if a != b}
+
     def decisions(self) -> Iterator[Decision]:
         """Yield every decision of a finite space."""
         raise InputError(f"The decisions of a {type(self).__name__} space cannot be listed.")
@@ -66,7 +82,7 @@ class Space(ABC):
 
     def format(self, decision: Decision) -> str:
         """Print a decision on one line."""
-        return ", ".join(map(str, self.label(decision))) or "none"
+        return ", ".join(map(shown, self.label(decision))) or "none"
 
 
 def pick(items: Sequence[Any], rng: Generator) -> Any:
@@ -80,6 +96,27 @@ def words(text: str) -> list[str]:
     if not found:
         raise InputError('The decision is empty. Write "none" to choose nothing.')
     return [] if [word.lower() for word in found] == ["none"] else found
+
+
+def find_labels(text: str, labels: Sequence[Any]) -> list[int]:
+    """Return the elements that a text names, in its order."""
+    known = {str(label): element for element, label in enumerate(labels)}
+    chosen = []
+    # A label may hold spaces, so try each part between commas whole.
+    for part in [text] if text.strip() in known else filter(str.strip, text.split(",")):
+        whole = next((form for form in (part.strip(), part.strip("[]()\"' ")) if form in known), 0)
+        for word in [whole] if isinstance(whole, str) else words(part):
+            if word not in known:
+                raise InputError(f'There is no element "{word}". Choose from: {_span(labels)}.')
+            chosen.append(known[word])
+    return chosen or words(text)  # type: ignore[return-value]
+
+
+def _span(labels: Sequence[Any]) -> str:
+    first, last = labels[0], labels[-1]
+    if isinstance(first, int) and tuple(labels) == tuple(range(first, first + len(labels))):
+        return f"{first} to {last}"
+    return listing(labels)
 
 
 def check_labels(labels: Iterable[Any] | None, n: int) -> tuple[Any, ...]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
 from operator import index
 from typing import Any
@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from ..kit.errors import InputError, listing
+from ..kit.errors import InputError
 from ..kit.options import Amount, Count, Effort, Option
-from .space import Decision, Space, check_labels, pick, words
+from .space import Children, Decision, Space, check_labels, find_labels, pick
+from .variation import cx_alternating
 
 _COUNTING_CELLS = 20_000
 
@@ -165,22 +166,15 @@ class Subset(Space):
             return tuple(e for e in decision if e != element)
         return tuple(sorted(self.fill([element, *rng.permutation(decision).tolist()])))
 
+    def cross(self, first: Decision, second: Decision, rng: Generator) -> Children:
+        """Alternate between the parents, shuffled so as not to favour the lowest numbers."""
+        return cx_alternating(rng.permutation(first).tolist(), rng.permutation(second).tolist())
+
+    def changes(self, before: Decision, after: Decision) -> set[Hashable]:
+        return set(before) ^ set(after)
+
     def label(self, decision: Decision) -> list[Any]:
         return [self.labels[element] for element in decision]
 
     def parse(self, text: str) -> Decision:
-        known = {str(label): element for element, label in enumerate(self.labels)}
-        chosen = []
-        # A label may hold spaces, so try each part between commas whole.
-        for part in [text] if text.strip() in known else filter(str.strip, text.split(",")):
-            for word in [part.strip()] if part.strip() in known else words(part):
-                if word not in known:
-                    raise InputError(f'There is no element "{word}". Choose from: {self._names()}.')
-                chosen.append(known[word])
-        return self.canonical(chosen or words(text))
-
-    def _names(self) -> str:
-        first, last = self.labels[0], self.labels[-1]
-        if isinstance(first, int) and self.labels == tuple(range(first, first + self.n)):
-            return f"{first} to {last}"
-        return listing(self.labels)
+        return self.canonical(find_labels(text, self.labels))

@@ -1,13 +1,12 @@
 """The two levels of a linear model. The search sets only the columns that the follower sees."""
 
-import threading
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from bilevel import Follower, InputError, Integer, Leader, Real, Response, Search, Space, Subset
-from bilevel.plugin import Decision, ExactProgram
+from bilevel.plugin import Decision, ExactProgram, PerThread
 
 from .model import Floats, Model
 
@@ -31,7 +30,7 @@ class Reaction(Follower):
     threadsafe = breaks_ties = True
 
     def __init__(self, model: Model) -> None:
-        self.model, self._local = model, threading.local()
+        self.model, self._local = model, PerThread()
         self.sense = "min" if model.follower_unit > 0 else "max"
         self.cost = 2e-3 + model.follower_columns.sum() * (3e-4 if model.integer.any() else 2e-5)
         self._fixed = np.arange(len(model.names) // 2) if model.interdiction else model.linking

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import bilevel as bl
@@ -29,7 +30,9 @@ def pairs(spaces):
 
 
 def bowl(decision):
-    return sum((i + 1) * (value - 0.8) ** 2 for i, value in enumerate(decision))
+    return sum(
+        (i + 1) * (value - 0.8) ** 2 for i, value in enumerate(np.hstack([(), *decision]).tolist())
+    )
 
 
 def run(name, problem, limit=150, **options):

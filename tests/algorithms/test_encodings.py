@@ -9,7 +9,6 @@ from bilevel.algorithms import GA, HGA
 from bilevel.algorithms.encodings import repair_elements, repair_vector, to_elements, to_vector
 from bilevel.algorithms.operators import cx_alternating, cx_one_point, swap_search
 from bilevel.algorithms.operators.toolbox import make_toolbox
-from bilevel.algorithms.operators.variation import usual_variation
 from support import toy
 
 N = 13
@@ -50,15 +49,14 @@ def test_alternating_crossover_takes_turns_and_skips_repeats():
 @given(parent_pairs, rngs)
 def test_every_operators_child_has_m_distinct_elements_and_the_parents_stay(parents, rng):
     space, before = bl.Subset(N, size=len(parents[0])), repr(parents)
-    _, mutate = usual_variation(bl.Search(toy(space, sum)))
-    toolbox = make_toolbox(rng, alternate=cx_alternating, cut=cx_one_point, mutate=mutate)
+    toolbox = make_toolbox(rng, alternate=cx_alternating, cut=cx_one_point)
     alternated = toolbox.alternate(*map(toolbox.clone, parents))
     assert {*alternated[0], *alternated[1]} <= {*parents[0], *parents[1]}
     cut = [
         to_elements(repair_vector(v, space, rng))
         for v in toolbox.cut(*(to_vector(p, N) for p in parents))
     ]
-    for child in (*alternated, *cut, *toolbox.mutate(toolbox.clone(parents[0]))):
+    for child in (*alternated, *cut, space.mutate(space.validate(parents[0]), rng)):
         assert len(set(child) & set(range(N))) == len(child) == space.size
     assert repr(parents) == before
 

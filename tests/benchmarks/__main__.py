@@ -16,6 +16,7 @@ NAMES = [
     "defence",
     "suites",
     "classics",
+    "own",
     "studies",
     "overheads",
 ]

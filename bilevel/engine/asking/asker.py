@@ -7,8 +7,10 @@ from typing import Any
 from ...model.problem import Problem
 from ...model.response import Evaluation, Response
 from ...spaces import Decision
+from ..checkpoint import Checkpoint
 from ..limits import Meter
 from .batches import blaming
+from .copies import Copies
 
 
 class Asker(ABC):
@@ -18,11 +20,15 @@ class Asker(ABC):
         memory: What the follower has remembered in this run.
         rough: Whether `probe` may give other answers than `ask`.
         one_by_one: Whether a batch gains nothing over single decisions.
+        copies: The other processes that answer, if any.
+        log: The checkpoint, if any.
     """
 
     memory: Any = None
     one_by_one = True
     rough = False
+    copies: Copies | None = None
+    log: Checkpoint | None = None
 
     def __init__(self, problem: Problem, meter: Meter) -> None:
         self.problem, self.meter = problem, meter
@@ -42,6 +48,9 @@ class Asker(ABC):
     def retry(self, known: Evaluation, hint: Any, thorough: bool = False) -> Evaluation | None:
         """Ask again, and return what stands; None if the follower would only repeat itself."""
         return None
+
+    def use(self, copies: Copies) -> None:
+        self.copies, self.one_by_one = copies, self.one_by_one and not copies.usable
 
     def close(self) -> None:  # noqa: B027
         """End any threads."""

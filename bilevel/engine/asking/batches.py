@@ -18,7 +18,7 @@ _THREAD_SECONDS = 3e-4
 _LARGEST = 2048
 
 
-def blame(error: Exception, problem: Problem, decision: Decision) -> None:
+def blame(error: BaseException, problem: Problem, decision: Decision) -> None:
     """Add the decision that was being evaluated to an error's traceback."""
     error.add_note(
         f"The decision was {problem.leader.space.format(decision)}, in Python {decision}."
@@ -29,7 +29,7 @@ def blaming(problem: Problem, call: Callable[..., T], decision: Decision, *rest:
     """Call a plugin about a decision, and name that decision if it raises."""
     try:
         return call(decision, *rest)
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
         blame(error, problem, decision)
         raise
 
@@ -96,6 +96,9 @@ class Batches:
         try:
             many = self._follower.respond_roughly if self._rough else self._follower.respond_many
             responses = list(many(decisions))
+        except KeyboardInterrupt as error:
+            blame(error, problem, decisions[0])
+            raise
         except Exception as error:
             for decision in decisions:  # Find the culprit.
                 blaming(problem, respond, decision)

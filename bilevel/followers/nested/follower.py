@@ -14,10 +14,11 @@ from ...model.problem import Attempt, Function, SearchingFollower, Sense
 from ...model.response import Evaluation, Response
 from ...spaces import Box, Decision, Space
 from .descents import Descents
-from .leader import UNDEFINED, FunctionLeader
+from .functions import UNDEFINED, Constraints
+from .leader import FunctionLeader
 from .local import METHODS, Floats
 from .lower import TIE, Lower, Reply, SpentError
-from .memory import BASIN, Answer, Memory, Survey, apart
+from .memory import BASIN, Answer, Memory, Survey, apart, distance
 from .survey import confirm_best, find_basins
 from .ties import Ties
 
@@ -49,6 +50,7 @@ class NestedFollower(SearchingFollower):
             SLSQP from the answers to nearby decisions, or the default algorithm for the space.
         max_evals: The most evaluations for one answer; a second look may take more.
         sense: Whether the objective is minimised or maximised.
+        equalities: Like `constraints`, but each value must be zero.
     """
 
     reconsiders = True
@@ -62,6 +64,7 @@ class NestedFollower(SearchingFollower):
         algorithm: str | Algorithm | None = None,
         max_evals: int | None = None,
         sense: Sense = "min",
+        equalities: Function | None = None,
     ) -> None:
         if not isinstance(space, Space):
             raise InputError(f"The follower needs a space, such as Real([0], [1]), not {space!r}.")
@@ -71,7 +74,10 @@ class NestedFollower(SearchingFollower):
             constraints,
             sense,
         )
+        self.equalities, self.margins = equalities, Constraints(constraints, equalities, "gh")
         self._smooth = isinstance(space, Box) and space.count == math.inf
+        if equalities and not self._smooth and space.count == math.inf:
+            raise InputError("A follower with equalities needs a Real space, or a finite one.")
         self._adaptive = algorithm is None
         if algorithm is None:
             real = isinstance(space, Box) and self._smooth and not space.integer.any()
@@ -85,7 +91,7 @@ class NestedFollower(SearchingFollower):
         if isinstance(algorithm, str) and (method := algorithm.lower()) in METHODS:
             if not self._smooth:
                 raise InputError(f"{algorithm} needs a follower with real variables.")
-            if self.constraints and not METHODS[method][2]:
+            if self.margins and not METHODS[method][2]:
                 able = listing(name for name, (_, _, takes) in METHODS.items() if takes)
                 raise InputError(
                     f"{algorithm} cannot handle the follower's constraints. These can: {able}."
@@ -165,7 +171,7 @@ class NestedFollower(SearchingFollower):
     def _starts(self, x: Decision, attempt: Attempt, lower: Lower) -> list[Decision]:
         memory, starts = attempt.memory, []
         if comparable := [pair for pair in memory.recent if len(pair[0]) == len(x)]:
-            starts.append(min(comparable, key=lambda pair: math.dist(pair[0], x))[1])
+            starts.append(min(comparable, key=lambda pair: distance(pair[0], x))[1])
         if attempt.hint is not None:
             mean = attempt.hint.mean if isinstance(attempt.hint, WarmStart) else attempt.hint
             starts.append(self.space.repair(mean, lower.rng))
@@ -187,7 +193,9 @@ class NestedFollower(SearchingFollower):
             lower.replies += [lower.reply(previous)] if previous else []
             if isinstance(self.algorithm, Algorithm):
                 complete = lower.search(self.algorithm, self.max_evals, attempt.hint, starts)
-                if self._adaptive and self._smooth:
+                if self.equalities:  # No sample meets them, so a descent must follow.
+                    lower.allowance = math.inf
+                if (self._adaptive or self.equalities) and self._smooth:
                     self._descend(lower, Descents(lower), [min(lower.replies).y, *starts[:1]], ties)
                 if self._adaptive and ties:
                     ties.step()

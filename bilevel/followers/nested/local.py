@@ -108,9 +108,15 @@ class Descent:
 
         options, has_gradient, _ = METHODS[method]
         values, slopes, first = self._values, self._slopes, self._values(part.tobytes())
-        constraint = {"type": "ineq", "fun": lambda z: values(z.tobytes())[1:]}
-        if has_gradient:
-            constraint["jac"] = lambda z: slopes(z.tobytes())[1:].copy()
+        kinds = {"ineq": np.arange(1, len(first))}
+        if has_gradient and len(first) > 2:
+            kinds = _joined(first, slopes(part.tobytes()))
+        constraints = [
+            {"type": kind, "fun": lambda z, rows=rows: values(z.tobytes())[rows]}
+            | ({"jac": lambda z, rows=rows: slopes(z.tobytes())[rows]} if has_gradient else {})
+            for kind, rows in kinds.items()
+            if len(rows)
+        ]
         if method == "nelder-mead":
             inwards = np.where(2 * part < self._lower + self._upper, 0.05, -0.05)
             changes["initial_simplex"] = np.vstack([part, part + np.diag(inwards)])
@@ -130,7 +136,7 @@ class Descent:
                     method=method,
                     jac=gradient if has_gradient else None,
                     bounds=Bounds(self._lower, self._upper),
-                    constraints=[constraint] * (len(first) > 1),
+                    constraints=constraints,
                     options=options | changes,
                 )
         except _StalledError:
@@ -192,6 +198,23 @@ class Descent:
             if moved < 1e-7:
                 break
         return self._whole(part)
+
+
+def _joined(values: Floats, slopes: Floats) -> dict[str, Any]:
+    """Sort constraints by kind. Two that are each other's negative make one equality.
+
+    A solver wants its equalities independent, so one that adds nothing to the others is left out.
+    """
+    rows = np.column_stack([values, slopes]) + 0.0
+    places = {row.tobytes(): i for i, row in enumerate(rows) if i and row[1:].any()}
+    equal: list[int] = []
+    other = []
+    for i in range(1, len(rows)):
+        if (twin := places.get((0.0 - rows[i]).tobytes())) is None:
+            other.append(i)
+        elif i < twin and np.linalg.matrix_rank(slopes[[*equal, i]], rtol=1e-7) > len(equal):
+            equal.append(i)
+    return {"eq": np.array(equal, int), "ineq": np.array(other, int)}
 
 
 def merit(values: Floats) -> float:

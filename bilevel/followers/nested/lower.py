@@ -12,9 +12,10 @@ from ...engine.limits import Limits
 from ...engine.search import Search
 from ...kit.errors import InputError
 from ...model.problem import Attempt, Follower, Leader, Problem
-from ...model.response import Response
+from ...model.response import Response, number
 from ...spaces import Decision
-from .leader import UNDEFINED, margins, number, on_edge, tolerances, typical_sizes, vector
+from .functions import UNDEFINED, vector
+from .leader import on_edge, tolerances, typical_sizes
 from .local import Floats, merit
 from .memory import Scales, apart
 
@@ -68,8 +69,9 @@ class Lower(Follower):
 
     def _call(self, x: Decision, y: Decision) -> tuple[float, Floats]:
         self.spend()
-        nested, point = self._nested, (vector(x), vector(y))
-        return number(nested.objective(*point)), margins(nested.constraints, *point)
+        nested, x, y = self._nested, vector(x), vector(y)
+        value = number(nested.objective(x, y), "The follower's objective f(x, y)", x=x, y=y)
+        return value, nested.margins(x, y)
 
     def measure(self) -> Scales:
         """Sample both levels. The samples are the same in every run, and so are the scales."""
@@ -122,7 +124,7 @@ class Lower(Follower):
         return on_edge(self.space, y) or bool(problem and on_edge(problem.leader.space, self.x))
 
     def reply(self, y: Iterable[Any]) -> Reply:
-        return self.look(tuple(y))[0]
+        return self.look(y if isinstance(y, tuple) else tuple(y))[0]
 
     def best_seen(self) -> list[Reply]:
         return sorted(reply for reply, _ in self._seen.values())[:1]

@@ -1,8 +1,9 @@
 """What one run learns about its follower's problem."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,18 @@ def apart(space: Space, a: Decision, b: Decision, share: float) -> bool:
         return a != b
     reach = np.where(space.integer, 0.5, share * (space.upper - space.lower))
     return bool((np.abs(np.subtract(a, b)) > reach).any())
+
+
+def distance(a: Any, b: Any) -> float:
+    """How far apart two decisions of any space are; infinite if their lengths differ."""
+    if not (isinstance(a, tuple) and isinstance(b, tuple)):
+        return abs(a - b) if isinstance(a, float | int) and isinstance(b, float | int) else a != b
+    if len(a) != len(b):
+        return math.inf
+    try:
+        return math.dist(a, b)
+    except TypeError:
+        return math.hypot(*map(distance, a, b))
 
 
 class Scales(NamedTuple):

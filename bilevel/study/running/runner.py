@@ -10,7 +10,8 @@ from pathlib import Path
 from ...engine.solving import count_jobs
 from ...kit.errors import located
 from ...kit.files import read_bytes
-from ...kit.workers import connect, run_locally, run_on_cluster
+from ...kit.workers.cluster import connect, run_on_cluster
+from ...kit.workers.local import run_locally
 from ..journal import NAME, Record, open_journal
 from .resume import align, instance_facts, method_facts, save_targets
 from .spec import Study, read_study

@@ -162,7 +162,9 @@ def _instances(
                 search = Search(problem, limits=limits)
                 for method, algorithm in methods:
                     with located(f'algorithm "{method.label}"'):
-                        Request(search, accepted(algorithm, search).prepare(search), prove, None)
+                        Request(
+                            search, accepted(algorithm, search.space).prepare(search), prove, None
+                        )
                 if prepare and plugin is plugins[0]:
                     problem.follower.prepare()
                 # A problem may have to solve something to warn, which a cluster's client is spared.

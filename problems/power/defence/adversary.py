@@ -18,7 +18,7 @@ from bilevel import (
 from bilevel.plugin import Decision, seconds_left
 
 from ..attack.interdiction import Attack, PowerInterdiction
-from ..grid.data import Plan
+from ..grid.data import Floats, Plan
 from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
 
@@ -43,11 +43,14 @@ class Pool:
 
 
 class Raid(NamedTuple):
-    """The attacker's answer: its plan, the worst others that it came across, and its bound."""
+    """The attacker's answer: its plan, the worst that it came across, and its bound.
+
+    `found` holds each attack's shed, and `prices` what the defence needs to know of the first few.
+    """
 
     plan: Plan
-    found: list[Evaluation]
-    targets: Targets
+    found: dict[Plan, float]
+    prices: dict[Plan, Floats]
     exhaustive: bool
     bound: float | None
     assumes: list[str]
@@ -76,6 +79,10 @@ class Adversary(SearchingFollower):
     @abstractmethod
     def screen(self, search: Search, targets: Targets, pool: Pool, bar: float) -> None:
         """Evaluate the pool's attacks that may shed most; stop at one that reaches `bar`."""
+
+    def prices(self, worst: list[Evaluation]) -> list[Floats]:
+        """What a defence can learn from the operator's answers to the worst few attacks."""
+        return []
 
     def prepare(self) -> None:
         self.power.follower.prepare()
@@ -119,10 +126,11 @@ class Adversary(SearchingFollower):
             targets.plan(worst.decision),
             worst.stop == "exhausted" and not worst.failed,
         )
-        assert siege.search.best
-        found = [siege.search.best, *siege.search.ranking()[: self.pooled]]
+        ranking = siege.search.ranking()[: self.pooled]
+        found = {targets.plan(known.decision): known.fitness for known in ranking}
+        prices = dict(zip(found, self.prices(ranking), strict=False))
         return Response(
-            Raid(plan, found, targets, tried_all, worst.bound, worst.assumes),
+            Raid(plan, found, prices, tried_all, worst.bound, worst.assumes),
             worst.value,
             "optimal" if worst.proven else "feasible",
             worst.details,
@@ -133,9 +141,7 @@ class Adversary(SearchingFollower):
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
         pool, attack = attempt.memory, evaluation.response.decision
         if evaluation.value is not None:
-            pool.attacks |= {
-                attack.targets.plan(found.decision): found.value for found in attack.found
-            }
+            pool.attacks |= attack.found
             pool.defences[evaluation.decision] = evaluation.value
             if attempt.thorough:
                 pool.best_checked = min(pool.best_checked, evaluation.value)

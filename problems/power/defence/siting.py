@@ -9,12 +9,13 @@ from bilevel.plugin import Decision, check_arguments
 
 from ..attack.interdiction import Amount, Positive, PowerInterdiction
 from ..cases import Case
+from ..grid.data import Floats
 from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
 from .adversary import Adversary, Pool
 from .defended import Defended, Defender
 
-_SCREENED, _AT_ONCE = 64, 8
+_SCREENED, _AT_ONCE, _PLANES = 64, 8, 5
 
 
 class _Attacker(Adversary):
@@ -39,14 +40,24 @@ class _Attacker(Adversary):
             if max(search.evaluate_many(decisions[first : first + _AT_ONCE])).fitness >= bar:
                 return
 
+    def prices(self, worst: list[Evaluation]) -> list[Floats]:
+        points = (known.response.decision.dispatch.point for known in worst[:_PLANES])
+        return [point.price[self._buses].clip(0) for point in points]
+
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
         """Learn a plane for each attack: its shed falls by a bus's price for each MW there."""
         super().remember(attempt, evaluation)
+        pool, raid, siting = attempt.memory, evaluation.response.decision, evaluation.decision
         if evaluation.feasible:
-            for found in evaluation.response.decision.found[1 : self.pooled // 2]:
-                price = found.response.decision.dispatch.point.price[self._buses].clip(0)
+            # An AC shed is not quite convex, so a plane that lies above a true value must go.
+            pool.lessons = [
+                (plan, relief, height)
+                for plan, relief, height in pool.lessons
+                if height - relief @ siting <= 1.0001 * raid.found.get(plan, np.inf) + 1e-6
+            ]
+            for plan, price in raid.prices.items():
                 relief = self._step * self.power.grid.top_weight * price
-                attempt.memory.lessons.append((relief, found.value + relief @ evaluation.decision))
+                pool.lessons.append((plan, relief, raid.found[plan] + relief @ siting))
 
 
 class _Siter(Defender):
@@ -60,7 +71,7 @@ class _Siter(Defender):
         is_share = np.arange(n + 1) < n
         cost, rows = 1.0 - is_share, (steps, steps)
         program = Program(cost, [1.0 * is_share], rows, (0, np.inf), is_share, mip_max_nodes=500)
-        for relief, height in pool.lessons:
+        for _, relief, height in pool.lessons:
             program.add_row(range(n + 1), np.append(relief.round(6), 1), height, np.inf)
         if program.solve() not in ("optimal", "feasible") or program.value > min(
             pool.defences.values()

@@ -73,7 +73,10 @@ class Operator(Follower):
         from .verify import second_look
 
         plan = self.targets.plan(decision)
-        first = None if response.status == "failed" else response.decision.dispatch
+        # An answer that came from another process holds only its facts, so it is solved again.
+        own = Outcome(self.dispatcher, self.targets.names, plan)
+        outcome = response.decision if isinstance(response.decision, Outcome) else own
+        first = None if response.status == "failed" else outcome.dispatch
         found = second_look(*self.dispatcher.under(plan, self.targets.names), first)
         return self._response(plan, *found or (None, None))
 

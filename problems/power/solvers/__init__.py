@@ -1,7 +1,7 @@
 """Ways to solve the operator's problem. Of the other folders, they import `grid` alone."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ..grid.data import Grid
 from ..grid.network import Network, Rules
@@ -18,6 +18,11 @@ class Solvers:
 
     def __init__(self, name: SolverName, grid: Grid, rules: Rules, network: Network) -> None:
         self._name, self._grid, self._dc, self._network = name, grid, rules.dc, network
+        self._rules = rules
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy in another process makes its own solvers."""
+        return Solvers, (self._name, self._grid, self._rules, self._network)
 
     @cached_property
     def main(self) -> Solver:

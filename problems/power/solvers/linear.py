@@ -1,6 +1,5 @@
 """The DC model on HiGHS and, without its angles, the transport model."""
 
-import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from bilevel import InputError
-from bilevel.plugin import Program, seconds_left
+from bilevel.plugin import PerThread, Program, seconds_left
 
 from ..grid.data import Floats, Grid, Plan
 from ..grid.islands import find_islands
@@ -46,7 +45,7 @@ class Linear(ElasticSolver):
                 [grid.incidence, None, None],
             ]
         )
-        self._local = threading.local()
+        self._local = PerThread()
 
     def _cost(self, network: Network) -> Floats:
         return np.pad(network.devices.cost, (len(network.demand), len(network.angle_min)))

@@ -1,12 +1,11 @@
 """The compiled AC solver, with IPOPT for the plans on which it fails."""
 
 import logging
-import threading
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from bilevel.plugin import seconds_left
+from bilevel.plugin import PerThread, seconds_left
 
 from ...grid.data import Floats, Plan
 from ...grid.network import Network, Point, elastic
@@ -43,7 +42,7 @@ class Fast(ElasticSolver):
         self._restarts = SMALL_GRID if len(network.demand) < LARGE_FROM_BUSES else LARGE_GRID
         self._measured: float | None = None
         self._plans, self._warned = 0, False
-        self._local = threading.local()
+        self._local = PerThread()
 
     def prepare(self) -> None:
         with compile_notice():

@@ -197,7 +197,7 @@ def free_address():
 
 
 def test_an_unreachable_scheduler_is_bad_input(bench, monkeypatch):
-    monkeypatch.setattr("bilevel.kit.workers._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("bilevel.kit.workers.cluster._CONNECT_SECONDS", 1)
     with socket.socket() as silent, pytest.raises(bl.InputError, match="Cannot reach"):
         silent.bind(("127.0.0.1", 0))
         run(scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")

@@ -6,9 +6,9 @@ from typing import Any
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csc_array
+from scipy.sparse import csr_array
 
-from .errors import InputError
+from ..errors import InputError
 
 Floats = NDArray[np.float64]
 Bounds = tuple[ArrayLike, ArrayLike]
@@ -35,17 +35,19 @@ class Program:
         # One thread: the caller's own threads are what `jobs` counts.
         self.configure(output_flag=False, parallel="off", threads=1, mip_rel_gap=0.0)
         self.configure(**options)
-        self._load(cost, matrix, rows, columns, integer)
+        self.load(cost, matrix, rows, columns, integer)
 
-    def _load(
+    def load(
         self, cost: ArrayLike, matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike
     ) -> None:
-        matrix = csc_array(matrix)
+        """Replace the whole model, and keep the options."""
+        matrix = matrix if getattr(matrix, "format", "") == "csr" else csr_array(matrix)
         m, n = matrix.shape
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = m, n
         lp.col_cost_, lp.col_lower_, lp.col_upper_ = (spread(v, n) for v in (cost, *columns))
         lp.row_lower_, lp.row_upper_ = (spread(v, m) for v in rows)
+        lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
         lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
         lp.a_matrix_.value_ = matrix.data.astype(float)
         self._is_mip = bool(np.any(integer))
@@ -149,4 +151,6 @@ def _run(highs: Any) -> None:
 
 def spread(values: ArrayLike, n: int) -> Floats:
     """One number for each of `n` places, from one or from `n`."""
-    return np.array(np.broadcast_to(values, n), dtype=float)
+    result = np.empty(n)
+    result[:] = values
+    return result

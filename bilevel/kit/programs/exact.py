@@ -4,11 +4,12 @@ HiGHS accepts a point within its tolerances. A large coefficient multiplies them
 row can leak, and a row on the objective can let in an answer that is not optimal.
 """
 
+import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, diags_array, vstack
+from scipy.sparse import csr_array, vstack
 
 from .highs import Bounds, Floats, Program, spread
 
@@ -17,6 +18,9 @@ _STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}
 # Beyond this ratio among a row's or the cost's numbers, the usual tolerances are not safe.
 _WIDE = 1e5
 _MOST_BRANCHES = 2000
+# With up to so many coefficients, a linear program is solved sooner than it is presolved.
+_SMALL = 10_000
+_NO_ROWS = csr_array((0, 1))
 
 
 class ExactProgram:
@@ -35,24 +39,32 @@ class ExactProgram:
         columns: Bounds,
         integer: ArrayLike = False,
     ) -> None:
-        self._given = matrix = csr_array(matrix, dtype=float)
-        m, n = matrix.shape
-        self._integer = spread(integer, n) > 0
-        # Tolerances are absolute, so a row of small numbers is magnified.
-        largest = abs(matrix).max(axis=1).toarray().ravel() if m else np.ones(0)
-        self._gain = 2.0 ** -np.floor(np.log2(np.where(largest > 0, largest, 1).clip(max=1)))
-        self._matrix = csr_array(diags_array(self._gain) @ matrix)
-        self._sizes = abs(self._matrix)
-        self._slack = np.where(self._sizes @ ~self._integer > 0, 2e-7, 1e-9)
-        self._wide = bool(self._sizes.nnz) and self._sizes.max() > _WIDE
         self._program = Program(
-            0, self._matrix, (0, 0), (0, 0), self._integer,
-            mip_abs_gap=1e-9, mip_heuristic_run_feasibility_jump=False,
-        )  # fmt: skip
-        self._fixed: Program | None = None
+            0, _NO_ROWS, (0, 0), (0, 0), mip_abs_gap=1e-9, mip_heuristic_run_feasibility_jump=False
+        )
+        self._integer = spread(integer, np.shape(matrix)[1]) > 0
+        self._whole = bool(self._integer.any())
+        self.set_matrix(matrix)
         self.set_cost(cost)
         self.set_rows(*rows)
         self.set_columns(*columns)
+
+    def set_matrix(self, matrix: Any) -> None:
+        """Replace the rows' coefficients. The cost and the rows' bounds must then be set again."""
+        self._given = given = csr_array(matrix, dtype=float)
+        given.sum_duplicates()
+        # Tolerances are absolute, so a row of small numbers is magnified.
+        row = np.repeat(np.arange(given.shape[0]), np.diff(given.indptr))
+        np.maximum.at(largest := np.zeros(given.shape[0]), row, np.abs(given.data))
+        self._gain = 2.0 ** -np.floor(np.log2(np.where(largest > 0, largest, 1).clip(max=1)))
+        self._matrix, self._sizes = copy.copy(given), copy.copy(given)
+        self._matrix.data = given.data * self._gain[row]
+        self._sizes.data = np.abs(self._matrix.data)
+        self._slack = np.where(self._sizes @ ~self._integer > 0, 2e-7, 1e-9)
+        self._wide = bool(self._sizes.data.max(initial=0) > _WIDE)
+        self._usual = _USUAL if self._whole or given.nnz > _SMALL else {"presolve": "off"}
+        self._program.load(0, self._matrix, (0, 0), (0, 0), self._integer)
+        self._fixed: Program | None = None
 
     def set_cost(self, cost: ArrayLike) -> None:
         self._cost = spread(cost, len(self._integer))
@@ -88,6 +100,11 @@ class ExactProgram:
             program.duals * self._gain * self._unit if program else np.full(len(self._gain), np.nan)
         )
 
+    @property
+    def unique(self) -> bool:
+        """Whether the duals show that a solved linear program has no other optimum."""
+        return not self._whole and sum(map(np.count_nonzero, self._held_by_duals())) >= len(self.x)
+
     def solve(self) -> str:
         """Return "optimal", "infeasible", "unbounded" or "failed"."""
         best, pending = None, [self._columns]
@@ -96,7 +113,7 @@ class ExactProgram:
             if not pending:
                 break
             lower, upper = pending.pop()
-            self._program.configure(**(_STRICT if strict and self._integer.any() else _USUAL))
+            self._program.configure(**(_STRICT if strict and self._whole else self._usual))
             self._program.set_columns(lower, upper)
             if (status := self._program.solve()) == "infeasible":
                 continue
@@ -180,12 +197,16 @@ class ExactProgram:
         self.set_columns(*columns)
         return self.solve()
 
-    def _face(self) -> tuple[list[Floats], tuple[Floats, Floats]]:
-        duals, cost = self._program.duals, self._cost / self._unit
-        weights = self._sizes.T @ np.abs(duals)
-        reduced = cost - self._matrix.T @ duals
-        stuck = np.abs(reduced) > 1e-9 + 1e-13 * (np.abs(cost) + weights)
+    def _held_by_duals(self) -> tuple[Any, Any]:
+        """The rows and the columns that every optimum has at the same bound."""
+        duals, cost, matrix = self._program.duals, self._cost / self._unit, self._matrix
+        terms = matrix.data * np.repeat(duals, np.diff(matrix.indptr))
+        pull, weights = (np.bincount(matrix.indices, t, len(cost)) for t in (terms, np.abs(terms)))
         tight = np.abs(duals) > 1e-9 + 1e-14 * np.abs(duals).max(initial=0)
+        return tight, np.abs(cost - pull) > 1e-9 + 1e-13 * (np.abs(cost) + weights)
+
+    def _face(self) -> tuple[list[Floats], tuple[Floats, Floats]]:
+        tight, stuck = self._held_by_duals()
         activity = (self._matrix @ self.x).clip(*self._rows)
         rows = [np.where(tight, activity, side) / self._gain for side in self._rows]
         low, high = (np.where(stuck, self.x, side) for side in self._columns)

@@ -1,0 +1,84 @@
+"""Numbers, text, arrays and plain containers as JSON, and back with their types.
+
+A list stands for itself. Every other container is an object whose one key names its kind. Reading
+runs no code: a named tuple or a `Response` is filled in directly, if its class is already loaded.
+"""
+
+import base64
+import dataclasses
+import sys
+from typing import Any
+
+import numpy as np
+
+from ...model.response import Response
+from ...spaces.product import named
+
+_COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
+
+
+class NotPlainError(Exception):
+    """Something cannot be written, or cannot be read back here."""
+
+
+def _name(kind: type) -> str:
+    return f"{kind.__module__}:{kind.__qualname__}"
+
+
+def _class(name: str, base: type) -> Any:
+    module, _, path = name.partition(":")
+    found: Any = sys.modules.get(module)
+    for word in path.split("."):
+        found = vars(found).get(word) if found else None
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise NotPlainError(name)
+    return found
+
+
+def encode(item: Any) -> Any:
+    kind = type(item)
+    if item is None or kind in (bool, int, float, str):
+        return item
+    if kind is list:
+        return [encode(part) for part in item]
+    if kind in _COLLECTIONS.values():
+        return {kind.__name__: [encode(part) for part in item]}
+    if kind is dict:
+        return {"dict": [[encode(key), encode(value)] for key, value in item.items()]}
+    if (kind is np.ndarray or isinstance(item, np.generic)) and item.dtype.kind in "biufcU":
+        shape = list(item.shape) if kind is np.ndarray else None
+        return {"array": [item.dtype.str, shape, base64.b64encode(item.tobytes()).decode()]}
+    if isinstance(item, tuple) and hasattr(item, "_fields"):
+        is_product = kind.__module__ == named.__module__
+        name = list(item._fields) if is_product else _name(_class(_name(kind), tuple))
+        return {"named": [name, [encode(part) for part in item]]}
+    if isinstance(item, Response):
+        fields = {f.name: encode(getattr(item, f.name)) for f in dataclasses.fields(item)}
+        if getattr(item, "__dict__", {}).keys() <= fields.keys():
+            return {"response": [_name(_class(_name(kind), Response)), fields]}
+    raise NotPlainError(kind.__name__)
+
+
+def decode(item: Any) -> Any:
+    if isinstance(item, list):
+        return [decode(part) for part in item]
+    if not isinstance(item, dict):
+        return item
+    ((kind, content),) = item.items()
+    if kind in _COLLECTIONS:
+        return _COLLECTIONS[kind](decode(content))
+    if kind == "dict":
+        return dict(decode(content))
+    if kind == "array":
+        dtype, shape, data = content
+        values = np.frombuffer(base64.b64decode(data), dtype).copy()
+        return values[0] if shape is None else values.reshape(shape)
+    name, parts = content
+    if kind == "named":
+        if isinstance(name, list):
+            return named(tuple(name), decode(parts))
+        return tuple.__new__(_class(name, tuple), decode(parts))
+    response = object.__new__(_class(name, Response))
+    for field in dataclasses.fields(response):
+        object.__setattr__(response, field.name, decode(parts[field.name]))
+    return response

@@ -1,0 +1,239 @@
+"""The append-only log of answers. Since a seed repeats, resuming is replaying."""
+
+import json
+import logging
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ...kit.errors import InputError, listing
+from ...kit.files import check_writable
+from ...model.problem import Problem
+from ...model.response import Response
+from ...spaces import Decision
+from ..limits import seconds_left
+from .codec import NotPlainError, decode, encode
+from .identity import describe_algorithm, describe_problem, fingerprint
+
+FORMAT = 1
+_START = b'{"checkpoint": "bilevel"'
+# When the problem's code or data has changed, so many answers are asked again to compare.
+_SPOT_CHECKS = 3
+
+
+class _Partial(Response):
+    """A response of which the log holds a part. Reading any other part asks the follower again."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or "_ask" not in vars(self):
+            raise AttributeError(name)
+        if "_whole" not in vars(self):
+            vars(self)["_whole"] = vars(self)["_ask"]()
+        return getattr(vars(self)["_whole"], name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Response, tuple(getattr(self, field.name) for field in fields(Response))
+
+
+class Checkpoint:
+    """A header, then one line of JSON for each answer. Answers are only ever added.
+
+    Attributes:
+        seed: The run's seed, which is the file's if none was given.
+        assumes: What the run must assume for having used the file.
+    """
+
+    def __init__(
+        self, path: Path, problem: Problem, algorithm: Any, seed: int | None, spare_seed: int
+    ) -> None:
+        self._path, self._problem = path, problem
+        self._places: dict[str, int] = {}
+        self._volatile: set[str] = set()  # What the problem itself changes, such as a counter.
+        self._end = self._written = 0
+        self._reader: Any = None
+        self._writer: int | None = None
+        self._told = self._broken = False
+        self.assumes: list[str] = []
+        self._header: dict[str, Any] = {
+            "checkpoint": "bilevel",
+            "format": FORMAT,
+            "problem": describe_problem(problem),
+            "algorithm": describe_algorithm(algorithm),
+            "seed": seed,
+            "fingerprint": (now := fingerprint(problem)),
+        }
+        self._print = now
+        check_writable(path)
+        if path.is_file():
+            self._read()
+        self.seed = self._header["seed"] = next(
+            s for s in (self._header["seed"], spare_seed) if isinstance(s, int)
+        )
+        self._changed = sorted(_differing(self._header["fingerprint"], now) - self._volatile)
+        self._doubts = min(_SPOT_CHECKS, len(self._places)) if self._changed else 0
+        if not self._places:  # Nothing would be lost, so a mended problem starts afresh.
+            self._end, self._header["fingerprint"] = 0, now
+            self._append(self._header)
+
+    def _read(self) -> None:
+        with self._path.open("rb") as file:
+            first = file.readline(10**6)
+            text = first.removeprefix(b"\xef\xbb\xbf")
+            if not first.endswith(b"\n") and text.startswith(_START[: len(text)]):
+                return  # Even the header was torn.
+            try:
+                if not text.startswith(_START):
+                    raise ValueError
+                self._compare(json.loads(text))
+            except (ValueError, KeyError, TypeError, AttributeError) as error:
+                if isinstance(error, InputError):
+                    raise
+                self._refuse("is not a checkpoint")
+            self._end = len(first)
+            for line in file:
+                if not line.endswith(b"\n"):
+                    break
+                with suppress(ValueError, KeyError, TypeError):  # A damaged answer is asked again.
+                    record = json.loads(line)
+                    if "volatile" in record:
+                        self._volatile.update(record["volatile"])
+                    else:
+                        self._places[record["asked"]] = self._end
+                self._end += len(line)
+        self._reader = self._path.open("rb")
+
+    def _compare(self, old: dict[str, Any]) -> None:
+        new = self._header
+        if old["format"] != FORMAT:
+            self._refuse(f"has format {old['format']}, and this release reads {FORMAT}")
+        if differing := [k for k, v in old["problem"].items() if new["problem"][k] != v]:
+            self._refuse(f"is from another problem, which differs in its {listing(differing)}")
+        if old["algorithm"] != new["algorithm"]:
+            settings = " ".join(f"{k}={v}" for k, v in old["algorithm"].items())
+            self._refuse(f"is from another algorithm, {settings.removeprefix('class=')}")
+        if new["seed"] not in (None, old["seed"]):
+            self._refuse(f"is from a run with the seed {old['seed']}")
+        new["seed"], new["fingerprint"] = old["seed"], dict(old["fingerprint"])
+
+    def _refuse(self, why: str) -> NoReturn:
+        self._broken = True
+        raise InputError(f"{self._path} {why}. It was left as it is; name another checkpoint.")
+
+    def _record(self, asked: str) -> Any:
+        if (place := self._places.get(asked)) is None:
+            return None
+        self._reader.seek(place)
+        return json.loads(self._reader.readline())
+
+    def recall(
+        self, kind: str, decision: Decision, ask: Callable[[], Response] | None = None
+    ) -> Response | None:
+        """Return a logged answer. Of a partial one, `ask` gets the rest when that is needed."""
+        if self._doubts or (record := self._record(f"{kind} {decision!r}")) is None:
+            return None
+        with suppress(NotPlainError, KeyError, ValueError, TypeError):
+            if "answer" in record:
+                return decode(record["answer"])  # type: ignore[no-any-return]
+        if ask is None:
+            self._tell()
+            return None
+        response = object.__new__(_Partial)
+        vars(response)["_ask"] = lambda: self._tell() or ask()
+        for name, part in _fields(record).items():
+            with suppress(NotPlainError, KeyError, ValueError, TypeError):
+                object.__setattr__(response, name, decode(part))
+        return response
+
+    def _tell(self) -> Any:
+        if not self._told:
+            self._told = True
+            logging.getLogger("bilevel").warning(
+                "Some answers hold more than the numbers, text, arrays and plain containers that "
+                "%s keeps. Those that are needed are asked again.",
+                self._path,
+            )
+
+    def note(self, kind: str, decision: Decision, response: Response) -> Response:
+        """Log an answer, and return it."""
+        if not isinstance(response, Response) or (
+            response.status == "failed" and not seconds_left()
+        ):
+            return response
+        record: dict[str, Any] = {"asked": f"{kind} {decision!r}"}
+        try:
+            record["answer"] = encode(response)
+        except (NotPlainError, RecursionError):
+            record["parts"] = {}
+            for field in fields(Response):
+                with suppress(NotPlainError, RecursionError):
+                    record["parts"][field.name] = encode(getattr(response, field.name))
+        if self._doubts or len(self._places) + self._written < 2 * _SPOT_CHECKS:
+            with suppress(Exception):  # The run itself will meet this error next.
+                record["worth"] = self._problem.judge(decision, response).value
+        if self._doubts:
+            self._spot_check(record, decision)
+        elif record["asked"] not in self._places:
+            self._append(record)
+            self._written += 1
+        return response
+
+    def _spot_check(self, new: dict[str, Any], decision: Decision) -> None:
+        def gist(record: dict[str, Any]) -> str:
+            parts = [_fields(record).get(k) for k in ("status", "value", "decision", "scores")]
+            return json.dumps([parts, record.get("worth") if "worth" in old else None])
+
+        if not (old := self._record(new["asked"])) or gist(old) != gist(new):
+            chosen = self._problem.leader.space.format(decision)
+            self._refuse(f"is from another problem, which answers the decision {chosen} otherwise")
+        self._doubts -= 1
+        if not self._doubts:
+            changed = listing(self._changed, most=4)
+            self.assumes.append(f"the checkpoint's answers still hold after changes to {changed}")
+            logging.getLogger("bilevel").warning(
+                "The problem has changed since %s was written, in %s. Its first answers were asked "
+                "again and agree, so the others are taken on trust.",
+                self._path,
+                changed,
+            )
+
+    def _append(self, record: dict[str, Any]) -> None:
+        if self._broken:
+            return
+        data = json.dumps(record).encode() + b"\n"
+        try:
+            if self._writer is None:
+                flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
+                self._writer = os.open(self._path, flags, 0o666)
+                if os.fstat(self._writer).st_size > self._end:
+                    os.ftruncate(self._writer, self._end)  # A torn last line.
+            while data:
+                data = data[os.write(self._writer, data) :]
+        except OSError as error:
+            self._broken = True
+            raise InputError(
+                f"Cannot write the checkpoint {self._path}: {error.strerror}. What it holds is "
+                "kept, so the same command resumes once there is room."
+            ) from None
+
+    def close(self) -> None:
+        with suppress(InputError):
+            volatile = _differing(self._print, fingerprint(self._problem)) - self._volatile
+            if volatile and not self._doubts:
+                self._append({"volatile": sorted(volatile)})
+        if self._writer is not None:
+            os.close(self._writer)
+        if self._reader:
+            self._reader.close()
+        self._broken = True
+
+
+def _differing(a: dict[str, str], b: dict[str, str]) -> set[str]:
+    return {name for name, _ in a.items() ^ b.items()}
+
+
+def _fields(record: dict[str, Any]) -> dict[str, Any]:
+    found = record["answer"]["response"][1] if "answer" in record else record.get("parts", {})
+    return {field.name: found[field.name] for field in fields(Response) if field.name in found}

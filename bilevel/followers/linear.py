@@ -1,0 +1,220 @@
+"""A follower that solves a linear or mixed-integer program."""
+
+import copy
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, issparse, vstack
+
+from ..kit.errors import InputError
+from ..kit.plain_data import shown
+from ..kit.programs.exact import ExactProgram
+from ..kit.programs.highs import Bounds, Floats
+from ..kit.workers import PerThread
+from ..model.problem import Follower, Sense
+from ..model.response import Response, Status, misfit
+from ..spaces import Decision
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProgram:
+    """A program in the words of `scipy.optimize.linprog`. Its matrices may be dense or sparse.
+
+    Attributes:
+        c: The follower's objective is `c @ y`.
+        A_ub: With `b_ub`, the rows `A_ub @ y <= b_ub`.
+        A_eq: With `b_eq`, the rows `A_eq @ y == b_eq`.
+        bounds: One pair (lower, upper), or one for each variable. None is no bound.
+        integrality: 1 for a whole variable and 0 for a real one; one flag, or one for each.
+        leader_c: The leader's interest in y, in the leader's sense. It settles the follower's ties.
+    """
+
+    c: ArrayLike
+    A_ub: Any = None
+    b_ub: ArrayLike | None = None
+    A_eq: Any = None
+    b_eq: ArrayLike | None = None
+    bounds: Any = (0, None)
+    integrality: ArrayLike | None = None
+    leader_c: ArrayLike | None = None
+
+
+class _Arrays(NamedTuple):
+    """A checked program. The first `inequalities` rows are those of `A_ub`."""
+
+    cost: Floats
+    matrix: Any
+    inequalities: int
+    rows: Bounds
+    columns: Bounds
+    integer: Any
+    wish: Floats | None
+
+
+class LinearFollower(Follower):
+    """Answers with the optimum of `build(decision)`, which returns a `LinearProgram`.
+
+    A response's `decision` is y. Its `details` hold `duals_ub` and `duals_eq`, which say how its
+    value moves with each right-hand side, with any whole variables held fixed.
+
+    Args:
+        build: Makes the program for a decision. Several threads may call it at once.
+        sense: Whether `c @ y` is minimised or maximised.
+    """
+
+    threadsafe = breaks_ties = True
+    _position: tuple[Sense, bool] | None = None
+
+    def __init__(self, build: Callable[[Any], LinearProgram], sense: Sense = "min") -> None:
+        if not callable(build):
+            raise InputError("LinearFollower needs a function that returns a LinearProgram.")
+        self.build, self.sense, self._local = build, sense, PerThread()
+
+    def facing_leader(self, leader_sense: Sense, pessimistic: bool) -> Follower:
+        position = leader_sense, pessimistic
+        follower = self if self._position in (None, position) else copy.copy(self)
+        follower._position = position
+        return follower
+
+    def respond(self, decision: Decision) -> Response:
+        if not isinstance(given := self.build(decision), LinearProgram):
+            raise misfit(given, "a LinearProgram", "The follower's build", {"decision": decision})
+        try:
+            return self._solve(_checked(given))
+        except InputError as error:
+            raise InputError(f"For the decision {shown(decision)}, {error}") from None
+
+    def _program(self, arrays: _Arrays) -> ExactProgram:
+        """This thread's model, with new numbers."""
+        local, matrix = self._local, arrays.matrix
+        kept: ExactProgram | None = getattr(local, "program", None)
+        if kept and local.matrix.shape == matrix.shape and (local.integer == arrays.integer).all():
+            if not _same(local.matrix, matrix):
+                kept.set_matrix(matrix)
+            kept.set_cost(self._sign * arrays.cost)
+            kept.set_rows(*arrays.rows)
+            kept.set_columns(*arrays.columns)
+        else:
+            cost = self._sign * arrays.cost
+            kept = ExactProgram(cost, matrix, arrays.rows, arrays.columns, arrays.integer)
+        local.program, local.matrix, local.integer = kept, matrix, arrays.integer
+        return kept
+
+    @property
+    def _sign(self) -> int:
+        return 1 if self.sense == "min" else -1
+
+    def _solve(self, arrays: _Arrays) -> Response:
+        try:
+            program = self._program(arrays)
+        except InputError:
+            self._local.program = None
+            raise
+        if (found := program.solve()) == "unbounded":
+            raise InputError(
+                "the follower's program is unbounded: c improves without end. "
+                "Check its bounds, A_ub and sense."
+            )
+        if found != "optimal":
+            return Response(status="infeasible" if found == "infeasible" else "failed")
+        status = self._settle_ties(program, arrays.wish)
+        y, duals = program.x, self._sign * program.duals + 0.0
+        value = float(arrays.cost @ y) + 0.0
+        details = {"follower_decision": y, "follower_value": value}
+        details |= {
+            "duals_ub": duals[: arrays.inequalities],
+            "duals_eq": duals[arrays.inequalities :],
+        }
+        return Response(y, value, status, details)
+
+    def _settle_ties(self, program: ExactProgram, wish: Floats | None) -> Status:
+        """Move a solved program to the optimum that the problem would choose."""
+        leader_sense, pessimistic = self._position or ("min", False)
+        if (wish is None and not pessimistic) or program.unique:
+            return "optimal"
+        if wish is None:
+            warnings.warn(
+                "The problem is pessimistic, but its LinearProgram has no leader_c, so the "
+                "follower's ties are settled by chance.",
+                stacklevel=1,
+            )
+            return "feasible"
+        among = program.extended(wish if (leader_sense == "min") != pessimistic else -wish)
+        if (found := among.solve_among(program)) == "unbounded":
+            raise InputError("leader_c is unbounded among the follower's optima. Bound y.")
+        if found != "optimal":
+            return "failed"
+        program.x = among.x
+        return "optimal"
+
+
+def _same(a: Any, b: Any) -> bool:
+    if issparse(a) and issparse(b):
+        return all(
+            np.array_equal(getattr(a, k), getattr(b, k)) for k in ("indptr", "indices", "data")
+        )
+    return not (issparse(a) or issparse(b)) and np.array_equal(a, b)
+
+
+def _numbers(name: str, given: Any, size: int | None = None, counted: str = "") -> Floats:
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers, in rows of equal length.") from None
+    if np.isnan(values).any() or (name != "b_ub" and np.isinf(values).any()):
+        raise InputError(f"{name} must hold finite numbers.")
+    if size is not None and (values.size != size or values.squeeze().ndim > 1):
+        raise InputError(f"{name} has the shape {values.shape}, but there are {size} {counted}.")
+    return values if size is None else values.ravel()
+
+
+def _rows(kind: str, matrix: Any, sides: Any, n: int) -> tuple[Any, Floats]:
+    if (matrix is None) != (sides is None):
+        raise InputError(f"A_{kind} and b_{kind} must be given together.")
+    if issparse(matrix):
+        matrix = csr_array(matrix, dtype=float, copy=True)
+        _numbers(f"A_{kind}", matrix.data)
+    elif matrix is None or not (matrix := _numbers(f"A_{kind}", matrix)).size:
+        matrix, sides = np.empty((0, n)), () if sides is None else sides
+    if matrix.ndim != 2 or matrix.shape[1] != n:
+        raise InputError(f"A_{kind} has the shape {matrix.shape}, but needs rows of {n}, as c has.")
+    return matrix, _numbers(f"b_{kind}", sides, matrix.shape[0], f"rows in A_{kind}")
+
+
+def _columns(bounds: Any, n: int) -> Bounds:
+    if hasattr(bounds, "lb"):  # SciPy's `Bounds`.
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    try:
+        pairs = np.array((0, None) if bounds is None else bounds, dtype=float)
+        if pairs.shape[-1:] != (2,):
+            raise ValueError
+        lower, upper = np.broadcast_to(pairs, (n, 2)).T
+    except (TypeError, ValueError):
+        raise InputError(f"bounds must be one pair (lower, upper), or {n} such pairs.") from None
+    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+
+
+def _checked(given: LinearProgram) -> _Arrays:
+    cost = _numbers("c", given.c)
+    if not (n := cost.size) or cost.squeeze().ndim > 1:
+        raise InputError(f"c has the shape {cost.shape}, but must list the variables' costs.")
+    (below, most), (equal, sides) = (
+        _rows("ub", given.A_ub, given.b_ub, n),
+        _rows("eq", given.A_eq, given.b_eq, n),
+    )
+    if issparse(below) or issparse(equal):
+        parts = [csr_array(part) for part in (below, equal) if part.shape[0]] or [below]
+        matrix = vstack(parts, format="csr") if len(parts) > 1 else parts[0]
+    else:
+        matrix = np.concatenate([below, equal])
+    flags = _numbers("integrality", 0 if given.integrality is None else given.integrality).ravel()
+    if len(flags) not in (1, n) or (flags * (flags - 1)).any():
+        raise InputError(f"integrality must be 0 or 1, or {n} such flags.")
+    rows = np.concatenate([np.full(len(most), -np.inf), sides]), np.concatenate([most, sides])
+    wish = None if given.leader_c is None else _numbers("leader_c", given.leader_c, n, "variables")
+    integer = np.zeros(n) + flags > 0
+    return _Arrays(cost.ravel(), matrix, len(most), rows, _columns(given.bounds, n), integer, wish)

@@ -1,0 +1,33 @@
+"""The resilience curve, and attacks on units, buses and weighted loads, as whole processes."""
+
+import json
+import tempfile
+from pathlib import Path
+
+from harness import command, figure, have
+from portfolio import WORST
+
+from support import DATA, case, table
+
+
+def main():
+    command("evaluate", "power", "--decision", "none")  # Compile.
+    output, seconds, _ = command("power", "curve", "--up-to", 12, "--seed", 1, "--json")
+    rows = json.loads(output)[2:]
+    matches = sum(abs(row["value"] - mw) < 0.02 for row, mw in zip(rows, WORST, strict=True))
+    figure("The curve on RTS-24: budgets from 3 to 12 that match", matches, at_least=10)
+    figure("  budgets with a bound", sum(row["bound"] is not None for row in rows))
+    figure("  seconds", seconds, at_most=60)
+    if not have(DATA / "power/targets.csv"):
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for row in table("power/targets.csv"):
+            options = ["--targets", row["targets"], "--budget", row["budget"], "--seed", 1]
+            if row["priority"]:
+                cells = ["bus,weight", *row["priority"].replace(":", ",").split()]
+                (weights := Path(folder, "weights.csv")).write_text("\n".join(cells))
+                options += ["--priority", weights]
+            output, seconds, _ = command("solve", "power", case(row["case"]), *options, "--json")
+            name, known = f"{row['targets']}, M = {row['budget']}", float(row["value"])
+            figure(name, json.loads(output)["value"], known - 0.02, known + 0.02)
+            figure("  seconds", seconds, at_most=10)

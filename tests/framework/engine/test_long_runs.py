@@ -1,0 +1,251 @@
+"""Other processes, checkpoints, and runs that end badly."""
+
+import json
+import math
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+
+import bilevel as bl
+from support import ROOT, toy
+
+ASKED = []
+
+
+class Wavy(bl.Leader, bl.Follower):
+    space, cost = bl.Subset(30, size=4), 1.0
+
+    def __init__(self, pace=1.0, extra=None):
+        self.pace, self.extra = pace, extra
+
+    def respond(self, chosen):
+        if str(len(ASKED)) == os.environ.get("FAIL_AT"):
+            raise ZeroDivisionError("no answer")
+        ASKED.append(chosen)
+        parts = np.sin(self.pace * np.array(chosen))
+        details = {"parts": parts, (1, 2): {3.0}, "nan": math.nan, "odd": np.float32(2)}
+        return bl.Response(self.extra or chosen, float(parts.sum()), details=details)
+
+    def value(self, chosen, response):
+        return response.value
+
+
+def wavy(*arguments):
+    ASKED.clear()
+    return bl.Problem(both := Wavy(*arguments), both)
+
+
+def gist(result):
+    return result.to_dict() | {"seconds": 0}
+
+
+def nested():
+    return bl.Problem.from_functions(
+        lambda x, y: (x[0] - 1) ** 2 + y[0] ** 2,
+        lambda x, y: (y[0] - x[0]) ** 2,
+        leader=bl.Real([-3], [3]),
+        follower=bl.Real([-3], [3]),
+    )
+
+
+def closure():
+    weights = np.arange(20) % 7
+    return toy(bl.Subset(20, size=3), lambda chosen: float(weights[list(chosen)].prod()))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [closure, nested, lambda: bl.load_problem("power", budget=2)],
+    ids=["closure", "nested", "power"],
+)
+def test_processes_give_the_result_of_one_job(make, caplog, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tests")
+    one, two = (bl.solve(make(), seed=3, max_evals=150, processes=n) for n in (None, 2))
+    assert gist(one) == gist(two)
+    assert "cannot be sent" not in caplog.text
+
+
+def test_a_cluster_gives_the_result_of_one_job():
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=2, processes=False, dashboard_address=None) as cluster:
+        there = bl.solve(nested(), seed=3, max_evals=80, scheduler=cluster.scheduler_address)
+    assert gist(there) == gist(bl.solve(nested(), seed=3, max_evals=80))
+
+
+def test_a_follower_that_cannot_travel_says_why_and_runs_here(caplog):
+    problem = toy(bl.Binary(4), sum, lock=threading.Lock())
+    assert bl.solve(problem, processes=2).value == 0
+    assert "cannot pickle '_thread.lock'" in caplog.text
+
+
+PLUGIN = """
+import multiprocessing, os, time
+import bilevel as bl
+
+def square(number):
+    return number * number
+
+class Slow(bl.Leader, bl.Follower):
+    space = bl.Subset(25, size=3)
+    def respond(self, chosen):
+        with open("asked.txt", "a") as file:
+            print(chosen, file=file)
+        time.sleep(float(os.environ.get("PAUSE", 0)))
+        if chosen == (0, 1, 9) and os.environ.get("FAIL"):
+            raise KeyError("lost")
+        if os.environ.get("POOL"):
+            with multiprocessing.get_context("fork").Pool(1) as pool:
+                return bl.Response(value=sum(pool.map(square, chosen)) % 97)
+        return bl.Response(value=sum(map(square, chosen)) % 97)
+    def value(self, chosen, response):
+        return response.value
+
+problem = lambda: bl.Problem(Slow(), Slow())
+"""
+SOLVE = ["solve", "slow.py:problem", "--algorithm", "exhaustive", "--seed", "1", "--json"]
+
+
+@pytest.fixture
+def asked(folder):
+    (folder / "slow.py").write_text(PLUGIN)
+    (folder / "asked.txt").touch()
+    return lambda: (folder / "asked.txt").read_text().splitlines()
+
+
+def start(asked, *options):
+    command, environment = [sys.executable, "-m", "bilevel.cli"], os.environ | {"PAUSE": "0.01"}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    child = subprocess.Popen([*command, *SOLVE, *options], env=environment, **pipes)
+    while len(asked()) < 20 and child.poll() is None:
+        time.sleep(0.02)
+    return child
+
+
+def test_a_plugin_file_with_a_pool_of_its_own_runs_in_processes(cli, asked, monkeypatch, caplog):
+    alone = cli(*SOLVE, "--max-evals", 8).json
+    monkeypatch.setenv("POOL", "1")
+    assert cli(*SOLVE, "--max-evals", 8, "--processes", 2).json["value"] == alone["value"]
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("processes", [1, 2])
+def test_an_exception_keeps_its_type_and_prints_the_best(
+    cli, asked, monkeypatch, capsys, processes
+):
+    monkeypatch.setenv("FAIL", "1")
+    with pytest.raises(KeyError) as caught:
+        cli(*SOLVE, "--processes", processes)
+    assert "0, 1, 9" in caught.value.__notes__[0]
+    printed = json.loads(capsys.readouterr().out)
+    assert (printed["value"], printed["stop"], caught.value.result.evaluations) == (5, "error", 7)
+
+
+def test_sigterm_prints_the_best_so_far(asked):
+    child = start(asked)
+    child.terminate()
+    out, err = child.communicate()
+    assert (child.returncode, json.loads(out)["stop"]) == (128 + signal.SIGTERM, "interrupted")
+    assert "Interrupted." in err
+
+
+def test_a_killed_run_resumes_to_the_result_of_an_unbroken_one(cli, asked, folder):
+    child = start(asked, "--checkpoint", "log")
+    child.kill()
+    child.communicate()
+    with (folder / "log").open("a") as file:
+        file.write('{"asked": "answer (0, 2')
+    resumed = cli(*SOLVE, "--checkpoint", "log").json
+    assert len(asked()) <= len(set(asked())) + 1
+    assert resumed | {"seconds": 0} == cli(*SOLVE).json | {"seconds": 0}
+    assert all(map(json.loads, (folder / "log").read_text().splitlines()))
+
+
+def test_a_run_resumes_after_an_exception_and_goes_on_past_its_limit(tmp_path, monkeypatch):
+    log = tmp_path / "log"
+    monkeypatch.setenv("FAIL_AT", "40")
+    with pytest.raises(ZeroDivisionError) as caught:
+        bl.solve(wavy(), max_evals=100, checkpoint=log)
+    monkeypatch.delenv("FAIL_AT")
+    bl.solve(wavy(), max_evals=100, checkpoint=log)
+    assert len(ASKED) == 60
+    longer = bl.solve(wavy(), max_evals=150, checkpoint=log)
+    assert len(ASKED) == 50
+    unbroken = bl.solve(wavy(), max_evals=150, seed=caught.value.result.seed)
+    assert gist(longer) == gist(unbroken)
+    assert repr(bl.solve(wavy(), max_evals=150, checkpoint=log).response) == repr(unbroken.response)
+
+
+def test_a_searching_follower_resumes_with_its_memory(tmp_path, monkeypatch):
+    log, unbroken = tmp_path / "log", bl.solve(nested(), seed=1, max_evals=120)
+    bl.solve(nested(), seed=1, max_follower_evals=2000, checkpoint=log)
+    assert gist(bl.solve(nested(), seed=1, max_evals=120, checkpoint=log)) == gist(unbroken)
+    monkeypatch.setattr(bl.NestedFollower, "attempt", None)
+    assert gist(bl.solve(nested(), seed=1, max_evals=120, checkpoint=log)) == gist(unbroken)
+
+
+def test_an_answer_that_holds_more_is_asked_again_only_when_needed(tmp_path, caplog):
+    for _ in range(2):
+        result = bl.solve(wavy(1.0, len), seed=1, max_evals=50, checkpoint=tmp_path / "log")
+    assert (ASKED, caplog.text) == ([], "")
+    assert result.response.decision is len
+    assert (ASKED, "asked again" in caplog.text) == ([result.decision], True)
+
+
+def test_the_power_problem_resumes(tmp_path):
+    first, again = (
+        bl.solve(bl.load_problem("power", budget=4), seed=1, checkpoint=tmp_path / "log")
+        for _ in range(2)
+    )
+    assert gist(first) == gist(again)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"seed": 2}, "the seed 1"),
+        ({"algorithm": "tabu"}, "another algorithm"),
+        ({"problem": closure()}, "another problem"),
+        ({"problem": wavy(2.0)}, "another problem"),
+    ],
+)
+def test_another_runs_checkpoint_is_refused_and_left_alone(tmp_path, change, cause):
+    run = {"problem": wavy(), "seed": 1, "max_evals": 30, "checkpoint": tmp_path / "log"}
+    bl.solve(**run)
+    before = (tmp_path / "log").read_bytes()
+    with pytest.raises(bl.InputError, match=cause):
+        bl.solve(**run | change)
+    assert (tmp_path / "log").read_bytes() == before
+
+
+def test_a_mended_problem_resumes_on_a_stated_assumption(tmp_path):
+    bl.solve(wavy(), seed=1, max_evals=30, checkpoint=tmp_path / "log")
+    mended = wavy()
+    mended.follower.careful = True
+    result = bl.solve(mended, seed=1, max_evals=40, checkpoint=tmp_path / "log")
+    assert (len(ASKED), "Wavy.careful" in result.assumes[0]) == (3 + 10, True)
+
+
+def test_another_kind_of_file_is_no_checkpoint(tmp_path):
+    (tmp_path / "notes").write_text("mine")
+    with pytest.raises(bl.InputError, match="not a checkpoint"):
+        bl.solve(wavy(), checkpoint=tmp_path / "notes")
+    assert (tmp_path / "notes").read_text() == "mine"
+
+
+def test_a_full_disk_is_an_error_with_the_best_so_far(tmp_path, monkeypatch):
+    def write(file, data, real=os.write):
+        if len(ASKED) > 10:
+            raise OSError(28, "No space left on device")
+        return real(file, data)
+
+    monkeypatch.setattr(os, "write", write)
+    with pytest.raises(bl.InputError, match="No space left") as caught:
+        bl.solve(wavy(), seed=1, checkpoint=tmp_path / "log")
+    assert caught.value.result.evaluations == 10
