@@ -35,6 +35,8 @@ class Default(Algorithm):
         )
         if space.count <= most and isinstance(space, Exhaustive.spaces):
             return Exhaustive()
+        if search.own_algorithm:
+            return search.own_algorithm
         if isinstance(space, Subset):
             return Guided()
         if isinstance(space, Real):

@@ -41,7 +41,7 @@ class Algorithm(ABC):
 def drive(algorithm: Algorithm, search: Search, restart: bool = False, share: float = 1.0) -> str:
     """Run an algorithm until it, or a `share` of a limit, ends the run. Return the reason."""
     run = search.run
-    run.meter.start(share)
+    run.meter.allow(share) if run.meter.evaluations else run.meter.start(share)
     try:
         while True:
             before = search.evaluations, run.repeats

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class Search:
         limits: `max_evals`, `max_follower_evals`, `max_seconds` and `target`, each perhaps None.
         hint: The hint from the level above, when this run is a nested follower's.
         monotone: Whether adding an element to a subset is said never to hurt the leader.
+        prove: Whether the caller wants a proof: True, False or "briefly".
+        jobs: The threads that the run may use.
+        own_algorithm: The algorithm that the problem brings with it, if any.
         memory: What a follower that searches has remembered in this run.
     """
 
@@ -41,7 +44,8 @@ class Search:
         self.follower = problem.follower
         self.rng = np.random.default_rng(seed)
         self.limits = limits or Limits()
-        self.hint = hint
+        self.hint, self.jobs, self.own_algorithm = hint, jobs, problem.own_algorithm()
+        self.prove: bool | Literal["briefly"] = False
         self.monotone = bool(problem.monotone or problem.monotone_if)
         self.run = Run(problem, seed, self.limits, jobs, partial(watch, self) if watch else None)
         self.memory: Any = self.run.asker.memory

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse, vstack
 
+from ..engine.limits import seconds_left
 from ..kit.errors import InputError
 from ..kit.plain_data import shown
 from ..kit.programs.exact import ExactProgram
@@ -114,7 +115,7 @@ class LinearFollower(Follower):
         except InputError:
             self._local.program = None
             raise
-        if (found := program.solve()) == "unbounded":
+        if (found := program.solve(seconds_left())) == "unbounded":
             raise InputError(
                 "the follower's program is unbounded: c improves without end. "
                 "Check its bounds, A_ub and sense."
@@ -144,7 +145,7 @@ class LinearFollower(Follower):
             )
             return "feasible"
         among = program.extended(wish if (leader_sense == "min") != pessimistic else -wish)
-        if (found := among.solve_among(program)) == "unbounded":
+        if (found := among.solve_among(program, seconds=seconds_left())) == "unbounded":
             raise InputError("leader_c is unbounded among the follower's optima. Bound y.")
         if found != "optimal":
             return "failed"

@@ -2,9 +2,12 @@
 
 import codecs
 import csv
+import gzip
+import io
 import os
 import re
 import tempfile
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -33,9 +36,22 @@ def read_bytes(path: str | Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
+def _unpacked(path: str | Path) -> bytes:
+    if not (data := read_bytes(path)).startswith(b"\x1f\x8b"):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+    except (EOFError, OSError, zlib.error) as error:
+        fault = "truncated" if isinstance(error, EOFError) else "damaged"
+        raise InputError(f"{path} is a {fault} gzip file. Fetch it again.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is too large: it unpacks to over {MAX_BYTES // 10**6} MB.")
+    return data
+
+
 def read_text(path: str | Path) -> str:
-    """Read UTF-8, UTF-16, UTF-32 or Windows-1252 text, with any line ends."""
-    data = read_bytes(path)
+    """Read UTF-8, UTF-16, UTF-32 or Windows-1252 text, with any line ends, perhaps gzipped."""
+    data = _unpacked(path)
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:

@@ -16,6 +16,7 @@ from .response import Evaluation, Response, number
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..engine.algorithm import Algorithm
     from ..engine.search import Search
 
 Sense = Literal["min", "max"]
@@ -289,6 +290,10 @@ class Problem:
         guesses in turn, and keeps the first that holds.
         """
         return ()
+
+    def own_algorithm(self) -> "Algorithm | None":
+        """Return an algorithm that knows this problem's structure, for the default to run."""
+        return None
 
     def hit(self, evaluation: Evaluation) -> bool | None:
         """Say whether a feasible evaluation is the known optimum, which ends the run.

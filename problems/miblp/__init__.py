@@ -1,5 +1,6 @@
 """Mixed-integer bilevel linear programs."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -7,12 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from bilevel import Evaluation, InputError, Problem
+from bilevel import Algorithm, Evaluation, InputError, Problem
+from bilevel.plugin import check_arguments
 
+from .blocking import find_blocking
 from .levels import Planner, Reaction
 from .model import Model
 from .mps import read_mps
 from .reading import aux_beside, with_follower
+from .search import MasterSearch, MasterThenDE
 
 __all__ = ["MIBLP"]
 
@@ -33,19 +37,33 @@ class MIBLP(Problem):
     A decision holds the leader's variables that the follower sees, and HiGHS settles the rest.
 
     Args:
-        mps: The MPS file.
+        mps: The MPS file, which may be gzipped.
         aux: The AUX file; by default the one of the same name beside it.
+        pessimistic: Settle the follower's ties against the leader, whose rows must hold for each.
     """
 
-    def __init__(self, mps: Path | str, *, aux: Path | str | None = None) -> None:
+    def __init__(
+        self, mps: Path | str, *, aux: Path | str | None = None, pessimistic: bool = False
+    ) -> None:
+        check_arguments(MIBLP, locals())
         model, row_names = read_mps(Path(mps))
         self.files = [Path(mps), Path(aux) if aux else aux_beside(Path(mps))]
-        self._start(with_follower(model, row_names, self.files[1]))
+        self._start(with_follower(model, row_names, self.files[1]), pessimistic)
 
-    def _start(self, model: Model) -> None:
+    def _start(self, model: Model, pessimistic: bool) -> None:
         model.check()
-        self._model = model
-        super().__init__(Planner(model), reaction := Reaction(model), monotone=reaction.monotone)
+        self._model = model = replace(model, pessimistic=pessimistic)
+        self._blocking = find_blocking(model)
+        planner, reaction = Planner(model, self._blocking), Reaction(model, self._blocking)
+        monotone = bool(model.interdiction and reaction.monotone)
+        super().__init__(planner, reaction, pessimistic=pessimistic, monotone=monotone)
+
+    def own_algorithm(self) -> Algorithm | None:
+        model = self._model
+        if self.monotone or not len(model.linking):
+            return None
+        kind = MasterSearch if model.integer[model.linking].all() else MasterThenDE
+        return kind(model, self._blocking)
 
     @classmethod
     def from_arrays(
@@ -60,6 +78,7 @@ class MIBLP(Problem):
         y_bounds: _Bounds = (0, np.inf),
         x_integer: ArrayLike = False,
         y_integer: ArrayLike = False,
+        pessimistic: bool = False,
     ) -> Self:
         """Minimise `leader_x @ x + leader_y @ y`, where y minimises `follower_y @ y`.
 
@@ -104,7 +123,7 @@ class MIBLP(Problem):
                 f"The arrays do not fit {nx} x and {ny} y variables: {error}."
             ) from None
         problem = cls.__new__(cls)
-        problem._start(model)
+        problem._start(model, pessimistic)
         return problem
 
     def details(self, evaluation: Evaluation) -> dict[str, Any]:

@@ -1,14 +1,19 @@
 """The two levels of a linear model. The search sets only the columns that the follower sees."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bilevel import Follower, InputError, Integer, Leader, Real, Response, Search, Space, Subset
-from bilevel.plugin import Decision, ExactProgram, PerThread
+from bilevel.plugin import Decision, ExactProgram, PerThread, seconds_left
 
+from .blocking import Blocking
 from .model import Floats, Model
+from .ranges import linking_bounds
+from .ties import Optimist, Pessimist
 
 _TOLERANCE = 1e-7
 
@@ -21,32 +26,39 @@ def linking_space(model: Model) -> Space:
     if not len(model.linking):
         return Integer([0], [0])  # The follower sees nothing, so there is one decision.
     whole = model.integer[model.linking]
-    return Integer(*model.linking_bounds()) if whole.all() else Real(*model.linking_bounds(), whole)
+    return Integer(*linking_bounds(model)) if whole.all() else Real(*linking_bounds(model), whole)
 
 
 class Reaction(Follower):
-    """Solves the follower exactly, then finds the leader's best among its optimal answers."""
+    """Solves the follower exactly, then chooses among its optimal answers.
+
+    Where no optimal answer keeps the leader's rows, `details["answer"]` still holds one.
+    """
 
     threadsafe = breaks_ties = True
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, blocking: Blocking | None) -> None:
+        if blocking:  # The leader checks its budget, so that a search may probe beyond it.
+            row, free = np.arange(len(model.row_upper)) == blocking.budget_row, np.inf
+            sides = np.where(row, -free, model.row_lower), np.where(row, free, model.row_upper)
+            model = replace(model, row_lower=sides[0], row_upper=sides[1])
         self.model, self._local = model, PerThread()
         self.sense = "min" if model.follower_unit > 0 else "max"
         self.cost = 2e-3 + model.follower_columns.sum() * (3e-4 if model.integer.any() else 2e-5)
         self._fixed = np.arange(len(model.names) // 2) if model.interdiction else model.linking
-        # Then every optimal answer is worth the same to the leader, and no tie needs breaking.
-        self._opposed = model.interdiction and np.allclose(
-            model.cost, -abs(model.follower_unit) * model.follower_cost, 1e-14, 0
-        )
+        self._blocked = self._fixed + len(self._fixed) if model.interdiction else None
+        self._blocked = blocking.blocked if blocking else self._blocked
         # Blocking a column then only takes choices from the follower, which the leader welcomes.
-        self.monotone = bool(self._opposed and (model.upper >= 0).all())
+        self.monotone = self._blocked is not None and model.opposed and (model.upper >= 0).all()
         self._signed = model.matrix.maximum(0).copy(), model.matrix.minimum(0).copy()
         for part in self._signed:
             part.eliminate_zeros()
 
-    def _programs(self) -> tuple[ExactProgram, ExactProgram]:
+    def _programs(self) -> tuple[ExactProgram, Optimist | None]:
         if not hasattr(self._local, "programs"):
-            self._local.programs = self.model.exact_programs()
+            model, own = self.model, self.model.own_program()
+            chooser = Pessimist if model.pessimistic else Optimist
+            self._local.programs = own, chooser(model, own) if model.ties_matter else None
         return self._local.programs  # type: ignore[no-any-return]
 
     def respond(self, decision: Decision) -> Response:
@@ -58,29 +70,20 @@ class Reaction(Follower):
             return Response(status="infeasible", violation=distance + _TOLERANCE)
         if (lower < model.lower).any() or (upper > model.upper).any():
             return Response(status="infeasible")
-        own, joint = self._programs()
+        own, chooser = self._programs()
         own.set_columns(lower, upper)
-        if (status := own.solve()) == "unbounded":
+        if (status := own.solve(seconds_left())) == "unbounded":
             raise InputError(
                 "The follower's problem is unbounded. Bound its variables, or check its sense."
             )
-        if status == "optimal":
-            best = own.x
-            if not self._opposed:
-                rows = model.row_lower[~model.follower_rows], model.row_upper[~model.follower_rows]
-                if model.interdiction:  # The space holds the budget, and `evaluate` may exceed it.
-                    rows[1][0] = np.inf
-                if (status := joint.solve_among(own, rows)) == "unbounded":
-                    raise InputError(
-                        "The leader's objective is unbounded: a variable has no finite range."
-                    )
-                best = joint.x if status == "optimal" else best
-        if status != "optimal":
-            return Response(
-                status="infeasible" if status == "infeasible" else "failed", violation=_TOLERANCE
-            )
-        value = model.follower_unit * float(model.follower_cost @ best)
-        uses = np.flatnonzero(best[len(fixed) :] > 0).tolist() if self.monotone else None
+        answer = best = own.x if status == "optimal" else None
+        if chooser and answer is not None:
+            status, best = chooser.choose(lower, upper)
+        if best is None:
+            outcome: Any = "infeasible" if status == "infeasible" else "failed"
+            return Response(None, None, outcome, {"answer": answer}, violation=_TOLERANCE)
+        value = model.follower_unit * float(model.follower_cost @ best) + 0.0
+        uses = np.flatnonzero(best[self._blocked] > 0).tolist() if self.monotone else None
         return Response(best, value, scores=self._scores(best), uses=uses)
 
     def _distance(self, lower: Floats, upper: Floats) -> float:
@@ -91,24 +94,28 @@ class Reaction(Follower):
         return float(np.maximum(over, under)[int(model.interdiction) :].clip(0).sum())
 
     def _scores(self, point: Floats) -> Floats | None:
-        if not self.model.interdiction:
+        if self._blocked is None:
             return None
-        n = len(self._fixed)
-        gain = (-self.model.follower_cost[n:]).clip(0)
-        return np.abs(point[n:]) * (gain + 0.1 * (gain.mean() or 1))  # type: ignore[no-any-return]
+        gain = (-self.model.follower_cost[self._blocked]).clip(0)
+        return np.abs(point[self._blocked]) * (gain + 0.1 * (gain.mean() or 1))  # type: ignore[no-any-return]
 
 
 class Planner(Leader):
     """Its value is linear in the columns of both levels."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.space = model, linking_space(model)
+    def __init__(self, model: Model, blocking: Blocking | None) -> None:
+        self.model, self.space, self._blocking = model, linking_space(model), blocking
         self.sense = "min" if model.sign == 1 else "max"
 
     def value(self, decision: Decision, response: Response) -> float:
         return (
             self.model.sign * float(self.model.cost @ response.decision + self.model.offset) + 0.0
         )
+
+    def violation(self, decision: Decision, response: Response) -> float:
+        if (blocking := self._blocking) is None:
+            return 0.0
+        return max(0.0, math.fsum(blocking.costs * decision) - blocking.budget * (1 + 1e-12))
 
     def suggest(self, search: Search) -> Iterator[Any]:
         """Let the leader set every column, but make it care more and more for the follower's cost.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import vstack
 
 from bilevel import InputError
 from bilevel.plugin import ExactProgram, Program
@@ -37,6 +38,7 @@ class Model:
     sign: int = 1
     follower_unit: float = 1.0
     interdiction: bool = False
+    pessimistic: bool = False
 
     @cached_property
     def linking(self) -> NDArray[np.intp]:
@@ -44,17 +46,16 @@ class Model:
         seen = abs(self.matrix).T @ self.follower_rows.astype(float) > 0
         return np.flatnonzero(seen & ~self.follower_columns)
 
-    def exact_programs(self) -> tuple[ExactProgram, ExactProgram]:
-        """The follower's problem, and the leader's choice among its optima."""
+    def own_program(self) -> ExactProgram:
+        """The follower's problem."""
         rows = self.follower_rows
-        own = ExactProgram(
+        return ExactProgram(
             self.follower_cost,
             self.matrix[np.flatnonzero(rows)],
             (self.row_lower[rows], self.row_upper[rows]),
             (self.lower, self.upper),
             self.integer & self.follower_columns,
         )
-        return own, own.extended(self.cost, self.matrix[np.flatnonzero(~rows)], self.integer)
 
     def joint_program(self, cost: Floats, relaxed: bool = False) -> Program:
         """Every row of both levels."""
@@ -64,29 +65,32 @@ class Model:
             cost, self.matrix, rows, columns, integer, mip_heuristic_run_feasibility_jump=False
         )
 
-    def linking_bounds(self) -> tuple[Floats, Floats]:
-        """The range of each linking column, tightened by the linear relaxation of all the rows."""
-        bounds = np.array([self.lower[self.linking], self.upper[self.linking]])
-        for place, column in enumerate(self.linking):
-            whole, name = self.integer[column], self.names[column]
-            for side, direction in enumerate((1, -1)):
-                if whole and bounds[1, place] - bounds[0, place] <= 1:
-                    continue
-                program = self.joint_program(
-                    direction * (np.arange(len(self.cost)) == column), relaxed=True
-                )
-                if (status := program.solve()) == "infeasible":  # Then any decision will show it.
-                    return np.zeros(len(self.linking)), np.zeros(len(self.linking))
-                if status == "optimal":
-                    bounds[side, place] = direction * (
-                        np.ceil(program.value - 1e-6) if whole else program.value
-                    )
-                if not np.isfinite(bounds[side, place]):
-                    raise InputError(
-                        f"The leader's variable {name} has no finite {('lower', 'upper')[side]} "
-                        "bound, even after the rows are used to tighten it. Give it one."
-                    )
-        return bounds[0], bounds.max(axis=0)
+    def one_sided(self, rows: Flags) -> tuple[Any, Floats]:
+        """Some rows in the form `matrix @ z <= sides`."""
+        above, below = (
+            np.flatnonzero(rows & np.isfinite(s)) for s in (self.row_upper, self.row_lower)
+        )
+        matrix = vstack([self.matrix[above], -self.matrix[below]], format="csr")
+        matrix.eliminate_zeros()
+        return matrix, np.concatenate([self.row_upper[above], -self.row_lower[below]])
+
+    @cached_property
+    def opposed(self) -> bool:
+        """Whether the leader's cost is the negative of the follower's, or a multiple of that."""
+        ratio = np.abs(self.cost).max() / (np.abs(self.follower_cost).max() or 1)
+        return bool(np.allclose(self.cost, -ratio * self.follower_cost, 1e-14, 0))
+
+    @cached_property
+    def ties_matter(self) -> bool:
+        """False if the leader has nothing more to set, and every optimal answer suits it alike."""
+        own, seen = self.follower_columns, abs(self.matrix).T @ ~self.follower_rows > 0
+        ratio = np.abs(self.cost[own]).max() / (np.abs(self.follower_cost).max() or 1)
+        alike = any(
+            np.allclose(self.cost[own], sign * ratio * self.follower_cost[own], 1e-14, 0)
+            for sign in (1, -1)
+        )
+        settled = self.interdiction or own.sum() + len(self.linking) == len(own)
+        return not (alike and settled) or bool(seen[own].any())
 
     def check(self) -> None:
         if not self.follower_columns.any():

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,12 @@ from .model import Model
 
 
 def aux_beside(mps: Path) -> Path:
-    for suffix in (".aux", ".txt", ".AUX"):
-        if (path := mps.with_suffix(suffix)).is_file():
+    bare = mps.with_suffix("") if mps.suffix.lower() == ".gz" else mps
+    stem = bare.stem if bare is mps or bare.suffix.lower() == ".mps" else bare.name
+    for ending in product((".aux", ".txt", ".AUX"), ("", ".gz", ".GZ")):
+        if (path := mps.with_name(stem + "".join(ending))).is_file():
             return path
-    raise InputError(f"There is no {mps.with_suffix('.aux')}. Name the AUX file with --aux.")
+    raise InputError(f"There is no {mps.with_name(stem)}.aux. Name the AUX file with --aux.")
 
 
 def with_follower(model: Model, row_names: list[str], path: Path) -> Model:

@@ -97,7 +97,10 @@ class Finder:
                     order = [*chosen, *members(wanted), *range(self._space.n)]
                     self.look([tuple(self._space.fill(order))])
                 return False
-            blocks = [list(members(wanted))] if here.response.uses is None else []
+            if here.response.uses is not None:
+                self._keep(self._spare_uses(here, wanted) if least == 1 else here)
+                return True
+            blocks = [list(members(wanted))]
         while blocks:
             if len(block := blocks.pop()) >= least:
                 (found,) = self.look([(*here.decision, *block)])
@@ -107,6 +110,20 @@ class Finder:
                     blocks += [block[len(block) // 2 :], block[: len(block) // 2]]
         self._keep(here)
         return True
+
+    def _spare_uses(self, here: Evaluation, wanted: int) -> Evaluation:
+        """An answer often needs more than a cover does. Take away what it uses, cheapest first."""
+        n, needed = self._space.n, 0
+        while used := wanted & ~needed & ~(spare := reach(here, n)):
+            element = min(members(used), key=self._space.costs.__getitem__)
+            (found,) = self.look(
+                [tuple({*here.decision, *members(spare & wanted & ~needed), element})]
+            )
+            if self.holds(found):
+                here = found
+            else:
+                needed |= 1 << element
+        return here
 
     def _guess(self, chosen: Decision, wanted: int, allowed: int) -> Evaluation | None:
         """Return the first of the problem's own guesses at a cover that holds."""

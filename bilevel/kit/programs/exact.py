@@ -5,13 +5,14 @@ row can leak, and a row on the objective can let in an answer that is not optima
 """
 
 import copy
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, vstack
 
-from .highs import Bounds, Floats, Program, spread
+from .highs import LEAN, Bounds, Floats, Program, spread
 
 _USUAL: dict[str, Any] = {"mip_feasibility_tolerance": 1e-6, "presolve": "choose"}
 _STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}
@@ -39,9 +40,7 @@ class ExactProgram:
         columns: Bounds,
         integer: ArrayLike = False,
     ) -> None:
-        self._program = Program(
-            0, _NO_ROWS, (0, 0), (0, 0), mip_abs_gap=1e-9, mip_heuristic_run_feasibility_jump=False
-        )
+        self._program = Program(0, _NO_ROWS, (0, 0), (0, 0), mip_abs_gap=1e-9, **LEAN)
         self._integer = spread(integer, np.shape(matrix)[1]) > 0
         self._whole = bool(self._integer.any())
         self.set_matrix(matrix)
@@ -105,8 +104,9 @@ class ExactProgram:
         """Whether the duals show that a solved linear program has no other optimum."""
         return not self._whole and sum(map(np.count_nonzero, self._held_by_duals())) >= len(self.x)
 
-    def solve(self) -> str:
-        """Return "optimal", "infeasible", "unbounded" or "failed"."""
+    def solve(self, seconds: float = np.inf, start: Floats | None = None) -> str:
+        """Return "optimal", "infeasible", "unbounded" or, also when time runs out, "failed"."""
+        deadline = perf_counter() + seconds
         best, pending = None, [self._columns]
         strict = self._wide or np.abs(self._cost).max() > _WIDE * self._unit * 100
         for _ in range(_MOST_BRANCHES):
@@ -115,7 +115,11 @@ class ExactProgram:
             lower, upper = pending.pop()
             self._program.configure(**(_STRICT if strict and self._whole else self._usual))
             self._program.set_columns(lower, upper)
-            if (status := self._program.solve()) == "infeasible":
+            if (left := deadline - perf_counter()) <= 0:
+                return "failed"
+            self._program.configure(time_limit=left)
+            status, start = self._program.solve(start), None
+            if status == "infeasible":
                 continue
             if status == "unbounded" or (status != "optimal" and strict):
                 return "unbounded" if status == "unbounded" else "failed"
@@ -183,7 +187,9 @@ class ExactProgram:
             cost, vstack(rows if matrix is None else [*rows, matrix]), (0, 0), (0, 0), whole
         )
 
-    def solve_among(self, first: "ExactProgram", rows: Bounds = ((), ())) -> str:
+    def solve_among(
+        self, first: "ExactProgram", rows: Bounds = ((), ()), seconds: float = np.inf
+    ) -> str:
         """Find the best of the optima of the program that this one extends, once that is solved.
 
         `rows` bounds the rows that were added.
@@ -195,7 +201,7 @@ class ExactProgram:
             own, columns, limit = *first._face(), np.inf
         self.set_rows(np.hstack([own[0], -np.inf, rows[0]]), np.hstack([own[1], limit, rows[1]]))
         self.set_columns(*columns)
-        return self.solve()
+        return self.solve(seconds, first.x if self._holds(first.x) else None)
 
     def _held_by_duals(self) -> tuple[Any, Any]:
         """The rows and the columns that every optimum has at the same bound."""

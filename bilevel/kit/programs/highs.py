@@ -14,12 +14,28 @@ Floats = NDArray[np.float64]
 Bounds = tuple[ArrayLike, ArrayLike]
 
 
+# HiGHS's heuristics, restarts and strong branching pay only on a long solve.
+LEAN: dict[str, Any] = {
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+    },
+    "mip_heuristic_effort": 0.0,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 1,
+}
+
+
 class Program:
     """Minimise `cost @ x` within bounds on `x` and on `matrix @ x`; the model is kept.
 
     Every solve starts from the same state, so an answer never depends on the solves before it.
-    One program serves one thread.
+    One program serves one thread. `LEAN` holds options that suit many small mixed-integer solves.
     """
+
+    LEAN = LEAN
 
     def __init__(
         self,
@@ -90,12 +106,18 @@ class Program:
         """Start every later solve of this linear program from the last one's basis."""
         self._basis = self._highs.getBasis()
 
-    def solve(self) -> str:
-        """Return "optimal", "feasible" (stopped early), "infeasible", "unbounded" or "failed"."""
+    def solve(self, start: ArrayLike | None = None) -> str:
+        """Return "optimal", "feasible" (stopped early), "infeasible", "unbounded" or "failed".
+
+        A mixed-integer program may be given a point to `start` from.
+        """
         highs, kinds = self._highs, highspy.HighsModelStatus
         highs.clearSolver()
         if self._basis:
             highs.setBasis(self._basis)
+        if start is not None and self._is_mip:
+            n = highs.getNumCol()
+            highs.setSolution(n, np.arange(n, dtype=np.int32), spread(start, n))
         # For a linear program, HiGHS holds the limit against all the solves of one object.
         spent = 0.0 if self._is_mip else highs.getRunTime()
         highs.setOptionValue("time_limit", self._seconds + spent)
@@ -132,6 +154,24 @@ class Program:
     @property
     def value(self) -> float:
         return float(self._highs.getObjectiveValue())
+
+    @property
+    def bound(self) -> float:
+        """No point has a lower cost than this, even if the solve stopped early."""
+        if self._is_mip:
+            return float(self._highs.getInfo().mip_dual_bound)
+        solved = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        return self.value if solved else -math.inf
+
+    @property
+    def iterations(self) -> int:
+        """The simplex iterations of the last solve, which measure its work without a clock."""
+        return max(0, int(self._highs.getInfo().simplex_iteration_count))
+
+    @property
+    def points(self) -> list[Floats]:
+        """Each improving point of a solve with the option `mip_improving_solution_save`."""
+        return [np.array(found.col_value) for found in self._highs.getSavedMipSolutions()]
 
 
 def _accepted(status: Any) -> None:

@@ -1,0 +1,106 @@
+"""Who searches when, and what the master's bound shows."""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+
+from bilevel import Integer, Real, Search
+
+from ..model import Model
+from .master import Cut, Master, Outcome
+from .nearby import Nearby
+from .pool import Pool
+from .walk import Walk
+
+# Without a time limit, the search ends after this many estimated seconds without progress.
+_PATIENCE = 8.0
+
+
+class Turns:
+    """Gives each method an equal share of the effort, and the master a thread if there is one.
+
+    Only a time limit lets a clock decide anything. Otherwise the effort is estimated from counts.
+    """
+
+    def __init__(self, search: Search, model: Model) -> None:
+        space, n = search.space, len(model.linking)
+        box = (
+            (space.lower, space.upper)
+            if isinstance(space, Integer | Real)
+            else (np.zeros(n), np.ones(n))
+        )
+        self._search, self._master = search, Master(model, *box)
+        self._pool, self._cuts = Pool(search, self._master), list[Cut]()
+        self._timed, self._allowance = search.seconds_left < math.inf, 1.0
+        self._thread = ThreadPoolExecutor(1) if self._timed and search.jobs > 1 else None
+        self._solving: Future[tuple[Outcome, float]] | None = None
+        self._closed = False
+
+    def _solve_master(self, cuts: list[Cut], best: float) -> tuple[Outcome, float]:
+        limits = {"mip_max_nodes": int(min(2000 * self._allowance, 2**30))}
+        if self._timed:
+            limits = {"time_limit": min(self._allowance, self._search.seconds_left)}  # type: ignore[dict-item]
+        return self._master.solve(cuts, self._master.box, best, **limits), best
+
+    def _take_up(self, outcome: Outcome, best_then: float) -> float:
+        pool, master, model = self._pool, self._master, self._master.model
+        bound = min(master.rounded_up(outcome.bound), best_then)
+        if master.exact and not pool.failed and bound > -math.inf:
+            self._search.report_bound(model.sign * (bound + model.offset))
+        self._closed = outcome.bound == math.inf
+        learnt = pool.learn(outcome.points, self._cuts, most=8)
+        solved = outcome.points and outcome.bound >= master.below(model.cost @ outcome.points[0])
+        if not solved:
+            self._allowance *= 1.3 if learnt else 2
+        return outcome.seconds
+
+    def _master_turn(self) -> float:
+        return self._take_up(*self._solve_master(self._cuts, self._pool.best))
+
+    def _tend_master(self, thread: ThreadPoolExecutor) -> None:
+        if self._solving and (
+            self._solving.done() or (self._pool.point is None and self._pool.known == {})
+        ):
+            solving, self._solving = self._solving, None
+            self._take_up(*solving.result())
+        if not self._solving and not self._closed:
+            self._solving = thread.submit(self._solve_master, list(self._cuts), self._pool.best)
+
+    def run(self, share: float) -> None:
+        """Search until the master has nothing left, or for a share of the time or patience."""
+        search, pool = self._search, self._pool
+        pool.evaluate([known.decision for known in search.ranking()[:50]])
+        shares: dict[Callable[[], float], float] = {} if self._thread else {self._master_turn: 1}
+        shares |= {Nearby(pool).turn: 1, Walk(pool).turn: 1}
+        spent, kept = (
+            dict.fromkeys(shares, 0.0),
+            (1 - share) * search.seconds_left if self._timed else 0,
+        )
+        best, progress = pool.best, 0.0
+        endless = self._timed or (search.prove is True and self._master.exact)
+        try:
+            while not self._closed and (search.seconds_left > kept or share == 1):
+                if self._thread:
+                    self._tend_master(self._thread)
+                method = min(spent, key=lambda m: spent[m] / shares[m])
+                began, evaluations = search.seconds, search.evaluations
+                seconds = method() + search.follower.cost * (search.evaluations - evaluations)
+                spent[method] += search.seconds - began if self._timed else seconds
+                search.evaluate_many([])  # The search checks its clock.
+                if pool.best < best:
+                    if os.environ.get("V"):
+                        print(
+                            "   ",
+                            method.__self__.__class__.__name__,
+                            pool.best,
+                            round(search.seconds, 1),
+                        )
+                    best, progress = pool.best, sum(spent.values())
+                if not endless and sum(spent.values()) > share * _PATIENCE + 2 * progress:
+                    break
+        finally:
+            if self._thread:
+                self._thread.shutdown(wait=False)
