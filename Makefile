@@ -4,15 +4,23 @@ SOURCE := bilevel problems algorithms cli
 
 .PHONY: demo install test docs bench
 
-demo: install
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+demo: .venv/runnable
 	@$(BIN)/bilevel solve power --budget 4 --seed 1
 
 install: .venv/installed
 
+# The product alone. Python compiles the few modules that the demo imports, and not all the rest.
+.venv/runnable: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(PIP) --no-compile --editable .
+	@touch $@
+
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[cluster,docs,pandapower,pypowsybl,test]"
-	@touch $@
+	$(PIP) --editable ".[cluster,docs,pandapower,pypowsybl,test]"
+	@touch $@ .venv/runnable
 
 test: install
 	$(BIN)/ruff check .

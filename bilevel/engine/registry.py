@@ -24,9 +24,11 @@ def registered(kind: Kind) -> dict[str, EntryPoint]:
     return {point.name: point for point in sorted(points, key=lambda point: point.name)}
 
 
-def find(kind: Kind, name: str) -> Callable[..., Any]:
-    """Return the callable that makes the named plugin."""
-    if name in registered(kind):
+def find(kind: Kind, name: Any) -> Callable[..., Any]:
+    """Return the callable that makes a plugin, given its name, or itself, or such a callable."""
+    if not isinstance(name, str):
+        found = name
+    elif name in registered(kind):
         found = registered(kind)[name].load()
     elif name.endswith(".py"):
         raise InputError(f"Say which name in {name} to use, as in {name}:{kind}.")
@@ -37,8 +39,9 @@ def find(kind: Kind, name: str) -> Callable[..., Any]:
     return found if callable(found) else lambda: found
 
 
-def make(expected: type[T], factory: Any, name: str, values: Mapping[str, Any]) -> T:
+def make(expected: type[T], factory: Any, name: Any, values: Mapping[str, Any]) -> T:
     """Call a plugin with checked options, and check what it returns."""
+    name = name if isinstance(name, str) else getattr(name, "__name__", type(name).__name__)
     made = factory(**convert_all(factory, values, name))
     if not isinstance(made, expected):
         raise InputError(
@@ -59,7 +62,7 @@ def load_algorithm(name: str, /, **parameters: Any) -> Algorithm:
     base: Any = Algorithm
     if (
         parameters
-        and factory.__name__ == "<lambda>"
+        and getattr(factory, "__qualname__", "") == "find.<locals>.<lambda>"
         and dataclasses.is_dataclass(made := factory())
     ):
         # The name is a ready-made algorithm: its fields are the defaults.

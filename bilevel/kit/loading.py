@@ -57,19 +57,34 @@ def with_neighbours(file: Path) -> list[Path]:
     """A plugin file, then the modules and packages beside it that it or they import."""
     found = [file.resolve()]
     for path in found:
-        for node in ast.walk(_parse(path)):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            if isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                names = [node.module]
-            for name in sorted({name.partition(".")[0] for name in names} - {"bilevel"}):
-                place = found[0].with_name(name)
-                package = sorted(place.rglob("*.py")) if (place / "__init__.py").exists() else []
-                found += [
-                    f
-                    for f in package or [place.with_suffix(".py")]
-                    if f.exists() and f not in found
-                ]
+        for name in sorted(imported_names(path) - {"bilevel"}):
+            place = found[0].with_name(name)
+            package = sorted(place.rglob("*.py")) if (place / "__init__.py").exists() else []
+            found += [
+                f for f in package or [place.with_suffix(".py")] if f.exists() and f not in found
+            ]
     return found
+
+
+def imported_names(file: Path) -> set[str]:
+    """The top-level modules that a file imports anywhere."""
+    names = []
+    for node in ast.walk(_parse(file)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            names.append(node.module)
+    return {name.partition(".")[0] for name in names}
+
+
+def bare_code(file: Path) -> str:
+    """A file's code without its comments, docstrings and layout."""
+    tree = _parse(file)
+    for node in ast.walk(tree):
+        kinds = ast.Module | ast.ClassDef | ast.FunctionDef | ast.AsyncFunctionDef
+        if isinstance(node, kinds) and ast.get_docstring(node) is not None:
+            del node.body[0]
+    return ast.unparse(tree)
 
 
 def _parse(file: Path) -> ast.Module:

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from .running.runner import StudyOutcome, run_study
+from .view import load_runs
 
-__all__ = ["StudyOutcome", "run_study", "write_report"]
+__all__ = ["StudyOutcome", "load_runs", "run_study", "write_report"]
 
 
 def write_report(folder: str | Path) -> Path:

@@ -1,5 +1,6 @@
 """`runs.jsonl`: one line for each finished run, appended and never rewritten."""
 
+import errno
 import json
 import os
 from collections.abc import Iterator
@@ -7,14 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from ..kit.errors import InputError
 
 FORMAT = 1
 NAME = "runs.jsonl"
-# Beside the journal, when a study's targets have been edited since its runs were written.
-TARGETS = "targets.json"
 Record = dict[str, Any]
 
 _KEYS = frozenset(
@@ -24,8 +23,13 @@ _KEYS = frozenset(
 )
 
 
-def read_journal(folder: Path) -> tuple[list[Record], int]:
-    """Return the runs, less their `details`, and the bytes up to a torn last line."""
+# The details by which a problem tells a study how far a run ended from its known optimum.
+_SCORING = ("optimum", "upper_error", "lower_error")
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
+
+
+def read_journal(folder: Path, details: bool = False) -> tuple[list[Record], int]:
+    """Return the runs, by default less their `details`, and the bytes up to a torn last line."""
     path, records, whole = folder / NAME, [], 0
     shared: dict[str, Any] = {}
     try:
@@ -41,7 +45,9 @@ def read_journal(folder: Path) -> tuple[list[Record], int]:
                     ) from None
                 whole += len(line)
                 if record is not None:
-                    records.append(_checked(record, f"{path}, line {number}", shared))
+                    records.append(record := _checked(record, f"{path}, line {number}", shared))
+                    facts = (record.get if details else record.pop)("details", None) or {}
+                    record |= {k: facts[k] for k in _SCORING if type(facts.get(k)) in (int, float)}
     except FileNotFoundError:
         return [], 0
     except OSError as error:
@@ -57,7 +63,6 @@ def _checked(record: Any, place: str, shared: dict[str, Any]) -> Record:
         )
     if version != FORMAT or not record.keys() >= _KEYS:
         raise InputError(f"{place} is not a run in journal format {FORMAT}.")
-    record.pop("details", None)
     for key in ("study", "versions", "parameters", "options"):  # Thousands of runs repeat these.
         record[key] = shared.setdefault(repr(record[key]), record[key])
     return dict(record)
@@ -85,17 +90,32 @@ class Journal:
             os.fsync(file.fileno())
 
 
-@contextmanager
-def open_journal(folder: Path) -> Iterator[Journal]:
-    """Lock a folder and read its journal. The system frees the lock if the process is killed."""
-    lock = FileLock(folder / ".lock", timeout=0)
+def _lock(folder: Path) -> BaseFileLock:
+    """The system frees the lock if the process is killed. Without `flock`, a file is the lock."""
+    lock: BaseFileLock = FileLock(folder / ".lock", timeout=0, fallback_to_soft=False)
+    advice = ""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
+        try:
+            lock.acquire()
+        except OSError as error:
+            if error.errno not in _NO_FLOCK:
+                raise
+            lock = SoftFileLock(folder / ".running", timeout=0)
+            advice = f" If it was killed, delete {lock.lock_file}: this file system has no flock."
+            lock.acquire()
     except Timeout:
         raise InputError(
-            f"Another study is already running in {folder}; it has the lock."
+            f"Another study is already running in {folder}; it has the lock.{advice}"
         ) from None
+    return lock
+
+
+@contextmanager
+def open_journal(folder: Path) -> Iterator[Journal]:
+    """Lock a folder and read its journal."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = _lock(folder)
     except OSError as error:
         raise InputError(f"Cannot write to the folder {folder}: {error.strerror}.") from None
     try:

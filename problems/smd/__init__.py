@@ -86,4 +86,5 @@ class SMD(Problem):
 
     def details(self, evaluation: Evaluation) -> dict[str, Any]:
         errors = self._errors(evaluation) if evaluation.feasible else [None, None]
-        return super().details(evaluation) | {"upper_error": errors[0], "lower_error": errors[1]}
+        facts = {"upper_error": errors[0], "lower_error": errors[1], "optimum": self._optimum[0]}
+        return super().details(evaluation) | facts

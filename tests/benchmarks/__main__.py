@@ -15,6 +15,7 @@ NAMES = [
     "portfolio",
     "defence",
     "suites",
+    "library",
     "classics",
     "own",
     "studies",

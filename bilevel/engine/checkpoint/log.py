@@ -11,12 +11,13 @@ from typing import Any, NoReturn
 
 from ...kit.errors import InputError, listing
 from ...kit.files import check_writable
+from ...kit.fingerprint import fingerprint
 from ...model.problem import Problem
 from ...model.response import Response
 from ...spaces import Decision
 from ..limits import seconds_left
 from .codec import NotPlainError, decode, encode
-from .identity import describe_algorithm, describe_problem, fingerprint
+from .identity import describe_algorithm, describe_problem
 
 FORMAT = 1
 _START = b'{"checkpoint": "bilevel"'

@@ -1,5 +1,6 @@
 """A follower that optimises a function with a search of its own."""
 
+import copy
 import math
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -78,7 +79,17 @@ class NestedFollower(SearchingFollower):
         self._smooth = isinstance(space, Box) and space.count == math.inf
         if equalities and not self._smooth and space.count == math.inf:
             raise InputError("A follower with equalities needs a Real space, or a finite one.")
-        self._adaptive = algorithm is None
+        self._asked = algorithm, max_evals
+        self._choose_solver(algorithm, max_evals)
+
+    def with_solver(self, algorithm: Any = None, max_evals: int | None = None) -> "NestedFollower":
+        """Return a copy with another algorithm, or another budget for one answer."""
+        other = copy.copy(self)
+        other._choose_solver(algorithm or self._asked[0], max_evals or self._asked[1])
+        return other
+
+    def _choose_solver(self, algorithm: str | Algorithm | None, max_evals: int | None) -> None:
+        space, self._adaptive = self.space, algorithm is None
         if algorithm is None:
             real = isinstance(space, Box) and self._smooth and not space.integer.any()
             algorithm = "slsqp" if real else "default"

@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, vstack
 
-from .highs import LEAN, Bounds, Floats, Program, spread
+from .highs import LEAN, Bounds, Floats, Program, defaults, spread
 
 _USUAL: dict[str, Any] = {"mip_feasibility_tolerance": 1e-6, "presolve": "choose"}
 _STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}
 # Beyond this ratio among a row's or the cost's numbers, the usual tolerances are not safe.
 _WIDE = 1e5
+_QUICK: dict[str, Any] = LEAN | {"mip_max_nodes": 500}
+_PATIENT: dict[str, Any] = defaults(_QUICK)
 _MOST_BRANCHES = 2000
 # With up to so many coefficients, a linear program is solved sooner than it is presolved.
 _SMALL = 10_000
@@ -40,7 +42,7 @@ class ExactProgram:
         columns: Bounds,
         integer: ArrayLike = False,
     ) -> None:
-        self._program = Program(0, _NO_ROWS, (0, 0), (0, 0), mip_abs_gap=1e-9, **LEAN)
+        self._program = Program(0, _NO_ROWS, (0, 0), (0, 0), mip_abs_gap=1e-9)
         self._integer = spread(integer, np.shape(matrix)[1]) > 0
         self._whole = bool(self._integer.any())
         self.set_matrix(matrix)
@@ -115,10 +117,8 @@ class ExactProgram:
             lower, upper = pending.pop()
             self._program.configure(**(_STRICT if strict and self._whole else self._usual))
             self._program.set_columns(lower, upper)
-            if (left := deadline - perf_counter()) <= 0:
+            if (status := self._run(deadline, start)) == "late":
                 return "failed"
-            self._program.configure(time_limit=left)
-            status, start = self._program.solve(start), None
             if status == "infeasible":
                 continue
             if status == "unbounded" or (status != "optimal" and strict):
@@ -141,6 +141,17 @@ class ExactProgram:
             return "failed" if pending else "infeasible"
         self.x = best
         return "optimal"
+
+    def _run(self, deadline: float, start: Floats | None) -> str:
+        """Try lean settings first. A program that resists them gets all of HiGHS's means."""
+        for options in (_QUICK, _PATIENT) if self._whole else ({},):
+            if (left := deadline - perf_counter()) <= 0:
+                return "late"
+            self._program.configure(time_limit=left, **options)
+            if (status := self._program.solve(start)) not in ("feasible", "failed"):
+                break
+            start = self._program.x if status == "feasible" else start
+        return status
 
     def _noise(self, point: Floats) -> float:
         """How far a point's cost may be off, in view of rounding and of HiGHS's tolerances."""

@@ -1,6 +1,7 @@
 """Linear and mixed-integer programs on HiGHS, for problems' followers and suggestions."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import highspy
@@ -172,6 +173,14 @@ class Program:
     def points(self) -> list[Floats]:
         """Each improving point of a solve with the option `mip_improving_solution_save`."""
         return [np.array(found.col_value) for found in self._highs.getSavedMipSolutions()]
+
+
+def defaults(names: Iterable[str]) -> dict[str, Any]:
+    """HiGHS's own values of those of some options that it has."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    found = {name: highs.getOptionValue(name) for name in names}
+    return {name: v for name, (status, v) in found.items() if status == highspy.HighsStatus.kOk}
 
 
 def _accepted(status: Any) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import secrets
 import sys
 import threading
 from types import FunctionType, ModuleType
@@ -12,6 +13,7 @@ import cloudpickle
 from ..loading import plugin_modules
 
 _PACKING = threading.Lock()
+_HOME = secrets.token_hex()  # It tells this process from the others.
 
 
 class _Noting(cloudpickle.Pickler):  # type: ignore[misc]
@@ -38,7 +40,7 @@ def pack(item: Any, shared_disk: bool = True) -> bytes:
         try:
             noting = _Noting({"__main__", *(module.__name__ for module in modules)})
             noting.dump(item)
-            return bytes(cloudpickle.dumps((item, noting.found)))
+            return bytes(cloudpickle.dumps((item, noting.found, _HOME)))
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
@@ -46,8 +48,8 @@ def pack(item: Any, shared_disk: bool = True) -> bytes:
 
 def unpack(packed: bytes) -> Any:
     """The code is entered under its old names, by which a pool of the object's own looks it up."""
-    item, code = pickle.loads(packed)
-    for part in code:
+    item, code, home = pickle.loads(packed)
+    for part in code if home != _HOME else ():
         module = sys.modules.setdefault(part.__module__, ModuleType(part.__module__))
         setattr(module, part.__qualname__, part)
     return item

@@ -1,15 +1,19 @@
-"""`summary.csv`, `tables.tex` and `ioh/`."""
+"""`summary.csv`, `profile.csv`, `tables.tex` and `ioh/`."""
 
 import json
 import re
+import shutil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...kit.files import write_csv
-from .analysis import Analysis, Block
-from .tables import Table, pair_table, table
+from .analysis import Analysis
+from .block import Block
+from .tables import Table, column_groups, overall_table, pair_table, table
+
+_ROWS_A_PAGE = 45
 
 _LATEX = {c: rf"\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -31,9 +35,11 @@ _OPENING = r"""% Compile this file alone, or \input it after \usepackage{booktab
 """
 
 
-def write_summary(study: Analysis, path: Path) -> None:
-    rows = [row for block in study.blocks for row in block.summary]
-    write_csv(path, list(rows[0]), [list(row.values()) for row in rows])
+def write_summary(study: Analysis, folder: Path) -> None:
+    for name in ("summary", "profile"):
+        (path := folder / f"{name}.csv").unlink(missing_ok=True)
+        if rows := [row for block in study.blocks for row in getattr(block, name)]:
+            write_csv(path, list(rows[0]), [list(row.values()) for row in rows])
 
 
 def _latex(text: str) -> str:
@@ -45,12 +51,15 @@ def _latex(text: str) -> str:
 
 def _tabular(content: Table, caption: str, text_columns: int = 1) -> str:
     def line(cells: list[str]) -> str:
+        if len(cells) == 1:  # The heading of an instance's rows.
+            span = rf"\multicolumn{{{len(content.header)}}}{{l}}"
+            return rf"\addlinespace{span}{{\itshape {_latex(cells[0])}}} \\"
         return " & ".join(f"{{{_latex(cell)}}}" for cell in cells) + r" \\"
 
     columns = "l" * text_columns + "r" * (len(content.header) - text_columns)
     return "\n".join(
         [
-            r"\begin{table}[htbp]\centering\small",
+            r"\begin{table}[htbp]\centering\footnotesize\setlength\tabcolsep{4pt}",
             rf"\caption{{{_latex(caption)}}}",
             rf"\begin{{tabular}}{{{columns}}}",
             r"\toprule",
@@ -64,27 +73,20 @@ def _tabular(content: Table, caption: str, text_columns: int = 1) -> str:
 
 
 def write_latex(study: Analysis, path: Path) -> None:
-    tables = [_tabular(table(study.overall), "All instances")] if study.overall else []
+    tables = [_tabular(overall_table(study), "All instances")] if study.overall else []
     header, rows = pair_table(study.pairs, "Share of ranks")
     caption = "Wilcoxon tests across instances"
     tables += [
         _tabular(Table(header, rows[i : i + 40]), caption, 2) for i in range(0, len(rows), 40)
     ]
-    keys = [
-        "label",
-        "best",
-        "q1",
-        "median",
-        "q3",
-        "hit_rate",
-        "ert",
-        *["ert_follower"] * study.nested,
-        "seconds",
-    ]
-    tables += [
-        _tabular(table(b.summary, keys), f"{b.name} ({b.first['sense']}imised)")
-        for b in study.blocks
-    ]
+    step = max(1, _ROWS_A_PAGE // (len(study.labels) + 2))
+    for caption, keys in column_groups(study, study.blocks).items():
+        for first in range(0, len(study.blocks), step):
+            rows = []
+            for block in study.blocks[first : first + step]:
+                header, cells = table(block.summary, keys)
+                rows += [[f"{block.name} ({block.first['sense']}imised)"], *cells]
+            tables.append(_tabular(Table(header, rows), caption + ", continued" * bool(first)))
     # LaTeX holds only so many tables that wait for a place.
     pages = ["\n\n".join(tables[i : i + 12]) for i in range(0, len(tables), 12)]
     path.write_text(
@@ -94,6 +96,8 @@ def write_latex(study: Analysis, path: Path) -> None:
 
 def write_ioh(study: Analysis, folder: Path) -> None:
     """One folder for each algorithm and one function for each instance. No name is in a path."""
+    for stale in folder.glob("algorithm_*"):
+        shutil.rmtree(stale)
     for function, block in enumerate(study.blocks, start=1):
         for label in block.runs:
             home = folder / f"algorithm_{study.labels.index(label) + 1}"
@@ -121,11 +125,11 @@ def write_ioh(study: Analysis, folder: Path) -> None:
 
 def _ioh_runs(block: Block, label: str, nested: bool) -> tuple[list[dict[str, Any]], list[str]]:
     """The format needs a number at evaluation 1. Until a run has one, it gets the worst seen."""
-    finite = [t.loss[np.isfinite(t.loss)] for group in block.traces.values() for t in group]
+    finite = [t.loss[np.isfinite(t.loss)] for group in block.raw.values() for t in group]
     runs, lines = list[dict[str, Any]](), list[str]()
     if not len(seen := np.concatenate(finite)):
         return [], []
-    for run, path in zip(block.runs[label], block.traces[label], strict=True):
+    for run, path in zip(block.runs[label], block.raw[label], strict=True):
         spent = (path.leader + nested * path.follower).astype(int).tolist()
         total = max(1, run["evaluations"] + nested * run["follower_evaluations"])
         values = (block.sign * np.minimum(path.loss, seen.max())).tolist()

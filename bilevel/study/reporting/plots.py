@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullLocator
 
 from . import stats
-from .analysis import Analysis, Block, Trace
+from .analysis import Analysis
+from .block import LADDER, Block
 from .stats import Floats
 
 # Okabe and Ito's colours, then four of Paul Tol's: both are made for colour-blind readers.
@@ -18,7 +20,15 @@ _COLOURS = (
 )  # fmt: skip
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^DvPX<>*hpd"
-_POINTS, _LEVELS = 80, 10
+_POINTS, _LEVELS = 60, 10
+# Each measure of effort: its field in a trace, its key in a record, and its name.
+_MEASURES = {
+    "leader": ("evaluations", "Leader's evaluations"),
+    "follower": ("follower_evaluations", "Follower's evaluations"),
+    "seconds": ("seconds", "Seconds"),
+}
+# On a logarithmic axis, smaller errors are drawn here.
+_LEAST_ERROR = 1e-9
 
 
 def _style(study: Analysis, label: str) -> dict[str, Any]:
@@ -35,132 +45,156 @@ def _short(label: str, most: int = 42) -> str:
     return label if len(label) <= most else f"{label[: most // 2 - 1]}…{label[-most // 2 :]}"
 
 
-def _spent(study: Analysis, path: Trace) -> Floats:
-    return path.leader + path.follower if study.nested else path.leader
+def _measures(study: Analysis) -> list[str]:
+    return [measure for measure in _MEASURES if study.nested or measure != "follower"]
 
 
-def _grid(study: Analysis, blocks: list[Block]) -> Floats:
+def _grid(blocks: list[Block], measure: str) -> Floats:
     runs = [run for block in blocks for group in block.runs.values() for run in group]
-    most = max(run["evaluations"] + study.nested * run["follower_evaluations"] for run in runs)
-    firsts = [
-        _spent(study, t)[0]
-        for b in blocks
-        for group in b.traces.values()
-        for t in group
-        if len(t.loss)
-    ]
-    return np.geomspace(least := min(firsts, default=1), max(most, 2 * least), _POINTS).round()
+    traces = [t for block in blocks for group in block.traces.values() for t in group]
+    least = min((getattr(t, measure)[0] for t in traces if len(t.loss)), default=1) or 1e-4
+    most = max(2 * least, *(run[_MEASURES[measure][0]] for run in runs))
+    return np.geomspace(least, most, _POINTS) * (1 + 1e-9)
 
 
-def _losses(study: Analysis, block: Block, label: str, grid: Floats) -> Floats:
+def _losses(block: Block, label: str, measure: str, grid: Floats) -> Floats:
     """Each run's best loss at each point of the grid."""
     return np.array(
         [
-            np.append(np.inf, t.loss)[np.searchsorted(_spent(study, t), grid, "right")]
+            np.append(np.inf, t.loss)[np.searchsorted(getattr(t, measure), grid, "right")]
             for t in block.traces[label]
         ]
     )
 
 
 def _curve(axes: Axes, study: Analysis, label: str, grid: Floats, values: Floats) -> None:
-    offset = study.labels.index(label) % 12
+    offset = 5 * study.labels.index(label) % 12
     axes.plot(grid, values, drawstyle="steps-post", markevery=(offset, 12), **_style(study, label))
 
 
-def _effort_axis(axes: Axes, study: Analysis, grid: Floats) -> None:
-    axes.set_xlim(grid[0] / 1.1, grid[-1] * 1.1)
-    axes.set_xscale("log")
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.xaxis.set_minor_formatter("")
-    axes.set_xlabel("Evaluations of both levels" if study.nested else "Leader's evaluations")
+def _logarithmic(axis: Any, ticks: int) -> None:
+    """Minor ticks and mathematical type would take most of a figure's time."""
+    axis.set_major_locator(LogLocator(numticks=ticks))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(lambda x, _: f"{x:,.0f}" if 1 <= x < 1e6 else f"{x:g}")
+
+
+def _effort_axis(axes: Axes, measure: str, grid: Floats) -> None:
+    low, high = 10 ** np.floor(np.log10(grid[0])), 10 ** np.ceil(np.log10(grid[0]))
+    # At least one power of ten must be in view.
+    axes.set(xscale="log", xlim=((grid[0] if high < grid[-1] else low) / 1.1, grid[-1] * 1.1))
+    _logarithmic(axes.xaxis, 5)
+    axes.set_xlabel(_MEASURES[measure][1])
     axes.grid(alpha=0.25)
 
 
 def instance_figure(study: Analysis, block: Block) -> Figure:
-    """Convergence with quartile bands, and box plots of the final values, which are its legend."""
-    figure = Figure(figsize=(10.5, max(3.4, 1.2 + 0.28 * len(block.runs))))
-    figure.subplots_adjust(
-        left=0.09, right=0.98, bottom=0.55 / figure.get_figheight(), top=0.92, wspace=0
+    """Convergence by each measure of effort, and box plots of the ends, which are its legend."""
+    measures, by_error = _measures(study), block.continuous and block.optimum is not None
+    figure = Figure(figsize=(11.5, max(3.2, 1.2 + 0.28 * len(block.runs))))
+    bottom, gap = (
+        0.55 / figure.get_figheight(),
+        0.06 + 0.0056 * max(len(_short(x, 32)) for x in block.runs),
     )
-    longest = max(len(_short(label, 30)) for label in block.runs)
-    curves, gap, boxes = figure.subplots(1, 3, width_ratios=[5, 0.9 + 0.085 * longest, 3])
-    gap.set_visible(False)
-    grid = _grid(study, [block])
+    panels = figure.subplots(
+        1,
+        len(measures),
+        gridspec_kw={
+            "left": 0.075,
+            "right": 0.83 - gap,
+            "bottom": bottom,
+            "top": 0.91,
+            "wspace": 0.08,
+        },
+    )
+    boxes = figure.add_axes((0.83, bottom, 0.155, 0.91 - bottom))
+
+    def shown(losses: Floats) -> Floats:
+        drawn = np.maximum(losses - block.target, _LEAST_ERROR) if by_error else block.sign * losses
+        return np.where(np.isfinite(drawn), drawn, np.nan)
+
+    for axes, measure in zip(panels, measures, strict=True):
+        grid, alpha = _grid([block], measure), 0.3 / (1 + len(block.runs)) ** 0.7
+        for label in block.runs:
+            losses, colour = _losses(block, label, measure, grid), _style(study, label)["color"]
+            low, median, high = shown(stats.quantiles(losses, [0.25, 0.5, 0.75]))
+            if measure == "leader":
+                axes.fill_between(grid, low, high, step="post", color=colour, alpha=alpha, lw=0)
+            _curve(axes, study, label, grid, median)
+        _effort_axis(axes, measure, grid)
+        axes.set_yscale("log" if by_error else "linear")
     for place, label in enumerate(block.runs):
-        style = _style(study, label)
-        bands = block.sign * stats.quantiles(_losses(study, block, label, grid), [0.25, 0.5, 0.75])
-        low, median, high = np.where(np.isfinite(bands), bands, np.nan)
-        curves.fill_between(
-            grid,
-            low,
-            high,
-            step="post",
-            color=style["color"],
-            alpha=0.4 / (1 + len(block.runs)) ** 0.7,
-            lw=0,
-        )
-        _curve(curves, study, label, grid, median)
-        final = block.sign * block.losses[label]
-        if len(final := final[np.isfinite(final)]):
-            boxes.boxplot(
-                final,
-                positions=[place],
-                widths=0.6,
-                orientation="horizontal",
-                patch_artist=True,
-                manage_ticks=False,
-                boxprops={"facecolor": style["color"] + "55", "edgecolor": style["color"]},
-                medianprops={"color": style["color"], "lw": 2.5},
-                flierprops={"markersize": 3},
-            )
-        key = {"transform": boxes.get_yaxis_transform(), "clip_on": False, "markevery": [1]}
-        boxes.add_line(Line2D([-0.14, -0.08, -0.02], [place] * 3, **key, **style))
-    if (target := block.value(block.target)) is not None and not block.own_hits:
-        curves.axhline(target, color="0.4", lw=0.8, zorder=0)
-        boxes.axvline(target, color="0.4", lw=0.8, zorder=0)
-    _effort_axis(curves, study, grid)
+        final = shown(block.losses[label])
+        _box(boxes, place, final[np.isfinite(final)], _style(study, label))
+    if by_error:
+        boxes.set_xscale("log")
+        _logarithmic(boxes.xaxis, 3)
+        _logarithmic(panels[0].yaxis, 7)
+    else:
+        boxes.locator_params(axis="x", nbins=2)
+        if (target := block.summary[0]["target"]) is not None:
+            for line in (*(axes.axhline for axes in panels), boxes.axvline):
+                line(target, color="0.4", lw=0.8, zorder=0)
+    for axes in panels[1:]:
+        axes.set_ylim(panels[0].get_ylim())
+        axes.yaxis.set(major_locator=NullLocator(), minor_locator=NullLocator())
     better = "lower" if block.sign > 0 else "higher"
-    curves.set_ylabel(f"Best value ({better} is better)")
-    curves.set_title(_short(block.name, 70), loc="left", fontsize=10)
-    boxes.set_yticks(
-        range(len(block.runs)), [_short(label, 30) for label in block.runs], fontsize=9
+    panels[0].set_ylabel("Error" if by_error else f"Best value ({better} is better)")
+    panels[0].set_title(_short(block.name, 70), loc="left", fontsize=10, y=1.0)
+    boxes.set_yticks(range(len(block.runs)), [_short(x, 32) for x in block.runs], fontsize=8)
+    boxes.tick_params(axis="y", length=0, pad=38)
+    boxes.set(
+        xlabel=f"Final {'error' if by_error else 'value'}", ylim=(len(block.runs) - 0.5, -0.5)
     )
-    boxes.tick_params(axis="y", length=0, pad=36)
-    boxes.locator_params(axis="x", nbins=4)
-    boxes.set(xlabel="Final value", ylim=(len(block.runs) - 0.5, -0.5))
     return figure
 
 
+def _box(axes: Axes, place: int, values: Floats, style: dict[str, Any]) -> None:
+    """The range, the quartiles and the median, beside the algorithm's key."""
+    if len(values):
+        least, low, median, high, most = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
+        x = [least, low, low, high, high, most, high, high, low, low, np.nan, median, median]
+        y = place + 0.25 * np.array([0, 0, 1, 1, 0, 0, 0, -1, -1, 0, 0, -1.4, 1.4])
+        axes.plot(x, y, color=style["color"], lw=1.2)
+    key: dict[str, Any] = {
+        "transform": axes.get_yaxis_transform(),
+        "clip_on": False,
+        "markevery": [1],
+    }
+    axes.add_artist(Line2D([-0.27, -0.15, -0.03], [place] * 3, **key, **style))
+
+
+def _bars(block: Block) -> Floats:
+    """A continuous instance has the ladder; another, steps from a typical first value down."""
+    if block.continuous:
+        return block.target + LADDER
+    starts = [t.loss[np.isfinite(t.loss)][:1] for group in block.traces.values() for t in group]
+    reach = max(0.0, float(np.median(np.concatenate(starts))) - block.target)
+    steps = np.append(np.geomspace(1, 1e-3, _LEVELS - 1), 0)
+    return np.asarray(block.target + block.tolerance.around(block.target) + reach * steps)
+
+
 def targets_figure(study: Analysis) -> Figure:
-    """The share of targets reached. An instance's run from its median first value to its target."""
-    figure = Figure(figsize=(10.5, max(4, 0.25 * len(study.labels))), layout="constrained")
-    axes, blocks = figure.subplots(), study.complete or study.blocks
-    grid = _grid(study, blocks)
-    shares: dict[str, list[Floats]] = {label: [] for label in study.labels}
-    for block in blocks:
-        starts = [t.loss[np.isfinite(t.loss)][:1] for group in block.traces.values() for t in group]
-        if len(first := np.concatenate(starts)):
-            reach = max(0.0, float(np.median(first)) - block.target)
-            bars = (
-                block.target
-                + block.tolerance.around(block.target)
-                + reach * np.append(np.geomspace(1, 1e-3, _LEVELS - 1), 0)
-            )
-            for label in block.runs:
-                shares[label].append(
-                    (_losses(study, block, label, grid)[..., None] <= bars).mean(axis=(0, 2))
-                )
-    for label, curves in shares.items():
-        _curve(axes, study, label, grid, np.mean(curves, axis=0) if curves else 0 * grid)
-    _effort_axis(axes, study, grid)
-    axes.set(ylabel="Share of targets reached", ylim=(-0.02, 1.02))
+    """The share of all instances' targets that is reached, by each measure of effort."""
+    measures, blocks = _measures(study), study.complete or study.blocks
+    figure = Figure(figsize=(11.5, 3.8 + 0.07 * len(study.labels)), layout="constrained")
+    panels = figure.subplots(1, len(measures), sharey=True)
+    bars = {block: _bars(block) for block in blocks if np.isfinite(block.best)}
+    for axes, measure in zip(panels, measures, strict=True):
+        grid = _grid(blocks, measure)
+        for label in study.labels:
+            curves = [
+                (_losses(block, label, measure, grid)[..., None] <= levels).mean(axis=(0, 2))
+                for block, levels in bars.items()
+                if label in block.runs
+            ]
+            _curve(axes, study, label, grid, np.mean(curves, axis=0) if curves else 0 * grid)
+        _effort_axis(axes, measure, grid)
+    panels[0].set(ylabel="Share of targets reached", ylim=(-0.02, 1.02))
     # Matplotlib hides a label that starts with an underscore.
+    labels = [f" {_short(label)}" for label in study.labels]
     figure.legend(
-        axes.lines,
-        [f" {_short(label)}" for label in shares],
-        loc="outside right upper",
-        frameon=False,
-        handlelength=3,
+        panels[0].lines, labels, loc="outside lower center", ncols=3, frameon=False, handlelength=4
     )
     return figure
 

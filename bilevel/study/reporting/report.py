@@ -44,7 +44,7 @@ def build_report(folder: Path) -> tuple[Analysis, list[str]]:
     # Drawing sets off many collections, and each would walk the whole journal.
     gc.freeze()
     try:
-        exports.write_summary(study, folder / "summary.csv")
+        exports.write_summary(study, folder)
         exports.write_latex(study, folder / "tables.tex")
         exports.write_ioh(study, folder / "ioh")
         page = templates.get_template("report.html.jinja").render(
@@ -78,6 +78,8 @@ def _figures(study: Analysis, folder: Path) -> dict[Any, str]:
         return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
     folder.mkdir(exist_ok=True)
+    for stale in (*folder.glob("instance-*.pdf"), folder / "critical-difference.pdf"):
+        stale.unlink(missing_ok=True)
     telling = sorted(
         study.blocks, key=lambda block: -sum(abs(pair.effect - 0.5) for pair in block.pairs)
     )

@@ -36,6 +36,30 @@ class Tolerance(NamedTuple):
         return np.asarray(values[starts][np.cumsum(starts) - 1][back])
 
 
+class Pair(NamedTuple):
+    """Two algorithms compared. `effect` is above one half if the first is better."""
+
+    first: str
+    second: str
+    effect: float
+    p: float
+    p_holm: float
+
+    @property
+    def winner(self) -> str | None:
+        if self.p_holm >= ALPHA or self.effect == 0.5:
+            return None
+        return self.first if self.effect > 0.5 else self.second
+
+
+def corrected(tests: dict[tuple[str, str], tuple[float, float]]) -> list[Pair]:
+    adjusted = holm([p for p, _ in tests.values()])
+    return [
+        Pair(*labels, effect, p, p_holm)
+        for (labels, (p, effect)), p_holm in zip(tests.items(), adjusted, strict=True)
+    ]
+
+
 def holm(p_values: Sequence[float]) -> list[float]:
     """Holm's step-down adjustment."""
     order, adjusted = np.argsort(p_values), np.empty(len(p_values))

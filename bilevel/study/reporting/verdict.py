@@ -1,7 +1,12 @@
 """What a study shows, in plain words that claim no more than its tests."""
 
+import math
+
 from ...kit.errors import listing
-from .analysis import Analysis
+from .analysis import Analysis, geometric_mean
+
+# Two measures of effort disagree only if each favours its algorithm by at least this factor.
+_CLEARLY = 1.1
 
 
 def counted(number: int, noun: str) -> str:
@@ -17,7 +22,7 @@ def verdict(study: Analysis) -> list[str]:
         ]
     if not study.overall:
         return ["No instance has a run of every algorithm yet, so there is nothing to compare."]
-    return [*_standing(study), *_evidence(study), *_cautions(study)]
+    return [*_standing(study), *_evidence(study), *_effort(study), *_cautions(study)]
 
 
 def _standing(study: Analysis) -> list[str]:
@@ -72,6 +77,30 @@ def _evidence(study: Analysis) -> list[str]:
     return found
 
 
+def _effort(study: Analysis) -> list[str]:
+    """Say if the algorithm that needs the fewest evaluations is not the cheapest in other ways."""
+    cells = {label: [b.summary[i] for b in study.complete] for i, label in enumerate(study.labels)}
+
+    def ratio(a: str, b: str, key: str) -> float:
+        """Over the instances on which both reach the target."""
+        pairs = [(x[key], y[key]) for x, y in zip(cells[a], cells[b], strict=True)]
+        shared = [x / y for x, y in pairs if x < math.inf and 0 < y < math.inf]
+        return geometric_mean(shared) if shared else 1.0
+
+    thrifty = max(cells, key=lambda a: sum(ratio(b, a, "ert") > 1 for b in cells))
+    rivals = [label for label in cells if ratio(label, thrifty, "ert") >= _CLEARLY]
+    measures = {"ert_follower": "as many of the follower's evaluations"} if study.nested else {}
+    found = []
+    for key, words in (measures | {"ert_seconds": "as many seconds"}).items():
+        rival = max(rivals, key=lambda label: ratio(thrifty, label, key), default=None)
+        if rival and (times := ratio(thrifty, rival, key)) >= _CLEARLY:
+            found.append(
+                f"The measures of effort disagree: “{thrifty}” reaches the target in fewer "
+                f"evaluations than “{rival}”, but takes {times:,.1f} times {words}."
+            )
+    return found
+
+
 def _cautions(study: Analysis) -> list[str]:
     found = []
     sizes = {len(block.runs.get(label, ())) for block in study.blocks for label in study.labels}
@@ -85,7 +114,13 @@ def _cautions(study: Analysis) -> list[str]:
         found.append(
             f"The follower failed on {counted(failed, 'evaluation')}; none of those was scored."
         )
-    beaten = [b.name for b in study.blocks if b.best < b.target - b.tolerance.around(b.target)]
-    if beaten:
-        found.append(f"A run beat the best known value of {listing(beaten, 5)}.")
+    beyond = [b for b in study.blocks if b.best < b.target - b.tolerance.around(b.target)]
+    if beaten := [block.name for block in beyond if block.optimum is None]:
+        doubt = "; check that its follower answered well" * study.nested
+        found.append(f"A run beat the best known value of {listing(beaten, 5)}{doubt}.")
+    if flattered := [block.name for block in beyond if block.optimum is not None]:
+        found.append(
+            f"A run passed the optimum of {listing(flattered, 5)}. That is a fault of its "
+            "follower, and counts as an error of that size."
+        )
     return found

@@ -3,15 +3,21 @@
 import glob
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from datetime import date, time
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
+
+from ...engine.algorithm import Algorithm
+from ...engine.checkpoint.identity import describe_algorithm
+from ...engine.registry import name_of
 from ...kit.errors import InputError, located
 from ...kit.files import parse_number, read_table
 from ...kit.loading import source_file, with_neighbours
 from ...kit.options import Option, Within
-from .plugin import FileReference, Plugin, as_written
+from .plugin import FileReference, Packed, Plugin, as_written
 
 _BEST_KNOWN = Option("best_known", Annotated[float, Within(-math.inf)] | None)
 RESERVED = ("name", "label", "best_known")
@@ -21,11 +27,12 @@ class Entry:
     """A table's name and label, and the values that each of its other keys takes."""
 
     def __init__(self, table: Any, folder: Path) -> None:
-        if not isinstance(table, dict) or not isinstance(table.get("name"), str):
-            hint = f" It has {', '.join(table)}." if isinstance(table, dict) and table else ""
+        name = table.get("name") if isinstance(table, Mapping) else None
+        if name is None or (_is_plain(name) and not isinstance(name, str)):
+            hint = f" It has {', '.join(table)}." if isinstance(table, Mapping) and table else ""
             raise InputError(f'it needs a name, as in name = "hga".{hint}')
         self.table, self._folder = table, folder
-        self.name = self._reference(table["name"], is_name=True)
+        self.name = self._reference(name, is_name=True) if isinstance(name, str) else _packed(name)
         self.label: str | None = Option("label", str | None).convert(table.get("label"))
         if self.label is not None and not (self.label.strip() and self.label.isprintable()):
             raise InputError(f"a label is one line of text, not {self.label!r}.")
@@ -33,11 +40,14 @@ class Entry:
         self.swept: list[str] = []
         for given, value in table.items():
             if (key := given.replace("-", "_")) not in RESERVED:
-                if value == []:
+                value = list(value) if isinstance(value, tuple | range) else value
+                if isinstance(value, list) and not value:
                     raise InputError(f"{key} is an empty list, which leaves nothing to run.")
                 items = value if isinstance(value, list) else [value]
                 self.values[key] = [found for item in items for found in self._expand(key, item)]
-                if isinstance(value, list) or list(map(as_written, self.values[key])) != items:
+                if isinstance(value, list) or (
+                    isinstance(value, str) and list(map(as_written, self.values[key])) != items
+                ):
                     self.swept.append(key)
 
     def __len__(self) -> int:
@@ -55,8 +65,10 @@ class Entry:
             yield Plugin(self.name, dict(zip(self.values, combination, strict=True)), tuple(files))
 
     def _expand(self, key: str, value: Any) -> list[Any]:
+        value = value.as_posix() if isinstance(value, Path) else value
         if not isinstance(value, str):
-            return [value]
+            value = value.item() if isinstance(value, np.generic) else value
+            return [value if _is_plain(value) else _packed(value)]
         is_pattern = glob.escape(value) != value and (
             key == "instance" or Path(value).suffix[1:].isalpha()
         )
@@ -81,9 +93,9 @@ class Entry:
     def best_known(self, plugins: list[Plugin]) -> list[float | None]:
         """One value for each instance, from a number, a list beside a sweep, or a CSV file."""
         given, number = self.table.get("best_known"), _BEST_KNOWN
-        if isinstance(given, str):
+        if isinstance(given, str | Path):
             return self._look_up(self._folder / given, plugins)
-        if not isinstance(given, list):
+        if not isinstance(given, list | tuple):
             return [number.convert(given)] * len(plugins)
         values = list(map(number.convert, given))
         if len(values) == len(plugins):
@@ -120,6 +132,23 @@ class Entry:
         if all(value is None for value in found):
             raise InputError(f'{path} names none of the instances, such as "{keys[2] or keys[0]}".')
         return found
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether TOML could have held it."""
+    if isinstance(value, list | tuple | dict):
+        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, str | int | float | date | time | None)
+
+
+def _packed(item: Any) -> Packed:
+    """Name an object as the study file would, as far as that can be done."""
+    named = getattr(getattr(item, "func", item), "__name__", None)
+    if isinstance(item, Algorithm):
+        parameters = describe_algorithm(item).items()
+        simple = {k: v for k, v in parameters if k != "class" and not isinstance(v, list)}
+        named = described(name_of("algorithm", item), simple)
+    return Packed.of(item, named or name_of("problem", item))
 
 
 def _is_file(path: Path) -> bool:

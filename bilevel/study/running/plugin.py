@@ -7,7 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...kit.errors import InputError
 from ...kit.files import read_bytes
+from ...kit.fingerprint import fingerprint
+from ...kit.loading import bare_code
+from ...kit.workers.sending import pack, unpack
 
 
 class FileReference(NamedTuple):
@@ -18,30 +22,48 @@ class FileReference(NamedTuple):
     suffix: str = ""
 
 
+class Packed(NamedTuple):
+    """A setting that is a Python object: its name for people, its bytes, and a digest of it."""
+
+    written: str
+    data: bytes
+    digest: bytes
+
+    @staticmethod
+    def of(item: Any, written: str) -> "Packed":
+        try:
+            unpack(data := pack(item, shared_disk=False))
+        except Exception as error:
+            raise InputError(
+                f"{written} cannot be sent to a worker ({error}). Give a function that makes it."
+            ) from None
+        return Packed(written, data, repr(sorted(fingerprint(item).items())).encode())
+
+
 def mirrored(path: str, root: Path | None) -> Path:
     """Where a worker finds a file: in place, or in its copy of the study's files under `root`."""
     return root.joinpath(path.replace(":", "").lstrip("/")) if root else Path(path)
 
 
 def as_written(value: Any) -> Any:
-    return value.written if isinstance(value, FileReference) else value
+    return value.written if isinstance(value, FileReference | Packed) else value
 
 
 @dataclass(frozen=True)
 class Plugin:
     """`files` holds the absolute paths, with forward slashes, of all that it reads."""
 
-    name: str | FileReference
+    name: str | FileReference | Packed
     settings: dict[str, Any]
     files: tuple[str, ...] = ()
 
-    def resolved(self, root: Path | None = None) -> tuple[str, dict[str, Any]]:
+    def resolved(self, root: Path | None = None) -> tuple[Any, dict[str, Any]]:
         """The name and settings to load."""
 
         def resolve(value: Any) -> Any:
             if isinstance(value, FileReference):
                 return os.fspath(mirrored(value.path, root)) + value.suffix
-            return value
+            return unpack(value.data) if isinstance(value, Packed) else value
 
         return resolve(self.name), {key: resolve(value) for key, value in self.settings.items()}
 
@@ -49,8 +71,23 @@ class Plugin:
     def written(self) -> dict[str, Any]:
         return {key: as_written(value) for key, value in self.settings.items()}
 
+    @property
+    def objects(self) -> list[Packed]:
+        return [v for v in (self.name, *self.settings.values()) if isinstance(v, Packed)]
+
+    def _digest(self, contents: list[bytes]) -> str:
+        contents += [packed.digest for packed in self.objects]
+        parts = sorted(hashlib.sha256(content).digest() for content in contents)
+        return hashlib.sha256(b"".join(parts)).hexdigest()
+
     @cached_property
     def digest(self) -> str:
         """A digest of the files' contents, wherever they lie."""
-        parts = sorted(hashlib.sha256(read_bytes(file)).digest() for file in self.files)
-        return hashlib.sha256(b"".join(parts)).hexdigest()
+        return self._digest(list(map(read_bytes, self.files)))
+
+    @cached_property
+    def code_digest(self) -> str:
+        """The same, but blind to the comments and layout of Python files."""
+        code = [file for file in self.files if file.endswith(".py")]
+        data = [read_bytes(file) for file in self.files if file not in code]
+        return self._digest(data + [bare_code(Path(file)).encode() for file in code])

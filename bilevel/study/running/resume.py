@@ -1,14 +1,15 @@
-"""Whether a study is the one, or an extension of the one, that wrote a journal."""
+"""Which of a journal's runs belong to a study as it now stands."""
 
 import json
+import logging
 from dataclasses import replace
 from itertools import count
-from pathlib import Path
 from typing import Any
 
-from ...kit.errors import InputError
+from ...kit.errors import InputError, listing
 from ...kit.plain_data import jsonable
-from ..journal import TARGETS, Record
+from ..journal import Record
+from ..view import FACTS, identity
 from .plugin import as_written
 from .spec import Instance, Method, Study
 
@@ -19,6 +20,8 @@ def instance_facts(instance: Instance) -> Record:
         "problem": as_written(plugin.name),
         "options": jsonable(plugin.written),
         "digest": plugin.digest,
+        "code_digest": plugin.code_digest,
+        "budget": instance.budget,
     }
 
 
@@ -28,59 +31,83 @@ def method_facts(method: Method) -> Record:
         "method": as_written(plugin.name),
         "parameters": method.parameters,
         "method_digest": plugin.digest,
+        "method_code_digest": plugin.code_digest,
     }
 
 
-def align(study: Study, records: list[Record]) -> Study:
-    """Refuse any change that would mix results. Algorithms keep the slots that they had."""
-    for record in records[:1]:
-        _refuse("the study", _differences(record["study"], study.rules))
-    old = {record["label"]: record for record in records}
-    methods = [_relabelled(method, study, old) for method in study.methods]
-    _compare(
-        {r["instance"]: r for r in records}, {i.name: instance_facts(i) for i in study.instances}
+def _changes(record: Record, entry: Instance | Method) -> list[str]:
+    """How an entry differs from what a record says of it."""
+    is_method = isinstance(entry, Method)
+    facts = method_facts(entry) if isinstance(entry, Method) else instance_facts(entry)
+    plugin, settings, digest = FACTS["label" if is_method else "instance"]
+    # Leave out the parameters that a later release has added and the study does not set.
+    known = {*entry.plugin.settings, *record[settings]}
+    changes = _differences({"name": record[plugin]}, {"name": facts[plugin]})
+    changes += _differences(
+        record[settings], {k: v for k, v in facts[settings].items() if k in known}
     )
-    _compare(old, {m.label: _as_then(m, old.get(m.label)) for m in methods})
-    taken = {record["slot"] for record in old.values()}
-    free = (slot for slot in count() if slot not in taken)
-    slots = [old[m.label]["slot"] if m.label in old else next(free) for m in methods]
-    return replace(study, methods=[replace(m, slot=s) for m, s in zip(methods, slots, strict=True)])
+    changes += [] if is_method else _differences(record.get("budget", {}), facts["budget"])
+    code = digest.replace("digest", "code_digest")
+    if not changes and record[digest] != facts[digest] and record.get(code) != facts[code]:
+        changes = ["the contents of its file or object have changed"]
+    return changes
 
 
-def _as_then(method: Method, record: Record | None) -> Record:
-    """Leave out the parameters that a later release has added and the study does not set."""
-    known = {*method.plugin.settings, *(record["parameters"] if record else method.parameters)}
-    return method_facts(method) | {
-        "parameters": {k: v for k, v in method.parameters.items() if k in known}
+def _match(kind: str, records: list[Record], entries: dict[str, Any]) -> dict[str, str | None]:
+    """Give each group of old runs the name of its entry now, or None if that has been removed."""
+    groups = {identity(record, kind): record for record in records}
+    names: dict[str, str | None] = {
+        key: old[kind]
+        for key, old in groups.items()
+        if old[kind] in entries and not _changes(old, entries[old[kind]])
     }
+    for key, old in groups.items():
+        if key not in names:
+            same = [name for name, entry in entries.items() if not _changes(old, entry)]
+            names[key] = min(same, key=lambda name: name in names.values(), default=None)
+    for key, old in groups.items():
+        if names[key] is None and old[kind] in entries and old[kind] not in names.values():
+            raise InputError(
+                f'"{old[kind]}" has changed since the journal was written: '
+                f"{'; '.join(_changes(old, entries[old[kind]]))}. To run it afresh, give it a new "
+                "label; the journal keeps its old runs. Or undo the change, or use another --out "
+                "folder."
+            )
+    if gone := sorted({f'"{old[kind]}"' for key, old in groups.items() if names[key] is None}):
+        logging.getLogger("bilevel").warning(
+            "The study no longer has %s. The journal keeps those runs, and the report leaves "
+            "them out.",
+            listing(gone, most=5),
+        )
+    return names
 
 
-def _relabelled(method: Method, study: Study, old: dict[str, Record]) -> Method:
-    """An algorithm that has only been renamed, as when a value becomes a sweep, keeps its runs."""
-    if method.label not in old:
-        for label, record in old.items():
-            if method_facts(method).items() <= record.items() and all(
-                m.label != label for m in study.methods
-            ):
-                return replace(method, label=label)
-    return method
+def align(study: Study, records: list[Record]) -> tuple[Study, dict[str, Any]]:
+    """Refuse any change that would mix results, and return the edits that change no run.
 
-
-def _compare(old: dict[str, Record], new: dict[str, Record]) -> None:
-    """Compare by name; and what has gone with what has come from the same plugin."""
-    for name, record in old.items():
-        plugin, settings, digest = next(iter(new.values()))
-        rivals = [
-            facts
-            for key, facts in new.items()
-            if key not in old and facts[plugin] == record[plugin]
-        ]
-        for facts in [new[name]] if name in new else rivals[:1]:
-            changes = _differences({"name": record[plugin]}, {"name": facts[plugin]})
-            changes += _differences(record[settings], facts[settings])
-            if not changes and record[digest] != facts[digest]:
-                changes = ["the contents of its file have changed"]
-            _refuse(f'"{name}"', changes or ["its label has changed"] * (name not in new))
+    Algorithms keep the slots that they had.
+    """
+    if records and (changes := _differences(records[0]["study"], study.rules)):
+        raise InputError(
+            f"the study has changed since the journal was written: {'; '.join(changes)}. "
+            "That would mix unlike runs. Undo the change, or use another --out folder."
+        )
+    names = _match("instance", records, {instance.name: instance for instance in study.instances})
+    names |= _match("label", records, {method.label: method for method in study.methods})
+    groups = {
+        identity(record, kind): (record[kind], record) for record in records for kind in FACTS
+    }
+    old = [(names[identity(record, "label")], record["slot"]) for _, record in groups.values()]
+    slots, taken = dict(old), {slot for _, slot in old}
+    free = (slot for slot in count() if slot not in taken)
+    methods = [
+        replace(m, slot=slots[m.label] if m.label in slots else next(free)) for m in study.methods
+    ]
+    return replace(study, methods=methods), {
+        "tolerance": [study.tolerance, study.absolute_tolerance],
+        "best_known": {instance.name: instance.best_known for instance in study.instances},
+        "names": {key: name for key, name in names.items() if name != groups[key][0]},
+    }
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
@@ -89,24 +116,3 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
 
     keys = [key for key in old | new if old.get(key) != new.get(key)]
     return [f"{key} was {show(old.get(key))} and is now {show(new.get(key))}" for key in keys]
-
-
-def _refuse(what: str, changes: list[str]) -> None:
-    if changes:
-        raise InputError(
-            f"{what} has changed since the journal was written: {'; '.join(changes)}. "
-            "Undo the change, or use another --out folder."
-        )
-
-
-def save_targets(study: Study, records: list[Record], folder: Path) -> None:
-    """Targets and tolerances change no run, so they may be edited; note them if they were."""
-    tolerance = [study.tolerance, study.absolute_tolerance]
-    known = {instance.name: instance.best_known for instance in study.instances}
-    if any(
-        r["tolerance"] != tolerance or r["best_known"] != known.get(r["instance"], r["best_known"])
-        for r in records
-    ):
-        (folder / TARGETS).write_text(json.dumps({"tolerance": tolerance, "best_known": known}))
-    else:
-        (folder / TARGETS).unlink(missing_ok=True)

@@ -1,11 +1,12 @@
 """Run whatever a study's journal still lacks."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from ...engine.solving import count_jobs
 from ...kit.errors import located
@@ -13,7 +14,8 @@ from ...kit.files import read_bytes
 from ...kit.workers.cluster import connect, run_on_cluster
 from ...kit.workers.local import run_locally
 from ..journal import NAME, Record, open_journal
-from .resume import align, instance_facts, method_facts, save_targets
+from ..view import apply_edits, save_edits
+from .resume import align, instance_facts, method_facts
 from .spec import Study, read_study
 from .task import Task, execute
 
@@ -34,7 +36,7 @@ class StudyOutcome:
 
 
 def run_study(
-    study: str | Path,
+    study: str | Path | Mapping[str, Any],
     out: str | Path,
     *,
     jobs: int | None = None,
@@ -44,22 +46,25 @@ def run_study(
     """Run a study, or resume it, into the journal in `out`. `write_report` does the rest.
 
     Args:
-        study: The study file.
+        study: The study file, or a dictionary of the same shape. There a `name` may also be a
+            problem, an algorithm, or a callable that makes one.
         out: The folder for its results.
         jobs: The number of worker processes; by default, the machine's cores.
         scheduler: A Dask scheduler's address, to use its workers instead.
         progress: Called with the runs done and the runs to do.
     """
     folder, jobs = Path(out), count_jobs(jobs)
-    spec = read_study(Path(study), prepare=scheduler is None)
+    spec = read_study(
+        study if isinstance(study, Mapping) else Path(study), prepare=scheduler is None
+    )
     with ExitStack() as stack:
         client = stack.enter_context(connect(scheduler)) if scheduler else None
         journal = stack.enter_context(open_journal(folder))
         with located(folder / NAME):
-            spec = align(spec, journal.records)
+            spec, edits = align(spec, journal.records)
         journal.mend()
-        save_targets(spec, journal.records, folder)
-        known = {(record["instance"], record["label"], record["run"]) for record in journal.records}
+        save_edits(edits, journal.records, folder)
+        known = {(r["instance"], r["label"], r["run"]) for r in apply_edits(journal.records, edits)}
         resumed = sum(task.keys in known for task in _tasks(spec))
         total = spec.runs * len(spec.instances) * len(spec.methods) - resumed
         tasks, describe = (
@@ -90,7 +95,7 @@ def _tasks(study: Study) -> Iterator[Task]:
     """Run by run, so that an unfinished study is still a fair one."""
     for run in range(1, study.runs + 1):
         for instance in study.instances:
-            settings = study.rules | {"seed": study.run_seed(instance, run)}
+            settings = study.rules | instance.budget | {"seed": study.run_seed(instance, run)}
             for method in study.methods:
                 yield Task(
                     (instance.name, method.label, run), instance.plugin, method.plugin, settings
@@ -101,7 +106,8 @@ def _describer(study: Study) -> Callable[[Task], Record]:
     """Return the function that gives the rest of a run's record."""
     shared = {"study": study.rules, "tolerance": [study.tolerance, study.absolute_tolerance]}
     instances = {
-        i.name: instance_facts(i) | {"best_known": i.best_known, "dimension": i.dimension}
+        i.name: instance_facts(i)
+        | {"best_known": i.best_known, "dimension": i.dimension, "continuous": i.continuous}
         for i in study.instances
     }
     methods = {

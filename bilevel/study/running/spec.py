@@ -1,24 +1,27 @@
 """A study file, read and checked whole before anything runs."""
 
 import logging
+import math
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...engine.algorithm import Algorithm
 from ...engine.asking import derive_seed
 from ...engine.limits import Limits
 from ...engine.proof.request import Request
-from ...engine.registry import load_algorithm, load_problem
+from ...engine.registry import load_algorithm
 from ...engine.search import Search
 from ...engine.solving import accepted
 from ...kit.errors import InputError, advice, located
 from ...kit.files import read_text
 from ...kit.options import Amount, Count, Effort, Option, options_of
 from ...kit.plain_data import jsonable
+from ...spaces import Permutation, Subset
 from .entries import Entry, described, instance_name
+from .pairing import FOLLOWER_KEYS, load_paired, taken_out
 from .plugin import Plugin, as_written
 
 MOST_RUNS = 10**6
@@ -35,12 +38,17 @@ _SETTINGS = [
 
 @dataclass(frozen=True)
 class Instance:
-    """One problem with its options. `name` stands for it in the journal and the report."""
+    """One problem with its options. `name` stands for it in the journal and the report.
+
+    `budget` holds the limits that it sets for itself.
+    """
 
     name: str
     plugin: Plugin
     best_known: float | None
     dimension: int
+    continuous: bool
+    budget: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -76,78 +84,114 @@ class Study:
         return derive_seed(self.seed, instance_name(instance.plugin), run)
 
 
-def read_study(path: Path, prepare: bool = False) -> Study:
+class _Competitor(NamedTuple):
+    method: Method
+    algorithm: Algorithm
+    follower: dict[str, Any]
+
+
+def read_study(study: Path | Mapping[str, Any], prepare: bool = False) -> Study:
     """Read a study. With `prepare`, also compile once what its workers would each compile."""
-    text = read_text(path)
+    if isinstance(study, Mapping):
+        return _study(study, "The study", Path.cwd(), prepare)
+    try:
+        tables = tomllib.loads(read_text(study))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{study}: this is not valid TOML: {error}.") from None
+    return _study(tables, str(study), study.parent.resolve(), prepare)
+
+
+def _study(tables: Mapping[str, Any], path: str, folder: Path, prepare: bool) -> Study:
     with located(path):
-        try:
-            tables = tomllib.loads(text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"this is not valid TOML: {error}.") from None
         keys = [*(option.name for option in _SETTINGS), *_LIMITS, "problems", "algorithms"]
         for key in tables:
             if key not in keys:
                 raise InputError(f'there is no key "{key}". {advice(key, keys)}')
         settings = {o.name: o.convert(tables.get(o.name, o.default)) for o in _SETTINGS}
         limits = Limits(**{key: tables.get(key) for key in _LIMITS})
-        if not limits.bounded:
-            raise InputError(
-                "it sets no budget. Put max_evals, max_follower_evals or max_seconds "
-                "above the first table."
-            )
-    problems, algorithms = (_entries(path, tables, kind) for kind in ("problems", "algorithms"))
+    problems, algorithms = (
+        _entries(path, folder, tables, kind) for kind in ("problems", "algorithms")
+    )
     total = settings["runs"] * sum(map(len, problems.values())) * sum(map(len, algorithms.values()))
     if total > MOST_RUNS:
         raise InputError(f"{path}: it asks for {total:,} runs, and the limit is {MOST_RUNS:,}.")
     methods = _methods(algorithms)
     instances = _instances(problems, methods, limits, prepare, settings["prove"])
     budget = {key: getattr(limits, key) for key in _LIMITS}
-    return Study(**settings, limits=budget, instances=instances, methods=[m for m, _ in methods])
+    return Study(
+        **settings, limits=budget, instances=instances, methods=[c.method for c in methods]
+    )
 
 
-def _entries(path: Path, tables: dict[str, Any], kind: str) -> dict[str, Entry]:
-    if not isinstance(tables.get(kind), list) or not tables[kind]:
+def _entries(path: str, folder: Path, tables: Mapping[str, Any], kind: str) -> dict[str, Entry]:
+    if not isinstance(tables.get(kind), list | tuple) or not tables[kind]:
         raise InputError(f"{path}: it needs at least one [[{kind}]] table, in double brackets.")
     entries = {}
     for number, table in enumerate(tables[kind], start=1):
         with located(place := f"{path}, {kind}[{number}]"):
-            entries[place] = Entry(table, path.parent.resolve())
+            entries[place] = Entry(table, folder)
     return entries
 
 
-def _titled(entry: Entry, plugin: Plugin, taken: Iterable[str], default: str | None = None) -> str:
-    swept = {key: plugin.written[key] for key in entry.swept}
+def _titled(
+    entry: Entry,
+    plugin: Plugin,
+    taken: Iterable[str],
+    default: str | None = None,
+    also: Iterable[str] = (),
+) -> str:
+    shown = {key: plugin.written[key] for key in (*entry.swept, *(() if entry.label else also))}
     title = (
         default
         if default and not entry.label
-        else described(entry.label or as_written(entry.name), swept)
+        else described(entry.label or as_written(entry.name), shown)
     )
     if title in taken:
         raise InputError(f'the label "{title}" is repeated. Give each its own label.')
     return title
 
 
-def _methods(entries: dict[str, Entry]) -> list[tuple[Method, Algorithm]]:
-    methods: dict[str, tuple[Method, Algorithm]] = {}
+def _methods(entries: dict[str, Entry]) -> list[_Competitor]:
+    methods: dict[str, _Competitor] = {}
     for place, entry in entries.items():
         with located(place):
             if "best_known" in entry.table:
                 raise InputError("best_known belongs to a problem.")
             for plugin in entry.plugins():
                 name, settings = plugin.resolved()
-                algorithm, label = load_algorithm(name, **settings), _titled(entry, plugin, methods)
+                follower = taken_out("algorithm", name, settings, FOLLOWER_KEYS)
+                Option("follower_evals", Count | None).convert(follower.get("follower_evals"))
+                algorithm = load_algorithm(name, **settings)
+                label = _titled(entry, plugin, methods, also=follower)
                 values = {key: getattr(algorithm, key, None) for key in options_of(type(algorithm))}
                 simple = {
                     k: v for k, v in values.items() if isinstance(v, bool | int | float | str)
                 }
-                parameters = jsonable(simple | plugin.written)
-                methods[label] = Method(label, plugin, parameters, len(methods)), algorithm
+                method = Method(label, plugin, jsonable(simple | plugin.written), len(methods))
+                methods[label] = _Competitor(method, algorithm, follower)
     return list(methods.values())
+
+
+def _own_budget(entry: Entry, limits: Limits) -> dict[str, Any]:
+    """Take a problem's own limits out of its table. Each replaces the study's of the same name."""
+    name = Plugin(entry.name, {}).resolved()[0]
+    given = taken_out("problem", name, entry.values, _LIMITS)
+    for key in given.keys() & entry.swept:
+        raise InputError(
+            f"{key} takes one number. For several budgets, repeat the table with labels."
+        )
+    limits = replace(limits, **{key: values[0] for key, values in given.items()})
+    if not limits.bounded:
+        raise InputError(
+            "it has no budget. Put max_evals, max_follower_evals or max_seconds "
+            "above the first table, or in this one."
+        )
+    return {key: getattr(limits, key) for key in given}
 
 
 def _instances(
     entries: dict[str, Entry],
-    methods: list[tuple[Method, Algorithm]],
+    methods: list[_Competitor],
     limits: Limits,
     prepare: bool,
     prove: bool,
@@ -155,13 +199,13 @@ def _instances(
     instances: dict[str, Instance] = {}
     for place, entry in entries.items():
         with located(place):
-            plugins = list(entry.plugins())
+            budget, plugins = _own_budget(entry, limits), list(entry.plugins())
             for plugin, best_known in zip(plugins, entry.best_known(plugins), strict=True):
-                name, settings = plugin.resolved()
-                problem = load_problem(name, **settings)
-                search = Search(problem, limits=limits)
-                for method, algorithm in methods:
+                problem = load_paired(*plugin.resolved(), {})
+                for method, algorithm, follower in methods:
                     with located(f'algorithm "{method.label}"'):
+                        paired = load_paired(*plugin.resolved(), follower) if follower else problem
+                        search = Search(paired, limits=replace(limits, **budget))
                         Request(
                             search, accepted(algorithm, search.space).prepare(search), prove, None
                         )
@@ -179,6 +223,7 @@ def _instances(
                     *(Path(file).resolve().as_posix() for file in problem.files),
                 }
                 title = _titled(entry, plugin, instances, instance_name(plugin))
-                whole = replace(plugin, files=tuple(sorted(files)))
-                instances[title] = Instance(title, whole, best_known, search.space.n)
+                whole, space = replace(plugin, files=tuple(sorted(files))), problem.leader.space
+                continuous = space.count == math.inf and not isinstance(space, Subset | Permutation)
+                instances[title] = Instance(title, whole, best_known, space.n, continuous, budget)
     return list(instances.values())

@@ -1,24 +1,22 @@
 """One run, as a worker does it."""
 
 import hashlib
-import platform
-import sys
 import tempfile
 import threading
 import traceback
 from collections.abc import Callable
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...engine.registry import load_algorithm, load_problem
+from ...engine.registry import load_algorithm
 from ...engine.solving import solve
 from ...kit.plain_data import jsonable
 from ..journal import Record
+from .pairing import FOLLOWER_KEYS, load_paired, taken_out
 from .plugin import Plugin, mirrored
+from .versions import versions
 
-_LIBRARIES = ("bilevel", "numpy", "scipy", "deap", "numba", "highspy", "casadi", "pypower")
 _UNPACKING = threading.Lock()
 
 
@@ -48,17 +46,13 @@ def execute(task: Task) -> Record | str:
             task.problem.resolved(root),
             task.algorithm.resolved(root),
         )
-        built = load_problem(problem, **options)
+        follower = taken_out("algorithm", algorithm, parameters, FOLLOWER_KEYS)
+        built = load_paired(problem, options, follower)
         result = solve(built, load_algorithm(algorithm, **parameters), **task.settings, jobs=1)
+        libraries = versions(task.problem, task.algorithm, root)
     except (Exception, SystemExit):
         return traceback.format_exc().strip()
-    return result.to_dict() | {"history": jsonable(result.history), "versions": _versions()}
-
-
-@cache
-def _versions() -> dict[str, str]:
-    system = {"python": platform.python_version(), "system": f"{sys.platform} {platform.machine()}"}
-    return {name: version(name) for name in _LIBRARIES} | system
+    return result.to_dict() | {"history": jsonable(result.history), "versions": libraries}
 
 
 @cache

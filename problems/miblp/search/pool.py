@@ -74,8 +74,10 @@ class Pool:
     def learn(self, points: list[Floats], cuts: list[Cut], most: int) -> bool:
         """Ask the follower at some of a master's points, and add the cuts that remove them."""
         master, before = self.master, len(cuts)
-        proposed = {self.decision(p[self.model.linking]): p for p in reversed(points)}
-        for decision, point in list(reversed(proposed.items()))[:most]:
+        proposed = dict[Decision, Floats]()
+        for point in points:
+            proposed.setdefault(self.decision(point[self.model.linking]), point)
+        for place, (decision, point) in enumerate(list(proposed.items())[:most]):
             x = np.where(self.model.integer, point.round(), point)[self.model.linking]
             was_known = decision in self.known
             self.evaluate([decision])
@@ -85,7 +87,7 @@ class Pool:
                 cuts.append(cut)
             # The cut leaves a tie, or a point that leaks through a tolerance. Then x must go.
             breaks = cut is not None and master.follower_cost(point) > cut.value + 1e-9
-            is_spent = self.model.cost @ point < master.below(self.best)
-            if is_spent and (not breaks or (was_known and not is_new)):
+            would_return = self.model.cost @ point < master.below(self.best) and not breaks
+            if would_return or (was_known and not is_new and not place):
                 cuts.append(master.exclusion(x))
         return len(cuts) > before

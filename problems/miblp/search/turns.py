@@ -1,7 +1,6 @@
 """Who searches when, and what the master's bound shows."""
 
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -52,7 +51,9 @@ class Turns:
             self._search.report_bound(model.sign * (bound + model.offset))
         self._closed = outcome.bound == math.inf
         learnt = pool.learn(outcome.points, self._cuts, most=8)
-        solved = outcome.points and outcome.bound >= master.below(model.cost @ outcome.points[0])
+        solved = outcome.points and outcome.bound >= master.below(
+            float(model.cost @ outcome.points[0])
+        )
         if not solved:
             self._allowance *= 1.3 if learnt else 2
         return outcome.seconds
@@ -73,31 +74,21 @@ class Turns:
         """Search until the master has nothing left, or for a share of the time or patience."""
         search, pool = self._search, self._pool
         pool.evaluate([known.decision for known in search.ranking()[:50]])
-        shares: dict[Callable[[], float], float] = {} if self._thread else {self._master_turn: 1}
-        shares |= {Nearby(pool).turn: 1, Walk(pool).turn: 1}
-        spent, kept = (
-            dict.fromkeys(shares, 0.0),
-            (1 - share) * search.seconds_left if self._timed else 0,
-        )
+        methods: list[Callable[[], float]] = [] if self._thread else [self._master_turn]
+        spent = dict.fromkeys([*methods, Nearby(pool).turn, Walk(pool).turn], 0.0)
+        kept = (1 - share) * search.seconds_left if self._timed else 0.0
         best, progress = pool.best, 0.0
         endless = self._timed or (search.prove is True and self._master.exact)
         try:
             while not self._closed and (search.seconds_left > kept or share == 1):
                 if self._thread:
                     self._tend_master(self._thread)
-                method = min(spent, key=lambda m: spent[m] / shares[m])
+                method = min(spent, key=spent.__getitem__)
                 began, evaluations = search.seconds, search.evaluations
                 seconds = method() + search.follower.cost * (search.evaluations - evaluations)
                 spent[method] += search.seconds - began if self._timed else seconds
                 search.evaluate_many([])  # The search checks its clock.
                 if pool.best < best:
-                    if os.environ.get("V"):
-                        print(
-                            "   ",
-                            method.__self__.__class__.__name__,
-                            pool.best,
-                            round(search.seconds, 1),
-                        )
                     best, progress = pool.best, sum(spent.values())
                 if not endless and sum(spent.values()) > share * _PATIENCE + 2 * progress:
                     break

@@ -17,8 +17,8 @@ _DRAWN, _STEPS = 200, 60
 class Walk:
     """Changes one to three columns at a time, and accepts a loss with a chance, as annealing does.
 
-    A move must pass three screens of rising cost: the rows with the other columns at their kindest,
-    the decisions known already, and the linear relaxation with a past answer as a cut-off.
+    A move must pass two screens: the rows with the other columns at their kindest, and then the
+    linear relaxation, with the best past answer that is still feasible as a cut-off.
     """
 
     def __init__(self, pool: Pool) -> None:
@@ -70,7 +70,7 @@ class Walk:
             moves[each, column] += np.where(upwards, size, -size) * (rng.random(_DRAWN) < chance)
         moves = moves.clip(self._lower, self._upper)
         fits = (self._room >= (self._rows @ moves.T).T).all(axis=1)
-        return moves[fits & (moves != x).any(axis=1)]
+        return np.asarray(moves[fits & (moves != x).any(axis=1)])
 
     def _floor(self, x: Floats) -> tuple[float, float]:
         """A bound on a decision's cost, and the estimated seconds that it took."""

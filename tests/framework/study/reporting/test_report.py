@@ -54,6 +54,44 @@ def test_a_problems_own_hit_overrules_the_value(tmp_path):
     assert [row["hit_rate"] for row in study.blocks[0].summary] == [0, 1]
 
 
+def test_the_fields_table_holds_each_statistic(tmp_path):
+    (row,) = journal(tmp_path, *[("i", "a", [(1, v)], {}) for v in (1, 2, 3, 10)]).blocks[0].summary
+    assert [row[key] for key in ("best", "worst", "mean", "median", "iqr")] == [1, 10, 4, 2.5, 3]
+    assert row["std"] == pytest.approx((50 / 3) ** 0.5)
+
+
+@pytest.mark.parametrize("stated", [{"optimum": 0.0}, {}])
+def test_a_value_beyond_the_optimum_never_wins(tmp_path, cli, stated):
+    def runs(label, value, lower):
+        facts = {"details": {"upper_error": abs(value), "lower_error": lower} | stated}
+        return [("i", label, [(1, 9), (3, value)], facts)] * 6
+
+    study = journal(
+        tmp_path, *runs("beyond", -2, 0), *runs("careless", 0, 1), *runs("near", 1e-3, 0)
+    )
+    assert [row["label"] for row in study.overall] == ["near", "careless", "beyond"]
+    assert [row["success_rate"] for row in study.blocks[0].summary] == [0, 0, 0]
+    near = {r["accuracy"]: r["hit_rate"] for r in study.blocks[0].profile if r["label"] == "near"}
+    assert (near[0.01], near[1e-4]) == (1, 0)
+    assert "a fault of its follower" in " ".join(cli("report", tmp_path).out.split())
+
+
+def test_a_proven_optimum_is_the_target(tmp_path):
+    (block,) = journal(
+        tmp_path, ("i", "a", [(1, 5)], {"proven": True}), ("i", "b", [(1, 4)], {})
+    ).blocks
+    assert [(row["target"], row["hit_rate"]) for row in block.summary] == [(5, 1), (5, 0)]
+
+
+def test_the_verdict_says_when_evaluations_and_seconds_disagree(tmp_path, cli):
+    slow, quick = {"history": [[2, 2, 6.0, 1]]}, {"history": [[50, 50, 0.5, 1]]}
+    journal(tmp_path, ("i", "sly", [(2, 1)], slow), ("i", "plain", [(50, 1)], quick))
+    said = " ".join(cli("report", tmp_path).out.split())
+    assert (
+        "“sly” reaches the target in fewer evaluations than “plain”, but takes 12.0 times" in said
+    )
+
+
 def test_the_better_algorithm_wins_under_either_sense(tmp_path, cli):
     runs = [
         (f"i{i}", label, [(1, (run + loss) * sign)], {"sense": sense})

@@ -1,3 +1,5 @@
+import errno
+import os
 import signal
 import socket
 import subprocess
@@ -9,6 +11,7 @@ from contextlib import ExitStack
 import pytest
 
 import bilevel as bl
+from bilevel.kit.workers.cluster import run_on_cluster
 from bilevel.study import run_study
 from bilevel.study.journal import open_journal
 from support import SAVINGS
@@ -110,7 +113,7 @@ def test_a_change_is_refused_and_leaves_the_journal_alone(bench):
         ("steps = 50", "steps = 60", "steps was 50 and is now 60"),
         ("steps = 50", "", "steps was 50"),
         ('"random"', '"random"\nsamples = 5', "samples was unset"),
-        ("[2, 3]", "[2, 4]", "size was 3 and is now 4"),
+        ("size =", "max_evals = 9\nsize =", "max_evals was unset and is now 9.*new label"),
     ]:
         bench.edit(old, new)
         with pytest.raises(bl.InputError, match=cause):
@@ -120,6 +123,16 @@ def test_a_change_is_refused_and_leaves_the_journal_alone(bench):
     with pytest.raises(bl.InputError, match="contents of its file"):
         run()
     assert journal.read_bytes() == before
+
+
+def test_without_flock_a_file_is_the_lock(bench, monkeypatch):
+    def flock(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    with open_journal(bench.folder / "out"), pytest.raises(bl.InputError, match="has no flock"):
+        run()
+    assert run().ran == 12
 
 
 def test_a_second_writer_is_refused(bench):
@@ -229,3 +242,21 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(bench, tmp_path_fa
         assert lines(journal) < 32
         assert study.result(timeout=120).failures == {}
     assert bench.results() == bench.results("local")
+
+
+def test_only_a_run_that_keeps_killing_workers_fails(tmp_path):
+    from dask.config import set as configured
+    from distributed import Client, LocalCluster
+
+    def work(number):
+        time.sleep(0.3 if number else 0.1)
+        return number or os._exit(1)
+
+    with (
+        configured({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=1, threads_per_worker=3, dashboard_address=None) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        outcomes = dict(run_on_cluster(work, iter(range(4)), client))
+    assert "kept killing" in outcomes.pop(0)
+    assert outcomes == {1: 1, 2: 2, 3: 3}

@@ -1,0 +1,191 @@
+"""All the runs on one instance."""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..journal import Record
+from . import stats
+from .stats import Floats, Pair, Tolerance
+
+# The distances from the target at which a continuous run is scored: five to a power of ten.
+LADDER = np.logspace(2, -6, 41)
+_EFFORTS = ("evaluations", "follower_evaluations", "seconds")
+ERTS = ("ert", "ert_follower", "ert_seconds")
+
+
+class Trace(NamedTuple):
+    """A run's best loss after each change, with the effort of each kind until then."""
+
+    leader: Floats
+    follower: Floats
+    seconds: Floats
+    loss: Floats
+
+
+def _standing(losses: Floats) -> Floats:
+    """A value that a second look later overturned is replaced by the one that stood."""
+    return np.maximum.accumulate(losses[::-1])[::-1]
+
+
+def trace(run: Record) -> Trace:
+    rows = np.array(run["history"], dtype=float).reshape(-1, 4)
+    losses = np.where(
+        np.isnan(rows[:, 3]), np.inf, rows[:, 3] * (1 if run["sense"] == "min" else -1)
+    )
+    return Trace(rows[:, 0], rows[:, 1], rows[:, 2], _standing(losses))
+
+
+def _stated_optimum(runs: list[Record]) -> float | None:
+    """The problem's own word on its optimum. The earliest records give only the distance to it."""
+    if stated := [run["optimum"] for run in runs if "optimum" in run and "upper_error" in run]:
+        return float(stated[0])
+    if not (scored := [(r["value"], r["upper_error"]) for r in runs if "upper_error" in r]):
+        return None
+    value, error = scored[0]
+    sides = (value - error, value + error)
+    return float(min(sides, key=lambda o: round(sum(abs(abs(v - o) - e) for v, e in scored), 9)))
+
+
+class Block:
+    """A loss is a value, negated if the leader maximises.
+
+    Where the optimum is known, a run's loss is the optimum's plus its larger error. A value beyond
+    the optimum is the follower's fault, and so is no better than one that falls as far short.
+
+    Attributes:
+        values: Each run's value as a loss, and `raw` its trace, whatever the optimum.
+        source: What the target is, in words.
+    """
+
+    def __init__(self, name: str, runs: dict[str, list[Record]], tolerance: Tolerance) -> None:
+        self.name, self.runs, self.tolerance = name, runs, tolerance
+        every = [run for group in runs.values() for run in group]
+        self.first, self.best_known = every[0], every[-1]["best_known"]
+        self.sign = 1 if self.first["sense"] == "min" else -1
+        self.raw = {label: list(map(trace, group)) for label, group in runs.items()}
+        self.values = {
+            label: np.array(list(map(self._loss, group))) for label, group in runs.items()
+        }
+        self.best = min(float(values.min()) for values in self.values.values())
+        self.own_hits = any(run["hit"] is not None for run in every)
+        self.optimum = stated = _stated_optimum(every)
+        self.continuous = any(run.get("continuous", stated is not None) for run in every)
+        self.source = "the known optimum"
+        if stated is None and self.best_known is None:
+            self.optimum = next((run["value"] for run in every if run.get("proven")), None)
+            self.source = "the study's best value" if self.optimum is None else "a proven optimum"
+        elif stated is None:
+            self.source = "the best known value"
+        given = self.best_known if self.optimum is None else self.optimum
+        self.target = self.best if given is None else self.sign * given
+        self.losses, self.traces = self.values, self.raw
+        if self.optimum is not None:
+            self._fold()
+        self.pooled = tolerance.snap(np.concatenate(list(self.losses.values())))
+        cuts = np.cumsum([len(group) for group in runs.values()])[:-1]
+        self.snapped = dict(zip(runs, np.split(self.pooled, cuts), strict=True))
+
+    def _loss(self, run: Record) -> float:
+        return math.inf if run["value"] is None else float(self.sign * run["value"])
+
+    def _fold(self) -> None:
+        self.losses, self.traces = {}, {}
+        for label, runs in self.runs.items():
+            lower = [run.get("lower_error", 0.0) for run in runs]
+            errors = np.maximum(abs(self.values[label] - self.target), lower)
+            self.losses[label] = self.target + errors
+            self.traces[label] = [
+                path._replace(loss=self.target + _standing(abs(path.loss - self.target)).clip(last))
+                for path, last in zip(self.raw[label], errors, strict=True)
+            ]
+
+    def value(self, loss: float) -> float | None:
+        return float(self.sign * loss) + 0.0 if math.isfinite(loss) else None
+
+    def reaching(self, label: str, accuracy: float | None = None) -> dict[str, float]:
+        """The share of runs that reach the target, or come so near it, and the expected effort."""
+        bar, rows = self.target + (accuracy or self.tolerance.around(self.target)), []
+        for run, path in zip(self.runs[label], self.traces[label], strict=True):
+            row = bool(run["hit"]) and not accuracy, *(run[key] for key in _EFFORTS)
+            if (accuracy or not self.own_hits) and len(
+                at := np.flatnonzero((path.loss <= bar) & np.isfinite(path.loss))
+            ):
+                row = True, path.leader[at[0]], path.follower[at[0]], path.seconds[at[0]]
+            rows.append(row)
+        hits, *spent = np.array(rows, dtype=float).sum(axis=0).tolist()
+        erts = {
+            key: total / hits if hits else math.inf for key, total in zip(ERTS, spent, strict=True)
+        }
+        return {"hit_rate": hits / len(rows)} | erts
+
+    @cached_property
+    def summary(self) -> list[dict[str, Any]]:
+        """The rows of `summary.csv`."""
+        return list(map(self._row, self.runs))
+
+    def _row(self, label: str) -> dict[str, Any]:
+        runs, values, reach = self.runs[label], self.values[label], self.reaching(label)
+        low, median, high = map(self.value, stats.quantiles(values, [0.25, 0.5, 0.75]))
+        finite, order = values[np.isfinite(values)], self.losses[label].argsort()
+        errors = {"error": abs(values - self.target)} if self.has_reference else {}
+        if any("lower_error" in run for run in runs):
+            errors["lower_error"] = np.array([run.get("lower_error", np.inf) for run in runs])
+        middles = {key: float(stats.quantiles(each, [0.5])[0]) for key, each in errors.items()}
+        efforts = np.median([[run[key] for key in _EFFORTS] for run in runs], axis=0).tolist()
+        return {
+            "instance": self.name,
+            "label": label,
+            "sense": self.first["sense"],
+            "runs": len(runs),
+            "feasible": len(finite),
+            "best": self.value(values[order[0]]),
+            "median": median,
+            "q1": low if self.sign > 0 else high,
+            "q3": high if self.sign > 0 else low,
+            "target": None if self.own_hits and self.optimum is None else self.value(self.target),
+            **{key: reach[key] for key in ("hit_rate", "ert", "ert_follower")},
+            **dict(zip(_EFFORTS, efforts, strict=True)),
+            "failed": sum(run["failed"] for run in runs),
+            "worst": self.value(values[order[len(finite) - 1]]),
+            "mean": self.value(finite.mean()) if len(finite) else None,
+            "std": float(finite.std(ddof=1)) if len(finite) > 1 else 0.0 if len(finite) else None,
+            "iqr": None if low is None or high is None else abs(high - low),
+            "ert_seconds": reach["ert_seconds"],
+            "upper_error": middles.get("error"),
+            "lower_error": middles.get("lower_error"),
+            "success_rate": reach["hit_rate"] if self.has_reference else None,
+        }
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether the target is more than the study's own best."""
+        return self.optimum is not None or self.best_known is not None
+
+    @cached_property
+    def profile(self) -> list[dict[str, Any]]:
+        """The rows of `profile.csv`: each power of ten on the ladder."""
+        return [
+            {"instance": self.name, "label": label, "accuracy": step} | self.reaching(label, step)
+            for label in (self.runs if self.continuous else ())
+            for step in (float(f"{step:.0e}") for step in LADDER[::5])
+        ]
+
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        return stats.corrected(stats.mann_whitney(self.snapped))
+
+    @property
+    def too_few(self) -> bool:
+        """Whether no outcome at all could be significant with this many runs."""
+        sizes = sorted(map(len, self.runs.values()))[-2:]
+        return len(sizes) > 1 and stats.least_p(*sizes) * len(self.pairs) >= stats.ALPHA
+
+    def median_gaps(self) -> Floats:
+        """Scale the medians so that the best run is 0 and the worst 1. No result counts as 2."""
+        losses = self.tolerance.snap([stats.quantiles(s, [0.5])[0] for s in self.snapped.values()])
+        if not len(finite := self.pooled[np.isfinite(self.pooled)]):
+            return np.full(losses.shape, 2.0)
+        return np.where(np.isinf(losses), 2.0, (losses - finite.min()) / (np.ptp(finite) or 1.0))

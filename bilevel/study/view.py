@@ -1,0 +1,84 @@
+"""A journal's runs as the study now sees them: renamed, set aside, or with other targets.
+
+The journal is never rewritten. Such edits are noted in `targets.json` beside it.
+"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ..kit.errors import InputError
+from .journal import NAME, Record, read_journal
+
+EDITS = "targets.json"
+# For each key that names an entry, the keys that say what it is.
+FACTS = {
+    "instance": ("problem", "options", "digest"),
+    "label": ("method", "parameters", "method_digest"),
+}
+
+
+def identity(record: Record, kind: str) -> str:
+    """One name may stand for several things in a journal's life, so its facts go with it."""
+    budget = record.get("budget", {}) if kind == "instance" else None
+    return repr([budget, *(record[key] for key in (kind, *FACTS[kind]))])
+
+
+def apply_edits(records: list[Record], edits: dict[str, Any]) -> list[Record]:
+    """Return one record for each run that still counts."""
+    names, runs = edits.get("names", {}), {}
+    for record in records:
+        shown = {
+            k: names.get(identity(record, k), record[k]) if names else record[k] for k in FACTS
+        }
+        if None not in shown.values():
+            shown["tolerance"] = edits.get("tolerance", records[-1]["tolerance"])
+            shown["best_known"] = edits.get("best_known", {}).get(
+                shown["instance"], record["best_known"]
+            )
+            runs[shown["instance"], shown["label"], record["run"]] = record | shown
+    return list(runs.values())
+
+
+def save_edits(edits: dict[str, Any], records: list[Record], folder: Path) -> None:
+    known, path = edits["best_known"], folder / EDITS
+    if edits["names"] or any(
+        (r["tolerance"], r["best_known"]) != (edits["tolerance"], known.get(r["instance"]))
+        for r in records
+    ):
+        (draft := path.with_suffix(".new")).write_text(json.dumps(edits))
+        draft.replace(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def current_runs(folder: Path, details: bool = False) -> list[Record]:
+    records, path = read_journal(folder, details)[0], folder / EDITS
+    try:
+        edits = json.loads(path.read_bytes()) if path.exists() else {}
+    except ValueError:
+        raise InputError(f"{path} is damaged. `bilevel bench` writes it afresh.") from None
+    if not (runs := apply_edits(records, edits)):
+        raise InputError(f"There is no finished run in {folder / NAME}.")
+    return runs
+
+
+def load_runs(folder: str | Path) -> list[dict[str, Any]]:
+    """Return a flat dictionary for each run of a study, ready for `pandas.DataFrame`.
+
+    A nested key becomes `options.budget`, and a list becomes JSON text. `history` is left out.
+    """
+
+    def flat(prefix: str, item: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+        for key, value in item.items():
+            if isinstance(value, dict) and not prefix:
+                yield from flat(f"{key}.", value)
+            elif prefix or key != "history":
+                is_nested = isinstance(value, list | dict)
+                yield prefix + key, json.dumps(value, ensure_ascii=False) if is_nested else value
+
+    first = dict.fromkeys(["instance", "label", "run", "value"])
+    # The earliest records have no claim.
+    claim: dict[str, Any] = {"bound": None, "proven": False, "assumes": []}
+    return [dict(flat("", first | claim | run)) for run in current_runs(Path(folder), details=True)]
