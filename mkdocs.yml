@@ -12,18 +12,31 @@ extra_css: [tables.css]
 nav:
   - Getting started: index.md
   - Concepts: concepts.md
-  - The power model: power.md
-  - Reproducing the paper: paper.md
-  - Other problems: problems.md
-  - Choosing an algorithm: algorithms.md
-  - Studies and clusters: studies.md
-  - Add a problem: add-a-problem.md
-  - Add an algorithm: add-an-algorithm.md
-  - Commands: commands.md
-  - API: api.md
-  - Performance: performance.md
-  - Limits: limits.md
-  - Architecture: architecture.md
+  - Your own problem:
+      - Add a problem: add-a-problem.md
+      - Ready-made followers: followers.md
+      - Recipes: recipes.md
+      - Proofs: proofs.md
+      - Long runs: long-runs.md
+  - Algorithms:
+      - Choosing an algorithm: algorithms.md
+      - Add an algorithm: add-an-algorithm.md
+      - Studies and clusters: studies.md
+  - Built-in problems:
+      - The power model: power.md
+      - Grid files: grids.md
+      - A planner's questions: planning.md
+      - The AC solver: solver.md
+      - Reproducing the paper: paper.md
+      - Mixed-integer programs: miblp.md
+      - Other problems: problems.md
+  - Reference:
+      - Commands: commands.md
+      - API: api.md
+      - Docstrings: reference.md
+      - Performance: performance.md
+      - Limits: limits.md
+      - Architecture: architecture.md
 markdown_extensions:
   - pymdownx.superfences
 plugins:

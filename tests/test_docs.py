@@ -39,7 +39,13 @@ def run(command, folder):
 def test_a_pages_commands_and_code_run(page, tmp_path):
     shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
     for language, title, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if title:
+        if language == "diff":
+            text = (tmp_path / title).read_text(encoding="utf-8")
+            for old, new in re.findall(r"^-(.*\n)((?:\+.*\n)+)", code, re.MULTILINE):
+                assert old in text
+                text = text.replace(old, re.sub(r"(?m)^\+", "", new))
+            (tmp_path / title).write_text(text, encoding="utf-8")
+        elif title:
             (tmp_path / title).write_text(code, encoding="utf-8")
         elif language in ("bash", "python"):
             run(
@@ -79,4 +85,14 @@ def test_the_manual_builds_in_strict_mode(tmp_path):
         ],
         tmp_path,
     )
-    assert "take a second look at it" in (tmp_path / "site/api.html").read_text(encoding="utf-8")
+    assert "take a second look at it" in (tmp_path / "site/reference.html").read_text(encoding="utf-8")
+
+
+def test_the_api_page_names_everything_public():
+    page, surface = (
+        (ROOT / name).read_text(encoding="utf-8")
+        for name in ("docs/api.md", "tests/stored/surface.txt")
+    )
+    names = re.findall(r"^bilevel(?:\.[a-z]+)*\.(\w+)(?:\(|$)", surface, re.MULTILINE)
+    assert len(names) > 80
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", page)] == []

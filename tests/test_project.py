@@ -79,7 +79,7 @@ def public_names():
         for name in module.__all__:
             item, title = getattr(module, name), f"{module.__name__}.{name}"
             assert item.__doc__, title
-            unsigned = name in ("InputError", "Space", "Search", "Decision")
+            unsigned = name in ("InputError", "Space", "Search", "Decision", "PerThread")
             yield title if unsigned else title + signature(item)
             if inspect.isclass(item) and (
                 module.__name__ == "bilevel" or name in ("MIBLP", "Program", "ExactProgram")
