@@ -39,8 +39,10 @@ class Default(Algorithm):
             return search.own_algorithm
         if isinstance(space, Subset):
             return Guided()
-        if isinstance(space, Real):
-            return DE(suggest=True) if space.integer.any() else CMA(suggest=True, polish=True)
+        if isinstance(space, Real) and space.integer.any():
+            return DE(suggest=True)
+        if isinstance(space, Real):  # A dear follower leaves less patience for idle descents.
+            return CMA(patience=max(2, affordable(search, 1000) // 100), suggest=True, polish=True)
         patience = affordable(search, 500 * space.n)
         return ILS(iterations=10**9, effort=patience, patience=patience, suggest=True)
 

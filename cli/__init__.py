@@ -1,6 +1,7 @@
 """The `bilevel` command. It parses and prints; the work is done elsewhere."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 
 from bilevel import InputError
@@ -14,6 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Exit 0 is success, 2 is bad input, 130 is Ctrl-C and 1 is anything else."""
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(arguments, prog_name="bilevel")
     except InputError as error:

@@ -141,14 +141,14 @@ def _effort(result: bl.Result) -> str:
 
 def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
     assert result.decision is not None
-    facts = problem.explain(result.details)
+    facts, stopped = problem.explain(result.details), STOPS.get(result.stop, result.stop)
     fields = {
         "Decision": problem.leader.space.format(result.decision),
         "Value": f"{result.value:.10g} ({result.sense}imised)",
     }
     closing = {
         "Search": _effort(result),
-        "Stopped": STOPS.get(result.stop, result.stop),
+        "Stopped": stopped.partition(";")[0] if result.bound == result.value else stopped,
         **claim_fields(result, problem.leader.space.count, facts.pop("Proven", None)),
     }
     taken = fields | closing

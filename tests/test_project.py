@@ -28,7 +28,7 @@ STORED = ROOT / "tests/stored"
 def test_the_import_rules_hold(tmp_path):
     for name, installed in FOLDERS.items():
         shutil.copytree(ROOT / name, tmp_path / installed)
-    lint = [Path(sys.executable).with_name("lint-imports"), "--config", ROOT / "pyproject.toml"]
+    lint = [Path(sys.executable).with_name("lint-imports"), ROOT / "pyproject.toml"]
     done = subprocess.run(lint, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
     assert f"Analyzed {len(SOURCES)} files" in done.stdout

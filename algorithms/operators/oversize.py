@@ -9,6 +9,8 @@ from bilevel.plugin import Decision
 _LEAST_SHARE, _MOST_SHARE = 0.15, 0.6
 # Shrinking takes about three evaluations for each element, so a large space adds only so many.
 _MOST_ADDED = 60
+# Answers this dear are asked for in pairs, which costs a few more of them but feeds two processes.
+_DEAR_SECONDS = 0.01
 
 
 def grow_and_shrink(start: Decision, search: Search) -> Evaluation:
@@ -38,11 +40,16 @@ def grow_and_shrink(start: Decision, search: Search) -> Evaluation:
     if here.feasible and space.room(here.decision) < 0:
         queue = list(map(entry, here.decision, search.probe(map(without, here.decision))))
         heapq.heapify(queue)
+        width = 2 if search.follower.cost >= _DEAR_SECONDS else 1
         # Losses are updated lazily: only the least is measured again, until it stays the least.
         while space.room(here.decision) < 0:
-            _, _, element, rest = heapq.heappop(queue)
-            if len(rest.decision) != len(here.decision) - 1:
-                heapq.heappush(queue, entry(element, search.probe([without(element)])[0]))
-            elif not (here := rest).feasible:
+            stale: list[int] = []
+            while (
+                queue and len(stale) < width and len(queue[0][3].decision) != len(here.decision) - 1
+            ):
+                stale.append(heapq.heappop(queue)[2])
+            for renewed in map(entry, stale, search.probe(map(without, stale)) if stale else ()):
+                heapq.heappush(queue, renewed)
+            if not stale and not (here := heapq.heappop(queue)[3]).feasible:
                 break
     return search.evaluate(space.repair(here.decision, rng))

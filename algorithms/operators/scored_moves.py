@@ -55,10 +55,10 @@ class ScoredMoves:
         return [members[i] for i in self._order(self._remembered[members], noise)]
 
     def _swap(
-        self, here: Evaluation, appeal: NDArray[np.float64], keep: list[int], noise: float
+        self, here: Decision, appeal: NDArray[np.float64], keep: list[int], noise: float
     ) -> Decision:
         """Let one element in, keep as many of `keep` as fit, and spend what is left."""
-        space, inside = self._space, set(here.decision)
+        space, inside = self._space, set(here)
         entering = [e for e in self._order(appeal, noise) if e not in inside]
         if space.size is None and self._rng.random() < 0.1:  # More is not always better.
             return tuple(space.fill(keep[:-1] if self._rng.random() < 0.5 else entering[:1] + keep))
@@ -73,7 +73,9 @@ class ScoredMoves:
             tries = min(_BATCH + failures // 2, effort - failures)  # Larger batches feed threads.
             orders = [self._by_worth(here.decision, noise) for _ in range(tries)]
             best = max(
-                self._search.evaluate_many(self._swap(here, appeal, keep, noise) for keep in orders)
+                self._search.evaluate_many(
+                    self._swap(here.decision, appeal, keep, noise) for keep in orders
+                )
             )
             failures = 0 if best > here else failures + tries
             if best >= here:
@@ -88,11 +90,15 @@ class ScoredMoves:
         old = self._by_worth(here.decision, noise=2.0)
         leaving = max(1, round(share * len(old)))
         new: list[int] = []
+        # Without scores no step waits for the answer to the last, so they make one batch.
+        is_blind = not self.scored and (here.response.scores is None or not self._use_scores)
+        path = [here.decision]
         for _ in range(leaving):
-            moved = self._swap(here, self._appeal(here), new + old, noise=0.5)
-            new += [e for e in moved if e not in here.decision]
-            here = self._search.evaluate(moved)
-        return here
+            moved = self._swap(path[-1], self._appeal(here), new + old, noise=0.5)
+            new += [e for e in moved if e not in path[-1]]
+            path.append(moved)
+            here = here if is_blind else self._search.evaluate(moved)
+        return self._search.evaluate_many(path[1:])[-1] if is_blind else here
 
     def recombine(self, first: Evaluation, second: Evaluation) -> Evaluation:
         """Keep what two decisions share, and return the best of a few mixtures of the rest."""

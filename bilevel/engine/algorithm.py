@@ -41,12 +41,16 @@ class Algorithm(ABC):
 def drive(algorithm: Algorithm, search: Search, restart: bool = False, share: float = 1.0) -> str:
     """Run an algorithm until it, or a `share` of a limit, ends the run. Return the reason."""
     run = search.run
-    run.meter.allow(share) if run.meter.evaluations else run.meter.start(share)
+    if run.meter.evaluations:  # Another algorithm came first, and its clock runs on.
+        run.meter.allow(share)
+    else:
+        run.meter.start(share)
     try:
         while True:
             before = search.evaluations, run.repeats
             try:
                 with run.meter.working("searching"):
+                    run.meter.check_counts()
                     algorithm.run(search)
                 reason = "finished"
             except Stop as stop:

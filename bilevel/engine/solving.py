@@ -100,7 +100,10 @@ def solve(
             search.run.asker.use(copies)
         fault: BaseException | None = None
         try:
-            stop = request.fulfil(drive(method, search, restart, request.share))
+            stop = drive(method, search, restart, request.share)
+            if request.sequel and stop not in ("bound", "exhausted"):
+                stop = drive(request.sequel, search)
+            stop = request.fulfil(stop)
         except (Exception, KeyboardInterrupt) as error:
             stop, fault = "", error
         result, fault = _conclude(search, method, seed, stop, verify, fault)

@@ -1,7 +1,6 @@
 """A follower that solves a linear or mixed-integer program."""
 
 import copy
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -17,7 +16,7 @@ from ..kit.programs.exact import ExactProgram
 from ..kit.programs.highs import Bounds, Floats
 from ..kit.workers import PerThread
 from ..model.problem import Follower, Sense
-from ..model.response import Response, Status, misfit
+from ..model.response import Response, Tied, misfit
 from ..spaces import Decision
 
 
@@ -122,7 +121,9 @@ class LinearFollower(Follower):
             )
         if found != "optimal":
             return Response(status="infeasible" if found == "infeasible" else "failed")
-        status = self._settle_ties(program, arrays.wish)
+        is_tied = not program.unique
+        if is_tied and arrays.wish is not None and not self._settle_ties(program, arrays.wish):
+            return Response(status="failed")
         y, duals = program.x, self._sign * program.duals + 0.0
         value = float(arrays.cost @ y) + 0.0
         details = {"follower_decision": y, "follower_value": value}
@@ -130,27 +131,17 @@ class LinearFollower(Follower):
             "duals_ub": duals[: arrays.inequalities],
             "duals_eq": duals[arrays.inequalities :],
         }
-        return Response(y, value, status, details)
+        return (Tied if is_tied and arrays.wish is None else Response)(y, value, details=details)
 
-    def _settle_ties(self, program: ExactProgram, wish: Floats | None) -> Status:
-        """Move a solved program to the optimum that the problem would choose."""
+    def _settle_ties(self, program: ExactProgram, wish: Floats) -> bool:
+        """Move a solved program to the optimum that the problem would choose, if HiGHS can."""
         leader_sense, pessimistic = self._position or ("min", False)
-        if (wish is None and not pessimistic) or program.unique:
-            return "optimal"
-        if wish is None:
-            warnings.warn(
-                "The problem is pessimistic, but its LinearProgram has no leader_c, so the "
-                "follower's ties are settled by chance.",
-                stacklevel=1,
-            )
-            return "feasible"
         among = program.extended(wish if (leader_sense == "min") != pessimistic else -wish)
         if (found := among.solve_among(program, seconds=seconds_left())) == "unbounded":
             raise InputError("leader_c is unbounded among the follower's optima. Bound y.")
-        if found != "optimal":
-            return "failed"
-        program.x = among.x
-        return "optimal"
+        if found == "optimal":
+            program.x = among.x
+        return found == "optimal"
 
 
 def _same(a: Any, b: Any) -> bool:

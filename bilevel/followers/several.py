@@ -10,7 +10,7 @@ import numpy as np
 from ..engine.asking.searching import derive_seed, follower_prefers
 from ..kit.errors import InputError
 from ..model.problem import Attempt, Follower, Leader, Problem, SearchingFollower, Sense
-from ..model.response import Evaluation, Response
+from ..model.response import Evaluation, Response, Tied
 from ..spaces import Decision
 
 _WORST_FIRST = ("failed", "infeasible", "feasible", "optimal")
@@ -74,7 +74,8 @@ class Followers(Follower):
         distances = [part.violation for part in parts if part.status == "infeasible"]
         scores = [part.scores for part in parts if part.scores is not None]
         uses = [part.uses for part in parts if part.uses is not None]
-        return Response(
+        is_tied = status == "optimal" and any(isinstance(part, Tied) for part in parts)
+        return (Tied if is_tied else Response)(
             tuple(parts),
             sum(values) if len(values) == len(parts) else None,
             status,
@@ -113,8 +114,11 @@ class _Searching(Followers, SearchingFollower):
                     pessimistic = attempt.problem.pessimistic
                     own = replace(own, problem=Problem(view, member, pessimistic=pessimistic))
                 new = member.attempt(decision, replace(own, max_evals=attempt.max_evals - effort))
-                keeps = old and follower_prefers(member, new, old, own.memory) is False
-                parts[place] = old if keeps else new
+                replaces = not old or follower_prefers(member, new, old, own.memory)
+                if replaces is None and (seen := own.problem):
+                    later, earlier = seen.judge(decision, new), seen.judge(decision, old)
+                    replaces = earlier >= later if seen.pessimistic else later >= earlier
+                parts[place] = new if replaces else old
             elif attempt.thorough or not old:
                 new = old or member.respond(decision)
                 parts[place] = new = member.verify(decision, new) if attempt.thorough else new

@@ -56,7 +56,7 @@ def read_text(path: str | Path) -> str:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    text = re.sub("\r+\n?", "\n", text.removeprefix("\ufeff").rstrip("\x1a"))
+    text = re.sub("\r{1,2}\n|\r", "\n", text.removeprefix("\ufeff").rstrip("\x1a"))
     if re.search("[\x00-\x08]", text):
         kind = "a workbook or an archive; save it as text" if text[:2] == "PK" else "not text"
         raise InputError(f"{path} is a binary file, {kind}.")

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-_MOST_PARTS = 2_000_000
+_MOST_PARTS, _MOST_KEYS = 2_000_000, 16
 _PLAIN = (int, float, complex, str, bytes, range, PurePath, np.generic, type(None))
 
 
@@ -34,12 +34,21 @@ def fingerprint(root: Any) -> dict[str, str]:
         elif id(item) not in seen:
             seen[id(item)] = item
             digests[name].update(type(item).__name__.encode())
-            pending += [(name, part) for part in _contents(item)] or _members(item)
+            if _is_record(item):
+                pending += [(f"{name}[{key!r}]"[-80:], value) for key, value in list(item.items())]
+            else:
+                pending += [(name, part) for part in _contents(item)] or _members(item)
     return {name: digest.hexdigest()[:12] for name, digest in digests.items()}
 
 
+def _is_record(item: Any) -> bool:
+    """Whether a dictionary's keys are names, as an object's attributes are."""
+    is_small = isinstance(item, dict) and len(item) <= _MOST_KEYS
+    return is_small and bool(item) and all(isinstance(k, str) and k.isidentifier() for k in item)
+
+
 def _is_users(code: Any) -> bool:
-    name = getattr(code, "__module__", None) or ""
+    name = getattr(code, "__name__" if isinstance(code, ModuleType) else "__module__", None) or ""
     top, file = name.partition(".")[0], getattr(sys.modules.get(name), "__file__", None) or ""
     return top != "bilevel" and top not in sys.stdlib_module_names and "site-packages" not in file
 
@@ -60,16 +69,23 @@ def _contents(item: Any) -> Iterable[Any]:
 
 def _members(item: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(item, FunctionType):
-        yield item.__qualname__, (item.__defaults__, item.__code__ if _is_users(item) else None)
+        code = item.__code__ if _is_users(item) else None
+        yield item.__qualname__, (item.__defaults__, item.__kwdefaults__, code)
         for name, cell in zip(item.__code__.co_freevars, item.__closure__ or (), strict=True):
             with suppress(ValueError):  # It is not assigned yet.
                 yield name, cell.cell_contents
-        names = _names(item.__code__) if _is_users(item) else ()
-        yield from ((name, item.__globals__[name]) for name in names if name in item.__globals__)
+        names, scopes = list(_names(code)) if code else [], [item.__globals__]
+        modules = [m for m in map(item.__globals__.get, names) if isinstance(m, ModuleType)]
+        scopes += [vars(module) for module in modules if _is_users(module)]
+        yield from ((name, scope[name]) for scope in scopes for name in names if name in scope)
     elif not isinstance(item, ModuleType) and (not isinstance(item, type) or _is_users(item)):
         kind = item if isinstance(item, type) else type(item)
         yield kind.__name__, item.__bases__ if kind is item else kind
-        for name, value in list(getattr(item, "__dict__", {}).items()):
+        slots = [name for base in type(item).__mro__ for name in vars(base).get("__slots__", ())]
+        held = {name: getattr(item, name, None) for name in slots} | dict(
+            getattr(item, "__dict__", {})
+        )
+        for name, value in held.items():
             is_cache = isinstance(getattr(kind, name, None), cached_property)
             if not is_cache and (not name.startswith("__") or callable(value)):
                 yield f"{kind.__name__}.{name}", value

@@ -44,13 +44,9 @@ def load_object(reference: str) -> Any:
     return getattr(module, name)
 
 
-def plugin_modules(and_neighbours: bool) -> list[ModuleType]:
-    """The plugin files that have been run, which no other process can import by name."""
-    return [
-        module
-        for name, module in list(sys.modules.items())
-        if name.startswith(_PREFIX) or (and_neighbours and name in _NEIGHBOURS)
-    ]
+def is_plugin(module: str, or_neighbour: bool) -> bool:
+    """Whether a module is a plugin file that has been run, or perhaps one beside it."""
+    return module.startswith(_PREFIX) or (or_neighbour and module.partition(".")[0] in _NEIGHBOURS)
 
 
 def with_neighbours(file: Path) -> list[Path]:

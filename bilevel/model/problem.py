@@ -4,14 +4,16 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 from ..kit.errors import InputError
 from ..kit.plain_data import shown
 from ..spaces import Decision, Space, Subset
-from .response import Evaluation, Response, number
+from .response import Evaluation, Response, Tied, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +24,10 @@ if TYPE_CHECKING:
 Sense = Literal["min", "max"]
 Function = Callable[[Any, Any], Any]
 
+_UNSETTLED = (
+    "The follower may have ties that matter to the leader, but its LinearProgram has no leader_c "
+    "to settle them. Its answers count only as feasible."
+)
 _UNTOLD = (
     "The problem is pessimistic, but its follower is never told so, and breaks its ties in its own "
     "way. If it already picks the tie that is worst for the leader, set its breaks_ties = True."
@@ -262,6 +268,9 @@ class Problem:
         """Work out what a response is worth to the leader. A failure is worth nothing."""
         if not isinstance(response, Response):
             raise TypeError(f"A follower returns a bilevel.Response, not {response!r}.")
+        if type(response) is Tied and not self.zero_sum and self._minds_ties(decision, response):
+            warnings.warn(_UNSETTLED, stacklevel=1)
+            response = replace(response, status="feasible")
         status = response.status
         if status == "infeasible":
             distance = response.violation if response.violation > 0 else math.inf
@@ -280,6 +289,19 @@ class Problem:
                 fitness = value if leader.sense == "max" else -value
                 return Evaluation(decision, response, status, value + 0.0, fitness, 0.0)
         return Evaluation(decision, response, "failed")
+
+    def _minds_ties(self, decision: Decision, tied: Tied) -> bool:
+        """Whether the leader looks at the follower's answer, and not only at its value."""
+        leader = self.leader
+        try:
+            with np.errstate(all="ignore"):
+                seen = {
+                    (float(leader.value(decision, r)), float(leader.violation(decision, r)))
+                    for r in (tied, tied.with_other(math.nan), tied.with_other(math.inf))
+                }
+        except Exception:
+            return True
+        return len(seen) > 1
 
     def covers(
         self, chosen: Decision, weights: Sequence[float], value: float

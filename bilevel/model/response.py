@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -63,6 +63,19 @@ class Response:
     def __post_init__(self) -> None:
         if self.status not in _STATUSES:
             raise ValueError(f"A response's status is one of {_STATUSES}, not {self.status!r}.")
+
+
+@dataclass(frozen=True, slots=True)
+class Tied(Response):
+    """An optimal answer that may have equals, among which nothing has chosen."""
+
+    def with_other(self, number: float) -> Response:
+        """The same value, but with every variable of the answer set to a number."""
+        if isinstance(self.decision, tuple):  # The answers of several followers.
+            parts = (p.with_other(number) if isinstance(p, Tied) else p for p in self.decision)
+            return replace(self, decision=tuple(parts))
+        other = np.full(len(self.decision), number)
+        return replace(self, decision=other, details={**self.details, "follower_decision": other})
 
 
 @dataclass(slots=True, eq=False)

@@ -36,7 +36,13 @@ def by_deap(name: str, rng: Generator, *decisions: Any, **keywords: Any) -> Any:
     """Apply one of `deap.tools` to copies of some decisions."""
     from deap import tools
 
-    return seeded(rng, getattr(tools, name), *map(list, decisions), **keywords)
+    with _GLOBAL_RANDOM:  # These draw from `random` alone, which is far quicker to restore.
+        state = random.getstate()
+        random.seed(rng.random())
+        try:
+            return getattr(tools, name)(*map(list, decisions), **keywords)
+        finally:
+            random.setstate(state)
 
 
 def cx_alternating(first: list[int], second: list[int]) -> tuple[list[Any], list[Any]]:

@@ -53,13 +53,16 @@ def save_edits(edits: dict[str, Any], records: list[Record], folder: Path) -> No
         path.unlink(missing_ok=True)
 
 
-def current_runs(folder: Path, details: bool = False) -> list[Record]:
-    records, path = read_journal(folder, details)[0], folder / EDITS
+def read_edits(folder: Path) -> dict[str, Any]:
+    path = folder / EDITS
     try:
-        edits = json.loads(path.read_bytes()) if path.exists() else {}
-    except ValueError:
-        raise InputError(f"{path} is damaged. `bilevel bench` writes it afresh.") from None
-    if not (runs := apply_edits(records, edits)):
+        return dict(json.loads(path.read_bytes())) if path.exists() else {}
+    except (ValueError, TypeError):
+        raise InputError(f"{path} is damaged. Delete it, and run `bilevel bench` again.") from None
+
+
+def current_runs(folder: Path, details: bool = False) -> list[Record]:
+    if not (runs := apply_edits(read_journal(folder, details)[0], read_edits(folder))):
         raise InputError(f"There is no finished run in {folder / NAME}.")
     return runs
 
@@ -67,7 +70,8 @@ def current_runs(folder: Path, details: bool = False) -> list[Record]:
 def load_runs(folder: str | Path) -> list[dict[str, Any]]:
     """Return a flat dictionary for each run of a study, ready for `pandas.DataFrame`.
 
-    A nested key becomes `options.budget`, and a list becomes JSON text. `history` is left out.
+    A nested key becomes `options.budget`, a list becomes JSON text, and `assumes` plain text.
+    `history` is left out.
     """
 
     def flat(prefix: str, item: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -79,6 +83,8 @@ def load_runs(folder: str | Path) -> list[dict[str, Any]]:
                 yield prefix + key, json.dumps(value, ensure_ascii=False) if is_nested else value
 
     first = dict.fromkeys(["instance", "label", "run", "value"])
-    # The earliest records have no claim.
-    claim: dict[str, Any] = {"bound": None, "proven": False, "assumes": []}
-    return [dict(flat("", first | claim | run)) for run in current_runs(Path(folder), details=True)]
+    claim = {"bound": None, "proven": False}  # The earliest records have none.
+    return [
+        dict(flat("", first | claim | run | {"assumes": "; ".join(run.get("assumes", ()))}))
+        for run in current_runs(Path(folder), details=True)
+    ]

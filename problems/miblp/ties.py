@@ -16,7 +16,7 @@ class Optimist:
     def __init__(self, model: Model, own: ExactProgram) -> None:
         self._model, self._own = model, own
         rows = ~model.follower_rows
-        rows[0] &= not model.interdiction  # The space holds the budget; `evaluate` may exceed it.
+        rows[:1] &= not model.interdiction  # The space holds the budget; `evaluate` may exceed it.
         self._matrix = model.matrix[np.flatnonzero(rows)]
         self._rows = model.row_lower[rows], model.row_upper[rows]
         self._prepare()

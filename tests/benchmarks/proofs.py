@@ -59,7 +59,7 @@ def main():
             figure("  seconds", seconds, at_most=most)
     for name, budget in HARDER:
         if have(case(name)):
-            title, gap, seconds = prove(name, budget, "--max-seconds", 180)
+            title, gap, seconds = prove(name, budget, "--max-seconds", 120)
             figure(f"{title}: gap in % after {seconds:.0f} s", gap)
     if have(DATA / "power/worst.csv"):
         cone()

@@ -69,7 +69,8 @@ def test_solve_prints_the_attack_what_it_sheds_and_what_is_proven(cli):
         "6.8%",
         "bus 14: de-energised",
         "exactly",
-        "covered every",
+        "every decision was evaluated",
+        "Proven     the value is certain",
     ):
         assert text in ran.out
 

@@ -167,3 +167,32 @@ def test_a_truncated_or_swollen_gzip_file_is_refused(folder, monkeypatch):
         (folder / "a.mps.gz").write_bytes(data)
         with pytest.raises(bl.InputError, match=cause):
             MIBLP(folder / "a.mps.gz")
+
+
+def test_a_large_penalty_does_not_blur_the_bound():
+    problem = MIBLP.from_arrays(
+        leader_x=[0, 4, -3, 5e6],
+        leader_y=[-3, 0],
+        follower_y=[-2, -2],
+        follower_rows=([[1, -3, 3, 0], [2, -3, 2, 0]], [[1, 2], [2, -2]], [5, 4]),
+        x_bounds=(0, 9),
+        y_bounds=(0, 9),
+        x_integer=[1, 1, 1, 0],
+        y_integer=True,
+    )
+    result = bl.solve(problem, problem.own_algorithm(), seed=1)
+    assert result.value == result.bound == bl.solve(problem, "exhaustive").value == -14
+
+
+def test_an_unbounded_relaxation_ends_without_a_bound(monkeypatch):
+    monkeypatch.setattr("bilevel.problems.miblp.search.turns._PATIENCE", 1)
+    problem = MIBLP.from_arrays(
+        leader_x=[2, 2],
+        leader_y=[-1],
+        follower_y=[1],
+        follower_rows=([[1, 1]], [[-1]], [0]),
+        x_bounds=(0, 1000),
+        x_integer=True,
+    )
+    result = bl.solve(problem, seed=1, prove=True)
+    assert (result.stop, result.bound) == ("converged", None)

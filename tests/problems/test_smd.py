@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import bilevel as bl
-from bilevel.followers.nested.leader import margins
 from bilevel.problems.smd import SMD
 from bilevel.problems.smd.suite import optimum
 
@@ -24,8 +23,8 @@ def test_the_optimum_is_feasible_and_has_the_published_values(number, size, uppe
     assert (leader.space.validate(x), follower.space.validate(y)) == (tuple(x), tuple(y))
     expected = OPTIMA.get(number, [(0, 0)] * 2)[size]
     assert (leader.objective(x, y), follower.objective(x, y)) == pytest.approx(expected, abs=1e-12)
-    for constraints in filter(None, (leader.constraints, follower.constraints)):
-        assert margins(constraints, x, y).min() > -1e-12
+    for constraints in filter(None, (leader.constraints, follower.margins)):
+        assert np.min(constraints(x, y)) > -1e-12
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,9 @@ class Checkpoint:
         with self._path.open("rb") as file:
             first = file.readline(10**6)
             text = first.removeprefix(b"\xef\xbb\xbf")
-            if not first.endswith(b"\n") and text.startswith(_START[: len(text)]):
+            if not (first.endswith(b"\n") or b'"asked"' in first) and text.startswith(
+                _START[: len(text)]
+            ):
                 return  # Even the header was torn.
             try:
                 if not text.startswith(_START):
@@ -101,6 +103,8 @@ class Checkpoint:
                     record = json.loads(line)
                     if "volatile" in record:
                         self._volatile.update(record["volatile"])
+                    elif "trusted" in record:
+                        self._trust(record["trusted"])
                     else:
                         self._places[record["asked"]] = self._end
                 self._end += len(line)
@@ -159,10 +163,10 @@ class Checkpoint:
 
     def note(self, kind: str, decision: Decision, response: Response) -> Response:
         """Log an answer, and return it."""
-        if not isinstance(response, Response) or (
-            response.status == "failed" and not seconds_left()
-        ):
+        if not isinstance(response, Response):
             return response
+        if response.status in ("failed", "feasible") and not seconds_left():
+            return response  # It may have been cut short, and would flatter the leader for good.
         record: dict[str, Any] = {"asked": f"{kind} {decision!r}"}
         try:
             record["answer"] = encode(response)
@@ -192,13 +196,21 @@ class Checkpoint:
         self._doubts -= 1
         if not self._doubts:
             changed = listing(self._changed, most=4)
-            self.assumes.append(f"the checkpoint's answers still hold after changes to {changed}")
+            if self._trust(changed):  # From here on the file mixes two versions, for any reader.
+                self._append({"trusted": changed})
             logging.getLogger("bilevel").warning(
                 "The problem has changed since %s was written, in %s. Its first answers were asked "
                 "again and agree, so the others are taken on trust.",
                 self._path,
                 changed,
             )
+
+    def _trust(self, changed: str) -> bool:
+        """Assume that a change left the answers as they were. Say whether that is new."""
+        sentence = f"the checkpoint's answers still hold after changes to {changed}"
+        if is_new := sentence not in self.assumes:
+            self.assumes.append(sentence)
+        return is_new
 
     def _append(self, record: dict[str, Any]) -> None:
         if self._broken:

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Literal
 from ...kit.errors import InputError
 from ...kit.files import check_writable
 from ...spaces import Decision, Subset
-from ..algorithm import Algorithm, drive
 from ..claim import beats
 from ..limits import Stop
 from .prover import Prover
 
 if TYPE_CHECKING:
+    from ..algorithm import Algorithm
     from ..search import Search
 
 Wish = bool | Literal["briefly"]
@@ -24,10 +24,11 @@ class Request:
 
     Attributes:
         share: The share of each limit that the search may use before the proof.
+        sequel: The problem's own algorithm, if it must run next to give the proof.
     """
 
     def __init__(
-        self, search: "Search", algorithm: Algorithm, wish: Wish, certificate: str | Path | None
+        self, search: "Search", algorithm: "Algorithm", wish: Wish, certificate: str | Path | None
     ) -> None:
         if wish not in (True, False, "briefly"):
             raise InputError(f'prove must be True, False or "briefly", not {wish!r}.')
@@ -36,15 +37,15 @@ class Request:
             raise InputError("A certificate needs a proof, so it cannot go with --no-prove.")
         self._wish = search.prove = True if self._path else wish
         own = search.own_algorithm
-        self._own = own if own and own.proves and not algorithm.proves and wish is True else None
+        self.sequel = own if own and own.proves and not algorithm.proves and wish is True else None
         self._subsets: Iterable[Decision] | None = None
-        if self._wish is True and not (search.monotone or algorithm.proves or self._own):
+        if self._wish is True and not (search.monotone or algorithm.proves or self.sequel):
             finite = search.space.count < 10**8
             raise InputError(
                 "This problem offers no way to prove anything. A proof needs a Subset space and "
                 "Problem(..., monotone=True)" + ", or --algorithm exhaustive" * finite + "."
             )
-        if self._path and not search.monotone and own in (algorithm, self._own) and own:
+        if self._path and not search.monotone and own in (algorithm, self.sequel) and own:
             raise InputError(
                 "This problem's own proof leaves no certificate. Use --prove alone, or "
                 "--algorithm exhaustive, which lists every decision."
@@ -53,7 +54,7 @@ class Request:
             raise InputError("A certificate needs a Subset space, or one that can be enumerated.")
         if self._path:
             check_writable(self._path)
-        self.share = 0.5 if self._wish is True and (search.monotone or self._own) else 1.0
+        self.share = 0.5 if self._wish is True and (search.monotone or self.sequel) else 1.0
 
     def fulfil(self, stop: str) -> str:
         """Prove what was asked after a search that ended so. Return why the whole run ended."""
@@ -63,8 +64,6 @@ class Request:
             return stop
         brief = self._wish == "briefly" and stop in ("converged", "finished", "stalled")
         needed = self._wish is True and (stop != "bound" or self._path)
-        if self._own and needed and not search.monotone:
-            return drive(self._own, search)
         if not search.monotone or run.witness.refuted or not (brief or needed):
             return stop
         run.meter.allow(1.0)

@@ -167,7 +167,7 @@ class NestedFollower(SearchingFollower):
     def _is_unexplored(self, x: Decision, attempt: Attempt) -> bool:
         """A basin that quick answers miss may also hurt the leader, who would never come back to
         have it checked. So the first few decisions that lie far apart get a thorough look."""
-        memory, most = attempt.memory, _FIRST_LOOKS if self.space.n <= 2 else 3
+        memory, most = attempt.memory, _FIRST_LOOKS if self.space.n <= 2 else 2
         if not memory.surveyed:
             return not memory.scales or bool(memory.recent)
         if not attempt.problem or len(memory.surveyed) >= most:

@@ -14,7 +14,7 @@ class Table(NamedTuple):
 
 
 def number(value: float | None) -> str:
-    return "none" if value is None else f"{value:.7g}"
+    return "none" if value is None else f"{value:.{7 if abs(value) >= 0.01 else 4}g}"
 
 
 def small(value: float | None) -> str:
@@ -90,7 +90,8 @@ def column_groups(study: Analysis, blocks: list[Block]) -> dict[str, list[str]]:
 
 def instance_tables(study: Analysis, block: Block) -> list[Table]:
     values, success, effort = column_groups(study, [block]).values()
-    return [table(block.summary, values), table(block.summary, success + effort[1:])]
+    parts = [values, success, effort] if study.nested else [values, success + effort[1:]]
+    return [table(block.summary, keys) for keys in parts]
 
 
 def profile_table(block: Block) -> Table:

@@ -53,9 +53,12 @@ def _changes(record: Record, entry: Instance | Method) -> list[str]:
     return changes
 
 
-def _match(kind: str, records: list[Record], entries: dict[str, Any]) -> dict[str, str | None]:
+def _match(
+    kind: str, records: list[Record], entries: dict[str, Any], renamed: dict[str, str | None]
+) -> dict[str, str | None]:
     """Give each group of old runs the name of its entry now, or None if that has been removed."""
     groups = {identity(record, kind): record for record in records}
+    groups = {key: old | {kind: renamed.get(key, old[kind])} for key, old in groups.items()}
     names: dict[str, str | None] = {
         key: old[kind]
         for key, old in groups.items()
@@ -73,16 +76,18 @@ def _match(kind: str, records: list[Record], entries: dict[str, Any]) -> dict[st
                 "label; the journal keeps its old runs. Or undo the change, or use another --out "
                 "folder."
             )
-    if gone := sorted({f'"{old[kind]}"' for key, old in groups.items() if names[key] is None}):
+    if gone := {f'"{old[kind]}"' for key, old in groups.items() if old[kind] and not names[key]}:
         logging.getLogger("bilevel").warning(
             "The study no longer has %s. The journal keeps those runs, and the report leaves "
             "them out.",
-            listing(gone, most=5),
+            listing(sorted(gone), most=5),
         )
     return names
 
 
-def align(study: Study, records: list[Record]) -> tuple[Study, dict[str, Any]]:
+def align(
+    study: Study, records: list[Record], edits: dict[str, Any]
+) -> tuple[Study, dict[str, Any]]:
     """Refuse any change that would mix results, and return the edits that change no run.
 
     Algorithms keep the slots that they had.
@@ -92,8 +97,9 @@ def align(study: Study, records: list[Record]) -> tuple[Study, dict[str, Any]]:
             f"the study has changed since the journal was written: {'; '.join(changes)}. "
             "That would mix unlike runs. Undo the change, or use another --out folder."
         )
-    names = _match("instance", records, {instance.name: instance for instance in study.instances})
-    names |= _match("label", records, {method.label: method for method in study.methods})
+    renamed = edits.get("names", {})
+    names = _match("instance", records, {i.name: i for i in study.instances}, renamed)
+    names |= _match("label", records, {m.label: m for m in study.methods}, renamed)
     groups = {
         identity(record, kind): (record[kind], record) for record in records for kind in FACTS
     }

@@ -14,7 +14,7 @@ from ...kit.files import read_bytes
 from ...kit.workers.cluster import connect, run_on_cluster
 from ...kit.workers.local import run_locally
 from ..journal import NAME, Record, open_journal
-from ..view import apply_edits, save_edits
+from ..view import apply_edits, read_edits, save_edits
 from .resume import align, instance_facts, method_facts
 from .spec import Study, read_study
 from .task import Task, execute
@@ -61,7 +61,7 @@ def run_study(
         client = stack.enter_context(connect(scheduler)) if scheduler else None
         journal = stack.enter_context(open_journal(folder))
         with located(folder / NAME):
-            spec, edits = align(spec, journal.records)
+            spec, edits = align(spec, journal.records, read_edits(folder))
         journal.mend()
         save_edits(edits, journal.records, folder)
         known = {(r["instance"], r["label"], r["run"]) for r in apply_edits(journal.records, edits)}

@@ -61,6 +61,7 @@ class Master:
         exact: Whether every cut is sure to spare each bilevel-feasible point, so that bounds hold.
         box: The bounds of all the columns.
         is_dense: Whether the model is large, and most of its coefficients are not zero.
+        unbounded: Whether the leader's cost has turned out to have no limit in the relaxation.
         rows: How many forms are the follower's rows.
         unit: What a cut's value of 1 is in the follower's cost.
     """
@@ -99,12 +100,18 @@ class Master:
         self._leeway = _CLOSE * bool(model.follower_cost[~model.integer].any())
         self.step = None if model.cost[~model.integer].any() else whole_step(model.cost)
         widest = max((abs(self._forms) @ (upper - lower)).max(), _spread(model))
+        self.unbounded = False
         self.exact = bool(self._whole.all() and widest < _WIDEST)
 
     def _worst_answer(self) -> float:
         program = self.model.joint_program(-self.model.follower_cost / self.unit, relaxed=True)
         worst = -program.value if program.solve() == "optimal" else math.inf
         return worst + _CLOSE * (1 + abs(worst))
+
+    @property
+    def can_prove(self) -> bool:
+        """Without a big-M for the follower's cost, it could only exclude decisions one by one."""
+        return self.exact and not self.unbounded and self._worst < math.inf
 
     def cut(self, answer: Floats) -> Cut:
         room = self._sides - self._answers @ answer
@@ -136,7 +143,9 @@ class Master:
 
     @property
     def _scale(self) -> float:
-        return float(np.abs(self.model.cost).max())
+        """The least cost of a column. A large one, such as a penalty, must not blur the others."""
+        sizes = np.abs(self.model.cost[self.model.cost != 0])
+        return float(sizes.min()) if len(sizes) else 1.0
 
     def rounded_up(self, bound: float) -> float:
         """A solver's bound, less its tolerance, and then raised to a cost that can occur."""
@@ -156,8 +165,10 @@ class Master:
         on_z, on_value, on_gates, floors = self._gate_rows(
             cuts, lower[model.linking], upper[model.linking]
         )
-        scale, gates = self.step or self._scale or 1.0, on_gates.shape[1]
-        scale = max(scale, self._scale / 1e6)
+        scale, gates = (
+            max(self.step or self._scale, np.abs(model.cost).max() / 1e6),
+            on_gates.shape[1],
+        )
         objectives = csr_array([model.cost / scale, model.follower_cost / self.unit])
         blocks = [
             [model.matrix, None, None],
@@ -186,7 +197,10 @@ class Master:
             return Outcome([], math.inf, seconds)
         points = [program.x, *program.points[::-1]] if status in ("optimal", "feasible") else []
         bound = scale * program.bound
-        is_known = status != "unbounded" and bound < math.inf
+        is_known, self.unbounded = (
+            status != "unbounded" and bound < math.inf,
+            self.unbounded or status == "unbounded",
+        )
         return Outcome([point[:n] for point in points], bound if is_known else -math.inf, seconds)
 
     def _gate_rows(self, cuts: list[Cut], *box: Floats) -> tuple[Any, ...]:

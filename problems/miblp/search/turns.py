@@ -54,6 +54,8 @@ class Turns:
         solved = outcome.points and outcome.bound >= master.below(
             float(model.cost @ outcome.points[0])
         )
+        if master.unbounded:  # A solve then shows nothing, so it is seldom worth another.
+            return outcome.seconds + 1
         if not solved:
             self._allowance *= 1.3 if learnt else 2
         return outcome.seconds
@@ -67,7 +69,7 @@ class Turns:
         ):
             solving, self._solving = self._solving, None
             self._take_up(*solving.result())
-        if not self._solving and not self._closed:
+        if not (self._solving or self._closed or self._master.unbounded):
             self._solving = thread.submit(self._solve_master, list(self._cuts), self._pool.best)
 
     def run(self, share: float) -> None:
@@ -78,7 +80,6 @@ class Turns:
         spent = dict.fromkeys([*methods, Nearby(pool).turn, Walk(pool).turn], 0.0)
         kept = (1 - share) * search.seconds_left if self._timed else 0.0
         best, progress = pool.best, 0.0
-        endless = self._timed or (search.prove is True and self._master.exact)
         try:
             while not self._closed and (search.seconds_left > kept or share == 1):
                 if self._thread:
@@ -90,6 +91,7 @@ class Turns:
                 search.evaluate_many([])  # The search checks its clock.
                 if pool.best < best:
                     best, progress = pool.best, sum(spent.values())
+                endless = self._timed or (search.prove is True and self._master.can_prove)
                 if not endless and sum(spent.values()) > share * _PATIENCE + 2 * progress:
                     break
         finally:

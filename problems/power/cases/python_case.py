@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bilevel import InputError
+from bilevel.plugin import plain
 
 _MODULES = ("numpy", "math", "pypower", "__future__")
 _CONSTANTS = {"inf": math.inf, "Inf": math.inf, "nan": math.nan, "NaN": math.nan, "pi": math.pi}
@@ -24,7 +25,7 @@ def read_python(source: str) -> dict[str, Any]:
     try:
         reader = _Reader()
         with np.errstate(all="ignore"):
-            case = reader.block(ast.parse(source).body, inside=False)
+            case = reader.block(ast.parse(plain(source)).body, inside=False)
     except SyntaxError as error:
         raise InputError(f"line {error.lineno}: {error.msg}.") from None
     except (RecursionError, MemoryError):

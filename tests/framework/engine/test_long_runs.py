@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 
 import bilevel as bl
+from bilevel.plugin import seconds_left
 from support import ROOT, toy
 
 ASKED = []
@@ -64,8 +66,7 @@ def closure():
     [closure, nested, lambda: bl.load_problem("power", budget=2)],
     ids=["closure", "nested", "power"],
 )
-def test_processes_give_the_result_of_one_job(make, caplog, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "tests")
+def test_processes_give_the_result_of_one_job(make, caplog):
     one, two = (bl.solve(make(), seed=3, max_evals=150, processes=n) for n in (None, 2))
     assert gist(one) == gist(two)
     assert "cannot be sent" not in caplog.text
@@ -230,6 +231,36 @@ def test_a_mended_problem_resumes_on_a_stated_assumption(tmp_path):
     mended.follower.careful = True
     result = bl.solve(mended, seed=1, max_evals=40, checkpoint=tmp_path / "log")
     assert (len(ASKED), "Wavy.careful" in result.assumes[0]) == (3 + 10, True)
+
+
+def test_answers_taken_on_trust_mark_the_file_for_every_reader(tmp_path):
+    def run(table, **limits):
+        problem = toy(bl.Integer([0], [19]), lambda x, *, table=table: table[x[0]], "max")
+        return bl.solve(problem, "exhaustive", checkpoint=tmp_path / "log", **limits)
+
+    run(list(range(20)), max_evals=5)
+    assert not run([*range(19), 99]).proven
+    assert not run(list(range(20))).proven
+
+
+def test_a_late_heuristic_answer_is_not_logged(tmp_path):
+    def answer(x):
+        time.sleep(left := min(seconds_left(), 1) % 1)
+        return bl.Response(value=1000, status="feasible") if left else x[0]
+
+    for limits in ({"max_seconds": 0.05}, {}):
+        problem = toy(bl.Integer([0], [9]), answer, "max")
+        result = bl.solve(problem, "exhaustive", checkpoint=tmp_path / "log", **limits)
+    assert result.value == 9
+
+
+def test_a_checkpoint_of_format_1_resumes(tmp_path):
+    for name in ("checkpoint.jsonl", "eight.ki"):
+        shutil.copy(ROOT / "tests/stored" / name, tmp_path)
+    problem, log = bl.load_problem("knapsack", tmp_path / "eight.ki"), tmp_path / "checkpoint.jsonl"
+    answers = log.read_text().count('"asked"')
+    assert bl.solve(problem, "exhaustive", checkpoint=log, max_evals=answers + 1).seed == 7
+    assert log.read_text().count('"asked"') == answers + 1
 
 
 def test_another_kind_of_file_is_no_checkpoint(tmp_path):

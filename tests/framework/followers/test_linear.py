@@ -84,10 +84,14 @@ def test_one_follower_settles_ties_for_each_problem_that_it_is_in(whole):
     assert all(result.proven for result in results)
 
 
-def test_a_pessimistic_tie_that_nothing_settles_is_not_proven():
-    problem = bl.Problem(Seller("max"), bl.LinearFollower(market), pessimistic=True)
+@pytest.mark.parametrize("pessimistic", [False, True])
+def test_a_tie_that_nothing_settles_spoils_a_proof_only_if_the_leader_minds(pessimistic):
+    problem = bl.Problem(Seller("max"), bl.LinearFollower(market), pessimistic=pessimistic)
     with pytest.warns(UserWarning, match="no leader_c"):
-        assert not bl.solve(problem).proven
+        result = bl.solve(problem)
+    assert (result.bound, result.proven) == (None, False)
+    problem.leader.value = lambda bid, response: response.value
+    assert bl.solve(problem).proven
 
 
 @pytest.mark.parametrize(

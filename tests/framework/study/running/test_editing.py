@@ -24,6 +24,10 @@ def test_a_renamed_entry_keeps_its_runs_and_shows_its_new_name(bench):
     bench.edit('"SA"', '"Annealing"')
     bench.edit("size =", 'label = "Toy"\nsize =')
     assert run().ran == 0
+    bench.edit("steps = 50", "steps = 60")
+    with pytest.raises(bl.InputError, match='"Annealing" has changed'):
+        run()
+    bench.edit("steps = 60", "steps = 50")
     bench.edit("runs = 3", "runs = 4")
     assert run().ran == 4
     assert counts("label") == {"random": 8, "Annealing": 8}
