@@ -46,6 +46,8 @@ class Guided(Algorithm):
         most = None if search.follower.cost >= _DEAR_SECONDS else 1
         first = suggested(search, self.suggest, most)
         usual = affordable(search, (_PATIENCE_IF_SUGGESTED if first else _PATIENCE) * space.n)
+        if first and search.monotone and search.prove is True:
+            usual = max(30, usual // 5)  # The proof that follows finds any better decision itself.
         patience = Patience(search, self.patience or usual)
         elite: list[Evaluation] = []
         # Among very many elements, a few random ones add nothing to what the hooks know.

@@ -10,7 +10,7 @@ _LEAST_SHARE, _MOST_SHARE = 0.15, 0.6
 # Shrinking takes about three evaluations for each element, so a large space adds only so many.
 _MOST_ADDED = 60
 # Answers this dear are asked for in pairs, which costs a few more of them but feeds two processes.
-_DEAR_SECONDS = 0.01
+DEAR_SECONDS = 0.01
 
 
 def grow_and_shrink(start: Decision, search: Search) -> Evaluation:
@@ -40,7 +40,7 @@ def grow_and_shrink(start: Decision, search: Search) -> Evaluation:
     if here.feasible and space.room(here.decision) < 0:
         queue = list(map(entry, here.decision, search.probe(map(without, here.decision))))
         heapq.heapify(queue)
-        width = 2 if search.follower.cost >= _DEAR_SECONDS else 1
+        width = 2 if search.follower.cost >= DEAR_SECONDS else 1
         # Losses are updated lazily: only the least is measured again, until it stays the least.
         while space.room(here.decision) < 0:
             stale: list[int] = []

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from bilevel import Evaluation, Search, Subset
 from bilevel.plugin import Decision
 
+from .oversize import DEAR_SECONDS
+
 _BATCH = 4
 
 
@@ -26,6 +28,9 @@ class ScoredMoves:
         self._price = np.log(np.maximum(costs, 1e-6 * costs.max() or 1.0))
         self._remembered = np.zeros(search.space.n)
         self.scored = False
+        # A dear follower may run in several processes, which a small batch would leave idle.
+        is_dear = search.follower.cost >= DEAR_SECONDS and not search.follower.threadsafe
+        self._batch = 2 * _BATCH if is_dear else _BATCH
 
     def _appeal(self, here: Evaluation) -> NDArray[np.float64]:
         """The logarithm of each element's score for its cost."""
@@ -70,7 +75,7 @@ class ScoredMoves:
         while failures < effort:
             # The longer the scores have misled, the less closely they are followed.
             appeal, noise = self._appeal(here), 0.3 + failures / effort
-            tries = min(_BATCH + failures // 2, effort - failures)  # Larger batches feed threads.
+            tries = min(self._batch + failures // 2, effort - failures)
             orders = [self._by_worth(here.decision, noise) for _ in range(tries)]
             best = max(
                 self._search.evaluate_many(

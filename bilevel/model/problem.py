@@ -309,7 +309,8 @@ class Problem:
         """Yield large subsets that hold `chosen` and are probably no better than `value`.
 
         `weights` says how much a proof would gain from each element. The proof evaluates these
-        guesses in turn, and keeps the first that holds.
+        guesses in turn, and keeps the first that holds. If the follower is `threadsafe`, several
+        threads may draw guesses at once.
         """
         return ()
 

@@ -2,8 +2,10 @@
 
 import json
 import time
+from functools import partial
 
 from harness import command, figure, have
+from loky import get_reusable_executor
 
 import bilevel as bl
 from support import DATA, case, table
@@ -34,20 +36,22 @@ def cone():
     figure(f"The widest gap of {len(gaps)} plans to their lower bound, %", max(gaps), at_most=0.3)
 
 
+def knapsack(row, seconds):
+    problem = bl.load_problem("knapsack", DATA / "knapsack" / row["file"])
+    began = time.perf_counter()
+    result = bl.solve(problem, seed=1, prove=True, max_seconds=seconds)
+    assert result.bound is None or result.bound <= int(row["optimum"]), row
+    return result.proven, time.perf_counter() - began
+
+
 def knapsacks():
-    small, large = [], []
-    for row in table("knapsack/optima.csv"):
-        problem = bl.load_problem("knapsack", DATA / "knapsack" / row["file"])
-        began = time.perf_counter()
-        result = bl.solve(problem, seed=1, prove=True, max_seconds=10)
-        assert result.bound is None or result.bound <= int(row["optimum"]), row
-        (small if int(row["items"]) <= 20 else large).append(
-            (result.proven, time.perf_counter() - began)
-        )
+    rows, pool = table("knapsack/optima.csv"), get_reusable_executor()
+    small = [knapsack(row, 10) for row in rows if int(row["items"]) <= 20]
+    large = list(pool.map(partial(knapsack, seconds=5), [r for r in rows if int(r["items"]) > 20]))
     slowest = max(seconds for _, seconds in small)
     name = f"Knapsacks of up to 20 items proven, of {len(small)} (slowest {slowest:.1f} s)"
     figure(name, sum(proven for proven, _ in small), at_least=len(small))
-    figure(f"Larger ones proven in 10 s, of {len(large)}", sum(proven for proven, _ in large))
+    figure(f"Larger ones proven in 5 s, of {len(large)}", sum(proven for proven, _ in large))
 
 
 def main():
@@ -59,7 +63,7 @@ def main():
             figure("  seconds", seconds, at_most=most)
     for name, budget in HARDER:
         if have(case(name)):
-            title, gap, seconds = prove(name, budget, "--max-seconds", 120)
+            title, gap, seconds = prove(name, budget, "--max-seconds", 60)
             figure(f"{title}: gap in % after {seconds:.0f} s", gap)
     if have(DATA / "power/worst.csv"):
         cone()

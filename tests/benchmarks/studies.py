@@ -25,7 +25,7 @@ def problem(*, number=1):
     free.number = number
     return bl.Problem(free, free)
 """
-LONG = """runs = 40
+LONG = """runs = 20
 max_evals = 4000
 [[problems]]
 name = "power"

@@ -1,8 +1,10 @@
 """Finding covers: from the problem's guesses, from what an answer uses, or by growing them."""
 
 import math
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...model.problem import Problem
 from ...model.response import Evaluation
@@ -20,6 +22,20 @@ _BATCH = 64
 _MOST_CORRECTIONS = 50
 
 
+class Node(NamedTuple):
+    """A cover is sought that holds `chosen` and many `wanted` elements, among the `allowed`."""
+
+    chosen: Decision
+    wanted: int
+    allowed: int
+
+    def weights(self, n: int) -> list[float]:
+        wanted, allowed = self.wanted, self.allowed
+        return [
+            1.0 if wanted >> e & 1 else _LATER if allowed >> e & 1 else _FORBIDDEN for e in range(n)
+        ]
+
+
 class Finder:
     """Evaluates for the proof. A better decision raises the bar, and earlier covers stay valid.
 
@@ -27,6 +43,7 @@ class Finder:
         slack: How far above the best a cover may lie. It widens the gap, and shortens the proof.
         direct: The decisions that were evaluated one by one.
         open: Those of them that got no answer on which a proof may rest.
+        can_guess: Whether the problem offers guesses at covers.
         guesses: How many covers the problem has guessed.
     """
 
@@ -38,6 +55,9 @@ class Finder:
         self.open: list[Decision] = []
         self.highest = self.best = -math.inf
         self._waiting: list[Decision] = []
+        self.can_guess = type(self._run.problem).covers is not Problem.covers
+        shared = self.can_guess and search.follower.threadsafe and search.jobs > 1
+        self._threads = ThreadPoolExecutor(search.jobs, "bilevel") if shared else None
 
     def check_best(self) -> None:
         """A flattered best would make the bound loose, so each new one gets its second look."""
@@ -81,12 +101,17 @@ class Finder:
         self.covers.add(reach(found, self._space.n), found.fitness)
         self.highest = max(self.highest, found.fitness)
 
-    def find(self, chosen: Decision, wanted: int, allowed: int, least: int) -> bool:
-        """Look for a cover of `chosen` that holds many wanted elements, and say if there is one.
+    def find(self, nodes: list[Node], least: int) -> list[bool]:
+        """Look for a cover of each node, and say if there is one.
 
         It grows in blocks of at `least` so many elements.
         """
-        if here := self._guess(chosen, wanted, allowed):
+        guesses = zip(nodes, self._guess(nodes), strict=True)
+        return [self._grow(node, guess, least) for node, guess in guesses]
+
+    def _grow(self, node: Node, here: Evaluation | None, least: int) -> bool:
+        chosen, wanted, _ = node
+        if here:
             left = list(members(wanted & ~reach(here, self._space.n)))
             blocks = [[element] for element in left] if least == 1 else []
         else:
@@ -125,21 +150,36 @@ class Finder:
                 needed |= 1 << element
         return here
 
-    def _guess(self, chosen: Decision, wanted: int, allowed: int) -> Evaluation | None:
-        """Return the first of the problem's own guesses at a cover that holds."""
-        n, problem = self._space.n, self._run.problem
-        if self.best == -math.inf or type(problem).covers is Problem.covers:
-            return None
-        weights = [
-            1.0 if wanted >> e & 1 else _LATER if allowed >> e & 1 else _FORBIDDEN for e in range(n)
-        ]
+    def _guess(self, nodes: list[Node]) -> list[Evaluation | None]:
+        """For each node, return the first of the problem's own guesses at a cover that holds."""
+        problem, held = self._run.problem, dict[int, Evaluation]()
         bar = (self.best + self.slack) * (1 if problem.leader.sense == "max" else -1)
-        for proposal in problem.covers(chosen, weights, bar):
-            self.guesses += 1
-            (found,) = self.look([self._space.canonical({*chosen, *proposal})])
-            if self.holds(found):
-                return found
-        return None
+        offers = {
+            place: iter(problem.covers(node.chosen, node.weights(self._space.n), bar))
+            for place, node in enumerate(nodes if self.can_guess and self.best > -math.inf else ())
+        }
+        while offers:
+            drawn = zip(offers, self._draw(list(offers.values())), strict=True)
+            subsets = {
+                place: self._space.canonical({*nodes[place].chosen, *guess})
+                for place, guess in drawn
+                if guess is not None
+            }
+            self.guesses += len(subsets)
+            looks = zip(subsets, self.look(subsets.values()), strict=True)
+            held |= {place: found for place, found in looks if self.holds(found)}
+            offers = {place: offers[place] for place in subsets if place not in held}
+        return [held.get(place) for place in range(len(nodes))]
+
+    def _draw(self, offers: list[Iterator[Iterable[int]]]) -> list[Iterable[int] | None]:
+        if len(offers) == 1 or not self._threads:
+            return [next(offer, None) for offer in offers]
+        drawing = [self._threads.submit(copy_context().run, next, offer, None) for offer in offers]
+        return [future.result() for future in drawing]
+
+    def close(self) -> None:
+        if self._threads:
+            self._threads.shutdown()
 
     def evaluate(self, decision: Decision) -> None:
         """Evaluate a decision directly, now or soon."""
@@ -164,7 +204,7 @@ class Finder:
             others = [e for e in range(self._space.n) if e not in decision]
             if not self.covers.holding(decision):
                 larger = (self.look([(*decision, e)])[0] for e in others[:_BATCH])
-                guess = self._guess(decision, to_mask(others), 0)
+                (guess,) = self._guess([Node(decision, to_mask(others), 0)])
                 if not (found := guess or next(filter(self.holds, larger), None)):
                     return False
                 self._keep(found)

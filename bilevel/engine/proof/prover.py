@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ...spaces import Decision, Subset
 from .covers import members
-from .finder import Finder
+from .finder import Finder, Node
 
 if TYPE_CHECKING:
     from ..search import Search
 
 # With one element left to choose, this few candidates are evaluated rather than covered.
 _FEW = 3
+# So many such leaves wait for their covers, which are then guessed and checked side by side.
+_LEAVES = 24
 # A node is high if this many elements are left to choose.
 _HIGH = 3
 # A brief proof may take this long by the stated costs: of a response, of a node, and of a guess
@@ -49,7 +51,7 @@ class Prover:
         by_cost = sorted(range(space.n), key=space.costs.__getitem__)
         self._costs = [space.costs[element] for element in by_cost]
         self._cheapest = [0, *accumulate((1 << element for element in by_cost), or_)]
-        self._longest = len(space.fill(by_cost))
+        self._longest, self._leaves = len(space.fill(by_cost)), list[Node]()
 
     proof: Proof | None
 
@@ -64,6 +66,8 @@ class Prover:
                 if top.feasible and finder.is_sound(top):
                     self.proof = Proof(top.fitness, [top.decision])
             self._branch((), self._everything, 1.0, 0.0)
+            while self._leaves:
+                self._cover_leaves()
             finder.flush()
             if finder.close_gaps():
                 covers = [tuple(members(mask)) for mask in dict.fromkeys(finder.covers.masks)]
@@ -78,6 +82,7 @@ class Prover:
                     self._space.format(tuple(finder.open[0])),
                 )
         finally:
+            finder.close()
             witness.cross_examine(finder.covers)
             self.proof = None if witness.refuted else self.proof
 
@@ -97,12 +102,14 @@ class Prover:
         else:
             allowed, is_last = allowed * (len(chosen) < space.size), len(chosen) + 1 == space.size
         if is_last or not allowed:
-            self._settle_last(chosen, allowed)
+            self._settle_last(Node(chosen, allowed, allowed))
+            while len(self._leaves) >= (_LEAVES if finder.can_guess else 1):
+                self._cover_leaves()
             return
         # High in the tree, one element fewer to branch on repays a cover made for this very node.
         holding, is_high = covers.holding(chosen), self._longest - len(chosen) >= _HIGH
         if not holding or (is_high and covers.fewest_outside(holding, allowed).bit_count() > _FEW):
-            finder.find(chosen, allowed, allowed, 1)
+            finder.find([Node(chosen, allowed, allowed)], 1)
         if holding := covers.holding(chosen):
             escapes = list(members(covers.fewest_outside(holding, allowed)))
         else:
@@ -117,14 +124,26 @@ class Prover:
             self._branch((*chosen, element), allowed, share / len(escapes), done)
             done += share / len(escapes)
 
-    def _settle_last(self, chosen: Decision, allowed: int) -> None:
+    def _narrowed(self, leaf: Node) -> Node:
+        covers = self._finder.covers
+        return leaf._replace(wanted=covers.outside_all(covers.holding(leaf.chosen), leaf.wanted))
+
+    def _cover_leaves(self) -> None:
+        """Seek a cover for each leaf that waits. One that gains enough by it waits for another."""
+        leaves, self._leaves = list(map(self._narrowed, self._leaves)), []
+        needy = [leaf for leaf in leaves if leaf.wanted.bit_count() > _FEW]
+        found = dict(zip(needy, self._finder.find(needy, _FEW + 1), strict=True))
+        for leaf in leaves:
+            gain = leaf.wanted.bit_count() - self._narrowed(leaf).wanted.bit_count()
+            self._settle_last(leaf, found.get(leaf, False) and gain >= _FEW + 2)
+
+    def _settle_last(self, leaf: Node, may_wait: bool = True) -> None:
         """With one element left to choose, only those outside every cover need a look."""
         finder, covers = self._finder, self._finder.covers
-        left = covers.outside_all(covers.holding(chosen), allowed)
-        while (before := left.bit_count()) > _FEW and finder.find(chosen, left, allowed, _FEW + 1):
-            left = covers.outside_all(covers.holding(chosen), left)
-            if before - left.bit_count() < _FEW + 2:
-                break
+        chosen, left, _ = leaf = self._narrowed(leaf)
+        if may_wait and left.bit_count() > _FEW:
+            self._leaves.append(leaf)
+            return
         for element in members(left):
             finder.evaluate((*chosen, element))
         if self._space.is_decision(chosen) and not covers.holding(chosen):

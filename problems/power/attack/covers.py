@@ -34,7 +34,7 @@ class SparseFlows:
         into, each = -model.links.T, eye_array(grid.n_buses)
         shed = csr_array([grid.buses.weight / grid.top_weight])
         self._matrix = block_array(
-            [[into, -into, each, each], [None, None, None, shed]], format="csc"
+            [[into, -into, each, each], [None, None, None, shed]], format="csr"
         )
 
     def covers(

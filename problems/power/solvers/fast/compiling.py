@@ -9,22 +9,23 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def _private_options() -> dict[str, bool]:
+def _private_options(**wanted: bool) -> dict[str, bool]:
     """Options that Numba does not promise to keep. Without them the kernel is only slower."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
         return {}
-    # Without reference counting nothing can be allocated, and threads share no counters.
-    wanted = {"_nrt": False, "no_cfunc_wrapper": True}
     return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
 
 
 OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "arcp", "nsz"},
-    **_private_options(),
+    # Without reference counting nothing can be allocated, and threads share no counters.
+    **_private_options(_nrt=False, no_cfunc_wrapper=True),
 }
+# Python calls only the entry points, and the code that unpacks its arguments is slow to compile.
+_INNER = OPTIONS | _private_options(no_cpython_wrapper=True)
 
 
 def entry_point(function: F) -> F:
@@ -52,15 +53,15 @@ def entry_point(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function of the kernel when it is first called."""
-    return cast(F, numba.njit(**OPTIONS)(function))
+    return cast(F, numba.njit(**_INNER)(function))
 
 
 def vectorised(function: F) -> F:
     """Compile a loop over whole arrays, whose sums may be taken in any order."""
-    options = OPTIONS | {"fastmath": {"contract", "arcp", "nsz", "reassoc"}}
+    options = _INNER | {"fastmath": {"contract", "arcp", "nsz", "reassoc"}}
     return cast(F, numba.njit(forceinline=True, **options)(function))
 
 
 def inlined(function: F) -> F:
     """Compile a small function into its callers: passing named tuples would outweigh it."""
-    return cast(F, numba.njit(forceinline=True, **OPTIONS)(function))
+    return cast(F, numba.njit(forceinline=True, **_INNER)(function))
