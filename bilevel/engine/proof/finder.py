@@ -172,9 +172,12 @@ class Finder:
         return [held.get(place) for place in range(len(nodes))]
 
     def _draw(self, offers: list[Iterator[Iterable[int]]]) -> list[Iterable[int] | None]:
+        def draw(offer: Iterator[Iterable[int]]) -> Iterable[int] | None:
+            return next(offer, None)
+
         if len(offers) == 1 or not self._threads:
-            return [next(offer, None) for offer in offers]
-        drawing = [self._threads.submit(copy_context().run, next, offer, None) for offer in offers]
+            return list(map(draw, offers))
+        drawing = [self._threads.submit(copy_context().run, draw, offer) for offer in offers]
         return [future.result() for future in drawing]
 
     def close(self) -> None:
