@@ -30,8 +30,10 @@ class Claim(NamedTuple):
     assumes: list[str]
 
 
-def beats(fitness: float, other: float) -> bool:
-    return fitness > other and not math.isclose(fitness, other, rel_tol=_ROUNDING)
+def beats(fitness: float, other: float, scale: float = 0.0) -> bool:
+    """Near zero, rounding comes from larger terms that cancelled; `scale` is their size."""
+    noise = _ROUNDING * abs(scale)
+    return fitness > other and not math.isclose(fitness, other, rel_tol=_ROUNDING, abs_tol=noise)
 
 
 class Claims:

@@ -153,18 +153,21 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
 
     def monotone(by_uses: bool) -> str | None:
         """Grow random subsets by one element, by many, or by all that their answers do not use."""
+        pairs = []
         for _ in range(count):
             order, size = rng.permutation(space.n).tolist(), int(rng.integers(space.n))
             size = min(size, len(space.sample(rng))) if rng.random() < 0.6 else size
             part = problem.judge(chosen := tuple(sorted(order[:size])), follower.respond(chosen))
             more = size + 1 if rng.random() < 0.5 else int(rng.integers(size, space.n)) + 1
             larger = tuple(members(reach(part, space.n)) if by_uses else sorted(order[:more]))
-            whole = problem.judge(larger, follower.respond(larger))
+            pairs.append((part, problem.judge(larger, follower.respond(larger))))
+        scale = max((abs(e.fitness) for pair in pairs for e in pair if e.feasible), default=0.0)
+        for part, whole in pairs:
             better, other = (whole, part) if by_uses else (part, whole)
             if (
                 other.feasible
                 and better.status == "optimal"
-                and beats(better.fitness, other.fitness)
+                and beats(better.fitness, other.fitness, scale)
             ):
                 fault = "An answer needs more than it uses" if by_uses else "It is not monotone"
                 sides = (f"{{{space.format(e.decision)}}} gives {e.value:g}" for e in (part, whole))

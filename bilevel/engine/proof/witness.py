@@ -18,6 +18,8 @@ class Witness:
     def __init__(self, problem: Problem, ledger: Ledger) -> None:
         self._problem, self._ledger, self.refuted = problem, ledger, False
         self._recent = deque[tuple[int, int, float]](maxlen=_RECENT)
+        # The widest gap that may be mere rounding at zero, until the problem's scale is known.
+        self._doubt = (0.0, 0, 0)
 
     def see(self, evaluation: Evaluation) -> None:
         """Compare an evaluation with the last few, and with the best."""
@@ -29,9 +31,9 @@ class Witness:
             others.append((mask := to_mask(best.decision), mask, best.fitness))
         for other, others_whole, theirs in others:
             if not other & ~whole and beats(theirs, fitness):
-                self._refute(other, whole)
+                self._weigh(theirs - fitness, other, whole)
             elif not own & ~others_whole and beats(fitness, theirs):
-                self._refute(own, others_whole)
+                self._weigh(fitness - theirs, own, others_whole)
         self._recent.append((own, whole, fitness))
 
     def cross_examine(self, covers: Covers) -> None:
@@ -40,7 +42,17 @@ class Witness:
             if known.status == "optimal" and (holding := covers.holding(known.decision)):
                 lowest = min(covers.numbers(holding).tolist(), key=covers.fitness.__getitem__)
                 if beats(known.fitness, covers.fitness[lowest]):
-                    self._refute(to_mask(known.decision), covers.masks[lowest])
+                    gap = known.fitness - covers.fitness[lowest]
+                    self._weigh(gap, to_mask(known.decision), covers.masks[lowest])
+        (gap, part, whole), best = self._doubt, self._ledger.best
+        if beats(gap, 0.0, best.fitness if best and best.feasible else 0.0):
+            self._refute(part, whole)
+
+    def _weigh(self, gap: float, part: int, whole: int) -> None:
+        if beats(gap, 0.0, scale=1.0):
+            self._refute(part, whole)
+        else:
+            self._doubt = max(self._doubt, (gap, part, whole))
 
     def _refute(self, part: int, whole: int) -> None:
         if not self.refuted:

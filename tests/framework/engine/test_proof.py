@@ -97,6 +97,20 @@ def test_a_counter_example_drops_the_proof(caplog):
     assert "not monotone" in caplog.text
 
 
+def test_rounding_at_zero_is_no_counter_example(caplog):
+    def damage(chosen):
+        return 50.0 * ({0, 1, 2} <= set(chosen)) + 1e-14 * (sum(chosen) % 3)
+
+    result = bl.solve(falsely_monotone(damage), Lazy(), seed=0, prove=True)
+    assert (result.value, result.proven, caplog.text) == (50, True, "")
+    assert not any(finding.fault for finding in check_problem(falsely_monotone(damage)))
+
+
+def test_a_counter_example_counts_however_small_the_problems_values():
+    problem = falsely_monotone(lambda chosen: 1e-12 * sum(chosen) if len(chosen) <= 3 else 0)
+    assert bl.solve(problem, Lazy(), seed=0, prove=True).bound is None
+
+
 @pytest.mark.parametrize(
     ("function", "fault"),
     [
