@@ -57,20 +57,23 @@ class Guided(Algorithm):
             elite = [_plain_swaps(climbed, search, patience.evaluations // 4)]
 
         for turn in count():
+            effort = self.effort
             # Suggestions may be dear, so they are drawn at ever longer intervals.
             is_due = turn in (0, 1, 4, 12, 36) or turn % 100 == 99
             if offered := suggested(search, self.suggest and is_due, most=1):
                 start = offered[0]
-            elif growing and rng.random() < (0.25 if moves.scored else 0.9):
+            elif growing and rng.random() < (0.25 if moves.scored else 0.98):
                 kept = _favourite(elite, search).decision if elite and rng.random() < 0.7 else ()
                 start = grow_and_shrink(kept, search)
+                if not moves.scored and elite and not start > elite[0]:
+                    effort = 0  # Blind swaps seldom better what shrinking has left.
             elif len(elite) < 3 or (draw := rng.random()) < 0.25:
                 start = moves.rebuild(search.evaluate(space.sample(rng)), share=1.0)
             elif draw < 0.55:
                 start = moves.recombine(_favourite(elite, search), _favourite(elite, search, 1))
             else:
                 start = moves.rebuild(_favourite(elite, search), share=rng.uniform(0.1, 0.7))
-            elite = _admit(elite, moves.climb(start, self.effort))
+            elite = _admit(elite, moves.climb(start, effort))
 
             if patience.is_spent(elite[0]):
                 # Scores can mislead, so the last word goes to plain swaps.
