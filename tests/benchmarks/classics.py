@@ -1,6 +1,5 @@
 """The default algorithm on the classic continuous problems, at several scales."""
 
-import os
 from statistics import median
 
 from harness import figure
@@ -10,7 +9,7 @@ import bilevel as bl
 from bilevel.problems.classic import INSTANCES, on_vectors
 from oracles import follower_optimum
 
-SEEDS = int(os.environ.get("SEEDS", 3))
+SEEDS = 5
 # The factors on the leader's objective and on the follower's.
 SCALES = [(1, 1), (1e-4, 1), (1e5, 1), (1, 1e-4), (1, 1e5)]
 
@@ -40,8 +39,7 @@ def run(name, seed, scales):
 
 def main(scalings=SCALES):
     for scales in scalings:
-        seeds = range(SEEDS if scales == (1, 1) else 1)
-        cases = [(name, seed, scales) for name in INSTANCES for seed in seeds]
+        cases = [(name, seed, scales) for name in INSTANCES for seed in range(SEEDS)]
         runs = list(get_reusable_executor().map(run, *zip(*cases, strict=True)))
         for (name, seed, _), (matches, _, result) in zip(cases, runs, strict=True):
             if not matches:
