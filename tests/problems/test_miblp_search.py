@@ -5,12 +5,13 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bilevel as bl
 from bilevel.kit import files
 from bilevel.problems.miblp import MIBLP
+from bilevel.problems.miblp.search.turns import Turns
 from oracles import integer_optimum
 from support import DATA
 
@@ -51,6 +52,44 @@ def test_the_value_and_the_bound_agree_with_enumeration(seed, pessimistic, max_e
     elif best is not None:
         assert result.bound is None or result.bound <= best + 1e-9
         assert result.value is None or result.value >= best - 1e-9
+
+
+def random_interdiction(seed):
+    """A packing, unless a weight is negative. The objectives are opposed for every other seed."""
+    rng, n = np.random.default_rng(seed), 4
+    profits, weights = rng.integers(-2, 9, n), rng.integers(-(seed % 3 == 0), 6, (2, n))
+    return {
+        "leader_x": (seed % 2 * rng.integers(0, 4, n)).tolist(),
+        "leader_y": (profits + seed % 2 * rng.integers(-3, 4, n)).tolist(),
+        "follower_y": (-profits).tolist(),
+        "follower_rows": (
+            np.vstack([2 * np.eye(n, dtype=int), 0 * weights]).tolist(),
+            np.vstack([np.eye(n, dtype=int), weights]).tolist(),
+            [2] * n + rng.integers(3, 12, 2).tolist(),
+        ),
+        "leader_rows": ([rng.integers(1, 5, n).tolist()], [[0] * n], [5]),
+        "x_bounds": (0, 1),
+        "y_bounds": (0, 2),
+        "x_integer": True,
+        "y_integer": True,
+    }
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.booleans())
+@example(78, False)  # An answer needs one of its blocked items here, so it is no packing.
+def test_the_master_alone_proves_an_interdiction(seed, pessimistic):
+    model = random_interdiction(seed)
+    problem = MIBLP.from_arrays(**model, pessimistic=pessimistic)
+
+    class MasterAlone(bl.Algorithm):
+        def run(self, search):
+            turns = Turns(search, problem.leader.model)
+            for _ in range(100):
+                turns._master_turn()
+
+    result = bl.solve(problem, MasterAlone(), seed=seed)
+    assert (result.value, result.proven) == (integer_optimum(model, pessimistic), True)
 
 
 # The leader minimises -x - 10y and the follower y: the example of Moore and Bard (1990), scaled up.

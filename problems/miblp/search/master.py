@@ -14,6 +14,7 @@ from scipy.sparse import block_array, coo_array, csr_array, diags_array, eye_arr
 
 from bilevel.plugin import Program
 
+from ..blocking import droppable
 from ..model import Floats, Model
 from ..ranges import implied_bounds, least_activity
 
@@ -25,10 +26,14 @@ _CLOSE = 1e-6
 
 
 class Cut(NamedTuple):
-    """Some form reaches its threshold, or else the follower's cost is at most `value`."""
+    """Some form reaches its threshold, or else the follower's cost is at most `value`.
+
+    With `slopes` it says more: that cost is at most `value + slopes @ x`, whatever x is.
+    """
 
     thresholds: Floats
     value: float
+    slopes: Floats | None = None
 
 
 class Outcome(NamedTuple):
@@ -100,7 +105,10 @@ class Master:
         self._leeway = _CLOSE * bool(model.follower_cost[~model.integer].any())
         self.step = None if model.cost[~model.integer].any() else whole_step(model.cost)
         widest = max((abs(self._forms) @ (upper - lower)).max(), _spread(model))
-        self.unbounded = False
+        self.unbounded, self._droppable = False, droppable(model)
+        # Where the cuts alone set the leader's cost, whole answers would only slow the solver.
+        cuts_decide = self._droppable is not None and model.opposed and not model.ties_matter
+        self._integer = model.integer & ~(own & cuts_decide)
         self.exact = bool(self._whole.all() and widest < _WIDEST)
 
     def _worst_answer(self) -> float:
@@ -119,7 +127,9 @@ class Master:
         thresholds = np.full(len(self._whole), np.inf)
         thresholds[: len(room)] = np.where(self._whole[: len(room)], np.floor(room), room) + 1
         value = self.follower_cost(answer)
-        return Cut(thresholds, value + self._leeway * (1 + abs(value)))
+        gains = (-self.model.follower_cost * answer).clip(0) / self.unit
+        slopes = None if self._droppable is None else self._droppable @ gains
+        return Cut(thresholds, value + self._leeway * (1 + abs(value)), slopes)
 
     def exclusion(self, x: Floats) -> Cut:
         """The cut that removes one decision alone."""
@@ -163,8 +173,14 @@ class Master:
         model, n = self.model, len(self.model.cost)
         lower, upper = box
         on_z, on_value, on_gates, floors = self._gate_rows(
-            cuts, lower[model.linking], upper[model.linking]
+            [cut for cut in cuts if cut.slopes is None], lower[model.linking], upper[model.linking]
         )
+        sloped = [cut for cut in cuts if cut.slopes is not None]
+        slopes = np.zeros((len(sloped), n))
+        slopes[:, model.linking] = np.reshape(
+            [cut.slopes for cut in sloped], (-1, len(model.linking))
+        )
+        floors = np.append(floors, [-cut.value for cut in sloped])
         scale, gates = (
             max(self.step or self._scale, np.abs(model.cost).max() / 1e6),
             on_gates.shape[1],
@@ -174,6 +190,7 @@ class Master:
             [model.matrix, None, None],
             [objectives, csr_array([[0.0], [-1.0]]), None],
             [on_z, on_value, on_gates],
+            [csr_array(slopes), csr_array(-np.ones((len(sloped), 1))), None],
         ]
         program = Program(
             np.append(model.cost / scale, np.zeros(1 + gates)),
@@ -188,7 +205,7 @@ class Master:
                 np.concatenate([lower, [-np.inf], np.zeros(gates)]),
                 np.concatenate([upper, [np.inf], np.ones(gates)]),
             ),
-            np.concatenate([model.integer, [False], np.ones(gates, bool)]),
+            np.concatenate([self._integer, [False], np.ones(gates, bool)]),
             **self._options | options,
         )
         status, size = program.solve(), model.matrix.nnz * np.mean(lower < upper) + on_gates.nnz
