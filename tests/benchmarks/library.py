@@ -1,9 +1,8 @@
-"""Mixed-integer instances of BilevelLib, with one core and 30 seconds each."""
+"""Mixed-integer instances of BilevelLib, with the default settings and 30 seconds each."""
 
 import time
 
 from harness import figure, have
-from loky import get_reusable_executor
 
 import bilevel as bl
 from support import DATA, table
@@ -12,15 +11,14 @@ from support import DATA, table
 def solve(path):
     began = time.perf_counter()
     problem = bl.load_problem("miblp", path)
-    return time.perf_counter() - began, bl.solve(problem, seed=1, max_seconds=30, jobs=1)
+    return time.perf_counter() - began, bl.solve(problem, seed=1, max_seconds=30)
 
 
 def main():
     if not have(DATA / "bilevellib/optima.csv"):
         return
     rows, hits, proven, passed, loads = table("bilevellib/optima.csv"), 0, 0, 0, []
-    pool = get_reusable_executor()
-    runs = pool.map(solve, [DATA / "bilevellib" / row["mps"] for row in rows])
+    runs = map(solve, [DATA / "bilevellib" / row["mps"] for row in rows])
     for row, (load, result) in zip(rows, runs, strict=True):
         best = float(row["leader_optimum"])
         slack = 1e-6 * max(1, abs(best))
@@ -34,6 +32,6 @@ def main():
     figure("  the slowest load, seconds", max(loads), at_most=5)
     if have(folder := DATA / "faults/miblp"):
         optima = {"K5030W07": 2270, "K5050W08": 7862}
-        runs = pool.map(solve, [folder / f"explicit_{name}.mps" for name in optima])
+        runs = map(solve, [folder / f"explicit_{name}.mps" for name in optima])
         for (name, best), (_, result) in zip(optima.items(), runs, strict=True):
             figure(f"{name} in rows (bound {result.bound})", result.value, best, best)
