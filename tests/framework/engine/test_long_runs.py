@@ -168,19 +168,26 @@ def test_a_killed_run_resumes_to_the_result_of_an_unbroken_one(cli, asked, folde
     assert all(map(json.loads, (folder / "log").read_text().splitlines()))
 
 
-def test_a_run_resumes_after_an_exception_and_goes_on_past_its_limit(tmp_path, monkeypatch):
+# The default may converge early with some seeds, so only random search runs with a drawn one.
+@pytest.mark.parametrize(("algorithm", "seed"), [(None, 1), ("random", None)])
+def test_a_run_resumes_after_an_exception_and_goes_on_past_its_limit(
+    tmp_path, monkeypatch, algorithm, seed
+):
+    def solve(max_evals, **options):
+        return bl.solve(wavy(), algorithm, max_evals=max_evals, **options)
+
     log = tmp_path / "log"
     monkeypatch.setenv("FAIL_AT", "40")
     with pytest.raises(ZeroDivisionError) as caught:
-        bl.solve(wavy(), max_evals=100, checkpoint=log)
+        solve(100, checkpoint=log, seed=seed)
     monkeypatch.delenv("FAIL_AT")
-    bl.solve(wavy(), max_evals=100, checkpoint=log)
+    solve(100, checkpoint=log)
     assert len(ASKED) == 60
-    longer = bl.solve(wavy(), max_evals=150, checkpoint=log)
+    longer = solve(150, checkpoint=log)
     assert len(ASKED) == 50
-    unbroken = bl.solve(wavy(), max_evals=150, seed=caught.value.result.seed)
+    unbroken = solve(150, seed=caught.value.result.seed)
     assert gist(longer) == gist(unbroken)
-    assert repr(bl.solve(wavy(), max_evals=150, checkpoint=log).response) == repr(unbroken.response)
+    assert repr(solve(150, checkpoint=log).response) == repr(unbroken.response)
 
 
 def test_a_searching_follower_resumes_with_its_memory(tmp_path, monkeypatch):
