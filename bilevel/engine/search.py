@@ -98,8 +98,7 @@ class Search:
         if known := run.ledger.get(decision):
             run.repeat(1)
             return known
-        (evaluation,) = run.asker.ask((decision,), hint)
-        return run.admit(evaluation)
+        return run.admit(run.asker.ask_one(decision, hint))
 
     def evaluate_many(
         self, decisions: Iterable[Iterable[Any]], hint: Any = None

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 Sense = Literal["min", "max"]
 Function = Callable[[Any, Any], Any]
 
+_PLAIN = (float, int, type(None))  # A follower's values that need no conversion.
 _UNSETTLED = (
     "The follower may have ties that matter to the leader, but its LinearProgram has no leader_c "
     "to settle them. Its answers count only as feasible."
@@ -276,7 +277,7 @@ class Problem:
             distance = response.violation if response.violation > 0 else math.inf
             return Evaluation(decision, response, status, violation=distance)
         leader, own = self.leader, response.value
-        if own is not None and type(own) is not float and status != "failed":
+        if type(own) not in _PLAIN and status != "failed":
             own = number(own, "A follower, as the value of its Response,", decision=decision)
         if status != "failed" and (own is None or math.isfinite(own)):
             if type(violation := leader.violation(decision, response)) is not float:

@@ -10,7 +10,7 @@ from ...model.response import Evaluation, Response
 from ...spaces import Decision
 from ..limits import Meter, seconds_left
 from .asker import Asker
-from .batches import Batches, blaming
+from .batches import Batches, blame, blaming
 from .copies import Copies
 
 
@@ -27,6 +27,18 @@ class Answering(Asker):
     def ask(self, decisions: Sequence[Decision], hint: Any = None) -> Iterator[Evaluation]:
         return self._ask(self._batches, decisions)
 
+    def ask_one(self, decision: Decision, hint: Any = None) -> Evaluation:
+        if self.log or not self.one_by_one:
+            return super().ask_one(decision, hint)
+        # For a cheap follower, slicing a batch of one would cost more than the answer.
+        problem = self.problem
+        try:
+            evaluation = problem.judge(decision, problem.follower.respond(decision))
+        except (Exception, KeyboardInterrupt) as error:
+            blame(error, problem, decision)
+            raise
+        return self._charged(evaluation)
+
     def probe(self, subsets: Sequence[Decision]) -> Iterator[Evaluation]:
         return self._ask(self._probes, subsets)
 
@@ -39,11 +51,14 @@ class Answering(Asker):
             part = decisions[start : (start := start + int(min(size, meter.room)))]
             responses = self._recalled(batches, part) if self.log else self._fresh(batches, part)
             for decision, response in zip(part, responses, strict=True):
-                evaluation = self.judge(decision, response)
-                if response.status == "failed":  # The follower may have given up for want of time.
-                    meter.check_clock()
-                meter.charge(response.evaluations)
-                yield evaluation
+                yield self._charged(self.judge(decision, response))
+
+    def _charged(self, evaluation: Evaluation) -> Evaluation:
+        response = evaluation.response
+        if response.status == "failed":  # The follower may have given up for want of time.
+            self.meter.check_clock()
+        self.meter.charge(response.evaluations)
+        return evaluation
 
     def _fresh(self, batches: Batches, decisions: Sequence[Decision]) -> Iterable[Response]:
         if self.copies and self.copies.usable:

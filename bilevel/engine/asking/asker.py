@@ -41,6 +41,11 @@ class Asker(ABC):
     def second_look(self, known: Evaluation) -> Evaluation:
         """Check an evaluation with all the follower's care, and return the one that stands."""
 
+    def ask_one(self, decision: Decision, hint: Any = None) -> Evaluation:
+        """Like `ask`, for a single decision."""
+        (evaluation,) = self.ask((decision,), hint)
+        return evaluation
+
     def probe(self, subsets: Sequence[Decision]) -> Iterator[Evaluation]:
         """Like `ask`, but the follower may answer roughly."""
         return self.ask(subsets)
