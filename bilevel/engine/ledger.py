@@ -44,10 +44,9 @@ class Ledger(dict[Decision, Evaluation]):
     def admit(self, evaluation: Evaluation) -> None:
         """Enter and count the first evaluation of a decision."""
         self._meter.evaluations += 1
+        self._meter.failed += evaluation.status == "failed"
         self.admitted += 1
-        if evaluation.status != "optimal":
-            self._meter.failed += evaluation.status == "failed"
-            self._tally(evaluation, 1)
+        self._tally(evaluation, 1)
         self[evaluation.decision] = evaluation
         if len(self) >= self._tidy_at:
             self._tidy()
