@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from .followers.several import Followers
     from .kit.errors import InputError
     from .kit.options import Within
-    from .model.problem import Attempt, Follower, Leader, Problem, SearchingFollower
+    from .model.follower import Attempt, Follower, SearchingFollower
+    from .model.leader import Leader
+    from .model.problem import Problem
     from .model.response import Evaluation, Response
     from .spaces import Allocation, Binary, Integer, Permutation, Product, Real, Space, Subset
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from ..model.problem import Problem, SearchingFollower
+from ..model.follower import SearchingFollower
+from ..model.problem import Problem
 from ..model.response import Evaluation
 from .ledger import Ledger
 

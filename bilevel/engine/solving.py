@@ -11,7 +11,8 @@ from typing import Any
 
 from ..kit.errors import InputError
 from ..kit.options import Count, Effort, Option
-from ..model.problem import Attempt, Problem, SearchingFollower
+from ..model.follower import Attempt, SearchingFollower
+from ..model.problem import Problem
 from ..model.response import Evaluation
 from ..spaces import Decision, Space
 from .algorithm import Algorithm, drive

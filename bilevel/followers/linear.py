@@ -15,8 +15,8 @@ from ..kit.plain_data import shown
 from ..kit.programs.exact import ExactProgram
 from ..kit.programs.highs import Bounds, Floats
 from ..kit.workers import PerThread
-from ..model.problem import Follower, Sense
-from ..model.response import Response, Tied, misfit
+from ..model.follower import Follower
+from ..model.response import Response, Sense, Tied, misfit
 from ..spaces import Decision
 
 

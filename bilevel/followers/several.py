@@ -9,8 +9,10 @@ import numpy as np
 
 from ..engine.asking.searching import derive_seed, follower_prefers
 from ..kit.errors import InputError
-from ..model.problem import Attempt, Follower, Leader, Problem, SearchingFollower, Sense
-from ..model.response import Evaluation, Response, Tied
+from ..model.follower import Attempt, Follower, SearchingFollower
+from ..model.leader import Leader
+from ..model.problem import Problem
+from ..model.response import Evaluation, Response, Sense, Tied
 from ..spaces import Decision
 
 _WORST_FIRST = ("failed", "infeasible", "feasible", "optimal")

@@ -1,27 +1,26 @@
-"""The interfaces of a bilevel problem."""
+"""A leader with its follower, and what an answer is worth."""
 
 import math
 import warnings
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..kit.errors import InputError
 from ..kit.plain_data import shown
 from ..spaces import Decision, Space, Subset
-from .response import Evaluation, Response, Tied, number
+from .follower import Follower
+from .leader import Leader
+from .response import Evaluation, Response, Sense, Tied, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..engine.algorithm import Algorithm
-    from ..engine.search import Search
 
-Sense = Literal["min", "max"]
 Function = Callable[[Any, Any], Any]
 
 _PLAIN = (float, int, type(None))  # A follower's values that need no conversion.
@@ -33,143 +32,6 @@ _UNTOLD = (
     "The problem is pessimistic, but its follower is never told so, and breaks its ties in its own "
     "way. If it already picks the tie that is worst for the leader, set its breaks_ties = True."
 )
-
-
-class Leader(ABC):
-    """The side that decides first.
-
-    Attributes:
-        space: Its possible decisions.
-        sense: Whether it minimises or maximises its value.
-    """
-
-    space: Space
-    sense: Sense = "min"
-
-    @abstractmethod
-    def value(self, decision: Decision, response: Response) -> Any:
-        """Return the leader's objective, a number, given the follower's answer."""
-
-    def violation(self, decision: Decision, response: Response) -> float:
-        """Return by how much the leader's constraints are broken; zero if they hold."""
-        return 0.0
-
-    def suggest(self, search: "Search") -> Iterable[Sequence[Any]]:
-        """Yield promising decisions, best first. They are drawn one at a time and repaired."""
-        return ()
-
-    def polish(self, start: Evaluation, search: "Search") -> Evaluation | None:
-        """Improve a decision by what the leader knows of its problem, evaluating through `search`.
-
-        Return the local optimum reached, or None if there is no such method or it got stuck.
-        """
-        return None
-
-    def onto_equalities(self, search: "Search") -> Callable[[Decision], Decision] | None:
-        """Return a function that brings a decision onto the leader's equalities, if it has any.
-
-        Each proposed decision goes through it first. It may evaluate through `search`.
-        """
-        return None
-
-
-class Follower(ABC):
-    """The side that answers.
-
-    Attributes:
-        sense: Whether it minimises or maximises its responses' value.
-        cost: A fixed, rough estimate of the seconds that one response takes.
-        threadsafe: Whether several threads may call `respond_many` at once.
-        breaks_ties: Whether it settles its ties as the problem says: for or against the leader.
-    """
-
-    sense: Sense = "min"
-    cost: float = 1e-3
-    threadsafe: bool = False
-    breaks_ties: bool = False
-
-    @abstractmethod
-    def respond(self, decision: Decision) -> Response:
-        """Return the best answer to a decision."""
-
-    def respond_many(self, decisions: Sequence[Decision]) -> list[Response]:
-        """Answer a batch, in order. Override it where that is faster than one by one."""
-        return [self.respond(decision) for decision in decisions]
-
-    def respond_roughly(self, subsets: Sequence[Decision]) -> list[Response]:
-        """Answer subsets that a search or a proof only probes. Override it to skip slow fallbacks.
-
-        An answer may be `failed`, or worse for the follower than `respond`'s, but never better.
-        """
-        return self.respond_many(subsets)
-
-    def verify(self, decision: Decision, response: Response) -> Response:
-        """Take a slower second look, and return the response that stands."""
-        return response
-
-    def prepare(self) -> None:  # noqa: B027
-        """Do one-off work, such as compiling, before the clock starts."""
-
-    def facing_leader(self, leader_sense: Sense, pessimistic: bool) -> "Follower":
-        """Return the follower for a problem, whose ties go by these. `Problem` calls it."""
-        return self
-
-
-@dataclass(frozen=True)
-class Attempt:
-    """What a follower that searches is told with a decision.
-
-    Attributes:
-        seed: Drawn from the run's seed, the decision and the attempt's number.
-        previous: The response that stands, on a second attempt.
-        hint: Whatever the algorithm passed, such as a warm start.
-        thorough: Whether this is a second look, which should spare no effort.
-        memory: The run's memory. Read it here; change it only in `remember`.
-        max_evals: The evaluations left. To give up for want of more, report one beyond them.
-        max_seconds: The time left. A response that comes later is discarded.
-        jobs: The threads that it may use.
-        problem: The problem being solved, whose leader settles ties.
-    """
-
-    seed: int = 0
-    previous: Response | None = None
-    hint: Any = None
-    thorough: bool = False
-    memory: Any = None
-    max_evals: float = math.inf
-    max_seconds: float = math.inf
-    jobs: int = 1
-    problem: "Problem | None" = None
-
-
-class SearchingFollower(Follower):
-    """A follower that is a search itself, so that another attempt may answer better.
-
-    Attributes:
-        reconsiders: Whether an attempt weighs `previous` itself, so that its answer always stands.
-    """
-
-    breaks_ties = True
-    reconsiders: bool = False
-
-    @abstractmethod
-    def attempt(self, decision: Decision, attempt: Attempt) -> Response:
-        """Search for an answer, as a pure function of the two arguments."""
-
-    def tie(self, value: float, memory: Any) -> float:
-        """Return how near to `value` another must be to count as equally good."""
-        return 1e-9 + 1e-12 * abs(value)
-
-    def new_memory(self) -> Any:
-        """Return the memory with which a run starts."""
-        return None
-
-    def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
-        """Update `attempt.memory` with an outcome. Calls come in the order of the decisions."""
-
-    def respond(self, decision: Decision) -> Response:
-        """Answer outside any run: one thorough attempt, with an empty memory."""
-        return self.attempt(decision, Attempt(thorough=True, memory=self.new_memory()))
 
 
 class Problem:

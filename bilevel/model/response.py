@@ -12,6 +12,7 @@ from ..kit.errors import InputError
 from ..kit.plain_data import shown
 from ..spaces import Decision
 
+Sense = Literal["min", "max"]
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
 _STATUSES = get_args(Status)
 

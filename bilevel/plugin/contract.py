@@ -18,7 +18,9 @@ from ..engine.search import Search
 from ..engine.solving import solve
 from ..kit.errors import InputError
 from ..kit.options import convert_all
-from ..model.problem import Follower, Leader, Problem, SearchingFollower
+from ..model.follower import Follower, SearchingFollower
+from ..model.leader import Leader
+from ..model.problem import Problem
 from ..model.response import Response
 from ..spaces import (
     Allocation,

@@ -1,6 +1,7 @@
 """Asking the follower, whether it answers or searches. Of the engine, it imports `limits` alone."""
 
-from ...model.problem import Problem, SearchingFollower
+from ...model.follower import SearchingFollower
+from ...model.problem import Problem
 from ..limits import Meter
 from .answering import Answering
 from .asker import Asker

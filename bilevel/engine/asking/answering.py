@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from ...model.problem import Follower, Problem
+from ...model.follower import Follower
+from ...model.problem import Problem
 from ...model.response import Evaluation, Response
 from ...spaces import Decision
 from ..limits import Meter, seconds_left

@@ -6,7 +6,8 @@ from contextvars import copy_context
 from time import perf_counter
 from typing import Any, TypeVar
 
-from ...model.problem import Follower, Problem
+from ...model.follower import Follower
+from ...model.problem import Problem
 from ...model.response import Response
 from ...spaces import Decision
 

@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 from ...kit.workers import PerThread
 from ...kit.workers.cluster import connect, count_threads
 from ...kit.workers.local import new_pool
-from ...model.problem import Follower, Problem, SearchingFollower
+from ...model.follower import Follower, SearchingFollower
+from ...model.problem import Problem
 from ...model.response import Response
 from ..limits import Meter, seconds_left, set_seconds_left
 from .batches import blame

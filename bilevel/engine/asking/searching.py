@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...model.problem import Attempt, Problem, SearchingFollower
+from ...model.follower import Attempt, SearchingFollower
+from ...model.problem import Problem
 from ...model.response import Evaluation, Response
 from ...spaces import Decision
 from ..limits import Meter

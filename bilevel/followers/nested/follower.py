@@ -11,8 +11,9 @@ from ...engine.algorithm import Algorithm
 from ...engine.registry import check_accepts, load_algorithm, registered
 from ...kit.errors import InputError, advice, listing
 from ...kit.options import Count, Option
-from ...model.problem import Attempt, Function, SearchingFollower, Sense
-from ...model.response import Evaluation, Response
+from ...model.follower import Attempt, SearchingFollower
+from ...model.problem import Function
+from ...model.response import Evaluation, Response, Sense
 from ...spaces import Box, Decision, Space
 from .descents import Descents
 from .functions import UNDEFINED, Constraints

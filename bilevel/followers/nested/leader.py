@@ -8,8 +8,9 @@ import numpy as np
 
 from ...engine.search import Search
 from ...kit.errors import InputError
-from ...model.problem import Function, Leader, Sense
-from ...model.response import Evaluation, Response, number
+from ...model.leader import Leader
+from ...model.problem import Function
+from ...model.response import Evaluation, Response, Sense, number
 from ...spaces import Box, Decision, Space
 from .functions import UNDEFINED, Constraints, vector
 from .local import Descent, Floats

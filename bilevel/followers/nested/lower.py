@@ -11,7 +11,9 @@ from ...engine.algorithm import Algorithm, drive
 from ...engine.limits import Limits
 from ...engine.search import Search
 from ...kit.errors import InputError
-from ...model.problem import Attempt, Follower, Leader, Problem
+from ...model.follower import Attempt, Follower
+from ...model.leader import Leader
+from ...model.problem import Problem
 from ...model.response import Response, number
 from ...spaces import Decision
 from .functions import UNDEFINED, vector

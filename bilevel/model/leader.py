@@ -1,0 +1,49 @@
+"""The side that decides first: the upper level."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ..spaces import Decision, Space
+from .response import Evaluation, Response, Sense
+
+if TYPE_CHECKING:
+    from ..engine.search import Search
+
+
+class Leader(ABC):
+    """The side that decides first.
+
+    Attributes:
+        space: Its possible decisions.
+        sense: Whether it minimises or maximises its value.
+    """
+
+    space: Space
+    sense: Sense = "min"
+
+    @abstractmethod
+    def value(self, decision: Decision, response: Response) -> Any:
+        """Return the leader's objective, a number, given the follower's answer."""
+
+    def violation(self, decision: Decision, response: Response) -> float:
+        """Return by how much the leader's constraints are broken; zero if they hold."""
+        return 0.0
+
+    def suggest(self, search: "Search") -> Iterable[Sequence[Any]]:
+        """Yield promising decisions, best first. They are drawn one at a time and repaired."""
+        return ()
+
+    def polish(self, start: Evaluation, search: "Search") -> Evaluation | None:
+        """Improve a decision by what the leader knows of its problem, evaluating through `search`.
+
+        Return the local optimum reached, or None if there is no such method or it got stuck.
+        """
+        return None
+
+    def onto_equalities(self, search: "Search") -> Callable[[Decision], Decision] | None:
+        """Return a function that brings a decision onto the leader's equalities, if it has any.
+
+        Each proposed decision goes through it first. It may evaluate through `search`.
+        """
+        return None
