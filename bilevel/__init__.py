@@ -10,10 +10,11 @@ __path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from .engine.algorithm import Algorithm
+    from .engine.evaluating import evaluate
     from .engine.registry import load_algorithm, load_problem
     from .engine.result import Interrupted, Result
     from .engine.search import Search
-    from .engine.solving import evaluate, solve
+    from .engine.solving import solve
     from .followers.linear import LinearFollower, LinearProgram
     from .followers.nested import NestedFollower, WarmStart
     from .followers.several import Followers
@@ -59,9 +60,10 @@ __all__ = [
 ]
 
 # Each of these imports only those before it, so that `bilevel --help` need not load NumPy.
-_MODULES = ["kit.errors", "kit.options", "spaces", "model.response", "model.problem"]
+_MODULES = ["kit.errors", "kit.options", "spaces"]
+_MODULES += [f"model.{name}" for name in ("response", "follower", "leader", "problem")]
 _MODULES += [f"engine.{name}" for name in ("result", "search", "algorithm", "registry", "solving")]
-_MODULES += [f"followers.{name}" for name in ("several", "nested", "linear")]
+_MODULES += ["engine.evaluating", *(f"followers.{n}" for n in ("several", "nested", "linear"))]
 
 if not TYPE_CHECKING:
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

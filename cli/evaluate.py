@@ -9,7 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from bilevel import Evaluation, InputError, Problem, Space
-from bilevel.engine.solving import count_jobs, evaluate_timed
+from bilevel.engine.evaluating import evaluate_timed
+from bilevel.engine.solving import count_jobs
 from bilevel.kit.errors import located
 from bilevel.kit.files import read_decisions
 from bilevel.kit.plotting import plot_to

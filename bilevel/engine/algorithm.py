@@ -62,4 +62,4 @@ def drive(algorithm: Algorithm, search: Search, restart: bool = False, share: fl
             if (search.evaluations, run.repeats) == before:
                 return "stalled"
     finally:
-        run.asker.close()
+        run.asker.sources.close()

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from ..model.follower import SearchingFollower
 from ..model.problem import Problem
 from ..model.response import Evaluation
 from .ledger import Ledger
@@ -35,6 +34,19 @@ def beats(fitness: float, other: float, scale: float = 0.0) -> bool:
     """Near zero, rounding comes from larger terms that cancelled; `scale` is their size."""
     noise = _ROUNDING * abs(scale)
     return fitness > other and not math.isclose(fitness, other, rel_tol=_ROUNDING, abs_tol=noise)
+
+
+def supports_bound(problem: Problem, found: Evaluation) -> bool:
+    """The one rule for claims: whether the leader can get no more from a decision than was found.
+
+    That takes an exact answer with no open tie, even to call a decision infeasible. In a zero-sum
+    problem, any answer of the follower's will do for the value, since a better one only hurts.
+    """
+    if found.status == "failed":
+        return False
+    if problem.zero_sum and found.response.status != "infeasible":
+        return found.feasible or not found.open_tie
+    return found.exact and not found.open_tie
 
 
 class Claims:
@@ -83,7 +95,7 @@ class Claims:
         ]
         if not verified and beats(best, self.ceiling):
             bounds = []  # Either the bound or the value is wrong, and nothing says which.
-        bounds += self.by_enumeration(answer, stop)
+        bounds += self.by_enumeration(stop)
         bound = min(bounds, key=lambda b: (b.fitness, len(b.assumes)), default=Bound(math.inf))
         assumes = [*problem.assumes, *bound.assumes]
         if bounds and problem.pessimistic and not problem.follower.breaks_ties:
@@ -96,14 +108,9 @@ class Claims:
             assumes=assumes,
         )
 
-    def by_enumeration(self, answer: Evaluation | None, stop: str) -> list[Bound]:
+    def by_enumeration(self, stop: str) -> list[Bound]:
         problem, ledger = self._problem, self._ledger
-        if ledger.failures or not self._covered(stop):
-            return []
-        # A search that finds no answer has not shown that there is none.
-        if answer is None and isinstance(problem.follower, SearchingFollower):
-            return []
-        if ledger.inexact and not problem.zero_sum:
+        if ledger.doubts or (ledger.overturned and not problem.zero_sum) or not self._covered(stop):
             return []
         return [Bound(ledger.highest())]
 

@@ -3,7 +3,7 @@
 import gc
 import heapq
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import islice
 from operator import attrgetter
 from sys import getsizeof
@@ -28,16 +28,17 @@ class Ledger(dict[Decision, Evaluation]):
         whole: Whether it has forgotten nothing.
         history: Each change of the best value.
         admitted: The evaluations entered, forgotten ones included.
-        failures: Those that stand as failed.
-        inexact: Those on which the follower may have a better answer.
+        doubts: Those on which no bound can rest, as `is_sound` says.
+        overturned: Those that were called optimal, and then changed. Others may be wrong as well.
     """
 
-    def __init__(self, meter: Meter) -> None:
+    def __init__(self, meter: Meter, is_sound: Callable[[Evaluation], bool]) -> None:
         super().__init__()
         self.whole = True
         self.best: Evaluation | None = None
         self.history: list[Change] = []
-        self.admitted = self.failures = self.inexact = 0
+        self.admitted = self.doubts = self.overturned = 0
+        self._is_sound = is_sound
         self._forgotten = -math.inf
         self._meter, self._tidy_at, self._entry_bytes = meter, 16, 0
 
@@ -46,26 +47,19 @@ class Ledger(dict[Decision, Evaluation]):
         self._meter.evaluations += 1
         self._meter.failed += evaluation.status == "failed"
         self.admitted += 1
-        self._tally(evaluation, 1)
+        if evaluation.status != "optimal":
+            self.doubts += not self._is_sound(evaluation)
         self[evaluation.decision] = evaluation
         if len(self) >= self._tidy_at:
             self._tidy()
         if self.best is None or evaluation > self.best:
             self.crown(evaluation)
 
-    def _tally(self, evaluation: Evaluation, times: int) -> None:
-        if evaluation.status != "optimal":
-            self.failures += times * (evaluation.status == "failed")
-            self.inexact += times * (evaluation.response.status == "feasible")
-
     def correct(self, old: Evaluation, new: Evaluation) -> Evaluation:
         """Put a later evaluation of a decision in place of an earlier one."""
-        self._tally(old, -1)
-        self._tally(new, 1)
+        self.doubts += self._is_sound(old) - self._is_sound(new)
+        self.overturned += old.status == "optimal" and not math.isclose(old.fitness, new.fitness)
         self[new.decision] = new
-        # If an answer that was called optimal is overturned, others may be wrong as well.
-        if old.status == "optimal" and not math.isclose(old.fitness, new.fitness):
-            self.inexact += 1
         return new
 
     def replace(self, old: Evaluation, new: Evaluation) -> Evaluation:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from ..model.problem import Problem
+from ..model.question import Effort
 from ..model.response import Evaluation
 from ..spaces import Decision
-from .asking import make_asker
-from .claim import Claims, beats
+from .asking import Asker
+from .claim import Claims, beats, supports_bound
 from .ledger import Ledger
 from .limits import Limits, Meter
 from .proof.witness import Witness
@@ -34,8 +36,8 @@ class Run:
     ) -> None:
         self.problem = problem
         self.meter = Meter(limits, tick)
-        self.ledger = Ledger(self.meter)
-        self.asker = make_asker(problem, self.meter, jobs, seed)
+        self.ledger = Ledger(self.meter, partial(supports_bound, problem))
+        self.asker = Asker(problem, self.meter, jobs, seed)
         self.second_look = SecondLook(self.asker, self.ledger)
         self.claims = Claims(problem, self.ledger)
         self.witness = Witness(problem, self.ledger)
@@ -53,7 +55,7 @@ class Run:
         """Evaluate subsets, perhaps roughly. They count, but never enter the ledger."""
         meter = self.meter
         meter.check_clock()
-        for evaluation in self.asker.probe(subsets):
+        for evaluation in self.asker.ask(subsets, effort=Effort.PROBE):
             self.witness.see(evaluation)
             meter.evaluations += 1
             self.repeats = 0

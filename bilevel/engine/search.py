@@ -105,7 +105,7 @@ class Search:
     ) -> list[Evaluation]:
         """Evaluate decisions as a batch, which threads or processes can share."""
         run = self.run
-        if run.asker.one_by_one:
+        if run.asker.sources.one_by_one:
             return [self.evaluate(decision, hint) for decision in decisions]
         wanted = [self._canonical(decision) for decision in decisions]
         found: dict[Decision, Any] = {decision: run.ledger.get(decision) for decision in wanted}
@@ -136,13 +136,9 @@ class Search:
         An exact follower is not asked again, nor is any after its second look at the decision.
         """
         run, known = self.run, self.evaluate(decision, hint)
-        checked = run.second_look.done
-        if known.decision in checked:
+        if known.decision in run.second_look.done or not run.asker.respondent.searches:
             return known
-        if (standing := run.asker.retry(known, hint, thorough)) is None:
-            return known
-        if thorough:
-            checked.add(known.decision)
+        standing = run.second_look.take(known, hint) if thorough else run.asker.retry(known, hint)
         return run.check_ends(run.ledger.replace(known, standing))
 
     def suggestions(self) -> Iterator[Decision]:

@@ -1,5 +1,7 @@
 """The second look: a weak follower flatters the leader, so no answer stands unchecked."""
 
+from typing import Any
+
 from ..model.response import Evaluation
 from ..spaces import Decision
 from .asking import Asker
@@ -11,17 +13,24 @@ _RUNNERS_UP_SECONDS = 10.0
 
 
 class SecondLook:
-    """Checks each decision at most once. `done` holds those that have had their look."""
+    """Checks each decision at most once.
+
+    Attributes:
+        done: The decisions that have been put to the follower, and whether that verified each.
+    """
 
     def __init__(self, asker: Asker, ledger: Ledger) -> None:
         self._asker, self._ledger = asker, ledger
-        self.done: set[Decision] = set()
+        self.done: dict[Decision, bool] = {}
+
+    def take(self, known: Evaluation, hint: Any = None) -> Evaluation:
+        checked, self.done[known.decision] = self._asker.second_look(known, hint)
+        return checked
 
     def check(self, known: Evaluation) -> Evaluation:
         if known.decision in self.done:
             return known
-        checked = self._asker.second_look(known)
-        self.done.add(known.decision)
+        checked = self.take(known)
         self._asker.meter.failed += checked.status == "failed"
         return checked
 
@@ -38,7 +47,7 @@ class SecondLook:
                 if answer and (answer >= known or looks >= most or not seconds_left()):
                     break
                 if answer:  # With all that the follower has learnt, a quick try may disprove it.
-                    known = ledger.correct(known, asker.retry(known, None) or known)
+                    known = ledger.correct(known, asker.retry(known))
                     if answer >= known:
                         continue
                 checked = ledger.correct(known, self.check(known))

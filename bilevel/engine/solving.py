@@ -1,22 +1,18 @@
-"""Run an algorithm on a problem, or evaluate given decisions."""
+"""Run an algorithm on a problem."""
 
 import os
 import secrets
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 from ..kit.errors import InputError
 from ..kit.options import Count, Effort, Option
-from ..model.follower import Attempt, SearchingFollower
 from ..model.problem import Problem
-from ..model.response import Evaluation
-from ..spaces import Decision, Space
+from ..spaces import Space
 from .algorithm import Algorithm, drive
-from .asking.batches import Batches
 from .asking.copies import Copies
 from .checkpoint import Checkpoint
 from .limits import Limits
@@ -89,7 +85,6 @@ def solve(
             seed = stack.enter_context(closing(log)).seed
         seed = drawn if seed is None else seed
         search = Search(problem, seed, limits, jobs=jobs, watch=watch)
-        search.run.asker.log = log
         if scheduler or int(processes or 1) > 1:  # Before the follower holds any solver's state.
             copies = Copies(problem, processes and int(processes), scheduler)
             stack.enter_context(closing(copies))
@@ -98,7 +93,7 @@ def solve(
         request = Request(search, method, prove, certificate)
         if copies:
             copies.wait_until_ready()
-            search.run.asker.use(copies)
+        search.run.asker.sources.use(log, copies)
         fault: BaseException | None = None
         try:
             stop = drive(method, search, restart, request.share)
@@ -140,6 +135,7 @@ def _conclude(
             details = problem.details(answer) if answer else {}
         except Exception as error:
             fault = fault or error
+    verify = verify and (answer is None or run.second_look.done.get(answer.decision, False))
     if fault:
         stop = "interrupted" if isinstance(fault, KeyboardInterrupt) else "error"
     result = Result(
@@ -182,36 +178,3 @@ def count_jobs(jobs: int | None) -> int:
         return int(Option("jobs", Count).convert(jobs))
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
-def evaluate(
-    problem: Problem, decision: str | Iterable[Any], *, verify: bool = False
-) -> Evaluation:
-    """Evaluate one decision, given as text or in Python's form. A subset may have any size."""
-    space = problem.leader.space
-    chosen = space.parse(decision) if isinstance(decision, str) else space.canonical(decision)
-    return next(evaluate_timed(problem, [chosen], verify, count_jobs(None)))[0]
-
-
-def evaluate_timed(
-    problem: Problem, decisions: Sequence[Decision], verify: bool, jobs: int
-) -> Iterator[tuple[Evaluation, float]]:
-    """Yield each decision's evaluation, in order, with its share of the time that it took."""
-    follower, batches = problem.follower, Batches(problem, jobs)
-    follower.prepare()
-    try:
-        start = 0
-        while part := decisions[start : (start := start + batches.size)]:
-            began = perf_counter()
-            if isinstance(follower, SearchingFollower):
-                memory = follower.new_memory()
-                attempt = Attempt(thorough=True, memory=memory, jobs=jobs, problem=problem)
-                responses = [follower.attempt(decision, attempt) for decision in part]
-            else:
-                responses = batches.respond(part)
-            seconds = (perf_counter() - began) / len(part)
-            for decision, response in zip(part, responses, strict=True):
-                checked = follower.verify(decision, response) if verify else response
-                yield problem.judge(decision, checked), seconds
-    finally:
-        batches.close()

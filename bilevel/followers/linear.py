@@ -16,7 +16,7 @@ from ..kit.programs.exact import ExactProgram
 from ..kit.programs.highs import Bounds, Floats
 from ..kit.workers import PerThread
 from ..model.follower import Follower
-from ..model.response import Response, Sense, Tied, misfit
+from ..model.response import Response, Sense, Tied, Ties, misfit
 from ..spaces import Decision
 
 
@@ -121,7 +121,7 @@ class LinearFollower(Follower):
             )
         if found != "optimal":
             return Response(status="infeasible" if found == "infeasible" else "failed")
-        is_tied = not program.unique
+        is_tied, dual_ties = not program.unique, not program.unique_duals
         if is_tied and arrays.wish is not None and not self._settle_ties(program, arrays.wish):
             return Response(status="failed")
         y, duals = program.x, self._sign * program.duals + 0.0
@@ -131,7 +131,8 @@ class LinearFollower(Follower):
             "duals_ub": duals[: arrays.inequalities],
             "duals_eq": duals[arrays.inequalities :],
         }
-        return (Tied if is_tied and arrays.wish is None else Response)(y, value, details=details)
+        ties: Ties = "absent" if not is_tied else "open" if arrays.wish is None else "weighed"
+        return Tied(y, value, details=details, ties=ties, dual_ties=dual_ties)
 
     def _settle_ties(self, program: ExactProgram, wish: Floats) -> bool:
         """Move a solved program to the optimum that the problem would choose, if HiGHS can."""

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.asking.searching import derive_seed, follower_prefers
 from ..kit.errors import InputError
-from ..model.follower import Attempt, Follower, SearchingFollower
+from ..kit.seeds import derive_seed
+from ..model.follower import Attempt, Follower
 from ..model.leader import Leader
 from ..model.problem import Problem
+from ..model.question import Effort, Hooks, Question, Respondent, adapt, later_stands, overrides
 from ..model.response import Evaluation, Response, Sense, Tied
+from ..model.ties import may_be_tied, parts_of, reopened
 from ..spaces import Decision
 
 _WORST_FIRST = ("failed", "infeasible", "feasible", "optimal")
@@ -27,14 +29,7 @@ class Followers(Follower):
 
     followers: tuple[Follower, ...] = ()
 
-    def __new__(cls, followers: Any = (), *_: Any, **__: Any) -> "Followers":
-        members = tuple(followers) if cls is Followers else ()
-        searching = any(isinstance(member, SearchingFollower) for member in members)
-        made: Followers = object.__new__(_Searching if searching else cls)
-        made.followers = members
-        return made
-
-    def __init__(self, followers: Iterable[Follower]) -> None:
+    def __init__(self, followers: Iterable[Follower] = ()) -> None:
         self.followers = members = self.followers or tuple(followers)
         if not members or not all(isinstance(member, Follower) for member in members):
             raise InputError("Followers needs a list of one or more followers.")
@@ -55,105 +50,174 @@ class Followers(Follower):
         self.cost += sum(member.cost for member in self.followers) - before
 
     def respond(self, decision: Decision) -> Response:
-        return self._joined([member.respond(decision) for member in self.followers])
+        return _joined([member.respond(decision) for member in self.followers])
 
     def respond_many(self, decisions: Sequence[Decision]) -> list[Response]:
         answers = [member.respond_many(decisions) for member in self.followers]
-        return [self._joined(parts) for parts in zip(*answers, strict=True)]
+        return list(map(_joined, zip(*answers, strict=True)))
 
     def verify(self, decision: Decision, response: Response) -> Response:
         pairs = zip(self.followers, response.decision, strict=True)
-        return self._joined([member.verify(decision, part) for member, part in pairs])
+        return _joined([member.verify(decision, part) for member, part in pairs])
 
-    def _joined(self, parts: Sequence[Response]) -> Response:
-        for part in parts:
-            if not isinstance(part, Response):
-                raise TypeError(f"A follower returns a bilevel.Response, not {part!r}.")
-        status = min((part.status for part in parts), key=_WORST_FIRST.index)
-        values = [part.value for part in parts if part.value is not None]
-        if status in ("optimal", "feasible") and not np.isfinite(values).all():
-            status = "failed"
-        distances = [part.violation for part in parts if part.status == "infeasible"]
-        scores = [part.scores for part in parts if part.scores is not None]
-        uses = [part.uses for part in parts if part.uses is not None]
-        is_tied = status == "optimal" and any(isinstance(part, Tied) for part in parts)
-        return (Tied if is_tied else Response)(
-            tuple(parts),
-            sum(values) if len(values) == len(parts) else None,
-            status,
-            {
-                f"follower_{i}": part.details
-                for i, part in enumerate(parts, start=1)
-                if part.details
-            },
-            np.array(scores).sum(axis=0) if scores else None,
-            sum(part.evaluations for part in parts),
-            sum(distances) if all(distances) else 0.0,
-            set().union(*uses) if len(uses) == len(parts) else None,
-        )
+    def _respondent(self) -> Respondent:
+        hooks = ("respond_many", "respond_roughly", "verify")
+        is_own = any(overrides(self, Followers, hook) for hook in hooks)
+        return _OwnHooks(self) if is_own else _Crowd(self.followers)
 
 
-class _Searching(Followers, SearchingFollower):
-    """Some of them search. Each keeps its own memory, and its own better answer."""
+class _OwnHooks(Hooks):
+    """A subclass that answers in its own way is asked as any user's follower is."""
 
-    reconsiders = True
+    def __init__(self, crowd: Followers) -> None:
+        super().__init__(crowd)
+        self._crowd, self._verifies = _Crowd(crowd.followers), overrides(crowd, Followers, "verify")
 
-    def new_memory(self) -> list[Any]:
-        return [
-            m.new_memory() if isinstance(m, SearchingFollower) else None for m in self.followers
+    def is_exact(self, response: Response) -> bool:
+        if response.status == "infeasible" and parts_of(response):
+            return self._crowd.is_exact(response)
+        return super().is_exact(response)
+
+    def can_check(self, response: Response) -> bool:
+        return self._verifies or self._crowd.can_check(response)
+
+
+def _joined(parts: Sequence[Response]) -> Response:
+    for part in parts:
+        if not isinstance(part, Response):
+            raise TypeError(f"A follower returns a bilevel.Response, not {part!r}.")
+    status = min((part.status for part in parts), key=_WORST_FIRST.index)
+    values = [part.value for part in parts if part.value is not None]
+    if status in ("optimal", "feasible") and not np.isfinite(values).all():
+        status = "failed"
+    distances = [part.violation for part in parts if part.status == "infeasible"]
+    scores = [part.scores for part in parts if part.scores is not None]
+    uses = [part.uses for part in parts if part.uses is not None]
+    return (Tied if any(isinstance(part, Tied) for part in parts) else Response)(
+        tuple(parts),
+        sum(values) if len(values) == len(parts) else None,
+        status,
+        {f"follower_{i}": part.details for i, part in enumerate(parts, start=1) if part.details},
+        np.array(scores).sum(axis=0) if scores else None,
+        sum(part.evaluations for part in parts),
+        sum(distances) if all(distances) else 0.0,
+        set().union(*uses) if len(uses) == len(parts) else None,
+    )
+
+
+class _Crowd(Respondent):
+    """Puts each question to every member. Each keeps its own memory, and its own better answer."""
+
+    def __init__(self, followers: Sequence[Follower]) -> None:
+        self._followers, self._members = followers, list(map(adapt, followers))
+        self.searches = any(member.searches for member in self._members)
+        self.batched = not self.searches
+
+    def answer(self, questions: Sequence[Question]) -> list[Response]:
+        if self.searches:
+            return list(map(self._search, questions))
+        answers = [
+            member.answer([self._share(question, place) for question in questions])
+            for place, member in enumerate(self._members)
         ]
+        return list(map(_joined, zip(*answers, strict=True)))
 
-    def attempt(self, decision: Decision, attempt: Attempt) -> Response:
-        known = attempt.previous.decision if attempt.previous else [None] * len(self.followers)
-        parts, effort = list[Any](known), 0
-        for place, member in enumerate(self.followers):
-            old = parts[place]
-            if isinstance(member, SearchingFollower):
-                own = self._share(attempt, place)
-                # Ties can be judged only beside the others' answers.
-                if attempt.problem and all(part and part.decision is not None for part in parts):
-                    view = _View(attempt.problem.leader, self, parts, place)
-                    pessimistic = attempt.problem.pessimistic
-                    own = replace(own, problem=Problem(view, member, pessimistic=pessimistic))
-                new = member.attempt(decision, replace(own, max_evals=attempt.max_evals - effort))
-                replaces = not old or follower_prefers(member, new, old, own.memory)
-                if replaces is None and (seen := own.problem):
-                    later, earlier = seen.judge(decision, new), seen.judge(decision, old)
-                    replaces = earlier >= later if seen.pessimistic else later >= earlier
-                parts[place] = new if replaces else old
-            elif attempt.thorough or not old:
-                new = old or member.respond(decision)
-                parts[place] = new = member.verify(decision, new) if attempt.thorough else new
-            else:
+    def _share(self, question: Question, place: int) -> Question:
+        attempt = question.attempt
+        if not (self.searches or attempt.previous):
+            return question
+        return question._replace(attempt=_part_of(attempt, place))
+
+    def _search(self, question: Question) -> Response:
+        """A member can settle its ties only beside the others' answers. So those that search come
+        last, and one that had to go without them is asked again."""
+        members, previous = self._members, question.attempt.previous
+        parts: list[Any] = list(previous.decision) if previous else [None] * len(members)
+        thorough, effort = question.effort is Effort.THOROUGH, 0
+        turns = sorted(range(len(members)), key=lambda place: members[place].searches)
+        for turn, place in enumerate(turns):
+            member, old, own = members[place], parts[place], self._share(question, place)
+            if old and not (member.searches or thorough):
                 continue
+            view = self._view(question.attempt.problem, parts, place) if member.searches else None
+            left = question.attempt.max_evals - effort
+            attempt = replace(own.attempt, previous=old, max_evals=left, problem=view)
+            (new,) = member.answer([own._replace(attempt=attempt)])
             effort += new.evaluations
-        return replace(self._joined(parts), evaluations=effort)
+            if new.status == "failed" or not old or self._replaces(new, old, own, place, view):
+                parts[place] = new
+            is_blind = member.searches and not view and question.attempt.problem
+            if is_blind and turn < len(members) and (thorough or _may_have_equals(new)):
+                turns.append(place)
+        if sum(map(may_be_tied, parts)) > 1:  # The best of each in turn is not the best of all.
+            parts = list(map(reopened, parts))
+        return replace(_joined(parts), evaluations=effort)
 
-    def _share(self, attempt: Attempt, place: int) -> Attempt:
-        return replace(
-            attempt,
-            seed=derive_seed(attempt.seed, place),
-            previous=attempt.previous and attempt.previous.decision[place],
-            hint=None,
-            memory=attempt.memory[place],
-            problem=None,
-        )
+    def _view(self, problem: Problem | None, parts: list[Any], place: int) -> Problem | None:
+        others = parts[:place] + parts[place + 1 :]
+        if not problem or not all(p and p.status in ("optimal", "feasible") for p in others):
+            return None
+        leader = _View(problem.leader, parts, place)
+        return Problem(leader, self._followers[place], pessimistic=problem.pessimistic)
+
+    def _replaces(
+        self, new: Response, old: Response, question: Question, place: int, view: Problem | None
+    ) -> bool:
+        verdict = self._members[place].prefers(new, old, question.attempt.memory)
+        if verdict is not None or view is None:
+            return bool(verdict)
+        later, earlier = (view.judge(question.decision, part) for part in (new, old))
+        return later_stands(None, later, earlier, view.pessimistic)
+
+    def is_exact(self, response: Response) -> bool:
+        pairs = list(zip(self._members, response.decision, strict=True))
+        if response.status == "infeasible":
+            return any(part.status == "infeasible" and m.is_exact(part) for m, part in pairs)
+        return all(member.is_exact(part) for member, part in pairs)
+
+    def can_check(self, response: Response) -> bool:
+        pairs = zip(self._members, response.decision, strict=True)
+        return all(member.is_exact(part) or member.can_check(part) for member, part in pairs)
+
+    def new_memory(self) -> list[Any] | None:
+        return [member.new_memory() for member in self._members] if self.searches else None
 
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
         for place, part in enumerate(evaluation.response.decision):
-            if isinstance(member := self.followers[place], SearchingFollower):
-                member.remember(self._share(attempt, place), replace(evaluation, response=part))
+            self._members[place].remember(
+                _part_of(attempt, place), replace(evaluation, response=part)
+            )
+
+    def prefers(self, new: Response, old: Response, memory: Any) -> bool:
+        return new.status != "failed" or old.status == "failed"
+
+
+def _part_of(attempt: Attempt, place: int) -> Attempt:
+    return replace(
+        attempt,
+        seed=derive_seed(attempt.seed, place),
+        previous=attempt.previous and attempt.previous.decision[place],
+        hint=None,
+        memory=attempt.memory and attempt.memory[place],
+        problem=None,
+    )
+
+
+def _may_have_equals(response: Response) -> bool:
+    """Whether an exact answer, on which a bound may rest, could have been another."""
+    is_unique = isinstance(response, Tied) and not may_be_tied(response)
+    return response.status == "optimal" and not is_unique
 
 
 class _View(Leader):
     """The leader as one follower sees it, with the others' answers held."""
 
-    def __init__(self, leader: Leader, whole: Followers, parts: list[Response], place: int) -> None:
+    def __init__(self, leader: Leader, parts: list[Response], place: int) -> None:
         self.space, self.sense, self._leader = leader.space, leader.sense, leader
-        self._whole, self._before, self._after = whole, parts[:place], parts[place + 1 :]
+        self._before, self._after = parts[:place], parts[place + 1 :]
 
     def _with(self, part: Response) -> Response:
-        return self._whole._joined([*self._before, part, *self._after])
+        return _joined([*self._before, part, *self._after])
 
     def value(self, decision: Decision, response: Response) -> Any:
         return self._leader.value(decision, self._with(response))

@@ -19,7 +19,7 @@ class Follower(ABC):
     Attributes:
         sense: Whether it minimises or maximises its responses' value.
         cost: A fixed, rough estimate of the seconds that one response takes.
-        threadsafe: Whether several threads may call `respond_many` at once.
+        threadsafe: Whether several threads may call `respond_many`, or `attempt`, at once.
         breaks_ties: Whether it settles its ties as the problem says: for or against the leader.
     """
 

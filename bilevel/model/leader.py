@@ -1,11 +1,12 @@
 """The side that decides first: the upper level."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..spaces import Decision, Space
-from .response import Evaluation, Response, Sense
+from .response import Evaluation, Response, Sense, number
 
 if TYPE_CHECKING:
     from ..engine.search import Search
@@ -47,3 +48,16 @@ class Leader(ABC):
         Each proposed decision goes through it first. It may evaluate through `search`.
         """
         return None
+
+    def _appraise(
+        self, decision: Decision, for_constraints: Response, for_objective: Response
+    ) -> tuple[float, float]:
+        """Return the violation, and the value if there is none. Both responses are the same
+        answer, but may be watched apart."""
+        if type(violation := self.violation(decision, for_constraints)) is not float:
+            violation = number(violation, "The leader's violation()", decision=decision)
+        if violation > 0:
+            return violation, math.nan
+        if type(value := self.value(decision, for_objective)) is not float:
+            value = number(value, "The leader's value()", decision=decision)
+        return violation, value

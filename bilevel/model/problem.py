@@ -3,18 +3,16 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from ..kit.errors import InputError
 from ..kit.plain_data import shown
 from ..spaces import Decision, Space, Subset
 from .follower import Follower
 from .leader import Leader
-from .response import Evaluation, Response, Sense, Tied, number
+from .response import Evaluation, Response, Sense, number
+from .ties import Watched, may_be_open, open_tie
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,10 +22,6 @@ if TYPE_CHECKING:
 Function = Callable[[Any, Any], Any]
 
 _PLAIN = (float, int, type(None))  # A follower's values that need no conversion.
-_UNSETTLED = (
-    "The follower may have ties that matter to the leader, but its LinearProgram has no leader_c "
-    "to settle them. Its answers count only as feasible."
-)
 _UNTOLD = (
     "The problem is pessimistic, but its follower is never told so, and breaks its ties in its own "
     "way. If it already picks the tie that is worst for the leader, set its breaks_ties = True."
@@ -131,40 +125,47 @@ class Problem:
         """Work out what a response is worth to the leader. A failure is worth nothing."""
         if not isinstance(response, Response):
             raise TypeError(f"A follower returns a bilevel.Response, not {response!r}.")
-        if type(response) is Tied and not self.zero_sum and self._minds_ties(decision, response):
-            warnings.warn(_UNSETTLED, stacklevel=1)
-            response = replace(response, status="feasible")
-        status = response.status
+        status, own = response.status, response.value
         if status == "infeasible":
             distance = response.violation if response.violation > 0 else math.inf
             return Evaluation(decision, response, status, violation=distance)
-        leader, own = self.leader, response.value
         if type(own) not in _PLAIN and status != "failed":
             own = number(own, "A follower, as the value of its Response,", decision=decision)
-        if status != "failed" and (own is None or math.isfinite(own)):
-            if type(violation := leader.violation(decision, response)) is not float:
-                violation = number(violation, "The leader's violation()", decision=decision)
-            if violation > 0:
-                return Evaluation(decision, response, "infeasible", violation=violation)
-            if type(value := leader.value(decision, response)) is not float:
-                value = number(value, "The leader's value()", decision=decision)
-            if math.isfinite(value) and violation <= 0:
-                fitness = value if leader.sense == "max" else -value
-                return Evaluation(decision, response, status, value + 0.0, fitness, 0.0)
-        return Evaluation(decision, response, "failed")
+        if status == "failed" or not (own is None or math.isfinite(own)):
+            return Evaluation(decision, response, "failed", exact=False)
+        leader, exact, is_open = self.leader, status == "optimal", False
+        if type(response) is not Response and exact and may_be_open(response):
+            violation, value, is_open = self._appraise_watched(decision, response)
+        else:
+            violation, value = leader._appraise(decision, response, response)
+        if violation > 0:
+            if self.zero_sum and not exact:  # A better answer might keep the constraints.
+                leader.violation(decision, Watched(response, read := set[str]()))
+                is_open = bool(read)
+            return Evaluation(
+                decision, response, "infeasible", None, -math.inf, violation, exact, is_open
+            )
+        if not (math.isfinite(value) and violation <= 0):
+            return Evaluation(decision, response, "failed", exact=False)
+        fitness, status = (
+            value if leader.sense == "max" else -value,
+            "feasible" if is_open else status,
+        )
+        return Evaluation(decision, response, status, value + 0.0, fitness, 0.0, exact, is_open)
 
-    def _minds_ties(self, decision: Decision, tied: Tied) -> bool:
-        """Whether the leader looks at the follower's answer, and not only at its value."""
-        leader = self.leader
-        try:
-            with np.errstate(all="ignore"):
-                seen = {
-                    (float(leader.value(decision, r)), float(leader.violation(decision, r)))
-                    for r in (tied, tied.with_other(math.nan), tied.with_other(math.inf))
-                }
-        except Exception:
-            return True
-        return len(seen) > 1
+    def _appraise_watched(
+        self, decision: Decision, response: Response
+    ) -> tuple[float, float, bool]:
+        """Also say whether another optimal answer might change the outcome."""
+        by_constraints, by_objective = set[str](), set[str]()
+        violation, value = self.leader._appraise(
+            decision, Watched(response, by_constraints), Watched(response, by_objective)
+        )
+        if self.zero_sum:  # Then every optimal answer has the same value.
+            by_objective.clear()
+        if doubt := open_tie(by_constraints, by_objective, violation > 0, self.pessimistic):
+            warnings.warn(doubt, stacklevel=1)
+        return violation, value, bool(doubt)
 
     def covers(
         self, chosen: Decision, weights: Sequence[float], value: float

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..spaces import Decision
 
 Sense = Literal["min", "max"]
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
+Ties = Literal["absent", "settled", "weighed", "open"]
 _STATUSES = get_args(Status)
 
 
@@ -68,15 +69,18 @@ class Response:
 
 @dataclass(frozen=True, slots=True)
 class Tied(Response):
-    """An optimal answer that may have equals, among which nothing has chosen."""
+    """An answer of a ready-made follower, which says what is known of its equals.
 
-    def with_other(self, number: float) -> Response:
-        """The same value, but with every variable of the answer set to a number."""
-        if isinstance(self.decision, tuple):  # The answers of several followers.
-            parts = (p.with_other(number) if isinstance(p, Tied) else p for p in self.decision)
-            return replace(self, decision=tuple(parts))
-        other = np.full(len(self.decision), number)
-        return replace(self, decision=other, details={**self.details, "follower_decision": other})
+    Attributes:
+        ties: Other optimal decisions are `absent`; or the choice among them is `settled` as the
+            leader's problem says, or `weighed` by its objective but not its constraints, or `open`.
+        dual_ties: Whether other duals may be optimal too.
+        complete: For a follower that searches, whether it left nothing untried.
+    """
+
+    ties: Ties = "open"
+    dual_ties: bool = True
+    complete: bool = False
 
 
 @dataclass(slots=True, eq=False)
@@ -92,6 +96,8 @@ class Evaluation:
         value: The leader's objective; None unless the decision is feasible.
         fitness: The value, negated for a minimising leader; minus infinity without a value.
         violation: How far the decision is from feasible; infinite if that is unknown.
+        exact: Whether the follower is known to have no better answer, or none at all.
+        open_tie: Whether another answer, no worse for the follower, might change the outcome.
     """
 
     decision: Decision
@@ -100,6 +106,8 @@ class Evaluation:
     value: float | None = None
     fitness: float = -math.inf
     violation: float = math.inf
+    exact: bool = True
+    open_tie: bool = False
 
     @property
     def feasible(self) -> bool:

@@ -18,9 +18,10 @@ from ..engine.search import Search
 from ..engine.solving import solve
 from ..kit.errors import InputError
 from ..kit.options import convert_all
-from ..model.follower import Follower, SearchingFollower
+from ..model.follower import Follower
 from ..model.leader import Leader
 from ..model.problem import Problem
+from ..model.question import adapt, overrides
 from ..model.response import Response
 from ..spaces import (
     Allocation,
@@ -188,7 +189,7 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
         return
     yield _finding("Values are finite.", finite)
     yield _finding("The same decision gets the same answer, in any order.", repeats)
-    if type(follower).respond_many is not Follower.respond_many:
+    if overrides(follower, Follower, "respond_many"):
         yield _finding("A batch gets the same answers.", batches)
     yield _finding("The follower leaves its input alone.", leaves_input)
     yield _finding("Scores, if any, fit the space.", scores)
@@ -196,7 +197,7 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
         yield _finding("Adding an element never hurts the leader.", partial(monotone, False))
     if isinstance(space, Subset) and any(response.uses is not None for response in first):
         yield _finding("An answer needs only the elements that it uses.", partial(monotone, True))
-    if type(leader).suggest is not Leader.suggest and not isinstance(follower, SearchingFollower):
+    if overrides(leader, Leader, "suggest") and not adapt(follower).searches:
         yield _finding("Suggestions can be repaired into decisions.", suggests)
 
 

@@ -5,7 +5,7 @@ import time
 import numpy as np
 from harness import figure, have
 
-from bilevel.engine.asking.batches import Batches
+from bilevel.engine.evaluating import evaluate_timed
 from bilevel.problems.power import PowerInterdiction
 from bilevel.problems.power.solvers import ipopt as ipopt_module
 from support import case
@@ -75,11 +75,7 @@ def threads(name, count):
     plans = random_plans(problem, count)
 
     def respond(jobs):
-        batches = Batches(problem, jobs)
-        done = 0
-        while done < count:
-            done += len(batches.respond(plans[done : done + batches.size]))
-        batches.close()
+        assert len(list(evaluate_timed(problem, plans, False, jobs))) == count
 
     one, two = np.min([[timed(respond, jobs)[1] for jobs in (1, 2)] for _ in range(3)], axis=0)
     figure(f"{name}: two threads, times one", one / two, at_least=1.6)

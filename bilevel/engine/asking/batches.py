@@ -6,8 +6,8 @@ from contextvars import copy_context
 from time import perf_counter
 from typing import Any, TypeVar
 
-from ...model.follower import Follower
 from ...model.problem import Problem
+from ...model.question import Effort, Question, Respondent
 from ...model.response import Response
 from ...spaces import Decision
 
@@ -38,51 +38,52 @@ def blaming(problem: Problem, call: Callable[..., T], decision: Decision, *rest:
 class Batches:
     """Asks one follower for responses, on up to `jobs` threads."""
 
-    def __init__(self, problem: Problem, jobs: int, rough: bool = False) -> None:
-        self._follower = follower = problem.follower
-        self._problem = problem
-        self._jobs = jobs if follower.threadsafe else 1
+    def __init__(self, problem: Problem, respondent: Respondent, jobs: int) -> None:
+        self._problem, self._respondent = problem, respondent
+        self.jobs = jobs if problem.follower.threadsafe else 1
         self._pool: ThreadPoolExecutor | None = None
-        self._rough = rough
-        self._batched = rough or type(follower).respond_many is not Follower.respond_many
-        self.one_by_one = not self._batched and self._jobs == 1
-        self.size = self._jobs
+        self._sizes = dict.fromkeys(Effort, self.jobs)
 
-    def respond(self, decisions: Sequence[Decision]) -> list[Response]:
-        """Answer a slice of at most `size` decisions, in order, and fit `size` to the pace.
+    def size(self, effort: Effort) -> int:
+        """How many questions make a slice, at the pace of the last ones."""
+        return self._sizes[effort]
 
-        Results are taken up in order, so slicing changes nothing but the timing.
-        """
-        if self.one_by_one:
-            return self._respond(decisions)
+    def respond(self, questions: Sequence[Question]) -> list[Response]:
+        """Answer a slice, in order. Slicing changes nothing but the timing."""
+        effort = questions[0].effort
+        if self.jobs == 1 and not self._is_batched(effort):
+            return self._respond(questions)
         began = perf_counter()
-        responses = self._share_out(decisions)
-        fitting = int(len(decisions) * _SLICE_SECONDS / (perf_counter() - began + 1e-9))
-        self.size = max(self._jobs, min(fitting, 4 * self.size, _LARGEST))
+        responses = self._share_out(questions)
+        fitting = int(len(questions) * _SLICE_SECONDS / (perf_counter() - began + 1e-9))
+        self._sizes[effort] = max(self.jobs, min(fitting, 4 * self._sizes[effort], _LARGEST))
         return responses
 
-    def _share_out(self, decisions: Sequence[Decision]) -> list[Response]:
-        jobs = min(self._jobs, len(decisions))
-        if jobs == 1 or len(decisions) * self._follower.cost < _THREAD_SECONDS:
-            return self._respond(decisions)
+    def _is_batched(self, effort: Effort) -> bool:
+        return effort is Effort.PROBE or (self._respondent.batched and effort is Effort.QUICK)
+
+    def _share_out(self, questions: Sequence[Question]) -> list[Response]:
+        jobs, cost = min(self.jobs, len(questions)), self._problem.follower.cost
+        if jobs == 1 or len(questions) * cost < _THREAD_SECONDS:
+            return self._respond(questions)
         # Threads take ever smaller shares as they come free, since some decisions take far longer.
         shares, start = list[slice](), 0
-        least = max(1, int(_THREAD_SECONDS / self._follower.cost))
-        while start < len(decisions):
+        least = max(1, int(_THREAD_SECONDS / cost))
+        while start < len(questions):
             shares.append(
-                slice(start, start := start + max(least, (len(decisions) - start) // (2 * jobs)))
+                slice(start, start := start + max(least, (len(questions) - start) // (2 * jobs)))
             )
-        responses: list[Any] = [None] * len(decisions)
+        responses: list[Any] = [None] * len(questions)
 
         def work() -> None:
             try:
                 while share := next(turns, None):
-                    responses[share] = self._respond(decisions[share])
+                    responses[share] = self._respond(questions[share])
             finally:
                 shares.clear()  # After an error, the other threads stop too.
 
         turns = iter(shares)
-        self._pool = self._pool or ThreadPoolExecutor(self._jobs - 1, "bilevel")
+        self._pool = self._pool or ThreadPoolExecutor(self.jobs - 1, "bilevel")
         helpers = [self._pool.submit(copy_context().run, work) for _ in range(jobs - 1)]
         work()
         for helper in helpers:
@@ -90,25 +91,27 @@ class Batches:
                 helper.result()
         return responses
 
-    def _respond(self, decisions: Sequence[Decision]) -> list[Response]:
-        problem, respond = self._problem, self._follower.respond
-        if not self._batched:
-            return [blaming(problem, respond, decision) for decision in decisions]
+    def _respond(self, questions: Sequence[Question]) -> list[Response]:
+        if len(questions) == 1 or not self._is_batched(questions[0].effort):
+            return list(map(self._respond_to, questions))
         try:
-            many = self._follower.respond_roughly if self._rough else self._follower.respond_many
-            responses = list(many(decisions))
+            return self._respondent.answer(questions)
         except KeyboardInterrupt as error:
-            blame(error, problem, decisions[0])
+            blame(error, self._problem, questions[0].decision)
             raise
         except Exception as error:
-            for decision in decisions:  # Find the culprit.
-                blaming(problem, respond, decision)
-            for decision in decisions:
-                blame(error, self._problem, decision)
+            for question in questions:  # Find the culprit.
+                self._respond_to(question)
+            for question in questions:
+                blame(error, self._problem, question.decision)
             raise
-        if len(responses) != len(decisions):
-            raise ValueError(f"respond_many gave {len(responses)} responses for {len(decisions)}.")
-        return responses
+
+    def _respond_to(self, question: Question) -> Response:
+        try:
+            return self._respondent.answer((question,))[0]
+        except (Exception, KeyboardInterrupt) as error:
+            blame(error, self._problem, question.decision)
+            raise
 
     def close(self) -> None:
         """End the threads."""

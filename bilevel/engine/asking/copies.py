@@ -6,7 +6,7 @@ import secrets
 import sys
 import traceback
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 from ...kit.workers import PerThread
 from ...kit.workers.cluster import connect, count_threads
 from ...kit.workers.local import new_pool
-from ...model.follower import Follower, SearchingFollower
+from ...model.follower import Follower
 from ...model.problem import Problem
+from ...model.question import Effort, Question, adapt
 from ...model.response import Response
 from ..limits import Meter, seconds_left, set_seconds_left
 from .batches import blame
@@ -41,8 +42,29 @@ class _Done(NamedTuple):
     trace: str = ""
 
 
-def _work(key: str, packed: bytes | None, method: str, calls: bytes, seconds: float) -> Any:
-    """Answer in a worker. None asks for the follower, and text says why something cannot travel."""
+class _Copy(NamedTuple):
+    """What a worker holds. Only a follower that searches needs the leader beside it."""
+
+    follower: Follower
+    problem: Problem | None
+
+
+Job = Callable[[_Copy, Sequence[Any]], Iterator[Any]]
+
+
+def _answers(copy: _Copy, questions: Sequence[Question]) -> Iterator[Response]:
+    respondent, responses = adapt(copy.follower), []
+    if questions and (respondent.batched or questions[0].effort is Effort.PROBE):
+        with suppress(Exception):  # If it raises, asking one by one finds the culprit.
+            responses = respondent.answer(questions)
+    yield from responses
+    for question in questions[len(responses) :]:
+        attempt = replace(question.attempt, problem=copy.problem)
+        yield from respondent.answer([question._replace(attempt=attempt)])
+
+
+def _work(key: str, packed: bytes | None, job: Job, items: bytes, seconds: float) -> Any:
+    """Do a job in a worker. None asks for the copy, and text says why something cannot travel."""
     import cloudpickle
 
     from ...kit.workers.sending import unpack
@@ -52,24 +74,16 @@ def _work(key: str, packed: bytes | None, method: str, calls: bytes, seconds: fl
             if packed is None:
                 return None
             _LOADED.copy = unpack(packed)
-            getattr(_LOADED.copy, "follower", _LOADED.copy).prepare()
+            _LOADED.copy.follower.prepare()
             _LOADED.key = key
-        copy, questions = _LOADED.copy, pickle.loads(calls)
+        results = job(_LOADED.copy, pickle.loads(items))
     except Exception as error:
         return f"{type(error).__name__}: {error}"
     set_seconds_left(seconds)
     began, responses, fault, trace = perf_counter(), [], None, ""
     try:
-        if method in ("respond_many", "respond_roughly") and questions:
-            with suppress(Exception):  # If it raises, asking one by one finds the culprit.
-                responses = list(getattr(copy, method)([decision for decision, _ in questions]))
-        for decision, attempt in questions[len(responses) :]:
-            if attempt:
-                responses.append(copy.follower.attempt(decision, replace(attempt, problem=copy)))
-            elif method == "respond":
-                responses.append(copy.respond(decision))
-            else:
-                responses += getattr(copy, method)([decision])
+        for result in results:
+            responses.append(result)
     except (Exception, SystemExit) as error:
         fault, trace = error, traceback.format_exc()
     sys.stdout.flush()
@@ -95,10 +109,8 @@ class Copies:
         self._workers = max(1, count_threads(self._client)) if self._client else processes or 1
         self._pool: Any = None
         self.usable = True
-        follower = problem.follower
-        self._batched = type(follower).respond_many is not Follower.respond_many
         try:
-            sent = problem if isinstance(follower, SearchingFollower) else follower
+            sent = _Copy(problem.follower, problem if adapt(problem.follower).searches else None)
             self._packed = pack(sent, shared_disk=not scheduler)
         except Exception as error:
             self._give_up(f"{type(error).__name__}: {error}")
@@ -107,7 +119,7 @@ class Copies:
             self._client.get_executor(pure=False) if self._client else new_pool(self._workers)
         )
         # The workers start while this process prepares its own follower.
-        self._starts = [self._submit("respond", [], self._packed) for _ in range(self._workers)]
+        self._starts = [self._submit(_answers, [], self._packed) for _ in range(self._workers)]
 
     def wait_until_ready(self) -> None:
         for future in self._starts if self.usable else ():
@@ -123,7 +135,7 @@ class Copies:
             why.strip().rstrip("."),
         )
 
-    def _submit(self, method: str, part: Sequence[Any], packed: bytes | None = None) -> Future[Any]:
+    def _submit(self, job: Job, part: Sequence[Any], packed: bytes | None = None) -> Future[Any]:
         import cloudpickle
 
         try:
@@ -131,27 +143,32 @@ class Copies:
         except Exception as error:
             raise UnsendableError(f"{type(error).__name__}: {error}") from None
         future: Future[Any] = self._pool.submit(
-            _work, self._key, packed, method, calls, seconds_left()
+            _work, self._key, packed, job, calls, seconds_left()
         )
         return future
 
-    def answer(self, questions: Sequence[Any], meter: Meter, rough: bool) -> Iterator[Response]:
-        """Yield the responses to pairs of a decision and its attempt, or None.
+    def answer(self, questions: Sequence[Question], meter: Meter) -> Iterator[Response]:
+        attempts = {id(question.attempt): question.attempt for question in questions}
+        light = {key: replace(attempt, problem=None, jobs=1) for key, attempt in attempts.items()}
+        return self._map(
+            _answers, [(q._replace(attempt=light[id(q.attempt)])) for q in questions], meter
+        )
 
-        If something cannot travel they end early, and the caller must ask the rest itself.
+    def _map(self, job: Job, questions: Sequence[Any], meter: Meter) -> Iterator[Any]:
+        """Yield a job's result for each item, which starts with the leader's decision.
+
+        If something cannot travel they end early, and the caller must do the rest itself.
         """
-        method = "respond_roughly" if rough else "respond_many" if self._batched else "respond"
-        method = "attempt" if questions and questions[0][1] else method
         flying, start = deque[tuple[Sequence[Any], Future[Any]]](), 0
         try:
             while flying or start < len(questions):
                 while start < len(questions) and len(flying) < _TASKS_A_WORKER * self._workers:
                     size = min(self._size, (len(questions) - start) // (2 * self._workers)) or 1
                     part = questions[start : (start := start + size)]
-                    flying.append((part, self._submit(method, part)))
+                    flying.append((part, self._submit(job, part)))
                 part, future = flying.popleft()
                 while (done := self._result(part, future, meter)) is None:
-                    future = self._submit(method, part, self._packed)
+                    future = self._submit(job, part, self._packed)
                 yield from self._opened(part, done)
         except UnsendableError as error:
             self._give_up(str(error))

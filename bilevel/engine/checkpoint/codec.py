@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ...model.response import Response
+from ...model.response import Response, Tied
+from ...model.ties import parts_of
 from ...spaces.product import named
 
 _COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
+_SINCE_TIES = ("ties", "dual_ties", "complete")
 
 
 class NotPlainError(Exception):
@@ -80,5 +82,22 @@ def decode(item: Any) -> Any:
         return tuple.__new__(_class(name, tuple), decode(parts))
     response = object.__new__(_class(name, Response))
     for field in dataclasses.fields(response):
-        object.__setattr__(response, field.name, decode(parts[field.name]))
-    return response
+        is_new = field.name not in parts and field.name in _SINCE_TIES
+        value = field.default if is_new else decode(parts[field.name])
+        object.__setattr__(response, field.name, value)
+    return _with_ties(response) if "ties" not in parts else response
+
+
+def _with_ties(old: Response) -> Response:
+    """The earliest checkpoints say nothing of some ties. Those must not pass for absent."""
+    if type(old) not in (Response, Tied):
+        return old
+    given = {field.name: getattr(old, field.name) for field in dataclasses.fields(Response)}
+    if any(isinstance(part, Tied) for part in parts_of(old)):
+        members = (
+            dataclasses.replace(p, ties="open") if getattr(p, "ties", "") == "absent" else p
+            for p in old.decision
+        )
+        return dataclasses.replace(Tied(**given), decision=tuple(members))
+    is_linear = {"follower_decision", "duals_eq"} <= old.details.keys()
+    return Tied(**given, ties="weighed") if is_linear and type(old) is Response else old

@@ -14,6 +14,7 @@ from ...kit.files import check_writable
 from ...kit.fingerprint import fingerprint
 from ...model.problem import Problem
 from ...model.response import Response
+from ...model.ties import may_be_open
 from ...spaces import Decision
 from ..limits import seconds_left
 from .codec import NotPlainError, decode, encode
@@ -114,6 +115,11 @@ class Checkpoint:
         new = self._header
         if old["format"] != FORMAT:
             self._refuse(f"has format {old['format']}, and this release reads {FORMAT}")
+        # The earliest files name a private class in place of `Followers`.
+        old["problem"]["classes"] = [
+            now if was == "_Searching" else was
+            for was, now in zip(old["problem"]["classes"], new["problem"]["classes"], strict=True)
+        ]
         if differing := [k for k, v in old["problem"].items() if new["problem"][k] != v]:
             self._refuse(f"is from another problem, which differs in its {listing(differing)}")
         if old["algorithm"] != new["algorithm"]:
@@ -142,7 +148,7 @@ class Checkpoint:
         with suppress(NotPlainError, KeyError, ValueError, TypeError):
             if "answer" in record:
                 return decode(record["answer"])  # type: ignore[no-any-return]
-        if ask is None:
+        if ask is None or record.get("tied"):  # A part of it would not say what is tied.
             self._tell()
             return None
         response = object.__new__(_Partial)
@@ -171,7 +177,7 @@ class Checkpoint:
         try:
             record["answer"] = encode(response)
         except (NotPlainError, RecursionError):
-            record["parts"] = {}
+            record |= {"parts": {}} | ({"tied": True} if may_be_open(response) else {})
             for field in fields(Response):
                 with suppress(NotPlainError, RecursionError):
                     record["parts"][field.name] = encode(getattr(response, field.name))

@@ -7,9 +7,10 @@ from contextvars import copy_context
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...model.problem import Problem
+from ...model.question import overrides
 from ...model.response import Evaluation
 from ...spaces import Decision, Subset
-from ..claim import beats
+from ..claim import beats, supports_bound
 from .covers import Covers, members, reach, to_mask
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class Finder:
         self.open: list[Decision] = []
         self.highest = self.best = -math.inf
         self._waiting: list[Decision] = []
-        self.can_guess = type(self._run.problem).covers is not Problem.covers
+        self.can_guess = overrides(self._run.problem, Problem, "covers")
         shared = self.can_guess and search.follower.threadsafe and search.jobs > 1
         self._threads = ThreadPoolExecutor(search.jobs, "bilevel") if shared else None
 
@@ -70,9 +71,7 @@ class Finder:
         self.best = run.ledger.best.fitness if run.ledger.best else -math.inf
 
     def is_sound(self, found: Evaluation) -> bool:
-        """Whether the follower's best answer could give the leader no more than this one does."""
-        exact = found.response.status != "feasible" or self._run.problem.zero_sum
-        return exact and found.status != "failed"
+        return supports_bound(self._run.problem, found)
 
     def holds(self, found: Evaluation) -> bool:
         return (
@@ -86,7 +85,7 @@ class Finder:
         run, wanted = self._run, [tuple(sorted(subset)) for subset in subsets]
         found = {s: known for s in wanted if (known := run.ledger.get(s))}
         fresh = [s for s in dict.fromkeys(wanted) if s not in found]
-        rough = [s for s in fresh if run.asker.rough or not self._space.is_decision(s)]
+        rough = [s for s in fresh if run.asker.respondent.rough or not self._space.is_decision(s)]
         found |= {known.decision: known for known in run.probe(rough)}
         doubtful = [s for s in fresh if s not in found or not self.holds(found[s])]
         if legal := list(filter(self._space.is_decision, doubtful)):

@@ -59,7 +59,7 @@ class Request:
     def fulfil(self, stop: str) -> str:
         """Prove what was asked after a search that ended so. Return why the whole run ended."""
         search, run = self._search, self._search.run
-        if stop == "exhausted" and run.claims.by_enumeration(search.best, stop):
+        if stop == "exhausted" and run.claims.by_enumeration(stop):
             self._subsets = search.space.decisions()
             return stop
         brief = self._wish == "briefly" and stop in ("converged", "finished", "stalled")
@@ -77,7 +77,7 @@ class Request:
                 raise
             stop = limit.reason
         finally:
-            run.asker.close()
+            run.asker.sources.close()
             if prover.proof:
                 problem, sign = run.problem, 1 if run.problem.leader.sense == "max" else -1
                 assumes = () if problem.monotone else [str(problem.monotone_if)]

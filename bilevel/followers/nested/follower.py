@@ -160,6 +160,12 @@ class NestedFollower(SearchingFollower):
             evaluations=lower.evaluations,
             violation=found.violation
             and found.violation + _leaders_violation(attempt, decision, chosen),
+            ties="absent"
+            if not complete or len(lower.tied()) < 2
+            else "settled"
+            if ties
+            else "open",
+            complete=complete,
             scales=lower.scales,
             survey=survey,
             correction=_correction(lower, chosen, attempt.previous) if attempt.previous else 0.0,

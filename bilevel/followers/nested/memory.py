@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.response import Response
+from ...model.response import Tied, Ties
 from ...spaces import Box, Decision, Space
 from .local import Floats
 
@@ -60,12 +60,14 @@ class Survey(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Answer(Response):
+class Answer(Tied):
     """A nested follower's response, with what the run should learn from it.
 
     `correction` is how much better it is than the previous answer, as a share of the loss's scale.
     """
 
+    ties: Ties = "absent"
+    dual_ties: bool = False
     scales: Scales | None = None
     survey: Survey | None = None
     correction: float = 0.0

@@ -21,6 +21,8 @@ _WIDE = 1e5
 _QUICK: dict[str, Any] = LEAN | {"mip_max_nodes": 500}
 _PATIENT: dict[str, Any] = defaults(_QUICK)
 _MOST_BRANCHES = 2000
+# Nearer to a bound than this, a variable or a row may be on it.
+_OFF_BOUND = 1e-9
 # With up to so many coefficients, a linear program is solved sooner than it is presolved.
 _SMALL = 10_000
 _NO_ROWS = csr_array((0, 1))
@@ -105,6 +107,18 @@ class ExactProgram:
     def unique(self) -> bool:
         """Whether the duals show that a solved linear program has no other optimum."""
         return not self._whole and sum(map(np.count_nonzero, self._held_by_duals())) >= len(self.x)
+
+    @property
+    def unique_duals(self) -> bool:
+        """Whether a solved linear program is not degenerate, so that it has no other duals."""
+        if self._whole:
+            return False
+        activity, margin = self._matrix @ self.x, _OFF_BOUND * (1 + self._sizes @ np.abs(self.x))
+        slack = (activity > self._rows[0] + margin) & (activity < self._rows[1] - margin)
+        inside = (self.x > self._columns[0] + _OFF_BOUND) & (self.x < self._columns[1] - _OFF_BOUND)
+        # A free variable that the solver left at zero is inside its bounds, but may not be basic.
+        inside &= (self.x != 0) | np.isfinite(self._columns).any(axis=0)
+        return bool(slack.sum() + inside.sum() >= len(slack))
 
     def solve(self, seconds: float = np.inf, start: Floats | None = None) -> str:
         """Return "optimal", "infeasible", "unbounded" or, also when time runs out, "failed"."""

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...engine.algorithm import Algorithm
-from ...engine.asking import derive_seed
 from ...engine.limits import Limits
 from ...engine.proof.request import Request
 from ...engine.registry import load_algorithm
@@ -19,6 +18,7 @@ from ...kit.errors import InputError, advice, located
 from ...kit.files import read_text
 from ...kit.options import Amount, Count, Effort, Option, options_of
 from ...kit.plain_data import jsonable
+from ...kit.seeds import derive_seed
 from ...spaces import Permutation, Subset
 from .entries import Entry, described, instance_name
 from .pairing import FOLLOWER_KEYS, load_paired, taken_out

@@ -132,3 +132,41 @@ def test_the_terminal_says_proven_only_of_a_proof(cli, folder):
     for more in (["feasible"], ["--max-evals", 2], ["--gloomy"]):
         assert "proven" not in cli("solve", "p.py:problem", *more).out.lower()
     assert cli("solve", "p.py:problem", "--gloomy").err.count("is pessimistic") == 1
+
+
+@pytest.mark.parametrize("wrap", [lambda follower: follower, lambda f: bl.Followers([f])])
+def test_a_heuristic_answer_is_verified_only_by_a_real_second_look(wrap):
+    parts = toy(SPACE, heuristic)
+    assert not bl.solve(bl.Problem(parts.leader, wrap(parts.follower))).verified
+    parts.follower.verify = lambda decision, response: response
+    assert bl.solve(bl.Problem(parts.leader, wrap(parts.follower))).verified
+
+
+def test_a_second_look_that_fails_verifies_nothing():
+    class Shy(bl.SearchingFollower):
+        def attempt(self, decision, attempt):
+            return bl.Response(status="failed") if attempt.thorough else heuristic(decision)
+
+    result = bl.solve(bl.Problem(toy(SPACE, sum).leader, Shy()), "exhaustive")
+    assert (result.value, result.verified) == (1, False)
+
+
+def test_an_answer_that_a_search_did_not_find_may_still_exist():
+    problem = bl.Problem.from_functions(
+        lambda x, y: -x[0],
+        lambda x, y: y[0],
+        g=lambda x, y: -x[0] * abs(y[0] - 700),
+        leader=bl.Binary(1),
+        follower=bl.Integer([0], [1999]),
+        follower_algorithm="random",
+        follower_evals=5,
+    )
+    assert claim(bl.solve(problem, seed=1)) == (0, None, False)
+
+
+def test_zero_sum_does_not_excuse_a_constraint_that_an_inexact_answer_broke():
+    problem = toy(SPACE, heuristic, "max", violation=lambda d: 5 in d)
+    problem.zero_sum = True
+    assert claim(bl.solve(problem, "exhaustive")) == (7, 7, False)
+    problem.leader.violation = lambda decision, response: float(response.value > 7)
+    assert claim(bl.solve(problem, "exhaustive")) == (7, None, False)

@@ -1,5 +1,7 @@
 import math
 import random
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -236,3 +238,24 @@ def test_a_second_attempt_stands_only_if_the_follower_gains():
     result = guessing(steps)
     assert (result.evaluations, result.follower_evaluations) == (2, 12)
     assert [change.value for change in result.history][:2] == [9, 7]
+
+
+def test_a_follower_with_a_memory_answers_batches_on_threads_as_it_would_on_one():
+    class Learner(bl.SearchingFollower):
+        threadsafe = True
+
+        def new_memory(self):
+            return []
+
+        def attempt(self, decision, attempt):
+            threads.add(threading.get_ident())
+            time.sleep(1e-3)
+            return bl.Response(value=sum(decision) + len(attempt.memory) % 7, status="feasible")
+
+        def remember(self, attempt, evaluation):
+            attempt.memory.append(evaluation.value)
+
+    threads, problem = set(), bl.Problem(toy(SPACE, sum).leader, Learner())
+    one, two = (bl.solve(problem, "random", seed=1, max_evals=150, jobs=n) for n in (1, 2))
+    assert [change[::3] for change in one.history] == [change[::3] for change in two.history]
+    assert len(threads) == 2

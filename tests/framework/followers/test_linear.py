@@ -112,3 +112,56 @@ def test_a_tie_that_nothing_settles_spoils_a_proof_only_if_the_leader_minds(pess
 def test_a_bad_program_names_the_decision_and_the_argument(program, cause):
     with pytest.raises(bl.InputError, match=rf"decision \(7,\), .*{cause}"):
         bl.LinearFollower(lambda _: bl.LinearProgram(**program)).respond((7,))
+
+
+class Owner(bl.Leader):
+    def __init__(self, space, value, violation=lambda x, response: 0.0):
+        self.space, self.sense, self.value, self.violation = space, "max", value, violation
+
+    def value(self, decision, response):
+        raise NotImplementedError
+
+
+def indifferent(x):
+    return bl.LinearProgram([0], bounds=(0, 4 * x[0]), leader_c=[1])
+
+
+def cheaper_shop(price):
+    return bl.LinearProgram([price[0], 7], A_eq=[[1, 1]], b_eq=[1])
+
+
+def degenerate(bid):
+    bounds = [(0, 30), (0, 20), (0, 50)]
+    return bl.LinearProgram(
+        [bid[0], 8, 12], A_eq=[[1, 1, 1]], b_eq=[50], bounds=bounds, leader_c=[1, 0, 0]
+    )
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+@pytest.mark.parametrize(
+    ("build", "value", "violation", "advice"),
+    [
+        (indifferent, lambda x, r: r.decision[0], lambda r: r.decision[0] > 3, "leader_rows"),
+        (cheaper_shop, lambda x, r: x[0] * (r.decision[0] > r.decision[1]), None, "no leader_c"),
+        (cheaper_shop, lambda x, r: x[0] * dict(r.details)["follower_decision"][0], None, "no lea"),
+        (degenerate, lambda x, r: r.details.get("duals_eq")[0] * r.decision[0], None, "duals"),
+    ],
+)
+def test_an_open_tie_gives_no_claim_and_says_what_would_settle_it(
+    build, value, violation, advice, wrapped
+):
+    follower, own = bl.LinearFollower(build), lambda r: r.decision[0] if wrapped else r
+    leader = Owner(
+        bl.Integer([0], [9]),
+        lambda x, r: value(x, own(r)),
+        lambda x, r: float(violation(own(r))) if violation else 0.0,
+    )
+    with pytest.warns(UserWarning, match=advice):
+        result = bl.solve(bl.Problem(leader, bl.Followers([follower]) if wrapped else follower))
+    assert (result.bound, result.proven) == (None, False)
+
+
+def test_unique_duals_may_be_read_in_a_proof():
+    leader = Owner(bl.Integer([21], [30]), lambda x, r: r.details["duals_eq"][0])
+    result = bl.solve(bl.Problem(leader, bl.LinearFollower(market)))
+    assert (result.value, result.proven) == (30, True)

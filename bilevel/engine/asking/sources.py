@@ -1,0 +1,125 @@
+"""Where an answer comes from: the checkpoint, another process, or the follower here."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+from ...kit.seeds import derive_seed
+from ...model.follower import Attempt
+from ...model.problem import Problem
+from ...model.question import Effort, Question, Respondent
+from ...model.response import Response
+from ..checkpoint import Checkpoint
+from ..limits import Meter, seconds_left
+from .batches import Batches
+from .copies import Copies
+
+
+class Sources:
+    """Gives each question's response, in order. The source changes nothing but the timing.
+
+    Attributes:
+        direct: The follower's own function, if a quick answer needs none of this.
+        one_by_one: Whether a batch gains nothing over single questions.
+        log: The checkpoint, if any.
+        copies: The other processes that answer, if any.
+    """
+
+    log: Checkpoint | None = None
+    copies: Copies | None = None
+
+    def __init__(self, problem: Problem, respondent: Respondent, meter: Meter, jobs: int) -> None:
+        self._respondent, self._meter = respondent, meter
+        self._batches = Batches(problem, respondent, jobs)
+        self._past = 0  # A digest of the attempts that the memory has learnt from.
+        self.use(None, None)
+
+    def use(self, log: Checkpoint | None, copies: Copies | None) -> None:
+        self.log, self.copies, respondent = log, copies, self._respondent
+        shared = self._batches.jobs > 1 or self.in_copies
+        self.one_by_one = not (shared or respondent.batched or respondent.searches)
+        self.direct = respondent.direct if self.one_by_one and not log else None
+
+    @property
+    def in_copies(self) -> bool:
+        return bool(self.copies and self.copies.usable)
+
+    def size(self, effort: Effort) -> float:
+        """How many questions to put at once, so that the clock is looked at in between."""
+        return 2**62 if self.in_copies else self._batches.size(effort)
+
+    def learnt_from(self, attempt: Attempt) -> None:
+        if self.log:
+            self._past = derive_seed(self._past, attempt.seed, attempt.thorough)
+
+    def answers(self, questions: Sequence[Question]) -> Iterable[Response]:
+        if (log := self.log) is None or not self._is_worth_logging(questions[0]):
+            return self._fresh(questions)
+        known = [self._recall(log, question) for question in questions]
+        missing = [q for q, response in zip(questions, known, strict=True) if response is None]
+        fresh = self._fresh(missing) if missing else []
+        noted = map(partial(self._note, log), missing, fresh)
+        found = iter(list(noted)) if isinstance(fresh, list) else noted
+        return (next(found) if response is None else response for response in known)
+
+    def _is_worth_logging(self, question: Question) -> bool:
+        """Under a time limit a look may be cut short unseen, and must not stand in a later run."""
+        respondent, previous = self._respondent, question.attempt.previous
+        if respondent.searches or previous is None:
+            return True
+        return respondent.can_check(previous) and seconds_left() == math.inf
+
+    def _kind(self, question: Question) -> str:
+        if not self._respondent.searches:
+            return str(question.effort.value)
+        attempt = question.attempt
+        return f"attempt {derive_seed(self._past, attempt.seed, attempt.thorough)}"
+
+    def _recall(self, log: Checkpoint, question: Question) -> Response | None:
+        """An attempt cannot be repeated later, since the memory moves on."""
+        again = None if self._respondent.searches else lambda: self._batches.respond([question])[0]
+        return log.recall(self._kind(question), question.decision, again)
+
+    def _note(self, log: Checkpoint, question: Question, response: Response) -> Response:
+        """An attempt that a limit cut short must not stand in a run with a higher limit."""
+        is_whole = self._meter.seconds_left or not self._respondent.searches
+        if is_whole and getattr(response, "evaluations", 0) <= question.attempt.max_evals:
+            log.note(self._kind(question), question.decision, response)
+        return response
+
+    def _fresh(self, questions: Sequence[Question]) -> Iterable[Response]:
+        searches, is_first = self._respondent.searches, questions[0].attempt.previous is None
+        if self.in_copies and (len(questions) > 1 if searches else is_first):
+            return self._from_copies(questions)
+        if not searches:
+            return self._batches.respond(questions)
+        if self._batches.jobs > 1 and len(questions) > 1:
+            return self._batches.respond([_with(question, jobs=1) for question in questions])
+        return self._in_turn(questions)
+
+    def _in_turn(self, questions: Sequence[Question]) -> Iterator[Response]:
+        for question in questions:
+            if (seconds := self._meter.seconds_left) < question.attempt.max_seconds < math.inf:
+                question = _with(question, max_seconds=seconds)
+            yield from self._batches.respond([question])
+
+    def _from_copies(self, questions: Sequence[Question]) -> Iterator[Response]:
+        assert self.copies
+        done = 0
+        for response in self.copies.answer(questions, self._meter):
+            done += 1
+            yield response
+            if done < len(questions):
+                self._meter.check_clock()
+        for question in questions[done:]:
+            self._meter.check_clock()
+            yield from self._in_turn([question])
+
+    def close(self) -> None:
+        """End any threads."""
+        self._batches.close()
+
+
+def _with(question: Question, **changes: float) -> Question:
+    return question._replace(attempt=replace(question.attempt, **changes))  # type: ignore[arg-type]

@@ -1,0 +1,51 @@
+"""Evaluate given decisions, outside any run."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+from ..model.follower import Attempt
+from ..model.problem import Problem
+from ..model.question import Effort, Question, adapt
+from ..model.response import Evaluation
+from ..spaces import Decision
+from .asking.batches import Batches
+from .solving import count_jobs
+
+
+def evaluate(
+    problem: Problem, decision: str | Iterable[Any], *, verify: bool = False
+) -> Evaluation:
+    """Evaluate one decision, given as text or in Python's form. A subset may have any size."""
+    space = problem.leader.space
+    chosen = space.parse(decision) if isinstance(decision, str) else space.canonical(decision)
+    return next(evaluate_timed(problem, [chosen], verify, count_jobs(None)))[0]
+
+
+def evaluate_timed(
+    problem: Problem, decisions: Sequence[Decision], verify: bool, jobs: int
+) -> Iterator[tuple[Evaluation, float]]:
+    """Yield each decision's evaluation, in order, with its share of the time that it took.
+
+    A follower that searches has no memory to start from, so its one attempt is a thorough one.
+    """
+    problem.follower.prepare()
+    respondent = adapt(problem.follower)
+    batches, start = Batches(problem, respondent, jobs), 0
+    effort = Effort.THOROUGH if respondent.searches else Effort.QUICK
+    attempt = Attempt(thorough=True, memory=respondent.new_memory(), jobs=jobs, problem=problem)
+    try:
+        while part := decisions[start : (start := start + batches.size(effort))]:
+            began = perf_counter()
+            responses = batches.respond([Question(decision, effort, attempt) for decision in part])
+            seconds = (perf_counter() - began) / len(part)
+            for decision, response in zip(part, responses, strict=True):
+                if verify and effort is Effort.QUICK:
+                    look = Question(decision, Effort.THOROUGH, replace(attempt, previous=response))
+                    (response,) = batches.respond([look])
+                evaluation = problem.judge(decision, response)
+                evaluation.exact &= respondent.is_exact(response)
+                yield evaluation, seconds
+    finally:
+        batches.close()

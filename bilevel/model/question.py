@@ -1,0 +1,157 @@
+"""The one protocol between the engine and a follower, and its adapter to a follower's hooks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from enum import Enum
+from typing import Any, NamedTuple
+
+from ..spaces import Decision
+from .follower import Attempt, Follower, SearchingFollower
+from .response import Evaluation, Response, Tied
+
+
+class Effort(Enum):
+    """How hard a follower should try. The last is the second look, or re-evaluation."""
+
+    PROBE = "probe"
+    QUICK = "answer"
+    THOROUGH = "look"
+
+
+class Question(NamedTuple):
+    """`attempt` holds the start, which is the previous answer or a hint. Its `problem` is the
+    leader's preference: the objective, the constraints and the position."""
+
+    decision: Decision
+    effort: Effort
+    attempt: Attempt
+
+
+class Respondent(ABC):
+    """A follower as the engine knows it.
+
+    Attributes:
+        searches: Whether it starts from earlier answers, and may do better if it is asked again.
+        batched: Whether it gains by getting several questions at once.
+        rough: Whether a probe may get another answer than a quick question.
+        direct: If a quick answer depends on the decision alone, the function that gives it.
+    """
+
+    searches = batched = rough = False
+    direct: Callable[[Decision], Response] | None = None
+
+    @abstractmethod
+    def answer(self, questions: Sequence[Question]) -> list[Response]:
+        """Answer questions of one effort, in order. It changes no memory."""
+
+    @abstractmethod
+    def is_exact(self, response: Response) -> bool:
+        """Whether there is no better answer or, if this one is `infeasible`, none at all."""
+
+    @abstractmethod
+    def can_check(self, response: Response) -> bool:
+        """Whether a thorough question would take a real second look at an inexact answer."""
+
+    def new_memory(self) -> Any:
+        return None
+
+    def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:  # noqa: B027
+        """Update the attempt's memory. Calls come in the order of the questions."""
+
+    def prefers(self, new: Response, old: Response, memory: Any) -> bool | None:
+        """Whether a later answer should replace an earlier one; None if they tie."""
+        return True
+
+
+def adapt(follower: Follower) -> Respondent:
+    """This is the only place that asks what kind of follower it has."""
+    if own := getattr(follower, "_respondent", None):
+        return own()  # type: ignore[no-any-return]
+    return _Attempts(follower) if isinstance(follower, SearchingFollower) else Hooks(follower)
+
+
+def overrides(part: object, base: type, name: str) -> bool:
+    """Whether an object has a method of its own, from its class or set on itself."""
+    return getattr(getattr(part, name), "__func__", None) is not getattr(base, name)
+
+
+def later_stands(verdict: bool | None, new: Evaluation, old: Evaluation, pessimistic: bool) -> bool:
+    """Apply the follower's verdict on two answers. In a tie, the leader's position decides."""
+    if verdict is None:
+        return old >= new if pessimistic else new >= old
+    return verdict
+
+
+class Hooks(Respondent):
+    """A follower with one answer to each decision. It is taken at its word.
+
+    It has had the leader's position since `facing_leader`, so its hooks work outside a run too.
+    """
+
+    def __init__(self, follower: Follower) -> None:
+        self._follower = follower
+        self.batched = overrides(follower, Follower, "respond_many")
+        self.rough = overrides(follower, Follower, "respond_roughly")
+        self.direct = None if self.batched else follower.respond
+
+    def answer(self, questions: Sequence[Question]) -> list[Response]:
+        follower, effort = self._follower, questions[0].effort
+        if effort is Effort.THOROUGH:
+            return [
+                follower.verify(decision, attempt.previous or follower.respond(decision))
+                for decision, _, attempt in questions
+            ]
+        many = follower.respond_roughly if effort is Effort.PROBE else follower.respond_many
+        responses = list(many([question.decision for question in questions]))
+        if len(responses) != len(questions):
+            raise ValueError(f"respond_many gave {len(responses)} responses for {len(questions)}.")
+        return responses
+
+    def is_exact(self, response: Response) -> bool:
+        if response.status == "infeasible":  # It may have passed on what a search did not find.
+            return not isinstance(response, Tied) or response.complete
+        return response.status == "optimal"
+
+    def can_check(self, response: Response) -> bool:
+        return overrides(self._follower, Follower, "verify")
+
+
+class _Attempts(Respondent):
+    """A follower that searches. Finding no answer does not show that there is none."""
+
+    searches = True
+
+    def __init__(self, follower: SearchingFollower) -> None:
+        self._follower = follower
+
+    def answer(self, questions: Sequence[Question]) -> list[Response]:
+        return [self._follower.attempt(decision, attempt) for decision, _, attempt in questions]
+
+    def is_exact(self, response: Response) -> bool:
+        if response.status == "infeasible":
+            return isinstance(response, Tied) and response.complete
+        return response.status == "optimal"
+
+    def can_check(self, response: Response) -> bool:
+        return True
+
+    def new_memory(self) -> Any:
+        return self._follower.new_memory()
+
+    def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
+        self._follower.remember(attempt, evaluation)
+
+    def prefers(self, new: Response, old: Response, memory: Any) -> bool | None:
+        follower = self._follower
+        if "failed" in (new.status, old.status):
+            return old.status == "failed"
+        if follower.reconsiders:
+            return True
+        if "infeasible" in (new.status, old.status):
+            nearer = new.status != old.status or new.violation < old.violation
+            return old.status == "infeasible" and nearer
+        if new.value is not None and old.value is not None:
+            gain = old.value - new.value if follower.sense == "min" else new.value - old.value
+            if abs(gain) > follower.tie(old.value, memory):
+                return gain > 0
+        return None
