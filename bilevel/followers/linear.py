@@ -14,6 +14,7 @@ from ..kit.errors import InputError
 from ..kit.plain_data import shown
 from ..kit.programs.exact import ExactProgram
 from ..kit.programs.highs import Bounds, Floats
+from ..kit.programs.ties import TieBreaker
 from ..kit.workers import PerThread
 from ..model.follower import Follower
 from ..model.response import Response, Sense, Tied, Ties, misfit
@@ -122,8 +123,10 @@ class LinearFollower(Follower):
         if found != "optimal":
             return Response(status="infeasible" if found == "infeasible" else "failed")
         is_tied, dual_ties = not program.unique, not program.unique_duals
-        if is_tied and arrays.wish is not None and not self._settle_ties(program, arrays.wish):
-            return Response(status="failed")
+        if is_tied and arrays.wish is not None:
+            if (chosen := self._settle_ties(program, arrays, arrays.wish)) is None:
+                return Response(status="failed")
+            program.x = chosen
         y, duals = program.x, self._sign * program.duals + 0.0
         value = float(arrays.cost @ y) + 0.0
         details = {"follower_decision": y, "follower_value": value}
@@ -134,15 +137,14 @@ class LinearFollower(Follower):
         ties: Ties = "absent" if not is_tied else "open" if arrays.wish is None else "weighed"
         return Tied(y, value, details=details, ties=ties, dual_ties=dual_ties)
 
-    def _settle_ties(self, program: ExactProgram, wish: Floats) -> bool:
-        """Move a solved program to the optimum that the problem would choose, if HiGHS can."""
+    def _settle_ties(self, program: ExactProgram, arrays: _Arrays, wish: Floats) -> Floats | None:
+        """The optimum of a solved program that the leader's position calls for; None on failure."""
         leader_sense, pessimistic = self._position or ("min", False)
-        among = program.extended(wish if (leader_sense == "min") != pessimistic else -wish)
-        if (found := among.solve_among(program, seconds=seconds_left())) == "unbounded":
+        breaker = TieBreaker(program, wish if leader_sense == "min" else -wish, pessimistic)
+        found, point = breaker.choose(arrays.columns, seconds_left())
+        if found == "unbounded":
             raise InputError("leader_c is unbounded among the follower's optima. Bound y.")
-        if found == "optimal":
-            program.x = among.x
-        return found == "optimal"
+        return point
 
 
 def _same(a: Any, b: Any) -> bool:

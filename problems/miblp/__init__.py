@@ -52,7 +52,7 @@ class MIBLP(Problem):
 
     def _start(self, model: Model, pessimistic: bool) -> None:
         model.check()
-        self._model = model = replace(model, pessimistic=pessimistic)
+        self._model = model
         self._blocking = find_blocking(model)
         planner, reaction = Planner(model, self._blocking), Reaction(model, self._blocking)
         monotone = bool(model.interdiction and reaction.monotone)

@@ -1,5 +1,6 @@
 """The two levels of a linear model. The search sets only the columns that the follower sees."""
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from bilevel import Follower, InputError, Integer, Leader, Real, Response, Search, Space, Subset
-from bilevel.plugin import Decision, ExactProgram, PerThread, seconds_left
+from bilevel.plugin import Decision, ExactProgram, PerThread, TieBreaker, seconds_left
 
 from .blocking import Blocking
 from .model import Floats, Model
 from .ranges import linking_bounds
-from .ties import Optimist, Pessimist
 
 _TOLERANCE = 1e-7
 
@@ -36,6 +36,7 @@ class Reaction(Follower):
     """
 
     threadsafe = breaks_ties = True
+    _pessimistic = False
 
     def __init__(self, model: Model, blocking: Blocking | None) -> None:
         if blocking:  # The leader checks its budget, so that a search may probe beyond it.
@@ -54,12 +55,28 @@ class Reaction(Follower):
         for part in self._signed:
             part.eliminate_zeros()
 
-    def _programs(self) -> tuple[ExactProgram, Optimist | None]:
+    def facing_leader(self, leader_sense: Any, pessimistic: bool) -> Follower:
+        if pessimistic == self._pessimistic:
+            return self
+        other = copy.copy(self)
+        other._pessimistic, other._local = pessimistic, PerThread()
+        return other
+
+    def _programs(self) -> tuple[ExactProgram, TieBreaker | None]:
         if not hasattr(self._local, "programs"):
-            model, own = self.model, self.model.own_program()
-            chooser = Pessimist if model.pessimistic else Optimist
-            self._local.programs = own, chooser(model, own) if model.ties_matter else None
+            own = self.model.own_program()
+            self._local.programs = own, self._tie_breaker(own) if self.model.ties_matter else None
         return self._local.programs  # type: ignore[no-any-return]
+
+    def _tie_breaker(self, own: ExactProgram) -> TieBreaker:
+        model, rows = self.model, ~self.model.follower_rows
+        rows[:1] &= not model.interdiction  # The space holds the budget; `evaluate` may exceed it.
+        matrix, sides = (
+            model.matrix[np.flatnonzero(rows)],
+            (model.row_lower[rows], model.row_upper[rows]),
+        )
+        leads = ~model.follower_columns
+        return TieBreaker(own, model.cost, self._pessimistic, matrix, sides, leads, model.integer)
 
     def respond(self, decision: Decision) -> Response:
         model, fixed = self.model, self._fixed
@@ -78,7 +95,9 @@ class Reaction(Follower):
             )
         answer = best = own.x if status == "optimal" else None
         if chooser and answer is not None:
-            status, best = chooser.choose(lower, upper)
+            status, best = chooser.choose((lower, upper), seconds_left())
+        if status == "unbounded":
+            raise InputError("The leader's objective is unbounded: a variable has no finite range.")
         if best is None:
             outcome: Any = "infeasible" if status == "infeasible" else "failed"
             return Response(None, None, outcome, {"answer": answer}, violation=_TOLERANCE)

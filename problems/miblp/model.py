@@ -38,7 +38,6 @@ class Model:
     sign: int = 1
     follower_unit: float = 1.0
     interdiction: bool = False
-    pessimistic: bool = False
 
     @cached_property
     def linking(self) -> NDArray[np.intp]:

@@ -2,5 +2,6 @@
 
 from .exact import ExactProgram
 from .highs import Program
+from .ties import TieBreaker
 
-__all__ = ["ExactProgram", "Program"]
+__all__ = ["ExactProgram", "Program", "TieBreaker"]
