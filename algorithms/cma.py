@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from bilevel import Algorithm, Evaluation, NestedFollower, Real, Search, WarmStart, Within
+from bilevel import Algorithm, Evaluation, Real, Search, WarmStart, Within
 
 from .gaussian import Gaussian
 from .kinds import Box, Count
@@ -47,10 +47,10 @@ class CMA(Algorithm):
         if isinstance(search.hint, WarmStart) and search.hint.covariance is not None:
             self._follow(search, Gaussian([search.space], search.rng, self.population, search.hint))
             return
-        follower, boxes = search.follower, [search.space]
+        boxes = [search.space]
         # A local solver has no use for a covariance; it is told only where the elite's answer is.
-        if self.share and isinstance(follower, NestedFollower) and isinstance(follower.space, Real):
-            boxes += [follower.space] * isinstance(follower.algorithm, Algorithm)
+        if self.share and isinstance(search.lower_space, Real):
+            boxes += [search.lower_space] * getattr(search.follower, "samples", False)
         best, idle = max(suggested(search, self.suggest), default=None), 0
         for descent in count():
             # Wide searches with ever more samples take turns with narrow ones, as in BIPOP-CMA-ES.

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .kit.options import Within
     from .model.follower import Attempt, Follower, SearchingFollower
     from .model.leader import Leader
+    from .model.level import Level
     from .model.problem import Problem
     from .model.response import Evaluation, Response
     from .spaces import Allocation, Binary, Integer, Permutation, Product, Real, Space, Subset
@@ -38,6 +39,7 @@ __all__ = [
     "Integer",
     "Interrupted",
     "Leader",
+    "Level",
     "LinearFollower",
     "LinearProgram",
     "NestedFollower",
@@ -61,7 +63,7 @@ __all__ = [
 
 # Each of these imports only those before it, so that `bilevel --help` need not load NumPy.
 _MODULES = ["kit.errors", "kit.options", "spaces"]
-_MODULES += [f"model.{name}" for name in ("response", "follower", "leader", "problem")]
+_MODULES += [f"model.{name}" for name in ("response", "level", "follower", "leader", "problem")]
 _MODULES += [f"engine.{name}" for name in ("result", "search", "algorithm", "registry", "solving")]
 _MODULES += ["engine.evaluating", *(f"followers.{n}" for n in ("several", "nested", "linear"))]
 

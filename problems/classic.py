@@ -173,10 +173,10 @@ INSTANCES = {
 
 
 def on_vectors(formula: Formula | None, factor: float = 1.0) -> Any:
-    """Turn a formula into a function of the two levels' arrays."""
+    """Turn a formula into a function of the two levels' arrays, with or without rows."""
     if formula is None or factor == 1:
-        return formula and (lambda x, y: formula(*x.tolist(), *y.tolist()))
-    return lambda x, y: factor * formula(*x.tolist(), *y.tolist())
+        return formula and (lambda x, y: formula(*x.T, *y.T))
+    return lambda x, y: factor * formula(*x.T, *y.T)
 
 
 class Classic(Problem):
@@ -212,6 +212,7 @@ class Classic(Problem):
             follower=Real(*np.transpose(formulas.y)),
             follower_algorithm=follower_algorithm,
             follower_evals=follower_evals,
+            vectorized=True,
         )
         super().__init__(made.leader, made.follower)
         self._formulas, self._accuracy = formulas, accuracy * max(1, abs(formulas.optimum))

@@ -43,6 +43,18 @@ def toy(space, function, sense="min", violation=None, **follower):
     return bl.Problem(leader, answering)
 
 
+def counted(problem, true):
+    """Let a `Counter` count the pairs that a problem's F and f are really given."""
+    for name, level in (("F", problem.upper), ("f", problem.lower)):
+
+        def objective(x, y, name=name, level=level, real=level.objective):
+            true[name] += len(x) if level.vectorized else 1
+            return real(x, y)
+
+        level.objective = objective
+    return problem
+
+
 # The same text as different programs save it.
 SAVINGS = {
     "bom": lambda text: text.encode("utf-8-sig"),

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from bilevel import Evaluation, NestedFollower, Real, Search
+from bilevel import Evaluation, Real, Search
 
 # A follower of one's own may be undefined on a bound, so it is asked just inside.
 _INSET = 1e-12
@@ -18,7 +18,7 @@ _LEAST_JUMP = 0.02
 def _bounds(search: Search) -> tuple[np.ndarray, np.ndarray]:
     space = search.space
     assert isinstance(space, Real)
-    inset = (space.upper - space.lower) * _INSET * (not isinstance(search.follower, NestedFollower))
+    inset = (space.upper - space.lower) * _INSET * (search.lower_space is None)
     return space.lower + inset, space.upper - inset
 
 
@@ -42,8 +42,8 @@ def _better(best: Evaluation, point: tuple[float, ...], search: Search) -> Evalu
 
 def try_jumps(start: Evaluation, search: Search) -> Evaluation:
     """Close in on the sharpest changes of the follower's reply, where it has a tie."""
-    follower, space, best = search.follower, search.space, start
-    if not (isinstance(follower, NestedFollower) and isinstance(follower.space, Real)):
+    space, best = search.space, start
+    if not isinstance(search.lower_space, Real):
         return best
     assert isinstance(space, Real)
     known = search.ranking()
@@ -51,7 +51,7 @@ def try_jumps(start: Evaluation, search: Search) -> Evaluation:
     if len(known) < 2:
         return best
     x = np.array([e.decision for e in known]) / _widths(space)
-    widths = _widths(follower.space)
+    widths = _widths(search.lower_space)
     y = np.array([e.response.decision for e in known]) / widths
     across = np.linalg.norm(x[:, None] - x, axis=2)
     weight, jumps = 1 / (across + 1e-3), 0

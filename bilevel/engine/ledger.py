@@ -27,6 +27,7 @@ class Ledger(dict[Decision, Evaluation]):
     Attributes:
         whole: Whether it has forgotten nothing.
         history: Each change of the best value.
+        history_calls: Both levels' calls at each of those changes.
         admitted: The evaluations entered, forgotten ones included.
         doubts: Those on which no bound can rest, as `is_sound` says.
         overturned: Those that were called optimal, and then changed. Others may be wrong as well.
@@ -37,6 +38,7 @@ class Ledger(dict[Decision, Evaluation]):
         self.whole = True
         self.best: Evaluation | None = None
         self.history: list[Change] = []
+        self.history_calls: list[tuple[int, int]] = []
         self.admitted = self.doubts = self.overturned = 0
         self._is_sound = is_sound
         self._forgotten = -math.inf
@@ -77,6 +79,7 @@ class Ledger(dict[Decision, Evaluation]):
         if value != (self.history[-1].value if self.history else None):
             counts = meter.evaluations, meter.follower_evaluations
             self.history.append(Change(*counts, seconds or meter.seconds, value))
+            self.history_calls += [meter.mark()[1:]] if meter.tally else []
         self.best = best
 
     def ranking(self) -> list[Evaluation]:

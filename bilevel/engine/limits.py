@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter
-from typing import Annotated, NoReturn
+from typing import Annotated, NamedTuple, NoReturn
 
 from ..kit.options import Count, Within, check_fields
+from ..model.calls import Tally, counting
 
 _TICK_SECONDS = 0.1
 # After a time limit, the final second look may take this share of it, and these seconds more.
@@ -23,6 +25,7 @@ STOPS = {
     "target": "it reached the target",
     "max_evals": "it reached the limit on evaluations",
     "max_follower_evals": "it reached the limit on the follower's evaluations",
+    "max_calls": "it reached the limit on calls",
     "max_seconds": "it reached the time limit",
     "interrupted": "it was interrupted",
     "error": "an error ended it",
@@ -37,6 +40,7 @@ class Limits:
     max_follower_evals: Count | None = None
     max_seconds: Annotated[float, Within(1e-9)] | None = None
     target: float | None = None
+    max_calls: Count | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -44,7 +48,7 @@ class Limits:
     @property
     def bounded(self) -> bool:
         """Whether a budget, which a target is not, will end the run."""
-        return any((self.max_evals, self.max_follower_evals, self.max_seconds))
+        return any((self.max_evals, self.max_follower_evals, self.max_seconds, self.max_calls))
 
 
 def seconds_left() -> float:
@@ -66,15 +70,33 @@ class Stop(BaseException):
         self.reason = reason
 
 
+class Mark(NamedTuple):
+    """The clock and the calls at some moment."""
+
+    seconds: float
+    upper: int
+    lower: int
+
+
 class Meter:
     """Counts one run's effort, keeps its clock, and raises `Stop` at a limit.
 
     `tick` is called up to ten times a second, and whenever the `phase` changes.
+
+    Attributes:
+        tally: The calls of the two `levels`, if the problem has any.
+        check_calls: Those that the final second look made.
     """
 
-    def __init__(self, limits: Limits, tick: Callable[[], None] | None = None) -> None:
+    def __init__(
+        self,
+        limits: Limits,
+        tick: Callable[[], None] | None = None,
+        levels: tuple[object, object] | None = None,
+    ) -> None:
         self.limits, self._tick, self.phase = limits, tick, "searching"
-        self.evaluations = self.follower_evaluations = self.failed = 0
+        self.evaluations = self.follower_evaluations = self.failed = self.check_calls = 0
+        self.tally = Tally(*levels, math.inf, partial(self.stop, "max_calls")) if levels else None
         self.start()
 
     def start(self, share: float = 1.0) -> None:
@@ -84,10 +106,12 @@ class Meter:
     def allow(self, share: float) -> None:
         """Let the run use a share of each limit, so that the rest is kept for a proof."""
         limits = self.limits
-        self._max_evals, self._max_follower_evals = (
+        self._max_evals, self._max_follower_evals, max_calls = (
             math.ceil(share * most) if most else math.inf
-            for most in (limits.max_evals, limits.max_follower_evals)
+            for most in (limits.max_evals, limits.max_follower_evals, limits.max_calls)
         )
+        if self.tally:
+            self.tally.most = max_calls
         self._deadline = self._started + share * (limits.max_seconds or math.inf)
         self._alarm = self._started if self._tick else self._deadline
 
@@ -101,16 +125,44 @@ class Meter:
         try:
             if self._tick:
                 self._tick()
-            yield
+            with counting(self.tally):
+                yield
         finally:
             _DEADLINE.reset(token)
 
-    def lift(self) -> None:
-        """Take the limits off, for the final second look."""
+    @contextmanager
+    def checking(self) -> Iterator[None]:
+        """Take the limits off for the final second look, and keep it out of the search's effort."""
+        began, effort = self.mark(), self.follower_evaluations
         self._deadline = self._alarm = self._max_follower_evals = math.inf
+        if self.tally:
+            self.tally.most = math.inf
+        try:
+            with self.working("taking a second look", grace=True):
+                yield
+        finally:
+            self.leave_out(began)
+            self.follower_evaluations = effort
 
-    def leave_out(self, seconds: float) -> None:
-        self._started += seconds
+    def mark(self) -> Mark:
+        return Mark(self.seconds, *(self.tally.counts if self.tally else (0, 0)))
+
+    def leave_out(self, since: Mark) -> None:
+        """Book the time and the calls since a mark to the final second look."""
+        self._started += self.seconds - since.seconds
+        if self.tally:
+            self.check_calls += sum(self.tally.counts) - since.upper - since.lower
+            self.tally.counts = [since.upper, since.lower]
+
+    @property
+    def calls(self) -> dict[str, int] | None:
+        if not self.tally:
+            return None
+        return {
+            "upper": self.tally.counts[0],
+            "lower": self.tally.counts[1],
+            "check": self.check_calls,
+        }
 
     @property
     def seconds(self) -> float:
@@ -136,6 +188,7 @@ class Meter:
         return max(
             self.evaluations / (limits.max_evals or math.inf),
             self.follower_evaluations / (limits.max_follower_evals or math.inf),
+            sum(self.mark()[1:]) / (limits.max_calls or math.inf),
             self.seconds / (limits.max_seconds or math.inf),
         )
 

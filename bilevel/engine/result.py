@@ -33,7 +33,7 @@ class Result:
         response: The follower's answer.
         details: Facts about the answer.
         stop: Why the run ended.
-        verified: Whether the answer had its second look. That is evidence, and no proof.
+        verified: Whether the answer is exact or had a real second look. That is no proof.
         hit: Whether it is the problem's known optimum; None if there is no such thing.
         evaluations: The distinct decisions evaluated.
         follower_evaluations: The sum of the responses' effort, less the final second look.
@@ -44,6 +44,13 @@ class Result:
         proven: Whether the value is certain, meets the bound, and assumes nothing. Without a
             value, it means that no decision is feasible.
         assumes: The sentences on which the answer and its bound rest.
+        calls: The calls of the `upper` and the `lower` level during the search, and of both in
+            the final second look, the `check`. None for a problem without levels.
+        own: The `value` and `follower_value` of the pair that stood when the search ended, before
+            the final second look. None if no feasible pair stood.
+        follower_gap: By how much the second look improved the follower's answer to that pair's x.
+        parameters: Those of the algorithm that ran. With its name and the seed, they repeat it.
+        history_calls: The calls of each level at each change in `history`.
     """
 
     problem: str
@@ -66,11 +73,24 @@ class Result:
     bound: float | None = None
     proven: bool = False
     assumes: list[str] = field(default_factory=list)
+    calls: dict[str, int] | None = None
+    own: dict[str, float | None] | None = None
+    follower_gap: float | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    history_calls: list[tuple[int, int]] = field(default_factory=list, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `bilevel solve --json` prints."""
-        keys = [key for key in vars(self) if key not in ("labels", "response", "history")]
-        return dict(jsonable({key: getattr(self, key) for key in keys} | {"decision": self.labels}))
+        hidden = ("labels", "response", "history", "history_calls")
+        shown = {key: value for key, value in vars(self).items() if key not in hidden}
+        parameters = {key: _named(value) for key, value in self.parameters.items()}
+        return dict(jsonable(shown | {"decision": self.labels, "parameters": parameters}))
+
+
+def _named(value: Any) -> Any:
+    """An operator goes by its name, since its address differs from run to run."""
+    function = getattr(value, "func", value)
+    return getattr(function, "__name__", type(function).__name__) if callable(value) else value
 
 
 class Interrupted(KeyboardInterrupt):

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from ..model.problem import Problem
+from ..kit.errors import InputError
+from ..model.problem import Problem, callers_of
 from ..model.question import Effort
 from ..model.response import Evaluation
 from ..spaces import Decision
@@ -24,6 +25,7 @@ class Run:
     Attributes:
         repeats: The known decisions proposed since the last new one.
         proving: Whether a proof is under way, which only a limit may end.
+        own: The evaluation that ended the run, as it was before its second look.
     """
 
     def __init__(
@@ -35,13 +37,19 @@ class Run:
         tick: Callable[[], None] | None,
     ) -> None:
         self.problem = problem
-        self.meter = Meter(limits, tick)
+        if (callers := callers_of(problem)) is None and limits.max_calls:
+            raise InputError(
+                "max_calls counts calls of F and f, and this problem is a black box, with no such "
+                "levels. Use max_evals or max_follower_evals."
+            )
+        self.meter = Meter(limits, tick, callers)
         self.ledger = Ledger(self.meter, partial(supports_bound, problem))
         self.asker = Asker(problem, self.meter, jobs, seed)
         self.second_look = SecondLook(self.asker, self.ledger)
         self.claims = Claims(problem, self.ledger)
         self.witness = Witness(problem, self.ledger)
         self.repeats, self.proving = 0, False
+        self.own: Evaluation | None = None
         self._count = problem.leader.space.count
         sign = 1 if problem.leader.sense == "max" else -1
         self._target = math.inf if limits.target is None else sign * limits.target
@@ -74,11 +82,12 @@ class Run:
             meter.check_counts()
             return evaluation
         if self._reached(evaluation):
-            began = meter.seconds
+            began = meter.mark()
             checked = self.second_look.check(evaluation)
             self.claims.confront(checked)
             if goal := self._reached(checked):  # Then this was the untimed final check.
-                meter.leave_out(meter.seconds - began)
+                meter.leave_out(began)
+                self.own = evaluation
             evaluation = self.ledger.replace(evaluation, checked)
             if goal:
                 meter.stop(goal)

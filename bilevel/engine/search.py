@@ -7,6 +7,7 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 
 from ..kit.errors import InputError
+from ..model.level import Caller
 from ..model.problem import Problem
 from ..model.response import Evaluation
 from ..spaces import Decision, Subset
@@ -19,7 +20,8 @@ class Search:
 
     Attributes:
         space: The leader's decisions.
-        follower: The problem's follower, to read its `cost` or its kind; do not call it.
+        lower_space: The follower's decisions, if its level is given by functions; else None.
+        follower: The problem's follower, to read its `cost`; do not call it.
         rng: The run's NumPy generator, and an algorithm's only source of randomness.
         limits: `max_evals`, `max_follower_evals`, `max_seconds` and `target`, each perhaps None.
         hint: The hint from the level above, when this run is a nested follower's.
@@ -41,7 +43,8 @@ class Search:
         watch: Callable[["Search"], None] | None = None,
     ) -> None:
         self.space = problem.leader.space
-        self.follower = problem.follower
+        self.follower, lower = problem.follower, problem.follower._caller
+        self.lower_space: Any = lower.level.space if isinstance(lower, Caller) else None
         self.rng = np.random.default_rng(seed)
         self.limits = limits or Limits()
         self.hint, self.jobs, self.own_algorithm = hint, jobs, problem.own_algorithm()
@@ -175,6 +178,7 @@ class Search:
             ) from None
         if (project := self._project) is None:
             return valid
+        self.run.asker.measure()
         self._project = None  # What the projection itself evaluates stays where it is.
         try:
             return project(valid)

@@ -35,25 +35,20 @@ class SecondLook:
         return checked
 
     def settle(self) -> Evaluation | None:
-        """Check the best, and the runners-up for as long as they may win. None of it is counted."""
-        asker, ledger, meter = self._asker, self._ledger, self._asker.meter
-        effort, seconds, ranking = meter.follower_evaluations, meter.seconds, ledger.ranking()
-        meter.lift()
+        """Check the best, and the runners-up for as long as they may win."""
+        asker, ledger = self._asker, self._ledger
+        ranking = ledger.ranking()
         # Unless all before them were disproved, the last runners-up go unchecked.
         most = max(50, _RUNNERS_UP_SECONDS / max(asker.problem.follower.cost, 1e-9))
         answer = next((known for known in ranking if known.decision in self.done), None)
-        try:
-            for looks, known in enumerate(ranking):
-                if answer and (answer >= known or looks >= most or not seconds_left()):
-                    break
-                if answer:  # With all that the follower has learnt, a quick try may disprove it.
-                    known = ledger.correct(known, asker.retry(known))
-                    if answer >= known:
-                        continue
-                checked = ledger.correct(known, self.check(known))
-                if checked.feasible and (answer is None or checked > answer):
-                    answer = checked
-        finally:
-            meter.follower_evaluations = effort
-        ledger.crown(answer, seconds)
+        for looks, known in enumerate(ranking):
+            if answer and (answer >= known or looks >= most or not seconds_left()):
+                break
+            if answer:  # With all that the follower has learnt, a quick try may disprove it.
+                known = ledger.correct(known, asker.retry(known))
+                if answer >= known:
+                    continue
+            checked = ledger.correct(known, self.check(known))
+            if checked.feasible and (answer is None or checked > answer):
+                answer = checked
         return answer

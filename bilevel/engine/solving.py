@@ -6,18 +6,17 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ..kit.errors import InputError
 from ..kit.options import Count, Effort, Option
 from ..model.problem import Problem
-from ..spaces import Space
 from .algorithm import Algorithm, drive
 from .asking.copies import Copies
 from .checkpoint import Checkpoint
+from .concluding import conclude
 from .limits import Limits
 from .proof.request import Request, Wish
-from .registry import check_accepts, load_algorithm, name_of
+from .registry import check_accepts, load_algorithm, name_of, registered
 from .result import Interrupted, Result
 from .search import Search
 
@@ -40,6 +39,7 @@ def solve(
     processes: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | Path | None = None,
+    max_calls: int | None = None,
 ) -> Result:
     """Search for the leader's best decision, and take a second look at it.
 
@@ -61,6 +61,7 @@ def solve(
         processes: Let this many copies of the follower answer, each in a process of its own.
         scheduler: A Dask scheduler's address, to send the copies to its workers instead.
         checkpoint: A file that logs every answer. If it exists, the run resumes from it.
+        max_calls: The most calls of both levels together, for a problem that has levels.
 
     Raises:
         Exception: Whatever a follower raised, with the best so far as its `result`.
@@ -69,7 +70,7 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs a Problem, not {problem!r}. load_problem makes one by name.")
-    limits = Limits(max_evals, max_follower_evals, max_seconds, target)
+    limits = Limits(max_evals, max_follower_evals, max_seconds, target, max_calls)
     if restart and not limits.bounded and target is None:
         raise InputError("restart needs a limit, such as --max-evals or --max-seconds, to end.")
     if Option("processes", Count | None).convert(processes) and scheduler:
@@ -77,7 +78,7 @@ def solve(
     seed, jobs = Option("seed", Effort | None).convert(seed), count_jobs(jobs)
     if prove is None:
         prove = "briefly" if certificate or (algorithm is None and verify) else False
-    method = accepted(algorithm, problem.leader.space)
+    method = accepted(algorithm, problem)
     with ExitStack() as stack:
         log, copies, drawn = None, None, secrets.randbelow(2**31)
         if checkpoint is not None:
@@ -102,7 +103,7 @@ def solve(
             stop = request.fulfil(stop)
         except (Exception, KeyboardInterrupt) as error:
             stop, fault = "", error
-        result, fault = _conclude(search, method, seed, stop, verify, fault)
+        result, fault = conclude(search, method, seed, stop, verify, fault)
         if log and log.assumes:
             result = replace(result, proven=False, assumes=result.assumes + log.assumes)
     if fault is None or isinstance(fault, KeyboardInterrupt):
@@ -115,60 +116,21 @@ def solve(
     return result
 
 
-def _conclude(
-    search: Search,
-    algorithm: Algorithm,
-    seed: int,
-    stop: str,
-    verify: bool,
-    fault: BaseException | None,
-) -> tuple[Result, BaseException | None]:
-    """Take the second look, even after a fault. Return the result, and the first fault."""
-    run, problem, seconds = search.run, search.run.problem, search.seconds
-    details: dict[str, Any] = {}
-    with run.meter.working("taking a second look", grace=True):
-        try:
-            answer = run.second_look.settle() if verify else next(iter(search.ranking()), None)
-        except (Exception, KeyboardInterrupt) as error:
-            answer, verify, fault = next(iter(search.ranking()), None), False, fault or error
-        try:
-            details = problem.details(answer) if answer else {}
-        except Exception as error:
-            fault = fault or error
-    verify = verify and (answer is None or run.second_look.done.get(answer.decision, False))
-    if fault:
-        stop = "interrupted" if isinstance(fault, KeyboardInterrupt) else "error"
-    result = Result(
-        problem=name_of("problem", problem),
-        algorithm=name_of("algorithm", algorithm),
-        seed=seed,
-        sense=problem.leader.sense,
-        value=answer.value if answer else None,
-        decision=answer.decision if answer else None,
-        labels=search.space.label(answer.decision) if answer else None,
-        response=answer.response if answer else None,
-        details=details,
-        stop=stop,
-        hit=problem.hit(answer) if answer else None,
-        evaluations=search.evaluations,
-        follower_evaluations=search.follower_evaluations,
-        failed=search.failed,
-        seconds=seconds,
-        history=run.ledger.history,
-        **run.claims.decide(answer, verify, stop)._asdict(),
-    )
-    return result, fault
-
-
-def accepted(algorithm: str | Algorithm | None, space: Space) -> Algorithm:
-    """Return the algorithm that is meant, once it is known to accept a space."""
+def accepted(algorithm: str | Algorithm | None, problem: Problem) -> Algorithm:
+    """Return the algorithm that is meant, once it is known to accept a problem."""
     if algorithm is None or isinstance(algorithm, str):
-        algorithm = load_algorithm(algorithm or "default")
+        own = (
+            problem.own_algorithm()
+            if algorithm and algorithm not in registered("algorithm")
+            else None
+        )
+        is_own = own and name_of("algorithm", own) == algorithm
+        algorithm = own if is_own else load_algorithm(algorithm or "default")
     if isinstance(algorithm, type):
         algorithm = algorithm()
     if not isinstance(algorithm, Algorithm):
         raise InputError(f"An algorithm is a name or an instance of Algorithm, not {algorithm!r}.")
-    check_accepts(algorithm, space)
+    check_accepts(algorithm, problem.leader.space)
     return algorithm
 
 

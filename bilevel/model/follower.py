@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..spaces import Decision
+from .level import Caller
 from .response import Evaluation, Response, Sense
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ class Follower(ABC):
     cost: float = 1e-3
     threadsafe: bool = False
     breaks_ties: bool = False
+    _caller: Caller | None = None  # Its level, if that is given by functions.
 
     @abstractmethod
     def respond(self, decision: Decision) -> Response:

@@ -5,7 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..spaces import Decision, Space
+from .level import Caller, Floats
 from .response import Evaluation, Response, Sense, number
 
 if TYPE_CHECKING:
@@ -22,6 +25,7 @@ class Leader(ABC):
 
     space: Space
     sense: Sense = "min"
+    _caller: Caller | None = None  # Its level, if that is given by functions.
 
     @abstractmethod
     def value(self, decision: Decision, response: Response) -> Any:
@@ -48,6 +52,13 @@ class Leader(ABC):
         Each proposed decision goes through it first. It may evaluate through `search`.
         """
         return None
+
+    def _measure(self) -> None:  # noqa: B027
+        """Take the samples that its tolerances rest on. Each run does so once, and counts them."""
+
+    def _scaled_terms(self, decision: Decision, response: Response) -> tuple[float, Floats]:
+        """Return the value, and any smooth margins of its constraints, for a descent along ties."""
+        return self.value(decision, response), np.empty(0)
 
     def _appraise(
         self, decision: Decision, for_constraints: Response, for_objective: Response

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from ..kit.plain_data import shown
 from ..spaces import Decision, Space, Subset
 from .follower import Follower
 from .leader import Leader
+from .level import Caller, Function, Level
 from .response import Evaluation, Response, Sense, number
 from .ties import Watched, may_be_open, open_tie
 
@@ -19,13 +20,29 @@ if TYPE_CHECKING:
 
     from ..engine.algorithm import Algorithm
 
-Function = Callable[[Any, Any], Any]
 
 _PLAIN = (float, int, type(None))  # A follower's values that need no conversion.
 _UNTOLD = (
     "The problem is pessimistic, but its follower is never told so, and breaks its ties in its own "
     "way. If it already picks the tie that is worst for the leader, set its breaks_ties = True."
 )
+
+
+class _LevelOf:
+    """Reads a side's level. It is no property, so a subclass may still use the name for its own."""
+
+    def __init__(self, place: int) -> None:
+        self._place = place
+
+    def __get__(self, problem: "Problem | None", owner: type) -> Level | None:
+        callers = problem and callers_of(problem)
+        return callers[self._place].level if callers else None
+
+
+def callers_of(problem: "Problem") -> tuple[Caller, Caller] | None:
+    """The upper level and the lower, if both are given by functions."""
+    upper, lower = problem.leader._caller, problem.follower._caller
+    return (upper, lower) if isinstance(upper, Caller) and isinstance(lower, Caller) else None
 
 
 class Problem:
@@ -35,6 +52,7 @@ class Problem:
     least favourite if the problem is `pessimistic`.
 
     Attributes:
+        upper: With `lower`, the two levels of a problem from functions. None for a black box.
         files: The files that it read. A study digests them and sends them to its workers.
         assumes: Sentences on which every answer rests, such as data that the model leaves out.
         zero_sum: Whether the leader's value is the follower's loss. A weak follower can then only
@@ -45,6 +63,7 @@ class Problem:
             the same search and proof, and the proof's bound lists the sentence under `assumes`.
     """
 
+    upper, lower = _LevelOf(0), _LevelOf(1)
     files: Sequence[Path] = ()
     assumes: Sequence[str] = ()
     zero_sum: bool = False
@@ -99,6 +118,8 @@ class Problem:
         follower_evals: int | None = None,
         H: Function | None = None,
         h: Function | None = None,
+        vectorized: bool = False,
+        jac: Function | None = None,
     ) -> "Problem":
         """Make a problem from the leader's objective `F(x, y)` and the follower's `f(x, y)`.
 
@@ -106,10 +127,15 @@ class Problem:
         `G(x, y)` and `g(x, y)` return one number or several, each of which must be at least zero.
         The leader's `H(x, y)` and the follower's `h(x, y)` are equalities, and must be zero.
         `follower_algorithm` and `follower_evals` go to the `NestedFollower`.
+
+        If it is `vectorized`, each function takes X and Y with a row for each pair, and returns a
+        row for each. `jac(x, y)` is the gradient of f in y.
         """
         from ..followers.nested import FunctionLeader, NestedFollower
 
-        upper = FunctionLeader(leader, F, G, H, leader_sense, follower)
+        upper = FunctionLeader(
+            Level(leader, F, G, leader_sense, H, vectorized, names="FGH"), follower
+        )
         lower = NestedFollower(
             follower,
             f,
@@ -118,6 +144,8 @@ class Problem:
             algorithm=follower_algorithm,
             max_evals=follower_evals,
             sense=follower_sense,
+            vectorized=vectorized,
+            jac=jac,
         )
         return Problem(upper, lower, pessimistic=pessimistic)
 

@@ -1,6 +1,5 @@
 """Mixed-integer bilevel linear programs."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 

@@ -50,8 +50,8 @@ class SMD(Problem):
 
         def on_vectors(part: Part, coupling: int = 0) -> Any:
             def function(x: Any, y: Any) -> Any:
-                t = smd.t(x[-r:], y[-r:])
-                value = part(x[:-r], x[-r:], y[:-r], y[-r:], t)
+                b, d = x[..., -r:], y[..., -r:]
+                value = part(x[..., :-r], b, y[..., :-r], d, t := smd.t(b, d))
                 return value + coupling * square(t) if coupling else value
 
             return function
@@ -70,6 +70,7 @@ class SMD(Problem):
             follower=box(lower, smd.d),
             follower_algorithm=follower_algorithm,
             follower_evals=follower_evals,
+            vectorized=True,
         )
         super().__init__(made.leader, made.follower)
         best = optimum(number, upper, lower)

@@ -1,6 +1,7 @@
 """The twelve SMD problems (Sinha, Malo and Deb, 2014), as in the authors' MATLAB code.
 
 The leader's vector is x = (a, b) and the follower's y = (c, d). The vector t couples b and d.
+Each formula works along the last axis, and so on a row for each pair.
 """
 
 import math
@@ -19,43 +20,45 @@ _TANGENT: Range = (-pi / 2 + _EPSILON, pi / 2 - _EPSILON)
 
 
 def square(v: Any) -> Any:
-    return v @ v
+    return (v * v).sum(-1)
 
 
 def rosenbrock(c: Any) -> Any:
-    return square(c[1:] - c[:-1] ** 2) + square(c[:-1] - 1)
+    head = c[..., :-1]
+    return square(c[..., 1:] - head**2) + square(head - 1)
 
 
 def rastrigin(c: Any) -> Any:
-    return len(c) + square(c) - cos(2 * pi * c).sum()
+    return (1 + c * c - cos(2 * pi * c)).sum(-1)
 
 
 def griewank(a: Any) -> Any:
-    return 1 + square(a) / 400 - cos(a / sqrt(np.arange(1, len(a) + 1))).prod()
+    return 1 + square(a) / 400 - cos(a / sqrt(np.arange(1, a.shape[-1] + 1))).prod(-1)
 
 
 def ackley(a: Any) -> Any:
-    return 20 + math.e - 20 * exp(-0.2 * sqrt(square(a) / len(a))) - exp(cos(2 * pi * a).mean())
+    radius = sqrt(square(a) / a.shape[-1])
+    return 20 + math.e - 20 * exp(-0.2 * radius) - exp(cos(2 * pi * a).mean(-1))
 
 
 def halves(c: Any) -> tuple[Any, Any]:
     """SMD6 splits c into u, which the follower wants at zero, and w, which it wants in pairs."""
-    q = math.ceil(len(c) / 2) - 1
-    return c[:q], c[q:]
+    q = math.ceil(c.shape[-1] / 2) - 1
+    return c[..., :q], c[..., q:]
 
 
 def pairs(w: Any) -> Any:
-    return square(w[1::2] - w[:-1:2])
+    return square(w[..., 1::2] - w[..., :-1:2])
 
 
 def shell(*parts: Any) -> Any:
     size = sum(map(square, parts))
-    return size - math.floor(size + 0.5)
+    return size - np.floor(size + 0.5)
 
 
 def cubes(*parts: Any) -> Any:
-    v = np.concatenate(parts)
-    return v + v**3 - (v**3).sum()
+    v = np.concatenate(parts, axis=-1)
+    return v + v**3 - (v**3).sum(-1, keepdims=True)
 
 
 class Definition(NamedTuple):
@@ -117,7 +120,7 @@ SUITE = {
     7: Definition(
         lambda b, d: b - log(d),
         _upper(griewank, square),
-        _lower(square, lambda a: (a**3).sum()),
+        _lower(square, lambda a: (a**3).sum(-1)),
         -1,
         (-5, 1),
         (_EPSILON, math.e),
@@ -125,7 +128,7 @@ SUITE = {
     8: Definition(
         lambda b, d: b - d**3,
         _upper(ackley, rosenbrock),
-        _lower(rosenbrock, lambda a: abs(a).sum()),
+        _lower(rosenbrock, lambda a: abs(a).sum(-1)),
         -1,
         WIDE,
         WIDE,
@@ -157,12 +160,12 @@ SUITE = {
         -1,
         (-1, 1),
         (1 / math.e, math.e),
-        G=lambda a, b, c, d, t: t - 1 / sqrt(len(t)),
+        G=lambda a, b, c, d, t: t - 1 / sqrt(t.shape[-1]),
         g=lambda a, b, c, d, t: square(t) - 1,
     ),
     12: Definition(
         lambda b, d: b - tan(d),
-        lambda a, b, c, d, t: _shifted(a, b, c) + tan(abs(d)).sum(),
+        lambda a, b, c, d, t: _shifted(a, b, c) + tan(abs(d)).sum(-1),
         _lower(lambda c: square(c - 2)),
         -1,
         (-1, 1),

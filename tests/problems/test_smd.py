@@ -19,12 +19,12 @@ OPTIMA = {
 @pytest.mark.parametrize(("size", "upper", "lower"), [(0, 2, 3), (1, 5, 5)])
 def test_the_optimum_is_feasible_and_has_the_published_values(number, size, upper, lower):
     problem, (x, y) = SMD(number, upper=upper, lower=lower), optimum(number, upper, lower)
-    leader, follower = problem.leader, problem.follower
+    leader, follower = problem.upper, problem.lower
     assert (leader.space.validate(x), follower.space.validate(y)) == (tuple(x), tuple(y))
     expected = OPTIMA.get(number, [(0, 0)] * 2)[size]
     assert (leader.objective(x, y), follower.objective(x, y)) == pytest.approx(expected, abs=1e-12)
-    for constraints in filter(None, (leader.constraints, follower.margins)):
-        assert np.min(constraints(x, y)) > -1e-12
+    for constraints in filter(None, (leader.constraints, follower.constraints)):
+        assert min(map(np.min, constraints(x[None], y[None]))) > -1e-12
 
 
 @pytest.mark.parametrize(
@@ -33,9 +33,7 @@ def test_the_optimum_is_feasible_and_has_the_published_values(number, size, uppe
 )
 def test_values_away_from_the_optimum_follow_the_definitions(number, F, f):
     problem, x, y = SMD(number), np.array([1, 0.5]), np.array([2.0, 3.0, 0.0])
-    assert (problem.leader.objective(x, y), problem.follower.objective(x, y)) == pytest.approx(
-        (F, f)
-    )
+    assert (problem.upper.objective(x, y), problem.lower.objective(x, y)) == pytest.approx((F, f))
 
 
 def test_a_right_upper_value_from_a_wrong_lower_solve_is_no_hit():

@@ -36,7 +36,7 @@ class Asker:
         self.sources = Sources(problem, self.respondent, meter, jobs)
         self.memory = self.respondent.new_memory()
         self._retries, self._attempts = Counter[Decision](), 0
-        self._blank = Attempt(problem=problem)
+        self._blank, self._measured = Attempt(problem=problem), False
 
     def ask(
         self, decisions: Sequence[Decision], hint: Any = None, effort: Effort = Effort.QUICK
@@ -124,7 +124,14 @@ class Asker:
                 self._remember(questions[place], evaluation)
             yield evaluation
 
+    def measure(self) -> None:
+        """Let the leader take its samples, once a run. So every run counts them alike."""
+        if not self._measured:
+            self.problem.leader._measure()
+            self._measured = True
+
     def _judged(self, questions: list[Question]) -> Iterator[Evaluation]:
+        self.measure()
         meter, left = self.meter, self.meter.effort_left
         for question, response in zip(questions, self.sources.answers(questions), strict=True):
             evaluation = self._judge(question.decision, response)

@@ -6,7 +6,7 @@ from contextvars import copy_context
 from time import perf_counter
 from typing import Any, TypeVar
 
-from ...model.problem import Problem
+from ...model.problem import Problem, callers_of
 from ...model.question import Effort, Question, Respondent
 from ...model.response import Response
 from ...spaces import Decision
@@ -40,7 +40,8 @@ class Batches:
 
     def __init__(self, problem: Problem, respondent: Respondent, jobs: int) -> None:
         self._problem, self._respondent = problem, respondent
-        self.jobs = jobs if problem.follower.threadsafe else 1
+        # Calls of levels are counted in their order, which threads would not keep.
+        self.jobs = jobs if problem.follower.threadsafe and not callers_of(problem) else 1
         self._pool: ThreadPoolExecutor | None = None
         self._sizes = dict.fromkeys(Effort, self.jobs)
 

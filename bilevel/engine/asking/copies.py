@@ -1,6 +1,7 @@
 """Copies of a follower in other processes. Their answers are taken up in order."""
 
 import logging
+import math
 import pickle
 import secrets
 import sys
@@ -10,14 +11,16 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from ...kit.workers import PerThread
 from ...kit.workers.cluster import connect, count_threads
 from ...kit.workers.local import new_pool
+from ...model.calls import Tally, counting
 from ...model.follower import Follower
-from ...model.problem import Problem
+from ...model.problem import Problem, callers_of
 from ...model.question import Effort, Question, adapt
 from ...model.response import Response
 from ..limits import Meter, seconds_left, set_seconds_left
@@ -52,15 +55,32 @@ class _Copy(NamedTuple):
 Job = Callable[[_Copy, Sequence[Any]], Iterator[Any]]
 
 
-def _answers(copy: _Copy, questions: Sequence[Question]) -> Iterator[Response]:
+class _OverdrawnError(BaseException):
+    """An attempt wants more calls than the run has left."""
+
+
+def _overdrawn() -> NoReturn:
+    raise _OverdrawnError
+
+
+def _answers(
+    calls_left: float, copy: _Copy, questions: Sequence[Question]
+) -> Iterator[tuple[Response, Sequence[float]]]:
+    """Yield each response with the calls that it took."""
     respondent, responses = adapt(copy.follower), []
     if questions and (respondent.batched or questions[0].effort is Effort.PROBE):
         with suppress(Exception):  # If it raises, asking one by one finds the culprit.
             responses = respondent.answer(questions)
-    yield from responses
+    yield from ((response, (0, 0)) for response in responses)
+    upper, lower = (copy.problem and callers_of(copy.problem)) or (None, None)
     for question in questions[len(responses) :]:
         attempt = replace(question.attempt, problem=copy.problem)
-        yield from respondent.answer([question._replace(attempt=attempt)])
+        try:
+            with counting(tally := Tally(upper, lower, calls_left, _overdrawn)):
+                (response,) = respondent.answer([question._replace(attempt=attempt)])
+        except _OverdrawnError:
+            response, tally.counts = Response(status="failed"), [0, int(calls_left) + 1]
+        yield response, tally.counts
 
 
 def _work(key: str, packed: bytes | None, job: Job, items: bytes, seconds: float) -> Any:
@@ -75,6 +95,8 @@ def _work(key: str, packed: bytes | None, job: Job, items: bytes, seconds: float
                 return None
             _LOADED.copy = unpack(packed)
             _LOADED.copy.follower.prepare()
+            if _LOADED.copy.problem:
+                _LOADED.copy.problem.leader._measure()
             _LOADED.key = key
         results = job(_LOADED.copy, pickle.loads(items))
     except Exception as error:
@@ -119,7 +141,9 @@ class Copies:
             self._client.get_executor(pure=False) if self._client else new_pool(self._workers)
         )
         # The workers start while this process prepares its own follower.
-        self._starts = [self._submit(_answers, [], self._packed) for _ in range(self._workers)]
+        self._starts = [
+            self._submit(partial(_answers, 0), [], self._packed) for _ in range(self._workers)
+        ]
 
     def wait_until_ready(self) -> None:
         for future in self._starts if self.usable else ():
@@ -147,11 +171,13 @@ class Copies:
         )
         return future
 
-    def answer(self, questions: Sequence[Question], meter: Meter) -> Iterator[Response]:
+    def answer(self, questions: Sequence[Question], meter: Meter) -> Iterator[Any]:
+        """Yield each response, with the calls of each level that it took."""
         attempts = {id(question.attempt): question.attempt for question in questions}
         light = {key: replace(attempt, problem=None, jobs=1) for key, attempt in attempts.items()}
+        sent = [(q._replace(attempt=light[id(q.attempt)])) for q in questions]
         return self._map(
-            _answers, [(q._replace(attempt=light[id(q.attempt)])) for q in questions], meter
+            partial(_answers, meter.tally.left if meter.tally else math.inf), sent, meter
         )
 
     def _map(self, job: Job, questions: Sequence[Any], meter: Meter) -> Iterator[Any]:

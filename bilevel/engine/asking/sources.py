@@ -58,10 +58,29 @@ class Sources:
             return self._fresh(questions)
         known = [self._recall(log, question) for question in questions]
         missing = [q for q, response in zip(questions, known, strict=True) if response is None]
-        fresh = self._fresh(missing) if missing else []
-        noted = map(partial(self._note, log), missing, fresh)
-        found = iter(list(noted)) if isinstance(fresh, list) else noted
-        return (next(found) if response is None else response for response in known)
+        fresh = self._fresh(missing) if missing else ()
+        if isinstance(fresh, list):  # They are all here, and none must be lost.
+            noted = iter(list(map(partial(self._note, log), missing, fresh)))
+            return [next(noted) if response is None else response for response in known]
+        return self._merged(log, questions, known, iter(fresh))
+
+    def _merged(
+        self,
+        log: Checkpoint,
+        questions: Sequence[Question],
+        known: list[Response | None],
+        fresh: Iterator[Response],
+    ) -> Iterator[Response]:
+        """Log each fresh answer with the calls that it took, and count those of a logged one."""
+        tally = self._meter.tally
+        for question, response in zip(questions, known, strict=True):
+            if response is None:
+                before = list(tally.counts) if tally else []
+                yield self._note(log, question, next(fresh), tally.since(before) if tally else None)
+            elif not tally or tally.add(*log.calls(self._kind(question), question.decision)):
+                yield response
+            else:  # The limit cuts it short, as it would in an unbroken run.
+                yield from self._in_turn([question])
 
     def _is_worth_logging(self, question: Question) -> bool:
         """Under a time limit a look may be cut short unseen, and must not stand in a later run."""
@@ -81,11 +100,17 @@ class Sources:
         again = None if self._respondent.searches else lambda: self._batches.respond([question])[0]
         return log.recall(self._kind(question), question.decision, again)
 
-    def _note(self, log: Checkpoint, question: Question, response: Response) -> Response:
+    def _note(
+        self,
+        log: Checkpoint,
+        question: Question,
+        response: Response,
+        calls: tuple[int, int] | None = None,
+    ) -> Response:
         """An attempt that a limit cut short must not stand in a run with a higher limit."""
         is_whole = self._meter.seconds_left or not self._respondent.searches
         if is_whole and getattr(response, "evaluations", 0) <= question.attempt.max_evals:
-            log.note(self._kind(question), question.decision, response)
+            log.note(self._kind(question), question.decision, response, calls)
         return response
 
     def _fresh(self, questions: Sequence[Question]) -> Iterable[Response]:
@@ -106,8 +131,10 @@ class Sources:
 
     def _from_copies(self, questions: Sequence[Question]) -> Iterator[Response]:
         assert self.copies
-        done = 0
-        for response in self.copies.answer(questions, self._meter):
+        done, tally = 0, self._meter.tally
+        for response, calls in self.copies.answer(questions, self._meter):
+            if tally and not tally.add(*calls):
+                break  # Asked here, it is cut short at the same call as in a single process.
             done += 1
             yield response
             if done < len(questions):

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from ...kit.errors import InputError, listing
 from ...kit.files import check_writable
 from ...kit.fingerprint import fingerprint
+from ...model.calls import NO_TALLY, counting
 from ...model.problem import Problem
 from ...model.response import Response
 from ...model.ties import may_be_open
@@ -167,13 +168,26 @@ class Checkpoint:
                 self._path,
             )
 
-    def note(self, kind: str, decision: Decision, response: Response) -> Response:
+    def calls(self, kind: str, decision: Decision) -> tuple[int, int]:
+        """The calls of each level that a logged answer took. Early files give its effort."""
+        record = self._record(f"{kind} {decision!r}")
+        upper, lower = record.get("calls") or (0, _fields(record).get("evaluations", 0))
+        return upper, lower
+
+    def note(
+        self,
+        kind: str,
+        decision: Decision,
+        response: Response,
+        calls: tuple[int, int] | None = None,
+    ) -> Response:
         """Log an answer, and return it."""
         if not isinstance(response, Response):
             return response
         if response.status in ("failed", "feasible") and not seconds_left():
             return response  # It may have been cut short, and would flatter the leader for good.
         record: dict[str, Any] = {"asked": f"{kind} {decision!r}"}
+        record |= {"calls": calls} if calls else {}
         try:
             record["answer"] = encode(response)
         except (NotPlainError, RecursionError):
@@ -182,7 +196,10 @@ class Checkpoint:
                 with suppress(NotPlainError, RecursionError):
                     record["parts"][field.name] = encode(getattr(response, field.name))
         if self._doubts or len(self._places) + self._written < 2 * _SPOT_CHECKS:
-            with suppress(Exception):  # The run itself will meet this error next.
+            with (
+                suppress(Exception),
+                counting(NO_TALLY),
+            ):  # The run itself will meet this error next.
                 record["worth"] = self._problem.judge(decision, response).value
         if self._doubts:
             self._spot_check(record, decision)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ...model.level import Floats
 from ...spaces import Box, Decision
-from .local import Descent, Floats
+from .local import Descent
 from .lower import Lower, Reply
 from .memory import BASIN
 
@@ -25,6 +26,7 @@ class Descents:
         assert isinstance(lower.space, Box)
         self._lower, self._box = lower, lower.space
         self._reach = BASIN * (lower.space.upper - lower.space.lower) * ~lower.space.integer
+        self._gradient = lower.gradient if lower.has_gradient else None
         self.stuck: set[Reply] = set()
 
     def _values(self, point: Floats) -> Floats:
@@ -34,10 +36,15 @@ class Descents:
         return self._lower.reply(self._box.repair(point, self._lower.rng))
 
     def run(
-        self, function: Callable[[Floats], Floats], start: Decision, method: str = "slsqp"
+        self,
+        function: Callable[[Floats], Floats],
+        start: Decision,
+        method: str = "slsqp",
+        gradient: Callable[[Floats], Floats] | None = None,
     ) -> tuple[Reply, bool]:
         """Minimise any function of the follower's decision. Say whether the solver converged."""
-        end, converged = Descent(function, np.array(start, float), self._box).run(method)
+        descent = Descent(function, np.array(start, float), self._box, gradient=gradient)
+        end, converged = descent.run(method)
         return self._reply(end), converged
 
     def descend(self, start: Decision, method: str = "slsqp", known: Sequence[Reply] = ()) -> None:
@@ -48,7 +55,7 @@ class Descents:
         if not (end.violation and lower.replies and min(lower.replies).violation):
             try:
                 end, converged = self.run(
-                    self._watched(known) if known else self._values, start, method
+                    self._watched(known) if known else self._values, start, method, self._gradient
                 )
             except _MergedError:
                 return
@@ -101,7 +108,8 @@ class Descents:
 
     def refine(self, start: Reply, level: float = 0.0) -> Reply:
         """Go on down to rounding, or until the slope is below `level`."""
-        end = Descent(self._values, np.array(start.y, float), self._box).refine(level)
+        point = np.array(start.y, float)
+        end = Descent(self._values, point, self._box, gradient=self._gradient).refine(level)
         return min(start, self._reply(end))
 
     def can_improve(self, reply: Reply) -> bool:

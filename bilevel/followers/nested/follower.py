@@ -12,13 +12,11 @@ from ...engine.registry import check_accepts, load_algorithm, registered
 from ...kit.errors import InputError, advice, listing
 from ...kit.options import Count, Option
 from ...model.follower import Attempt, SearchingFollower
-from ...model.problem import Function
+from ...model.level import UNDEFINED, Caller, Floats, Function, Level
 from ...model.response import Evaluation, Response, Sense
-from ...spaces import Box, Decision, Space
+from ...spaces import Box, Decision, Real, Space
 from .descents import Descents
-from .functions import UNDEFINED, Constraints
-from .leader import FunctionLeader
-from .local import METHODS, Floats
+from .local import METHODS
 from .lower import TIE, Lower, Reply, SpentError
 from .memory import BASIN, Answer, Memory, Survey, apart, distance
 from .survey import confirm_best, find_basins
@@ -53,9 +51,12 @@ class NestedFollower(SearchingFollower):
         max_evals: The most evaluations for one answer; a second look may take more.
         sense: Whether the objective is minimised or maximised.
         equalities: Like `constraints`, but each value must be zero.
+        vectorized: Whether each function takes X and Y, with a row for each pair.
+        jac: The gradient of the objective in y.
     """
 
     reconsiders = True
+    _caller: Caller
 
     def __init__(
         self,
@@ -67,20 +68,20 @@ class NestedFollower(SearchingFollower):
         max_evals: int | None = None,
         sense: Sense = "min",
         equalities: Function | None = None,
+        vectorized: bool = False,
+        jac: Function | None = None,
     ) -> None:
         if not isinstance(space, Space):
             raise InputError(f"The follower needs a space, such as Real([0], [1]), not {space!r}.")
-        self.space, self.objective, self.constraints, self.sense = (
-            space,
-            objective,
-            constraints,
-            sense,
-        )
-        self.equalities, self.margins = equalities, Constraints(constraints, equalities, "gh")
+        if jac is not None and not (callable(jac) and isinstance(space, Real)):
+            raise InputError("jac is a function, the gradient of f in y. It needs a Real follower.")
+        self.space, self.sense = space, sense
+        self.objective, self.constraints, self.equalities = objective, constraints, equalities
+        level = Level(space, objective, constraints, sense, equalities, vectorized, jac)
+        self._caller = Caller(level)
         self._smooth = isinstance(space, Box) and space.count == math.inf
         if equalities and not self._smooth and space.count == math.inf:
             raise InputError("A follower with equalities needs a Real space, or a finite one.")
-        self._asked = algorithm, max_evals
         self._choose_solver(algorithm, max_evals)
 
     def with_solver(self, algorithm: Any = None, max_evals: int | None = None) -> "NestedFollower":
@@ -90,20 +91,25 @@ class NestedFollower(SearchingFollower):
         return other
 
     def _choose_solver(self, algorithm: str | Algorithm | None, max_evals: int | None) -> None:
-        space, self._adaptive = self.space, algorithm is None
+        space, self._adaptive, self._asked = self.space, algorithm is None, (algorithm, max_evals)
         if algorithm is None:
             real = isinstance(space, Box) and self._smooth and not space.integer.any()
             algorithm = "slsqp" if real else "default"
         self.algorithm = self._checked(algorithm)
         usual = 100 * (space.n + 2) if self._smooth else int(min(space.count, _ENUMERABLE))
         self.max_evals: int = Option("max_evals", Count | None).convert(max_evals) or usual
-        self.cost = 3e-3 if isinstance(self.algorithm, str) else 3e-5 * self.max_evals
+        self.cost = 3e-5 * self.max_evals if self.samples else 3e-3
+
+    @property
+    def samples(self) -> bool:
+        """Whether its algorithm draws samples, and so has a use for a `WarmStart`'s spread."""
+        return not isinstance(self.algorithm, str)
 
     def _checked(self, algorithm: str | Algorithm) -> str | Algorithm:
         if isinstance(algorithm, str) and (method := algorithm.lower()) in METHODS:
             if not self._smooth:
                 raise InputError(f"{algorithm} needs a follower with real variables.")
-            if self.margins and not METHODS[method][2]:
+            if self._caller.is_constrained and not METHODS[method][2]:
                 able = listing(name for name, (_, _, takes) in METHODS.items() if takes)
                 raise InputError(
                     f"{algorithm} cannot handle the follower's constraints. These can: {able}."
@@ -209,7 +215,7 @@ class NestedFollower(SearchingFollower):
         lower.allowance = lower.evaluations + self.max_evals * (1 + self._adaptive)
         try:
             lower.replies += [lower.reply(previous)] if previous else []
-            if isinstance(self.algorithm, Algorithm):
+            if not isinstance(self.algorithm, str):
                 complete = lower.search(self.algorithm, self.max_evals, attempt.hint, starts)
                 if self.equalities:  # No sample meets them, so a descent must follow.
                     lower.allowance = math.inf
@@ -291,7 +297,7 @@ def _leaders_violation(attempt: Attempt, x: Decision, reply: Reply) -> float:
     """Without this, a search would prefer a follower that nearly answers to one that does."""
     leader = attempt.problem and attempt.problem.leader
     with suppress(*UNDEFINED), np.errstate(all="ignore"):
-        if isinstance(leader, FunctionLeader):
+        if leader and leader._caller:
             return float(np.nan_to_num(leader.violation(x, Response(reply.y))))
     return 0.0
 

@@ -1,30 +1,27 @@
 """A leader given by functions of `(x, y)`."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...engine.search import Search
 from ...kit.errors import InputError
+from ...model.arrays import on_edge, vector
 from ...model.leader import Leader
-from ...model.problem import Function
-from ...model.response import Evaluation, Response, Sense, number
+from ...model.level import UNDEFINED, Caller, Floats, Level
+from ...model.response import Evaluation, Response
 from ...spaces import Box, Decision, Space
-from .functions import UNDEFINED, Constraints, vector
-from .local import Descent, Floats
+from .local import Descent
 from .projection import Projection, real_places
 
 # A polish takes differences over this share of a range, well above the noise of a quick answer.
 _POLISH_STEP = 1e-4
 # An equality that holds the follower's answer has that answer's noise, so it is this much looser.
 _NOISE = 100
-
-
-def on_edge(space: Space, point: Decision) -> bool:
-    """Whether a point touches its bounds, where a logarithm or a quotient may be undefined."""
-    return isinstance(space, Box) and bool(((space.lower == point) | (space.upper == point)).any())
+_SAMPLES = 15
 
 
 def typical_sizes(rows: list[Floats]) -> Floats:
@@ -41,104 +38,125 @@ def tolerances(sizes: Floats) -> Floats:
     return np.asarray(np.clip(1e-8, 1e-12 * sizes, 1e-8 * sizes))
 
 
+class _Scale(NamedTuple):
+    """What samples show of the leader's constraints.
+
+    Attributes:
+        sizes: The usual size of each margin.
+        tolerances: By how much each may be missed.
+        any_y: A y at which to evaluate the equalities, if none of them depends on y.
+    """
+
+    sizes: Floats
+    tolerances: Floats
+    any_y: Any = None
+
+
 class FunctionLeader(Leader):
     """Its objective is `F(x, y)`, and it needs `G(x, y) >= 0` and `H(x, y) = 0`."""
 
-    def __init__(
-        self,
-        space: Space,
-        F: Function,
-        G: Function | None,
-        H: Function | None,
-        sense: Sense,
-        answers: Space,
-    ) -> None:
-        self.space, self.objective, self.sense, self._answers = space, F, sense, answers
-        self.constraints, self._has_equalities = Constraints(G, H, "GH"), H is not None
+    _caller: Caller
 
-    def _sampled(self, function: Callable[[Any, Any], Any]) -> list[Any]:
-        rng, rows = np.random.default_rng(0), []
-        for _ in range(15):
-            x, y = self.space.sample(rng), self._answers.sample(rng)
+    def __init__(self, level: Level, answers: Space) -> None:
+        self.space, self.sense = level.space, level.sense
+        self._caller, self._answers = Caller(level), answers
+
+    def _measure(self) -> None:
+        vars(self)["_scale"] = self._sampled()
+
+    @cached_property
+    def _scale(self) -> _Scale:
+        return self._sampled()
+
+    def _sampled(self) -> _Scale:
+        caller, rng, rows, twins = self._caller, np.random.default_rng(0), [], []
+        if not caller.is_constrained:
+            return _Scale(np.empty(0), np.empty(0))
+        any_y = vector(self._answers.sample(np.random.default_rng(1)))
+        for _ in range(_SAMPLES):
+            x, y = vector(self.space.sample(rng)), vector(self._answers.sample(rng))
             try:
                 with np.errstate(all="ignore"):
-                    rows.append(function(vector(x), vector(y)))
+                    rows.append(caller.at(x, y)[1])
+                    twins += [(rows[-1], caller.at(x, any_y)[1])] if caller.equality_count else []
             except UNDEFINED as error:  # The follower may never answer so.
                 if isinstance(error, InputError):
                     raise
-        return rows
+        sizes = typical_sizes(rows) if rows else np.ones(1)
+        allowed, both = tolerances(sizes), 2 * caller.equality_count
+        if twins and all(np.array_equal(a[-both:], b[-both:]) for a, b in twins):
+            return _Scale(sizes, allowed, any_y)
+        allowed[len(allowed) - both :] *= _NOISE
+        return _Scale(sizes, allowed)
 
-    @cached_property
-    def sizes(self) -> Floats:
-        """The usual size of each constraint's value."""
-        return typical_sizes(rows) if (rows := self._sampled(self.constraints)) else np.ones(1)
-
-    @cached_property
-    def _equalities(self) -> tuple[int, Any]:
-        """How many there are, and any y at which to evaluate them if none depends on y."""
-        errors, y = (
-            self.constraints.equalities,
-            vector(self._answers.sample(np.random.default_rng(1))),
-        )
-        pairs = self._sampled(lambda x, other: (errors(x, y), errors(x, other)))
-        is_free = pairs and all(np.array_equal(*pair) for pair in pairs)
-        return len(pairs[0][0]) if pairs else 0, y if is_free else None
-
-    @cached_property
-    def _tolerances(self) -> Floats:
-        allowed = tolerances(self.sizes)
-        if self._has_equalities and self._equalities[1] is None:
-            allowed[len(allowed) - 2 * self._equalities[0] :] *= _NOISE
-        return allowed
-
-    def value(self, decision: Decision, response: Response) -> float:
+    def _terms(self, decision: Decision, response: Response) -> tuple[float, Floats]:
         x, y = vector(decision), vector(response.decision)
         try:
-            return number(self.objective(x, y), "The leader's objective F(x, y)", x=x, y=y)
+            with np.errstate(all="ignore"):
+                value, margins = self._caller.at(x, y)
         except UNDEFINED as error:
             if isinstance(error, InputError) or not on_edge(self.space, decision):
                 raise
-            return np.nan
+            value, margins = math.nan, 0 * self._scale.sizes
+        return value, margins
 
-    def margins(self, decision: Decision, response: Response) -> Floats:
-        return self.constraints(vector(decision), vector(response.decision))
+    def _scaled_terms(self, decision: Decision, response: Response) -> tuple[float, Floats]:
+        value, margins = self._terms(decision, response)
+        return value, margins / self._scale.sizes if len(margins) else margins
+
+    def _appraise(
+        self, decision: Decision, for_constraints: Response, for_objective: Response
+    ) -> tuple[float, float]:
+        value, margins = self._terms(decision, for_objective)
+        if not len(margins):
+            return 0.0, value
+        _ = for_constraints.decision  # They have read it too.
+        is_kept = (margins >= -self._scale.tolerances).all()
+        return 0.0 if is_kept else float(-margins.clip(max=0).sum()), value
+
+    def value(self, decision: Decision, response: Response) -> float:
+        return self._terms(decision, response)[0]
 
     def violation(self, decision: Decision, response: Response) -> float:
-        if not self.constraints:
-            return 0.0
-        values = self.margins(decision, response)
-        return 0.0 if (values >= -self._tolerances).all() else float(-values.clip(max=0).sum())
+        is_constrained = self._caller.is_constrained
+        return self._appraise(decision, response, response)[0] if is_constrained else 0.0
 
     def onto_equalities(self, search: Search) -> Callable[[Decision], Decision] | None:
-        if not (self._has_equalities and real_places(self.space) and self._equalities[0]):
+        caller = self._caller
+        if not (caller.level.equalities and real_places(self.space)):
             return None
-        count, any_y = self._equalities
-        aim = self._tolerances[-count:] / 10
 
         def errors(x: Decision) -> Floats | None:
-            y = any_y
-            if any_y is None:  # Then each step costs an evaluation.
+            y, count = self._scale.any_y, caller.equality_count
+            if y is None:  # Then each step costs an evaluation.
                 if (answer := search.evaluate(x).response.decision) is None:
                     return None
                 y = vector(answer)
             try:
-                return self.constraints.equalities(vector(x), y) / aim
+                return -caller.at(vector(x), y)[1][-count:] / (self._scale.tolerances[-count:] / 10)
             except UNDEFINED as error:
                 if isinstance(error, InputError):
                     raise
                 return None
 
-        step = _POLISH_STEP / 10 if any_y is None else 1e-8
-        return lru_cache(maxsize=4096)(Projection(self.space, errors, step))
+        @lru_cache(maxsize=4096)
+        def project(decision: Decision) -> Decision:
+            step = _POLISH_STEP / 10 if self._scale.any_y is None else 1e-8
+            return (
+                Projection(self.space, errors, step)(decision)
+                if caller.equality_count
+                else decision
+            )
+
+        return project
 
     def polish(self, start: Evaluation, search: Search) -> Evaluation | None:
         """Run SLSQP on the leader's own level. It reaches corners that samples only creep up to."""
         if not isinstance(self.space, Box) or start.response.decision is None:
             return None
         sign, best, blocked = 1 if self.sense == "min" else -1, start, False
-        sizes = self.sizes if self.constraints else np.empty(0)
-        if self._has_equalities:  # The search brings every point onto them.
-            sizes = sizes[: len(sizes) - 2 * self._equalities[0]]
+        # The search brings every point onto the equalities.
+        kept = len(self._scale.sizes) - 2 * self._caller.equality_count
 
         def values(point: Floats) -> Floats:
             nonlocal best, blocked
@@ -146,9 +164,11 @@ class FunctionLeader(Leader):
             best, x, response = max(best, found), found.decision, found.response
             if response.decision is None:
                 blocked = True
-                return np.append(np.inf, 0 * sizes)
-            margins = self.constraints.inequalities(vector(x), vector(response.decision))
-            return np.append(sign * self.value(x, response), margins / sizes)
+                return np.append(np.inf, np.zeros(kept))
+            if found.value is not None and not kept:
+                return np.array([sign * found.value])
+            value, margins = self._scaled_terms(x, response)
+            return np.append(sign * value, margins[:kept])
 
         descent = Descent(values, np.array(start.decision, float), self.space, _POLISH_STEP)
         return best if descent.run_briefly()[1] and best.feasible and not blocked else None

@@ -11,11 +11,9 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...model.level import Floats
 from ...spaces import Box
-
-Floats = NDArray[np.float64]
 
 # Each method's options, and whether it takes a gradient and constraints.
 METHODS: dict[str, tuple[dict[str, Any], bool, bool]] = {
@@ -49,9 +47,16 @@ class Descent:
     """Minimises `function(y)[0]` subject to `function(y)[1:] >= 0`, moving the real variables."""
 
     def __init__(
-        self, function: Callable[[Floats], Floats], start: Floats, box: Box, step: float = 0.0
+        self,
+        function: Callable[[Floats], Floats],
+        start: Floats,
+        box: Box,
+        step: float = 0.0,
+        gradient: Callable[[Floats], Floats] | None = None,
     ) -> None:
-        """With a `step`, slopes are central differences of that relative length."""
+        """With a `step`, slopes are central differences of that relative length. A `gradient`
+        replaces them, for a function without constraints."""
+        self._gradient = gradient
         self._function, self._start, self._step = function, start, step
         self._free = free = np.flatnonzero(~box.integer & (box.lower < box.upper))
         self._unit = unit = units(box)[free]
@@ -75,7 +80,12 @@ class Descent:
 
     def _differences(self, key: bytes) -> Floats:
         """One set of differences serves the objective and the constraints."""
-        part, base = np.frombuffer(key), self._values(key)
+        part = np.frombuffer(key)
+        if self._gradient:
+            exact = self._gradient(self._whole(part))[self._free] * self._unit
+            if np.isfinite(exact).all():
+                return exact[None]
+        base = self._values(key)
         slopes = np.empty((len(base), len(part)))
         for i, (at, least, low, high) in enumerate(zip(part.tolist(), *self._sides, strict=True)):
             step = min((self._step or _FORWARD_STEP) * max(least, abs(at)), (high - low) / 2)

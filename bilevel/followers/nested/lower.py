@@ -11,14 +11,15 @@ from ...engine.algorithm import Algorithm, drive
 from ...engine.limits import Limits
 from ...engine.search import Search
 from ...kit.errors import InputError
+from ...model.arrays import on_edge, vector
 from ...model.follower import Attempt, Follower
 from ...model.leader import Leader
+from ...model.level import UNDEFINED, Floats
 from ...model.problem import Problem
-from ...model.response import Response, number
+from ...model.response import Response
 from ...spaces import Decision
-from .functions import UNDEFINED, vector
-from .leader import on_edge, tolerances, typical_sizes
-from .local import Floats, merit
+from .leader import tolerances, typical_sizes
+from .local import merit
 from .memory import Scales, apart
 
 if TYPE_CHECKING:
@@ -71,9 +72,18 @@ class Lower(Follower):
 
     def _call(self, x: Decision, y: Decision) -> tuple[float, Floats]:
         self.spend()
-        nested, x, y = self._nested, vector(x), vector(y)
-        value = number(nested.objective(x, y), "The follower's objective f(x, y)", x=x, y=y)
-        return value, nested.margins(x, y)
+        return self._nested._caller.at(vector(x), vector(y))
+
+    def gradient(self, y: Floats) -> Floats:
+        """The slope of the loss, from the user's `jac`."""
+        self.spend()
+        return self._nested._caller.gradient(vector(self.x), y) / self.unit
+
+    @property
+    def has_gradient(self) -> bool:
+        """Constraints need differences anyway, and those give the objective's for nothing."""
+        caller = self._nested._caller
+        return bool(caller.level.jac) and not caller.is_constrained
 
     def measure(self) -> Scales:
         """Sample both levels. The samples are the same in every run, and so are the scales."""

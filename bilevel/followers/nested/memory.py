@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...model.level import Floats
 from ...model.response import Tied, Ties
 from ...spaces import Box, Decision, Space
-from .local import Floats
 
 _MOST_BASINS, _NEW_BASINS = 12, 6
 # A smaller correction is a matter of precision, and no sign of a missed basin.

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...model.level import Floats
 from ...spaces import Box, Decision, Product, Space
-from .local import Floats
 
 _MOST_STEPS = 30
 

@@ -1,17 +1,17 @@
 """The choice among answers that are equally good for the follower."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
+from ...model.level import Floats
 from ...model.problem import Problem
 from ...model.response import Evaluation, Response
 from ...spaces import Box, Decision
 from .descents import Descents
-from .leader import FunctionLeader
-from .local import Floats
 from .lower import TIE, Lower, Reply, SpentError
 from .memory import BASIN
 
@@ -22,6 +22,9 @@ _EXTENT = 1e-3
 # A descent may end this far above a reply with which it would tie when refined.
 _UNREFINED = 1e-6
 _MOST_STEPS = 50
+
+# What a descent is nudged to lessen, given the leader's value and margins.
+Wish = Callable[[float, Floats], float]
 
 
 class Ties:
@@ -86,16 +89,12 @@ class Ties:
     ) -> None:
         """Descend with a nudge towards the problem's wishes, then without: only a tie survives."""
         lower, problem = self._lower, self._problem
-        side = (
-            1 if (problem.leader.sense == "min") != problem.pessimistic else -1
-        ) / lower.scales.wish
-        wishes: list[Callable[[Response], float]] = [
-            lambda r: side * problem.leader.value(lower.x, r)
-        ]
-        if (
-            problem.pessimistic
-        ):  # A pessimist also fears any tie that breaks one of its constraints.
-            wishes += [partial(self._margin, i) for i in range(len(self._margins(Response(start))))]
+        side = 1 if (problem.leader.sense == "min") != problem.pessimistic else -1
+        wishes: list[Wish] = [lambda value, margins: side * value / lower.scales.wish]
+        if problem.pessimistic and problem.leader._caller:
+            # A pessimist also fears any tie that breaks one of its constraints.
+            count = len(problem.leader._scaled_terms(lower.x, Response(start))[1])
+            wishes += [partial(_margin, i) for i in range(count)]
         for wish in wishes:
             descents.descend(descents.run(partial(self._nudged, wish, weight), start)[0].y, method)
 
@@ -111,22 +110,20 @@ class Ties:
             if self.choice() == here:
                 break
 
-    def _margins(self, response: Response) -> Floats:
-        leader = self._problem.leader
-        return (
-            leader.margins(self._lower.x, response) / leader.sizes
-            if isinstance(leader, FunctionLeader) and leader.constraints
-            else np.empty(0)
-        )
-
-    def _margin(self, i: int, response: Response) -> float:
-        return float(self._margins(response)[i])
-
-    def _nudged(self, wish: Callable[[Response], float], weight: float, point: Floats) -> Floats:
-        lower = self._lower
+    def _nudged(self, wish: Wish, weight: float, point: Floats) -> Floats:
+        lower, leader = self._lower, self._problem.leader
         reply, own = lower.look(tuple(point.tolist()))
         lower.spend()
-        response = Response(reply.y, lower.unit * reply.loss)
-        nudge = weight * float(wish(response)) if reply.loss < np.inf else 0.0
-        theirs = () if self._problem.pessimistic else self._margins(response)
-        return np.concatenate([[own[0] + nudge], own[1:], theirs])
+        value, margins = math.nan, np.empty(0)
+        if reply.loss < np.inf or leader._caller:
+            value, margins = leader._scaled_terms(
+                lower.x, Response(reply.y, lower.unit * reply.loss)
+            )
+        nudge = weight * float(wish(value, margins)) if reply.loss < np.inf else 0.0
+        return np.concatenate(
+            [[own[0] + nudge], own[1:], () if self._problem.pessimistic else margins]
+        )
+
+
+def _margin(place: int, value: float, margins: Floats) -> float:
+    return float(margins[place])

@@ -3,7 +3,6 @@
 from typing import Any
 
 from ...engine.registry import find, load_problem
-from ...followers.nested import NestedFollower
 from ...kit.errors import InputError, listing
 from ...kit.options import options_of
 from ...model.problem import Problem
@@ -31,11 +30,11 @@ def load_paired(name: Any, options: dict[str, Any], follower: dict[str, Any]) ->
         return load_problem(name, **options, **follower)
     problem = load_problem(name, **options)
     if follower:
-        if not isinstance(problem.follower, NestedFollower):
+        if (with_solver := getattr(problem.follower, "with_solver", None)) is None:
             raise InputError(
                 f"{listing(follower)} needs a problem with a nested follower, such as smd, and "
                 "this one has none."
             )
         solver = solver() if isinstance(solver, type) else solver
-        problem.follower = problem.follower.with_solver(solver, evals)
+        problem.follower = with_solver(solver, evals)
     return problem

@@ -206,9 +206,7 @@ def _instances(
                     with located(f'algorithm "{method.label}"'):
                         paired = load_paired(*plugin.resolved(), follower) if follower else problem
                         search = Search(paired, limits=replace(limits, **budget))
-                        Request(
-                            search, accepted(algorithm, search.space).prepare(search), prove, None
-                        )
+                        Request(search, accepted(algorithm, paired).prepare(search), prove, None)
                 if prepare and plugin is plugins[0]:
                     problem.follower.prepare()
                 # A problem may have to solve something to warn, which a cluster's client is spared.

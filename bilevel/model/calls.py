@@ -1,0 +1,61 @@
+"""The count of calls. One call is one pair (x, y) at one level, with its constraints."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NoReturn
+
+
+class Tally:
+    """Counts the calls of one problem's two levels, whoever makes them.
+
+    Attributes:
+        counts: The upper level's calls, and the lower level's.
+        most: The limit on their sum. A call that would pass it is not made, and calls `stop`.
+    """
+
+    def __init__(
+        self, upper: object, lower: object, most: float, stop: Callable[[], NoReturn]
+    ) -> None:
+        self._upper, self._lower, self.most, self.stop = upper, lower, most, stop
+        self.counts = [0, 0]
+
+    @property
+    def left(self) -> float:
+        return self.most - self.counts[0] - self.counts[1]
+
+    def take(self, level: object, calls: int) -> None:
+        """A level of another problem, such as one that f solves, is none of this run's."""
+        counts, is_lower = self.counts, level is self._lower
+        if is_lower or level is self._upper:
+            if counts[0] + counts[1] + calls > self.most:
+                self.stop()
+            counts[is_lower] += calls
+
+    def add(self, upper: int, lower: int) -> bool:
+        """Count calls that were made elsewhere, unless they pass the limit. Say which."""
+        if fits := upper + lower <= self.left:
+            self.counts = [self.counts[0] + upper, self.counts[1] + lower]
+        return fits
+
+    def since(self, earlier: list[int]) -> tuple[int, int]:
+        return self.counts[0] - earlier[0], self.counts[1] - earlier[1]
+
+
+def _never() -> NoReturn:
+    raise AssertionError
+
+
+NO_TALLY = Tally(None, None, math.inf, _never)
+TALLY: ContextVar[Tally] = ContextVar("tally", default=NO_TALLY)
+
+
+@contextmanager
+def counting(tally: Tally | None) -> Iterator[None]:
+    """Let calls go to a tally. With None, they go where they did."""
+    token = TALLY.set(tally or TALLY.get())
+    try:
+        yield
+    finally:
+        TALLY.reset(token)

@@ -1,0 +1,204 @@
+"""A level given by functions of `(x, y)`: what it is, apart from how it is solved."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kit.errors import InputError
+from ..spaces import Space
+from .arrays import stacked
+from .calls import TALLY
+from .response import Sense, misfit, number
+
+Function = Callable[[Any, Any], Any]
+Floats = NDArray[np.float64]
+
+# What `math` raises where a function is not defined.
+UNDEFINED = (ArithmeticError, ValueError)
+_NO_MARGINS = np.empty(0)
+
+
+@dataclass(eq=False)
+class Level:
+    """The leader's or the follower's own problem: the upper level or the lower.
+
+    Attributes:
+        space: Its decisions.
+        objective: A function of `(x, y)`.
+        constraints: A function of the same, none of whose values may be negative; or None.
+        sense: Whether the objective is minimised or maximised.
+        equalities: Like `constraints`, but each value must be zero.
+        vectorized: Whether each function takes X and Y, with a row for each pair.
+        jac: The gradient of the follower's objective in y, if it is known.
+        names: The letters of the objective, the constraints and the equalities, for messages.
+    """
+
+    space: Space
+    objective: Function
+    constraints: Function | None = None
+    sense: Sense = "min"
+    equalities: Function | None = None
+    vectorized: bool = False
+    jac: Function | None = None
+    names: str = field(default="fgh", repr=False)
+
+
+class Caller:
+    """Calls a level's functions, counts each call, and checks what comes back.
+
+    It gives the constraints as *margins*, of which none may be negative. An equality has two, its
+    value and the negative of that, and a local solver joins them again.
+    """
+
+    def __init__(self, level: Level) -> None:
+        self.level = level
+
+    @cached_property
+    def _widths(self) -> dict[str, int]:
+        return {}
+
+    @property
+    def is_constrained(self) -> bool:
+        return bool(self.level.constraints or self.level.equalities)
+
+    @property
+    def equality_count(self) -> int:
+        """It is known once the level has been called."""
+        return self._widths.get(self.level.names[2], 0)
+
+    @cached_property
+    def _title(self) -> str:
+        letter = self.level.names[0]
+        return f"The {'leader' if letter.isupper() else 'follower'}'s objective {letter}(x, y)"
+
+    def at(self, x: Any, y: Any) -> tuple[float, Floats]:
+        """Return the value and the margins at a pair of vectors.
+
+        Where a constraint is broken the objective need not be defined, and its value is then NaN.
+        """
+        level = self.level
+        if level.vectorized:
+            values, rows = self.many(_one_row(x), _one_row(y), 1)
+            return values.item(), rows[0]
+        TALLY.get().take(self, 1)
+        if not (level.constraints or level.equalities):
+            value, margins = level.objective(x, y), _NO_MARGINS
+        else:
+            margins = self._margins(self._row, x, y)
+            try:
+                value = level.objective(x, y)
+            except Exception:
+                if not (margins < 0).any():
+                    raise
+                return math.nan, margins
+        if isinstance(value, float):
+            return float(value), margins
+        if value is None and (margins < 0).any():
+            return math.nan, margins
+        return number(value, self._title, x=x, y=y), margins
+
+    def many(self, X: Any, Y: Any, count: int) -> tuple[Floats, Floats]:
+        """Return a vectorised level's values, and a row of margins for each of `count` pairs."""
+        TALLY.get().take(self, count)
+        margins = np.empty((count, 0))
+        if self.is_constrained:
+            margins = self._margins(partial(self._rows, count), X, Y)
+        values = _numbers(result := self.level.objective(X, Y))
+        if values is None or values.shape not in ((count,), (count, 1)):
+            raise _misshapen(self._title, f"({count},)", count, result)
+        return values.ravel(), margins
+
+    def gradients(self, X: Any, Y: Any, count: int) -> Floats:
+        """Return `jac` for each row of two arrays. One gradient is one call."""
+        level, title = self.level, "The gradient jac(x, y)"
+        assert level.jac
+        TALLY.get().take(self, count)
+        if level.vectorized:
+            slopes = _numbers(result := level.jac(X, Y))
+            if slopes is None or slopes.shape != np.shape(Y):
+                raise _misshapen(title, str(np.shape(Y)), count, result)
+            return slopes
+        rows = []
+        for x, y in zip(X, Y, strict=True):
+            if (row := _numbers(result := level.jac(x, y))) is None or row.size != len(y):
+                raise misfit(result, f"{len(y)} values, one for each of y", title, {"x": x, "y": y})
+            rows.append(row.ravel())
+        return np.array(rows)
+
+    def gradient(self, x: Any, y: Any) -> Floats:
+        X, Y = (_one_row(x), _one_row(y)) if self.level.vectorized else ([x], [y])
+        return np.asarray(self.gradients(X, Y, 1)[0])
+
+    def _margins(self, read: Callable[..., Floats], x: Any, y: Any) -> Floats:
+        level, parts = self.level, []
+        if level.constraints:
+            parts.append(read(level.constraints, level.names[1], x, y))
+        if not level.equalities:
+            return parts[0]
+        errors = read(level.equalities, level.names[2], x, y)
+        return np.concatenate([*parts, errors, -errors], axis=-1)
+
+    def _row(self, function: Function, name: str, x: Any, y: Any) -> Floats:
+        result = function(x, y)
+        try:
+            values = np.array(result).ravel()
+        except ValueError:  # A list of numbers and arrays.
+            values = np.hstack(result)
+        if values.dtype.kind != "f":
+            self._refuse_truths(values, name)
+        if values.dtype.kind not in "iuf" and not all(hasattr(v, "__float__") for v in values):
+            wanted = "one number or several"
+        elif len(values) != (length := self._widths.setdefault(name, len(values))):
+            result, wanted = values, f"the same number of values each time, {length} so far"
+        else:
+            return values.astype(float, copy=False)
+        raise misfit(result, wanted, f"The constraint {name}(x, y)", {"x": x, "y": y})
+
+    def _rows(self, count: int, function: Function, name: str, X: Any, Y: Any) -> Floats:
+        """An array has a row for each pair. A list holds such arrays, one for each constraint."""
+        result, columns = function(X, Y), []
+        is_list = isinstance(result, list | tuple) and all(map(np.ndim, result))
+        for part in result if is_list else [result]:
+            self._refuse_truths(part, name)
+            values = _numbers(part)
+            if values is None or values.ndim not in (1, 2) or len(values) != count:
+                wanted = f"({count},) or ({count}, k)"
+                raise _misshapen(f"The constraint {name}(x, y)", wanted, count, part)
+            columns.append(values.reshape(count, -1))
+        rows = columns[0] if len(columns) == 1 else np.hstack([np.empty((count, 0)), *columns])
+        if rows.shape[1] != (width := self._widths.setdefault(name, rows.shape[1])):
+            raise _misshapen(f"The constraint {name}(x, y)", f"({count}, {width})", count, rows)
+        return rows
+
+    def _refuse_truths(self, values: Any, name: str) -> None:
+        if getattr(values, "dtype", None) == np.bool_:
+            kind = "not be negative" if name == self.level.names[1] else "be zero"
+            raise InputError(
+                f"A constraint returns a number that must {kind}, such as y - 1, but {name} "
+                "gives true or false."
+            )
+
+
+def _one_row(vector: Any) -> Any:
+    return vector[None] if type(vector) is np.ndarray else stacked([vector])
+
+
+def _numbers(result: Any) -> Floats | None:
+    try:
+        return None if result is None else np.array(result, dtype=float)
+    except (TypeError, ValueError):
+        return None
+
+
+def _misshapen(function: str, shape: str, count: int, result: Any) -> InputError:
+    values = _numbers(result)
+    found = repr(result)[:60] if values is None else f"the shape {values.shape}"
+    return InputError(
+        f"{function} is vectorised, so for {count} pair{'s' * (count != 1)} it must return the "
+        f"shape {shape}, but it gave {found}. Index a variable as x[:, 0], and sum with axis=1."
+    )
