@@ -28,15 +28,14 @@ _UNTOLD = (
 )
 
 
-class _LevelOf:
-    """Reads a side's level. It is no property, so a subclass may still use the name for its own."""
+def _level(name: str, place: int) -> Any:
+    """A property for one level. A subclass that stores its own data under the name gets that."""
 
-    def __init__(self, place: int) -> None:
-        self._place = place
+    def get(problem: "Problem") -> Level | None:
+        callers = callers_of(problem)
+        return vars(problem).get(name, callers[place].level if callers else None)  # type: ignore[no-any-return]
 
-    def __get__(self, problem: "Problem | None", owner: type) -> Level | None:
-        callers = problem and callers_of(problem)
-        return callers[self._place].level if callers else None
+    return property(get, lambda problem, value: vars(problem).__setitem__(name, value))
 
 
 def callers_of(problem: "Problem") -> tuple[Caller, Caller] | None:
@@ -63,7 +62,8 @@ class Problem:
             the same search and proof, and the proof's bound lists the sentence under `assumes`.
     """
 
-    upper, lower = _LevelOf(0), _LevelOf(1)
+    upper: Level | None = _level("upper", 0)
+    lower: Level | None = _level("lower", 1)
     files: Sequence[Path] = ()
     assumes: Sequence[str] = ()
     zero_sum: bool = False
