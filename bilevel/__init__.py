@@ -11,6 +11,7 @@ __path__ = extend_path(__path__, __name__)
 if TYPE_CHECKING:
     from .engine.algorithm import Algorithm
     from .engine.evaluating import evaluate
+    from .engine.pairs import Scores
     from .engine.registry import load_algorithm, load_problem
     from .engine.result import Interrupted, Result
     from .engine.search import Search
@@ -49,6 +50,7 @@ __all__ = [
     "Real",
     "Response",
     "Result",
+    "Scores",
     "Search",
     "SearchingFollower",
     "Space",

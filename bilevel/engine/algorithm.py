@@ -19,11 +19,13 @@ class Algorithm(ABC):
         spaces: The kinds of space that it accepts; by default, all.
         stochastic: Whether another seed should give another run.
         proves: Whether it bounds the value by itself when it runs to its end.
+        levels: Whether it calls the levels at pairs, so that a black box must be refused.
     """
 
     spaces: ClassVar[tuple[type[Space], ...]] = (Space,)
     stochastic: ClassVar[bool] = True
     proves: ClassVar[bool] = False
+    levels: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if is_dataclass(self):
@@ -41,13 +43,15 @@ class Algorithm(ABC):
 def drive(algorithm: Algorithm, search: Search, restart: bool = False, share: float = 1.0) -> str:
     """Run an algorithm until it, or a `share` of a limit, ends the run. Return the reason."""
     run = search.run
-    if run.meter.evaluations:  # Another algorithm came first, and its clock runs on.
+    if (
+        run.meter.evaluations or search.calls
+    ):  # Another algorithm came first, and its clock runs on.
         run.meter.allow(share)
     else:
         run.meter.start(share)
     try:
         while True:
-            before = search.evaluations, run.repeats
+            before = search.evaluations, search.calls, run.meter.repeats
             try:
                 with run.meter.working("searching"):
                     run.meter.check_counts()
@@ -57,9 +61,11 @@ def drive(algorithm: Algorithm, search: Search, restart: bool = False, share: fl
                 if stop.meter is not run.meter:
                     raise
                 reason = stop.reason
+            if run.pairs:
+                run.pairs[1].keep()
             if not restart or reason not in ("finished", "converged"):
                 return reason
-            if (search.evaluations, run.repeats) == before:
+            if (search.evaluations, search.calls, run.meter.repeats) == before:
                 return "stalled"
     finally:
         run.asker.sources.close()

@@ -21,13 +21,15 @@ def conclude(
 ) -> tuple[Result, BaseException | None]:
     """Take the second look, even after a fault. Return the result, and the first fault."""
     run, problem, seconds = search.run, search.run.problem, search.seconds
-    own = run.own or run.ledger.best
+    own, offers = run.own or run.ledger.best, []
     details: dict[str, Any] = {}
-    with run.meter.checking():
+    with run.meter.checking(), run.ledger.off_the_record():
         try:
-            answer = run.second_look.settle() if verify else next(iter(search.ranking()), None)
+            offers = run.pairs[1].completed() if run.pairs else []
+            own = offers[0] if offers else own
+            answer = _checked(run, offers) if verify else _unchecked(run, offers)
         except (Exception, KeyboardInterrupt) as error:
-            answer, verify, fault = next(iter(search.ranking()), None), False, fault or error
+            answer, verify, fault = _unchecked(run, offers), False, fault or error
         try:
             details = problem.details(answer) if answer else {}
         except Exception as error:
@@ -63,6 +65,16 @@ def conclude(
         history_calls=run.ledger.history_calls,
     )
     return result, fault
+
+
+def _checked(run: Run, offers: list[Evaluation]) -> Evaluation | None:
+    run.second_look.settle_offers(offers)
+    return run.second_look.settle()
+
+
+def _unchecked(run: Run, offers: list[Evaluation]) -> Evaluation | None:
+    unanswered = [offer for offer in offers if offer.feasible and offer.decision not in run.ledger]
+    return max([*run.ledger.ranking()[:1], *unanswered], default=None)
 
 
 def _follower_value(known: Evaluation | None) -> float | None:

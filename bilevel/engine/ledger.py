@@ -3,8 +3,9 @@
 import gc
 import heapq
 import math
-from collections.abc import Callable, Iterable
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, islice
 from operator import attrgetter
 from sys import getsizeof
 from types import FunctionType, ModuleType
@@ -26,6 +27,7 @@ class Ledger(dict[Decision, Evaluation]):
 
     Attributes:
         whole: Whether it has forgotten nothing.
+        offers: The pairs that the algorithm has put forward, which no follower has checked.
         history: Each change of the best value.
         history_calls: Both levels' calls at each of those changes.
         admitted: The evaluations entered, forgotten ones included.
@@ -37,6 +39,7 @@ class Ledger(dict[Decision, Evaluation]):
         super().__init__()
         self.whole = True
         self.best: Evaluation | None = None
+        self.offers: list[Evaluation] = []
         self.history: list[Change] = []
         self.history_calls: list[tuple[int, int]] = []
         self.admitted = self.doubts = self.overturned = 0
@@ -68,11 +71,27 @@ class Ledger(dict[Decision, Evaluation]):
         """Correct an evaluation, which may change the best for better or worse."""
         self.correct(old, new)
         assert self.best
-        if self.best.decision == new.decision and old > new:
-            self.crown(max(self.values()))
+        if self.offers or (self.best.decision == new.decision and old > new):
+            self._crown_the_best()
         elif self.best.decision == new.decision or new > self.best:
             self.crown(new)
         return new
+
+    def enter(self, new: Evaluation) -> Evaluation:
+        """Take in the second look at an offer, whose decision was counted when it was scored."""
+        self._meter.evaluations -= 1
+        self.admit(new)
+        self._crown_the_best()
+        return new
+
+    def set_offers(self, offers: list[Evaluation]) -> None:
+        self.offers = offers
+        self._crown_the_best()
+
+    def _crown_the_best(self) -> None:
+        """An offer no longer counts once the follower has answered its decision."""
+        unanswered = (offer for offer in self.offers if offer.decision not in self)
+        self.crown(max(chain(self.values(), unanswered), default=None))
 
     def crown(self, best: Evaluation | None, seconds: float | None = None) -> None:
         meter, value = self._meter, best.value if best else None
@@ -81,6 +100,15 @@ class Ledger(dict[Decision, Evaluation]):
             self.history.append(Change(*counts, seconds or meter.seconds, value))
             self.history_calls += [meter.mark()[1:]] if meter.tally else []
         self.best = best
+
+    @contextmanager
+    def off_the_record(self) -> Iterator[None]:
+        """Keep the steps of the final second look out of the history."""
+        length = len(self.history)
+        try:
+            yield
+        finally:
+            del self.history[length:], self.history_calls[length:]
 
     def ranking(self) -> list[Evaluation]:
         """The feasible evaluations, best first."""

@@ -13,6 +13,7 @@ from ..kit.options import Count, Within, check_fields
 from ..model.calls import Tally, counting
 
 _TICK_SECONDS = 0.1
+_REPEATS = 10_000
 # After a time limit, the final second look may take this share of it, and these seconds more.
 _GRACE_SHARE, _GRACE_SECONDS = 0.15, 2.0
 _DEADLINE: ContextVar[float] = ContextVar("deadline", default=math.inf)
@@ -86,6 +87,7 @@ class Meter:
     Attributes:
         tally: The calls of the two `levels`, if the problem has any.
         check_calls: Those that the final second look made.
+        repeats: The known decisions proposed since the last new one.
     """
 
     def __init__(
@@ -95,7 +97,8 @@ class Meter:
         levels: tuple[object, object] | None = None,
     ) -> None:
         self.limits, self._tick, self.phase = limits, tick, "searching"
-        self.evaluations = self.follower_evaluations = self.failed = self.check_calls = 0
+        self.evaluations = self.follower_evaluations = self.failed = 0
+        self.check_calls = self.repeats = 0
         self.tally = Tally(*levels, math.inf, partial(self.stop, "max_calls")) if levels else None
         self.start()
 
@@ -134,7 +137,7 @@ class Meter:
     def checking(self) -> Iterator[None]:
         """Take the limits off for the final second look, and keep it out of the search's effort."""
         began, effort = self.mark(), self.follower_evaluations
-        self._deadline = self._alarm = self._max_follower_evals = math.inf
+        self._deadline = self._alarm = self._max_evals = self._max_follower_evals = math.inf
         if self.tally:
             self.tally.most = math.inf
         try:
@@ -177,9 +180,13 @@ class Meter:
         return self._max_follower_evals - self.follower_evaluations
 
     @property
+    def evals_left(self) -> float:
+        return self._max_evals - self.evaluations
+
+    @property
     def room(self) -> float:
         """The most decisions that may still be evaluated."""
-        return min(self._max_evals - self.evaluations, self.effort_left)
+        return min(self.evals_left, self.effort_left)
 
     @property
     def share_used(self) -> float:
@@ -201,6 +208,12 @@ class Meter:
         if self.follower_evaluations > self._max_follower_evals:
             self.follower_evaluations = int(self._max_follower_evals)
             self.stop("max_follower_evals")
+
+    def repeat(self, times: int) -> None:
+        """Count known decisions that are proposed again. Too many in a row end the run."""
+        self.repeats += times
+        if self.repeats > _REPEATS + 10 * min(self.evaluations, _REPEATS):
+            self.stop("stalled")
 
     def check_counts(self) -> None:
         if self.evaluations >= self._max_evals:

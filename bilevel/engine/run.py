@@ -1,29 +1,25 @@
 """The parts of one run, and the rule by which it ends."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 
 from ..kit.errors import InputError
 from ..model.problem import Problem, callers_of
-from ..model.question import Effort
 from ..model.response import Evaluation
-from ..spaces import Decision
 from .asking import Asker
 from .claim import Claims, beats, supports_bound
 from .ledger import Ledger
 from .limits import Limits, Meter
-from .proof.witness import Witness
+from .pairs import Offers, Scorer
 from .second_look import SecondLook
-
-_REPEATS = 10_000
 
 
 class Run:
     """What the engine shares. An algorithm sees it only through its `Search`.
 
     Attributes:
-        repeats: The known decisions proposed since the last new one.
+        pairs: What serves an algorithm that calls the levels; None for a black box.
         proving: Whether a proof is under way, which only a limit may end.
         own: The evaluation that ended the run, as it was before its second look.
     """
@@ -47,33 +43,20 @@ class Run:
         self.asker = Asker(problem, self.meter, jobs, seed)
         self.second_look = SecondLook(self.asker, self.ledger)
         self.claims = Claims(problem, self.ledger)
-        self.witness = Witness(problem, self.ledger)
-        self.repeats, self.proving = 0, False
+        self.pairs: tuple[Scorer, Offers] | None = None
+        if callers:
+            scorer = Scorer(callers, self.meter, self.asker.sources)
+            self.pairs = scorer, Offers(problem, callers, scorer, self.ledger)
+        self.proving = False
         self.own: Evaluation | None = None
         self._count = problem.leader.space.count
         sign = 1 if problem.leader.sense == "max" else -1
         self._target = math.inf if limits.target is None else sign * limits.target
 
     def admit(self, evaluation: Evaluation) -> Evaluation:
-        self.repeats = 0
+        self.meter.repeats = 0
         self.ledger.admit(evaluation)
         return self.check_ends(evaluation)
-
-    def probe(self, subsets: list[Decision]) -> Iterator[Evaluation]:
-        """Evaluate subsets, perhaps roughly. They count, but never enter the ledger."""
-        meter = self.meter
-        meter.check_clock()
-        for evaluation in self.asker.ask(subsets, effort=Effort.PROBE):
-            self.witness.see(evaluation)
-            meter.evaluations += 1
-            self.repeats = 0
-            yield evaluation
-            meter.check_counts()
-
-    def repeat(self, times: int) -> None:
-        self.repeats += times
-        if self.repeats > _REPEATS + 10 * min(self.meter.evaluations, _REPEATS):
-            self.meter.stop("stalled")
 
     def check_ends(self, evaluation: Evaluation) -> Evaluation:
         """Stop if an evaluation ends the run; else return it, as any second look left it."""
@@ -95,6 +78,18 @@ class Run:
             meter.stop("exhausted")
         meter.check_counts()
         return evaluation
+
+    def check_offer(self, offer: Evaluation) -> None:
+        """By the field's rule, an offer at the known optimum ends the run unchecked. A target is
+        different: a careless answer could pass it, so it is reached only after a second look."""
+        if offer.value is not None and self.problem.hit(offer):
+            self.meter.stop("target")
+        if offer.fitness >= self._target and offer.decision not in self.second_look.done:
+            began = self.meter.mark()
+            checked = self.second_look.check_offer(offer)
+            if goal := self._reached(checked):
+                self.meter.leave_out(began)
+                self.meter.stop(goal)
 
     def _reached(self, evaluation: Evaluation) -> str | None:
         if evaluation.value is None:

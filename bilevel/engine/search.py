@@ -1,7 +1,7 @@
 """An algorithm's view of a run."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal, NoReturn
 
 import numpy as np
@@ -12,7 +12,15 @@ from ..model.problem import Problem
 from ..model.response import Evaluation
 from ..spaces import Decision, Subset
 from .limits import Limits
+from .pairs import Offers, Scorer, Scores
+from .pairs.scoring import LOWER, UPPER
+from .proof.probes import Probes
 from .run import Run
+
+NEEDS_LEVELS = (
+    "calls F and f at pairs (x, y), so it needs a problem with levels, such as smd, classic or one "
+    "made by Problem.from_functions. This problem's follower is a black box."
+)
 
 
 class Search:
@@ -23,7 +31,7 @@ class Search:
         lower_space: The follower's decisions, if its level is given by functions; else None.
         follower: The problem's follower, to read its `cost`; do not call it.
         rng: The run's NumPy generator, and an algorithm's only source of randomness.
-        limits: `max_evals`, `max_follower_evals`, `max_seconds` and `target`, each perhaps None.
+        limits: `max_evals`, `max_follower_evals`, `max_calls`, `max_seconds` and `target`.
         hint: The hint from the level above, when this run is a nested follower's.
         monotone: Whether adding an element to a subset is said never to hurt the leader.
         prove: Whether the caller wants a proof: True, False or "briefly".
@@ -71,6 +79,11 @@ class Search:
         return self.run.meter.follower_evaluations
 
     @property
+    def calls(self) -> int:
+        """The calls of both levels together; zero for a black box."""
+        return sum(self.run.meter.mark()[1:])
+
+    @property
     def failed(self) -> int:
         """The evaluations on which the follower gave up or a value was not finite."""
         return self.run.meter.failed
@@ -99,7 +112,7 @@ class Search:
         run, decision = self.run, self._canonical(decision)
         run.meter.check_clock()
         if known := run.ledger.get(decision):
-            run.repeat(1)
+            run.meter.repeat(1)
             return known
         return run.admit(run.asker.ask_one(decision, hint))
 
@@ -114,11 +127,35 @@ class Search:
         found: dict[Decision, Any] = {decision: run.ledger.get(decision) for decision in wanted}
         fresh = [decision for decision, known in found.items() if known is None]
         run.meter.check_clock()
-        run.repeat(len(wanted) - len(fresh))
+        run.meter.repeat(len(wanted) - len(fresh))
         for evaluation in run.asker.ask(fresh, hint):
             found[evaluation.decision] = run.admit(evaluation)
         run.meter.check_clock()
         return [found[decision] for decision in wanted]
+
+    def upper(self, X: Any, Y: Any) -> Scores:
+        """Call the leader's level at some pairs: row k of X, with row k of Y."""
+        scorer = self._pairs()[0]
+        return scorer.score(UPPER, *scorer.read(X, Y))
+
+    def lower(self, X: Any, Y: Any) -> Scores:
+        """Call the follower's level at some pairs: row k of X, with row k of Y."""
+        scorer = self._pairs()[0]
+        return scorer.score(LOWER, *scorer.read(X, Y))
+
+    def offer(self, x: Any, y: Any) -> None:
+        """Say that this pair is the answer now. It replaces the last offer, and is checked only
+        when the run ends. It costs a call of F, unless `upper` has lately scored the pair."""
+        self.run.check_offer(self._pairs()[1].offer(x, y))
+
+    def _pairs(self) -> tuple[Scorer, Offers]:
+        if self.run.pairs is None:
+            raise InputError(f"The algorithm {NEEDS_LEVELS}")
+        return self.run.pairs
+
+    @cached_property
+    def _probes(self) -> Probes:
+        return Probes(self.run)
 
     def probe(self, subsets: Iterable[Iterable[int]]) -> list[Evaluation]:
         """Evaluate subsets of any size or cost. Those that are no decisions count as evaluations,
@@ -128,7 +165,7 @@ class Search:
         wanted = [space.canonical(subset) for subset in subsets]
         legal = {subset: space.is_decision(subset) for subset in wanted}
         found = self.evaluate_many(subset for subset in legal if legal[subset])
-        found += self.run.probe([subset for subset in legal if not legal[subset]])
+        found += self._probes.evaluate([subset for subset in legal if not legal[subset]])
         return list(map({known.decision: known for known in found}.__getitem__, wanted))
 
     def retry(

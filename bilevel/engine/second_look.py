@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..model.question import Effort
 from ..model.response import Evaluation
 from ..spaces import Decision
 from .asking import Asker
@@ -33,6 +34,24 @@ class SecondLook:
         checked = self.take(known)
         self._asker.meter.failed += checked.status == "failed"
         return checked
+
+    def check_offer(self, offer: Evaluation) -> Evaluation:
+        """The follower starts from the offered y, but that never stands in for its answer."""
+        if known := self._ledger.get(offer.decision):
+            return self._ledger.replace(known, self.take(known, offer.response.decision))
+        (checked,) = self._asker.ask([offer.decision], offer.response.decision, Effort.THOROUGH)
+        self.done[offer.decision] = checked.status != "failed"
+        return self._ledger.enter(checked)
+
+    def settle_offers(self, offers: list[Evaluation]) -> None:
+        """Check offers, best first, until one holds that the rest do not claim to beat."""
+        best = None
+        for offer in offers:
+            if best and best.feasible and (best >= offer or not seconds_left()):
+                break
+            known = self._ledger.get(offer.decision) if offer.decision in self.done else None
+            checked = known or self.check_offer(offer)
+            best = max(best or checked, checked)
 
     def settle(self) -> Evaluation | None:
         """Check the best, and the runners-up for as long as they may win."""

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..kit.errors import InputError
 from ..kit.options import Count, Effort, Option
-from ..model.problem import Problem
+from ..model.problem import Problem, callers_of
 from .algorithm import Algorithm, drive
 from .asking.copies import Copies
 from .checkpoint import Checkpoint
@@ -18,7 +18,7 @@ from .limits import Limits
 from .proof.request import Request, Wish
 from .registry import check_accepts, load_algorithm, name_of, registered
 from .result import Interrupted, Result
-from .search import Search
+from .search import NEEDS_LEVELS, Search
 
 
 def solve(
@@ -130,6 +130,8 @@ def accepted(algorithm: str | Algorithm | None, problem: Problem) -> Algorithm:
         algorithm = algorithm()
     if not isinstance(algorithm, Algorithm):
         raise InputError(f"An algorithm is a name or an instance of Algorithm, not {algorithm!r}.")
+    if type(algorithm).levels is True and not callers_of(problem):
+        raise InputError(f"{name_of('algorithm', algorithm)} {NEEDS_LEVELS}")
     check_accepts(algorithm, problem.leader.space)
     return algorithm
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, ClassVar, Literal, Union, get_args, get_origin, get_type_hints
 
 from .errors import InputError, advice
 from .loading import load_object
@@ -155,9 +155,10 @@ def _hints(factory: Any) -> dict[str, Any]:
     hints: dict[str, Any] = {}
     for source in sources:
         try:
-            hints |= get_type_hints(source, include_extras=True)
+            found = get_type_hints(source, include_extras=True)
         except (NameError, TypeError):  # Names imported only for the type checker.
             continue
+        hints |= {name: hint for name, hint in found.items() if get_origin(hint) is not ClassVar}
     return hints
 
 

@@ -31,9 +31,9 @@ _UNTOLD = (
 def _level(name: str, place: int) -> Any:
     """A property for one level. A subclass that stores its own data under the name gets that."""
 
-    def get(problem: "Problem") -> Level | None:
+    def get(problem: "Problem") -> Any:
         callers = callers_of(problem)
-        return vars(problem).get(name, callers[place].level if callers else None)  # type: ignore[no-any-return]
+        return vars(problem).get(name, callers[place].level if callers else None)
 
     return property(get, lambda problem, value: vars(problem).__setitem__(name, value))
 
@@ -62,8 +62,7 @@ class Problem:
             the same search and proof, and the proof's bound lists the sentence under `assumes`.
     """
 
-    upper: Level | None = _level("upper", 0)
-    lower: Level | None = _level("lower", 1)
+    upper, lower = _level("upper", 0), _level("lower", 1)
     files: Sequence[Path] = ()
     assumes: Sequence[str] = ()
     zero_sum: bool = False

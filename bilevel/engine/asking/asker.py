@@ -50,7 +50,7 @@ class Asker:
             size = self.sources.size(effort)
             if self.respondent.searches:
                 size = min(1 + self._attempts // _ATTEMPTS_A_PLACE, _LARGEST_BATCH)
-            part = decisions[start : (start := start + int(min(size, meter.room)))]
+            part = decisions[start : (start := start + int(max(1, min(size, meter.room))))]
             yield from self._take_up([self._question(d, effort, hint) for d in part])
 
     def ask_one(self, decision: Decision, hint: Any = None) -> Evaluation:

@@ -15,6 +15,8 @@ from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple, NoReturn
 
+import numpy as np
+
 from ...kit.workers import PerThread
 from ...kit.workers.cluster import connect, count_threads
 from ...kit.workers.local import new_pool
@@ -51,6 +53,10 @@ class _Copy(NamedTuple):
     follower: Follower
     problem: Problem | None
 
+    @property
+    def callers(self) -> Any:
+        return (self.problem and callers_of(self.problem)) or (None, None)
+
 
 Job = Callable[[_Copy, Sequence[Any]], Iterator[Any]]
 
@@ -72,7 +78,7 @@ def _answers(
         with suppress(Exception):  # If it raises, asking one by one finds the culprit.
             responses = respondent.answer(questions)
     yield from ((response, (0, 0)) for response in responses)
-    upper, lower = (copy.problem and callers_of(copy.problem)) or (None, None)
+    upper, lower = copy.callers
     for question in questions[len(responses) :]:
         attempt = replace(question.attempt, problem=copy.problem)
         try:
@@ -81,6 +87,11 @@ def _answers(
         except _OverdrawnError:
             response, tally.counts = Response(status="failed"), [0, int(calls_left) + 1]
         yield response, tally.counts
+
+
+def _decision(item: Any) -> Any:
+    """The leader's decision in a question or a pair. A pair may hold it as an array."""
+    return tuple(item[0].tolist()) if isinstance(item[0], np.ndarray) else item[0]
 
 
 def _work(key: str, packed: bytes | None, job: Job, items: bytes, seconds: float) -> Any:
@@ -176,11 +187,11 @@ class Copies:
         attempts = {id(question.attempt): question.attempt for question in questions}
         light = {key: replace(attempt, problem=None, jobs=1) for key, attempt in attempts.items()}
         sent = [(q._replace(attempt=light[id(q.attempt)])) for q in questions]
-        return self._map(
+        return self.map(
             partial(_answers, meter.tally.left if meter.tally else math.inf), sent, meter
         )
 
-    def _map(self, job: Job, questions: Sequence[Any], meter: Meter) -> Iterator[Any]:
+    def map(self, job: Job, questions: Sequence[Any], meter: Meter) -> Iterator[Any]:
         """Yield a job's result for each item, which starts with the leader's decision.
 
         If something cannot travel they end early, and the caller must do the rest itself.
@@ -209,7 +220,7 @@ class Copies:
             if error := future.exception():
                 raise RuntimeError(f"A process died while it held a decision: {error}")
         except (Exception, KeyboardInterrupt) as error:
-            blame(error, self._problem, part[0][0])
+            blame(error, self._problem, _decision(part[0]))
             raise
         return future.result()
 
@@ -223,7 +234,7 @@ class Copies:
         self._size = max(1, min(int(len(part) * _TASK_SECONDS / (done.seconds + 1e-9)), _LARGEST))
         yield from responses
         if isinstance(error, BaseException):
-            blame(error, self._problem, part[min(len(responses), len(part) - 1)][0])
+            blame(error, self._problem, _decision(part[min(len(responses), len(part) - 1)]))
             raise error from RuntimeError(f"In another process:\n{done.trace}")
 
     def close(self) -> None:

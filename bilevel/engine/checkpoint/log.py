@@ -180,6 +180,7 @@ class Checkpoint:
         decision: Decision,
         response: Response,
         calls: tuple[int, int] | None = None,
+        is_pair: bool = False,
     ) -> Response:
         """Log an answer, and return it."""
         if not isinstance(response, Response):
@@ -195,7 +196,7 @@ class Checkpoint:
             for field in fields(Response):
                 with suppress(NotPlainError, RecursionError):
                     record["parts"][field.name] = encode(getattr(response, field.name))
-        if self._doubts or len(self._places) + self._written < 2 * _SPOT_CHECKS:
+        if not is_pair and (self._doubts or len(self._places) + self._written < 2 * _SPOT_CHECKS):
             with (
                 suppress(Exception),
                 counting(NO_TALLY),

@@ -86,11 +86,11 @@ class Finder:
         found = {s: known for s in wanted if (known := run.ledger.get(s))}
         fresh = [s for s in dict.fromkeys(wanted) if s not in found]
         rough = [s for s in fresh if run.asker.respondent.rough or not self._space.is_decision(s)]
-        found |= {known.decision: known for known in run.probe(rough)}
+        found |= {known.decision: known for known in self._search._probes.evaluate(rough)}
         doubtful = [s for s in fresh if s not in found or not self.holds(found[s])]
         if legal := list(filter(self._space.is_decision, doubtful)):
             for known in self._search.evaluate_many(legal):
-                run.witness.see(known)
+                self._search._probes.witness.see(known)
                 found[known.decision] = known
             self.check_best()
             found |= {s: run.ledger.get(s, found[s]) for s in legal}

@@ -45,7 +45,7 @@ class Prover:
         space = search.space
         assert isinstance(space, Subset)
         self._space, self._run, self._brief = space, search.run, brief
-        self._finder, self.proof = Finder(search), None
+        self._finder, self._witness, self.proof = Finder(search), search._probes.witness, None
         self._everything, self._nodes = (1 << space.n) - 1, 0
         self._began, self._share_before = search.evaluations, search.run.meter.share_used
         by_cost = sorted(range(space.n), key=space.costs.__getitem__)
@@ -56,7 +56,7 @@ class Prover:
     proof: Proof | None
 
     def prove(self) -> None:
-        finder, witness = self._finder, self._run.witness
+        finder, witness = self._finder, self._witness
         try:
             if self._brief and not self._is_promising(self._space.n // 3):
                 return
@@ -165,7 +165,7 @@ class Prover:
         responses = meter.evaluations - self._began + _GUESS_RESPONSES * finder.guesses
         each = self._run.problem.follower.cost + _NODE_SECONDS
         too_long = self._brief and responses * each + self._nodes * _NODE_SECONDS > _BRIEF_SECONDS
-        if too_long or self._run.witness.refuted or len(finder.open) > 100:
+        if too_long or self._witness.refuted or len(finder.open) > 100:
             raise _AbandonedError
         late = (meter.share_used - self._share_before) / (1 - self._share_before or 1)
         if late > 0.5 and math.isfinite(finder.best) and not self._brief:

@@ -64,7 +64,7 @@ class Request:
             return stop
         brief = self._wish == "briefly" and stop in ("converged", "finished", "stalled")
         needed = self._wish is True and (stop != "bound" or self._path)
-        if not search.monotone or run.witness.refuted or not (brief or needed):
+        if not search.monotone or search._probes.witness.refuted or not (brief or needed):
             return stop
         run.meter.allow(1.0)
         prover, run.proving = Prover(search, brief), True

@@ -1,0 +1,64 @@
+"""A level's values at a batch of pairs, worked out in this process."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...kit.errors import InputError
+from ...kit.plain_data import shown
+from ...model.arrays import on_edge
+from ...model.level import UNDEFINED, Caller, Floats
+from .rows import arguments
+
+Callers = tuple[Caller, Caller]
+# A value, and its margins. They are None where the functions are undefined.
+Outcome = tuple[float, Floats | None]
+
+
+def one_by_one(callers: Callers, side: int, X: Any, Y: Any) -> Iterator[Outcome]:
+    """On a bound, a plain function may be undefined, as a logarithm is at zero."""
+    at, upper, lower = callers[side].at, callers[0].level.space, callers[1].level.space
+    for x, y in zip(arguments(X, False), arguments(Y, False), strict=True):
+        try:
+            outcome: Outcome = at(x, y)
+        except (Exception, KeyboardInterrupt) as error:
+            is_undefined = isinstance(error, UNDEFINED) and not isinstance(error, InputError)
+            if not (is_undefined and (on_edge(upper, x) or on_edge(lower, y))):
+                error.add_note(f"The pair was x = {shown(x)}, y = {shown(y)}.")
+                raise
+            outcome = math.nan, None
+        yield outcome
+
+
+def together(caller: Caller, X: Any, Y: Any) -> tuple[Floats, Floats]:
+    return caller.many(arguments(X, True), arguments(Y, True), len(X))
+
+
+def outcomes(callers: Callers, side: int, X: Any, Y: Any) -> Iterator[Outcome]:
+    if not callers[side].level.vectorized:
+        return one_by_one(callers, side, X, Y)
+    values, margins = together(callers[side], X, Y)
+    return zip(values.tolist(), margins, strict=True)
+
+
+def in_a_copy(side: int, copy: Any, pairs: Sequence[tuple[Any, Any]]) -> Iterator[Outcome]:
+    """The job of another process. A pair holds two rows of batches."""
+    batches: list[Any] = []
+    for rows in zip(*pairs, strict=True):
+        batches.append(np.array(rows) if isinstance(rows[0], np.ndarray) else list(rows))
+    yield from outcomes(copy.callers, side, *batches)
+
+
+def as_arrays(found: Iterator[Outcome], between: Callable[[], None]) -> tuple[Floats, Floats]:
+    """Gather outcomes, and call a function after each."""
+    values, rows = [], []
+    for value, margins in found:
+        values.append(value)
+        rows.append(margins)
+        between()
+    unknown = np.full(next((len(row) for row in rows if row is not None), 0), np.nan)
+    if not len(unknown):
+        return np.array(values), np.empty((len(values), 0))
+    return np.array(values), np.array([unknown if row is None else row for row in rows])

@@ -1,0 +1,72 @@
+"""An algorithm's rows of decisions, checked and made ready for a level's functions."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...kit.errors import InputError
+from ...kit.plain_data import shown
+from ...model.arrays import stacked, vector
+from ...spaces import Box, Decision, Space
+
+
+class Reader:
+    """Turns rows into a batch: one array for a box, and else a list of valid decisions."""
+
+    def __init__(self, space: Space, letter: str) -> None:
+        self.space, self._letter = space, letter
+        self._box = box = space if isinstance(space, Box) else None
+        self._whole = np.flatnonzero(box.integer) if box else np.empty(0, int)
+
+    def read(self, rows: Any) -> Any:
+        """The batch is a copy, so that the algorithm may go on to change its own rows."""
+        if box := self._box:
+            try:
+                batch = np.array(rows, dtype=float, order="C")
+            except (TypeError, ValueError):
+                batch = np.empty(0)
+            if batch.shape[1:] == (box.n,) and ((batch >= box.lower) & (batch <= box.upper)).all():
+                if not len(self._whole):
+                    return batch
+                if not (batch[:, self._whole] % 1).any():
+                    return batch.astype(int) if len(self._whole) == box.n else batch
+        return [self._valid(row, place) for place, row in enumerate(rows)]
+
+    def _valid(self, row: Any, place: int) -> Decision:
+        try:
+            return self.space.validate(row)
+        except (InputError, TypeError) as error:
+            why = (
+                error if np.iterable(row) else f"{self._letter.upper()} needs a row for each pair."
+            )
+            raise ValueError(
+                f"The algorithm proposed the invalid {self._letter} = {shown(row)}, in row "
+                f"{place}: {why}"
+            ) from None
+
+    def keys(self, batch: Any) -> Sequence[Hashable]:
+        """Equal decisions have equal keys."""
+        if isinstance(batch, list):
+            return batch
+        return (batch + 0).view(f"V{batch.strides[0]}").ravel().tolist()  # type: ignore[no-any-return]
+
+    def decision(self, batch: Any, place: int) -> Decision:
+        return self.space.validate(
+            batch[place] if isinstance(batch, list) else batch[place].tolist()
+        )
+
+
+def arguments(batch: Any, vectorized: bool) -> Any:
+    """A fresh copy of a batch for a function: stacked if that is vectorised, or else its rows."""
+    if not isinstance(batch, list):
+        return batch.copy()
+    vectors = list(map(vector, batch))
+    return stacked(vectors) if vectorized else vectors
+
+
+def places_of(single: Any, batch: Any) -> Any:
+    """Flags for the rows of a batch that equal the one row of another."""
+    if isinstance(batch, list):
+        return np.array([row == single[0] for row in batch])
+    return (batch == single).all(axis=1)

@@ -1,0 +1,170 @@
+"""`search.upper` and `search.lower`: within the limits, logged, and perhaps in other processes."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...model.calls import Tally
+from ...model.level import Floats
+from ...model.response import Response
+from ..asking.sources import Sources
+from ..limits import Meter
+from .calling import Callers, Outcome, as_arrays, in_a_copy, one_by_one, outcomes, together
+from .rows import Reader, places_of
+
+UPPER, LOWER = 0, 1
+# An offer is looked for in so many of the last batches of F, before it costs a call of its own.
+_RECENT = 128
+# Beyond so many, the leader's decisions are forgotten, and one that returns is counted again.
+_MOST_KNOWN = 2_000_000
+
+
+class Scores(NamedTuple):
+    """One level's arrays, with an entry or a row for each pair.
+
+    Attributes:
+        value: The objective.
+        fitness: The value, negated if the level minimises; minus infinity if it is not finite.
+        constraints: None of a row's values may be negative. An equality h adds h, and then -h.
+        violation: By how much they are broken in all; infinite where the value is not finite.
+    """
+
+    value: Floats
+    fitness: Floats
+    constraints: Floats
+    violation: Floats
+
+
+class Scorer:
+    """Scores pairs for one run. A batch that would pass a limit is cut there, and ends the run."""
+
+    def __init__(self, callers: Callers, meter: Meter, sources: Sources) -> None:
+        assert meter.tally
+        self._callers, self._meter, self._sources = callers, meter, sources
+        self._tally: Tally = meter.tally
+        self.readers = (
+            Reader(callers[UPPER].level.space, "x"),
+            Reader(callers[LOWER].level.space, "y"),
+        )
+        self._known = set[int]()
+        self._recent = deque[tuple[Any, Any, Floats, Floats]](maxlen=_RECENT)
+
+    def read(self, X: Any, Y: Any) -> tuple[Any, Any]:
+        X, Y = self.readers[UPPER].read(X), self.readers[LOWER].read(Y)
+        if len(X) != len(Y):
+            raise ValueError(
+                f"The algorithm gave {len(X)} rows of x and {len(Y)} of y. Each pair needs both."
+            )
+        return X, Y
+
+    def score(self, side: int, X: Any, Y: Any) -> Scores:
+        """Score batches that have been `read`."""
+        meter = self._meter
+        meter.check_clock()
+        if not len(X):
+            return Scores(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty(0))
+        count, reason = len(X), None
+        if count > self._tally.left:
+            count, reason = int(self._tally.left), "max_calls"
+        if side == LOWER and count > meter.effort_left:
+            count, reason = int(meter.effort_left), "max_follower_evals"
+        if side == UPPER and (fitting := self._count_decisions(X[:count])) < count:
+            count, reason = fitting, "max_evals"
+        if side == LOWER:
+            meter.follower_evaluations += count
+        if reason:
+            if count:
+                self._values(side, X[:count], Y[:count])
+            meter.stop(reason)
+        scores = self.scores(side, *self._values(side, X, Y))
+        if side == UPPER:
+            self._recent.append((X, Y, scores.value.copy(), scores.violation.copy()))
+        return scores
+
+    def _count_decisions(self, X: Any) -> int:
+        """Count the new decisions as evaluations. Return how many rows fit within `max_evals`."""
+        meter, limits, known = self._meter, self._meter.limits, self._known
+        if len(known) > _MOST_KNOWN:
+            known.clear()
+        keys, before = list(map(hash, self.readers[UPPER].keys(X))) if len(X) else [], len(known)
+        if len(keys) <= (left := meter.evals_left):
+            known.update(keys)
+        else:
+            for place, key in enumerate(keys):
+                if key not in known and len(known) - before >= left:
+                    keys = keys[:place]
+                    break
+                known.add(key)
+        meter.evaluations += len(known) - before
+        if len(known) > before:
+            meter.repeats = 0
+        elif not (limits.max_calls or limits.max_follower_evals or limits.max_seconds):
+            meter.repeat(len(keys))  # No other limit would end a search that only changes y.
+        return len(keys)
+
+    def scores(self, side: int, values: Floats, margins: Floats) -> Scores:
+        fitness = values.copy() if self._callers[side].level.sense == "max" else -values
+        violation = np.zeros(len(values))
+        if margins.shape[1]:
+            violation -= np.minimum(margins, 0.0).sum(axis=1)
+        if not math.isfinite((fitness - violation).sum()):
+            broken = ~(np.isfinite(fitness) & np.isfinite(violation))
+            # An objective may be undefined where the constraints are broken by a known amount.
+            violation[broken & ~(violation > 0)] = np.inf
+            fitness[broken] = -np.inf
+        return Scores(values, fitness, margins, violation)
+
+    def recall_upper(self, x: Any, y: Any) -> tuple[float, float] | None:
+        """The leader's value and violation at a pair of one-row batches, if they are recent."""
+        for X, Y, values, violations in reversed(self._recent):
+            if (same := places_of(x, X)).any() and (same := same & places_of(y, Y)).any():
+                return float(values[same][0]), float(violations[same][0])
+        return None
+
+    def _values(self, side: int, X: Any, Y: Any) -> tuple[Floats, Floats]:
+        sources, clock = self._sources, self._meter.check_clock
+        if sources.log:
+            return as_arrays(self._logged(side, X, Y), clock)
+        if sources.in_copies:
+            return as_arrays(self._fresh(side, X, Y), clock)
+        if self._callers[side].level.vectorized:
+            return together(self._callers[side], X, Y)
+        return as_arrays(one_by_one(self._callers, side, X, Y), clock)
+
+    def _fresh(self, side: int, X: Any, Y: Any) -> Iterator[Outcome]:
+        done, copies = 0, self._sources.copies
+        if copies and copies.usable and len(X) > 1:
+            for outcome in copies.map(
+                partial(in_a_copy, side), list(zip(X, Y, strict=True)), self._meter
+            ):
+                self._tally.take(self._callers[side], 1)
+                done += 1
+                yield outcome
+        if done < len(X):
+            yield from outcomes(self._callers, side, X[done:], Y[done:])
+
+    def _logged(self, side: int, X: Any, Y: Any) -> Iterator[Outcome]:
+        """The checkpoint holds each call as a response: its value, and its margins as scores."""
+        log, (xs, ys) = self._sources.log, self.readers
+        assert log
+        name = "upper" if side == UPPER else "lower"
+        asked = [(f"{name} {ys.decision(Y, i)!r}", xs.decision(X, i)) for i in range(len(X))]
+        known = [log.recall(*key) for key in asked]
+        missing = [place for place, response in enumerate(known) if response is None]
+        fresh = self._fresh(side, _picked(X, missing), _picked(Y, missing))
+        for key, response in zip(asked, known, strict=True):
+            if response is None:
+                value, margins = next(fresh)
+                log.note(*key, Response(value=value, scores=margins), is_pair=True)
+                yield value, margins
+            else:
+                self._tally.take(self._callers[side], 1)
+                yield response.value, response.scores  # type: ignore[misc]
+
+
+def _picked(batch: Any, places: list[int]) -> Any:
+    return [batch[place] for place in places] if isinstance(batch, list) else batch[places]
