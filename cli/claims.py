@@ -18,9 +18,12 @@ def claim_fields(result: Result, count: float, remark: str | None = None) -> dic
     if result.proven:
         words = ["the value is certain, and no decision does better"]
     else:
-        checked = (
-            "the answer had its second look" if result.verified else "the answer was not verified"
-        )
+        checked = "the answer was not verified by a second look"
+        if result.verified:
+            is_exact = result.response and result.response.status == "optimal"
+            checked = (
+                "the follower's answer is exact" if is_exact else "the answer had its second look"
+            )
         words = [checked, _doubt(result, count)]
     return fields | {
         "Proven" if result.proven else "Claim": "; ".join(filter(None, [remark, *words]))
@@ -41,5 +44,7 @@ def _doubt(result: Result, count: float) -> str:
             share = 100 * result.evaluations / count
             covered = f"covered at most {result.evaluations:,} of {total} decisions ({share:.3g}%)"
         return f"the search {covered}, so a better one may exist"
-    cause = f"{result.failed:,} of them failed" if result.failed else "the follower is not exact"
+    cause = (
+        f"{result.failed:,} of them failed" if result.failed else "some answers are inexact or tied"
+    )
     return f"every decision was tried, but {cause}, so a better one may exist"

@@ -27,7 +27,7 @@ _PLAIN: dict[str, Callable[..., None]] = {
 _ON_A_PROBLEM: dict[str, Callable[..., None]] = {"solve": solve, "evaluate": evaluate}
 _SWITCHES = ("--help", "--json", "--restart", "--verify", "--prove", "--no-prove")
 # Flags that came after the first release. A plugin's option of the same name keeps that name.
-_NEWER = ("prove", "certificate", "processes", "scheduler", "checkpoint")
+_NEWER = ("prove", "certificate", "processes", "scheduler", "checkpoint", "max_calls")
 
 
 def application(name: str, words: list[str]) -> Callable[..., Any]:
@@ -55,7 +55,7 @@ def _giving_way(command: Callable[..., None], factory: Any) -> Callable[..., Non
     parameters = dict(inspect.signature(command).parameters)
     for name in (clashes := options & parameters.keys() & set(_NEWER)):
         kind, info = get_args(parameters[name].annotation)
-        flag = f"--run-{name}" + f"/--no-run-{name}" * (bool in get_args(kind))
+        flag = f"--run-{name.replace('_', '-')}" + f"/--no-run-{name}" * (bool in get_args(kind))
         renamed = Annotated[kind, typer.Option(flag, help=info.help, metavar=info.metavar)]  # type: ignore[valid-type]
         parameters[name] = parameters[name].replace(name=f"run_{name}", annotation=renamed)
 

@@ -35,13 +35,15 @@ def watching(exhaustive: bool, idle_cores: int) -> Iterator[Callable[[Search], N
             pairs = [
                 (search.evaluations, limits.max_evals),
                 (search.follower_evaluations, limits.max_follower_evals),
+                (search.calls, limits.max_calls),
                 (search.seconds, limits.max_seconds),
                 (search.evaluations, min(search.space.count, 1e300) if exhaustive else None),
             ]
             shares = [done / most for done, most in pairs if most]
             value = search.best.value if search.best else None
             best = "" if value is None else f", best {value:.6g}"
-            text = f"{search.phase}: {search.evaluations:,} evaluations{best}"
+            calls = f", {search.calls:,} calls" if search.calls else ""
+            text = f"{search.phase}: {search.evaluations:,} evaluations{calls}{best}"
             show(
                 max(shares, default=0), 1 if shares and search.phase == "searching" else None, text
             )

@@ -40,6 +40,7 @@ def solve(
     max_follower_evals: Annotated[
         int | None, _option("N", "The most effort for the follower.")
     ] = None,
+    max_calls: Annotated[int | None, _option("N", "The most calls of F and f together.")] = None,
     max_seconds: Annotated[float | None, _option("S", "The longest time to search.")] = None,
     target: Annotated[float | None, _option("V", "Stop at a value as good as this.")] = None,
     restart: Annotated[bool, typer.Option("--restart", help="Start afresh until a limit.")] = False,
@@ -82,6 +83,7 @@ def solve(
                 seed=seed,
                 max_evals=max_evals,
                 max_follower_evals=max_follower_evals,
+                max_calls=max_calls,
                 max_seconds=max_seconds,
                 target=target,
                 restart=restart,
@@ -135,8 +137,29 @@ def _effort(result: bl.Result) -> str:
     return (
         f"{result.algorithm}, seed {result.seed}: {result.evaluations:,} evaluations"
         + f" ({result.follower_evaluations:,} by the follower)" * nested
+        + (
+            f" and {sum(result.calls.values()):,} calls"
+            if result.calls and result.value is None
+            else ""
+        )
         + f" in {result.seconds:.2f} s, {result.failed:,} failed"
     )
+
+
+def _levels(result: bl.Result) -> dict[str, str]:
+    """The calls, and the search's own pair if the second look changed its value visibly."""
+    if not (calls := result.calls):
+        return {}
+    fields = {
+        "Calls": f"{calls['upper']:,} of the upper level and {calls['lower']:,} of the lower, "
+        f"then {calls['check']:,} in the second look"
+    }
+    if result.own and f"{result.own['value']:.6g}" != f"{result.value:.6g}":
+        gap = result.follower_gap
+        fields["Own pair"] = f"{result.own['value']:.10g} before the second look" + (
+            f", which improved the follower's value by {gap:.3g}" if gap else ""
+        )
+    return fields
 
 
 def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
@@ -148,6 +171,7 @@ def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
     }
     closing = {
         "Search": _effort(result),
+        **_levels(result),
         "Stopped": stopped.partition(";")[0] if result.bound == result.value else stopped,
         **claim_fields(result, problem.leader.space.count, facts.pop("Proven", None)),
     }

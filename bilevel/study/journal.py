@@ -63,7 +63,9 @@ def _checked(record: Any, place: str, shared: dict[str, Any]) -> Record:
         )
     if version != FORMAT or not record.keys() >= _KEYS:
         raise InputError(f"{place} is not a run in journal format {FORMAT}.")
-    for key in ("study", "versions", "parameters", "options"):  # Thousands of runs repeat these.
+    record.setdefault("method_parameters", record["parameters"])  # They were one at first.
+    # Thousands of runs repeat these.
+    for key in ("study", "versions", "parameters", "method_parameters", "options"):
         record[key] = shared.setdefault(repr(record[key]), record[key])
     return dict(record)
 

@@ -15,7 +15,7 @@ EDITS = "targets.json"
 # For each key that names an entry, the keys that say what it is.
 FACTS = {
     "instance": ("problem", "options", "digest"),
-    "label": ("method", "parameters", "method_digest"),
+    "label": ("method", "method_parameters", "method_digest"),
 }
 
 
@@ -71,14 +71,14 @@ def load_runs(folder: str | Path) -> list[dict[str, Any]]:
     """Return a flat dictionary for each run of a study, ready for `pandas.DataFrame`.
 
     A nested key becomes `options.budget`, a list becomes JSON text, and `assumes` plain text.
-    `history` is left out.
+    `history` and `history_calls` are left out.
     """
 
     def flat(prefix: str, item: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         for key, value in item.items():
             if isinstance(value, dict) and not prefix:
                 yield from flat(f"{key}.", value)
-            elif prefix or key != "history":
+            elif prefix or key not in ("history", "history_calls"):
                 is_nested = isinstance(value, list | dict)
                 yield prefix + key, json.dumps(value, ensure_ascii=False) if is_nested else value
 

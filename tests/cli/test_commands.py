@@ -223,3 +223,11 @@ def test_the_built_in_problems_pass_the_check(cli, plugin_name):
 def test_a_plot_is_written_in_the_format_of_its_name(cli, command, start):
     assert cli(*command.split()).status == 0
     assert Path(command.split()[-1]).read_bytes().startswith(start)
+
+
+def test_the_terminal_shows_the_calls_and_a_limit_on_them_needs_levels(cli):
+    arguments = ["solve", "smd", "SMD2", "--seed", 1, "--max-calls", 5000]
+    calls = cli(*arguments, "--json").json["calls"]
+    assert f"{calls['upper']:,} of the upper level and {calls['lower']:,} of" in cli(*arguments).out
+    refused = cli("solve", "power", "--max-calls", 5000)
+    assert (refused.status, "black box" in refused.err) == (2, True)

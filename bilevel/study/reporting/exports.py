@@ -115,7 +115,7 @@ def write_ioh(study: Analysis, folder: Path) -> None:
                 "maximization": block.sign < 0,
                 "algorithm": {
                     "name": label,
-                    "info": json.dumps(study.methods[label]["parameters"]),
+                    "info": json.dumps(study.methods[label]["method_parameters"]),
                 },
                 "attributes": ["evaluations", "raw_y"],
                 "scenarios": [{"dimension": block.first["dimension"], "path": data, "runs": runs}],

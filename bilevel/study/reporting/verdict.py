@@ -1,6 +1,7 @@
 """What a study shows, in plain words that claim no more than its tests."""
 
 import math
+from collections import defaultdict
 
 from ...kit.errors import listing
 from .analysis import Analysis, geometric_mean
@@ -107,6 +108,14 @@ def _cautions(study: Analysis) -> list[str]:
     if len(sizes) > 1:
         found.append(
             f"The study is unfinished or uneven: a case has from {min(sizes)} to {max(sizes)} runs."
+        )
+    revisions = defaultdict[str, set[int]](set)
+    for run in study.records:
+        revisions[run["label"]].add(run.get("revision", 1))
+    if mixed := [f"“{label}”" for label, seen in revisions.items() if len(seen) > 1]:
+        found.append(
+            f"The runs of {listing(mixed)} come from two versions of a built-in algorithm. "
+            "Run the study in a new folder to compare like with like."
         )
     if empty := sum(run["value"] is None for run in study.records):
         found.append(f"{counted(empty, 'run')} found no feasible decision; those rank last.")

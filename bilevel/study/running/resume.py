@@ -29,7 +29,7 @@ def method_facts(method: Method) -> Record:
     plugin = method.plugin
     return {
         "method": as_written(plugin.name),
-        "parameters": method.parameters,
+        "method_parameters": method.parameters,
         "method_digest": plugin.digest,
         "method_code_digest": plugin.code_digest,
     }

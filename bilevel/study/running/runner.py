@@ -85,7 +85,10 @@ def run_study(
                 cause = result if is_new else result.splitlines()[-1]
                 logging.getLogger("bilevel").error("%s, %s, run %d failed: %s", *task.keys, cause)
             else:
-                journal.append(result | describe(task))
+                record = result | describe(task)
+                journal.append(
+                    record | {"parameters": result["parameters"] | record["method_parameters"]}
+                )
             if progress:
                 progress(done, total)
     return StudyOutcome(total - len(failures), resumed, failures)

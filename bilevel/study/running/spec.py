@@ -25,7 +25,7 @@ from .pairing import FOLLOWER_KEYS, load_paired, taken_out
 from .plugin import Plugin, as_written
 
 MOST_RUNS = 10**6
-_LIMITS = ("max_evals", "max_follower_evals", "max_seconds")
+_LIMITS = ("max_evals", "max_follower_evals", "max_seconds", "max_calls")
 _SETTINGS = [
     Option("runs", Count, 10),
     Option("seed", Effort, 1),
@@ -183,7 +183,7 @@ def _own_budget(entry: Entry, limits: Limits) -> dict[str, Any]:
     limits = replace(limits, **{key: values[0] for key, values in given.items()})
     if not limits.bounded:
         raise InputError(
-            "it has no budget. Put max_evals, max_follower_evals or max_seconds "
+            "it has no budget. Put max_evals, max_follower_evals, max_calls or max_seconds "
             "above the first table, or in this one."
         )
     return {key: getattr(limits, key) for key in given}

@@ -15,7 +15,7 @@ from ...kit.plain_data import jsonable
 from ..journal import Record
 from .pairing import FOLLOWER_KEYS, load_paired, taken_out
 from .plugin import Plugin, mirrored
-from .versions import versions
+from .versions import REVISIONS, versions
 
 _UNPACKING = threading.Lock()
 
@@ -52,7 +52,15 @@ def execute(task: Task) -> Record | str:
         libraries = versions(task.problem, task.algorithm, root)
     except (Exception, SystemExit):
         return traceback.format_exc().strip()
-    return result.to_dict() | {"history": jsonable(result.history), "versions": libraries}
+    paths: Record = jsonable({"history": result.history, "history_calls": result.history_calls})
+    return (
+        result.to_dict()
+        | paths
+        | {
+            "versions": libraries,
+            "revision": REVISIONS.get(algorithm, 1) if isinstance(algorithm, str) else 1,
+        }
+    )
 
 
 @cache

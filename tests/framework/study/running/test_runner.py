@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 import signal
 import socket
@@ -12,7 +13,7 @@ import pytest
 
 import bilevel as bl
 from bilevel.kit.workers.cluster import run_on_cluster
-from bilevel.study import run_study
+from bilevel.study import load_runs, run_study
 from bilevel.study.journal import open_journal
 from support import SAVINGS
 
@@ -260,3 +261,22 @@ def test_only_a_run_that_keeps_killing_workers_fails(tmp_path):
         outcomes = dict(run_on_cluster(work, iter(range(4)), client))
     assert "kept killing" in outcomes.pop(0)
     assert outcomes == {1: 1, 2: 2, 3: 3}
+
+
+def test_a_study_limits_and_records_the_calls_and_the_parameters_that_ran(folder):
+    study = {"runs": 1, "max_calls": 9000, "problems": [{"name": "smd"}]}
+    study["algorithms"] = [{"name": "default"}]
+    assert not run_study(study, "out", jobs=1).failures
+    assert run_study(study, "out", jobs=1).resumed == 1
+    (run,) = load_runs("out")
+    assert run["calls.upper"] + run["calls.lower"] <= 9000
+    assert (run["algorithm"], run["parameters.polish"]) == ("cma", True)
+    assert {"own.value", "follower_gap", "calls.check"} <= run.keys()
+
+
+def test_the_report_says_when_an_entry_mixes_two_versions_of_an_algorithm(bench, cli):
+    assert "two versions" not in cli("bench", "study.toml", "--out", "out", "--jobs", 1).out
+    first, *others = bench.records()
+    lines = map(json.dumps, [first | {"revision": 99}, *others])
+    (bench.folder / "out/runs.jsonl").write_text("\n".join(lines))
+    assert "“random” come from two versions" in cli("report", "out").out
