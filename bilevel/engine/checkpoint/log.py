@@ -20,8 +20,11 @@ from ...spaces import Decision
 from ..limits import seconds_left
 from .codec import NotPlainError, decode, encode
 from .identity import describe_algorithm, describe_problem
+from .spot_checks import fields_of, is_repeated, still_holds
 
 FORMAT = 1
+# It rises when a release reshapes the built-in problems and followers. The first has no number.
+_EDITION = 2
 _START = b'{"checkpoint": "bilevel"'
 # When the problem's code or data has changed, so many answers are asked again to compare.
 _SPOT_CHECKS = 3
@@ -66,6 +69,7 @@ class Checkpoint:
             "problem": describe_problem(problem),
             "algorithm": describe_algorithm(algorithm),
             "seed": seed,
+            "edition": _EDITION,
             "fingerprint": (now := fingerprint(problem)),
         }
         self._print = now
@@ -75,10 +79,17 @@ class Checkpoint:
         self.seed = self._header["seed"] = next(
             s for s in (self._header["seed"], spare_seed) if isinstance(s, int)
         )
-        self._changed = sorted(_differing(self._header["fingerprint"], now) - self._volatile)
-        self._doubts = min(_SPOT_CHECKS, len(self._places)) if self._changed else 0
+        then, self._is_older = self._header["fingerprint"], self._header["edition"] != _EDITION
+        differing = _differing(then, now) - self._volatile
+        self._doubts = min(_SPOT_CHECKS, len(self._places)) if differing else 0
+        if self._is_older:  # A name that only one has is our own change, as is a follower's class.
+            differing = {
+                n for n in differing & then.keys() & now.keys() if not n.endswith(".follower")
+            }
+        self._changed = sorted(differing)
         if not self._places:  # Nothing would be lost, so a mended problem starts afresh.
-            self._end, self._header["fingerprint"] = 0, now
+            self._end, self._is_older = 0, False
+            self._header |= {"edition": _EDITION, "fingerprint": now}
             self._append(self._header)
 
     def _read(self) -> None:
@@ -129,6 +140,7 @@ class Checkpoint:
         if new["seed"] not in (None, old["seed"]):
             self._refuse(f"is from a run with the seed {old['seed']}")
         new["seed"], new["fingerprint"] = old["seed"], dict(old["fingerprint"])
+        new["edition"] = old.get("edition", 1)
 
     def _refuse(self, why: str) -> NoReturn:
         self._broken = True
@@ -144,7 +156,11 @@ class Checkpoint:
         self, kind: str, decision: Decision, ask: Callable[[], Response] | None = None
     ) -> Response | None:
         """Return a logged answer. Of a partial one, `ask` gets the rest when that is needed."""
-        if self._doubts or (record := self._record(f"{kind} {decision!r}")) is None:
+        if (record := self._record(f"{kind} {decision!r}")) is None:
+            return None
+        if self._doubts and self._is_older:
+            self._count_check(decision, still_holds(self._problem, decision, record, ask))
+        elif self._doubts:
             return None
         with suppress(NotPlainError, KeyError, ValueError, TypeError):
             if "answer" in record:
@@ -154,7 +170,7 @@ class Checkpoint:
             return None
         response = object.__new__(_Partial)
         vars(response)["_ask"] = lambda: self._tell() or ask()
-        for name, part in _fields(record).items():
+        for name, part in fields_of(record).items():
             with suppress(NotPlainError, KeyError, ValueError, TypeError):
                 object.__setattr__(response, name, decode(part))
         return response
@@ -171,7 +187,7 @@ class Checkpoint:
     def calls(self, kind: str, decision: Decision) -> tuple[int, int]:
         """The calls of each level that a logged answer took. Early files give its effort."""
         record = self._record(f"{kind} {decision!r}")
-        upper, lower = record.get("calls") or (0, _fields(record).get("evaluations", 0))
+        upper, lower = record.get("calls") or (0, fields_of(record).get("evaluations", 0))
         return upper, lower
 
     def note(
@@ -202,23 +218,23 @@ class Checkpoint:
                 counting(NO_TALLY),
             ):  # The run itself will meet this error next.
                 record["worth"] = self._problem.judge(decision, response).value
-        if self._doubts:
-            self._spot_check(record, decision)
+        if self._doubts and not self._is_older:
+            old = self._record(record["asked"])
+            self._count_check(decision, bool(old) and is_repeated(old, record))
         elif record["asked"] not in self._places:
+            if self._doubts and self._changed:  # The run has left the old path before its checks.
+                self._doubts = 1
+                self._count_check(decision, True)
             self._append(record)
             self._written += 1
         return response
 
-    def _spot_check(self, new: dict[str, Any], decision: Decision) -> None:
-        def gist(record: dict[str, Any]) -> str:
-            parts = [_fields(record).get(k) for k in ("status", "value", "decision", "scores")]
-            return json.dumps([parts, record.get("worth") if "worth" in old else None])
-
-        if not (old := self._record(new["asked"])) or gist(old) != gist(new):
+    def _count_check(self, decision: Decision, agrees: bool) -> None:
+        if not agrees:
             chosen = self._problem.leader.space.format(decision)
             self._refuse(f"is from another problem, which answers the decision {chosen} otherwise")
         self._doubts -= 1
-        if not self._doubts:
+        if not self._doubts and self._changed:
             changed = listing(self._changed, most=4)
             if self._trust(changed):  # From here on the file mixes two versions, for any reader.
                 self._append({"trusted": changed})
@@ -269,8 +285,3 @@ class Checkpoint:
 
 def _differing(a: dict[str, str], b: dict[str, str]) -> set[str]:
     return {name for name, _ in a.items() ^ b.items()}
-
-
-def _fields(record: dict[str, Any]) -> dict[str, Any]:
-    found = record["answer"]["response"][1] if "answer" in record else record.get("parts", {})
-    return {field.name: found[field.name] for field in fields(Response) if field.name in found}

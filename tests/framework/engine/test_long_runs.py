@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import bilevel as bl
+from bilevel.engine.checkpoint.codec import decode, encode
 from bilevel.plugin import seconds_left
 from support import ROOT, toy
 
@@ -287,3 +288,29 @@ def test_a_full_disk_is_an_error_with_the_best_so_far(tmp_path, monkeypatch):
     with pytest.raises(bl.InputError, match="No space left") as caught:
         bl.solve(wavy(), seed=1, checkpoint=tmp_path / "log")
     assert caught.value.result.evaluations == 10
+
+
+@pytest.mark.parametrize("instance", ["SMD1", "SMD3"])
+def test_a_checkpoint_of_a_follower_that_has_since_been_rewritten_is_used_whole(tmp_path, instance):
+    """The file is of SMD1, which has the same spaces as SMD3."""
+    log = shutil.copy(ROOT / "tests/stored/nested.jsonl", tmp_path)
+    run = {"problem": bl.load_problem("smd", instance), "algorithm": "random", "checkpoint": log}
+    if instance == "SMD3":
+        with pytest.raises(bl.InputError, match="another problem"):
+            bl.solve(**run, max_evals=4)
+    else:
+        run["problem"].follower.attempt = None
+        result = bl.solve(**run, max_evals=4)
+        assert (result.value, result.verified, result.assumes) == (
+            pytest.approx(1.9262456466479714),
+            True,
+            [],
+        )
+
+
+def test_a_tie_that_an_early_checkpoint_does_not_mention_gives_no_proof():
+    old = bl.Response((1.0,), 0.0, details={"follower_decision": (1.0,), "duals_eq": ()})
+    problem = toy(bl.Binary(1), sum)
+    problem.leader.violation = lambda x, response: response.decision[0]
+    with pytest.warns(UserWarning, match="equally good"):
+        assert problem.judge((0,), decode(encode(old))).open_tie
