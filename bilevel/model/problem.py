@@ -150,7 +150,8 @@ class Problem:
 
     def judge(self, decision: Decision, response: Response) -> Evaluation:
         """Work out what a response is worth to the leader. A failure is worth nothing."""
-        if not isinstance(response, Response):
+        is_plain = type(response) is Response
+        if not is_plain and not isinstance(response, Response):
             raise TypeError(f"A follower returns a bilevel.Response, not {response!r}.")
         status, own = response.status, response.value
         if status == "infeasible":
@@ -161,7 +162,7 @@ class Problem:
         if status == "failed" or not (own is None or math.isfinite(own)):
             return Evaluation(decision, response, "failed", exact=False)
         leader, exact, is_open = self.leader, status == "optimal", False
-        if type(response) is not Response and exact and may_be_open(response):
+        if not is_plain and exact and may_be_open(response):
             violation, value, is_open = self._appraise_watched(decision, response)
         else:
             violation, value = leader._appraise(decision, response, response)
