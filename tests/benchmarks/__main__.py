@@ -20,6 +20,7 @@ NAMES = [
     "own",
     "studies",
     "overheads",
+    "pairs",
 ]
 # Each gets a process of its own, or a child's peak memory would include an earlier benchmark's.
 RUN = """import harness, {0}
