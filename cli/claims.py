@@ -1,6 +1,7 @@
 """A result's claim in words. The engine has decided it; nothing here adds to it."""
 
 from bilevel import Result
+from bilevel.kit.terminal import digits
 
 
 def claim_fields(result: Result, count: float, remark: str | None = None) -> dict[str, str]:
@@ -10,7 +11,7 @@ def claim_fields(result: Result, count: float, remark: str | None = None) -> dic
     assert value is not None
     if bound is not None and not result.proven:
         gap = f"{abs(bound - value):.4g}" + (f", or {abs(bound / value - 1):.2%}" if value else "")
-        fields["Bound"] = f"{bound:.10g}; no decision gives a better value" + (
+        fields["Bound"] = f"{digits(bound)}; no decision gives a better value" + (
             f" (the gap is {gap})" if bound != value else ""
         )
     if result.assumes:

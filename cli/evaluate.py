@@ -14,7 +14,7 @@ from bilevel.engine.solving import count_jobs
 from bilevel.kit.errors import located
 from bilevel.kit.files import read_decisions
 from bilevel.kit.plotting import plot_to
-from bilevel.kit.terminal import Jobs, Json, print_fields, print_json
+from bilevel.kit.terminal import Jobs, Json, digits, print_fields, print_json
 from bilevel.spaces import Decision
 
 from .arguments import Plot, ProblemName, build_problem
@@ -80,7 +80,7 @@ def _show(problem: Problem, evaluation: Evaluation, seconds: float, as_json: boo
         record = {"value": value, "decision": space.label(evaluation.decision)}
         print_json(record | {"status": evaluation.status, "seconds": seconds, "details": details})
     else:
-        shown = "none" if value is None else f"{value:.10g}"
+        shown = "none" if value is None else digits(value)
         fields = {
             "Decision": space.format(evaluation.decision),
             "Value": f"{shown} ({evaluation.status})",

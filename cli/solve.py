@@ -12,7 +12,7 @@ import bilevel as bl
 from bilevel.engine.limits import STOPS
 from bilevel.engine.solving import count_jobs
 from bilevel.kit.plotting import plot_to
-from bilevel.kit.terminal import Jobs, Json, print_fields, print_json
+from bilevel.kit.terminal import Jobs, Json, digits, print_fields, print_json
 
 from .arguments import Plot, ProblemName, build_problem
 from .claims import claim_fields
@@ -154,20 +154,21 @@ def _levels(result: bl.Result) -> dict[str, str]:
         "Calls": f"{calls['upper']:,} of the upper level and {calls['lower']:,} of the lower, "
         f"then {calls['check']:,} in the second look"
     }
-    if result.own and f"{result.own['value']:.6g}" != f"{result.value:.6g}":
+    own = result.own["value"] if result.own else None
+    if own is not None and f"{own:.6g}" != f"{result.value:.6g}":
         gap = result.follower_gap
-        fields["Own pair"] = f"{result.own['value']:.10g} before the second look" + (
+        fields["Own pair"] = f"{digits(own)} before the second look" + (
             f", which improved the follower's value by {gap:.3g}" if gap else ""
         )
     return fields
 
 
 def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
-    assert result.decision is not None
+    assert result.decision is not None and result.value is not None
     facts, stopped = problem.explain(result.details), STOPS.get(result.stop, result.stop)
     fields = {
         "Decision": problem.leader.space.format(result.decision),
-        "Value": f"{result.value:.10g} ({result.sense}imised)",
+        "Value": f"{digits(result.value)} ({result.sense}imised)",
     }
     closing = {
         "Search": _effort(result),

@@ -12,6 +12,8 @@ from .ledger import Ledger
 
 # Two values are the same if they differ by no more than rounding.
 _ROUNDING = 1e-9
+# Whole values are exact, up to the size at which rounding alone makes them whole.
+_EXACT_UP_TO = 2.0**48
 
 
 class Bound(NamedTuple):
@@ -32,6 +34,8 @@ class Claim(NamedTuple):
 
 def beats(fitness: float, other: float, scale: float = 0.0) -> bool:
     """Near zero, rounding comes from larger terms that cancelled; `scale` is their size."""
+    if max(abs(fitness), abs(other)) < _EXACT_UP_TO and fitness % 1 == other % 1 == 0:
+        return fitness > other
     noise = _ROUNDING * abs(scale)
     return fitness > other and not math.isclose(fitness, other, rel_tol=_ROUNDING, abs_tol=noise)
 

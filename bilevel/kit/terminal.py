@@ -97,6 +97,11 @@ def summary(plugin: object) -> str:
     return " ".join((inspect.getdoc(plugin) or "").split("\n\n")[0].split())
 
 
+def digits(value: float) -> str:
+    """Ten significant digits, or all those of a whole number, since each of them counts."""
+    return f"{value:.0f}" if 1e10 <= abs(value) < 1e15 and value % 1 == 0 else f"{value:.10g}"
+
+
 def print_json(record: object) -> None:
     """Print anything as one line of strict JSON."""
     from .plain_data import jsonable

@@ -56,3 +56,16 @@ def test_a_damaged_file_is_refused_with_its_line(tmp_path, text, cause):
 def test_enumeration_gives_the_published_optimum(row):
     result = bl.solve(KnapsackInterdiction(DATA / "knapsack" / row["file"]), "exhaustive")
     assert result.value == int(row["optimum"])
+
+
+def test_whole_values_are_compared_exactly_however_large(tmp_path, cli):
+    rng = np.random.default_rng(3)
+    weights, costs, extra = rng.integers(1, 10, (3, 10))
+    lines = [[10], [18], [12], weights, costs, 10**10 + extra]
+    (path := tmp_path / "large.ki").write_text("\n".join(" ".join(map(str, n)) for n in lines))
+    problem = bl.load_problem("knapsack", path)
+    best = bl.solve(problem, "exhaustive").value
+    for seed in range(8):
+        result = bl.solve(problem, bl.load_algorithm("random", samples=3), seed=seed, prove=True)
+        assert (result.value, result.proven) == (best, True)
+    assert f" {best:.0f} (minimised)" in cli("solve", "knapsack", path).out
