@@ -1,7 +1,7 @@
 """Slow, plain solvers that share no code with the product."""
 
 from fractions import Fraction
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 from scipy.optimize import minimize
@@ -65,3 +65,47 @@ def integer_optimum(model, pessimistic=False):
                 dot(model["leader_x"], x) + choose(dot(model["leader_y"], y) for y in kept)
             )
     return float(min(values)) if values else None
+
+
+def _vertices(rows, n):
+    """The corners of `a @ y <= b` in up to two variables, in fractions. A row is (*a, b)."""
+    corners = [()] if n == 0 else [(Fraction(b) / a,) for a, b in rows if a] if n == 1 else []
+    for (a, b, p), (c, d, q) in combinations(rows, 2) if n == 2 else ():
+        if det := Fraction(a * d - b * c):
+            corners.append(((p * d - b * q) / det, (a * q - p * c) / det))
+    return {y for y in corners if all(_dot(row[:-1], y) <= row[-1] for row in rows)}
+
+
+def _dot(a, b):
+    return sum(p * q for p, q in zip(a, b, strict=True))
+
+
+def mixed_optimum(model, pessimistic=False):
+    """The same for whole data whose last one or two y may be real. Return the value and x + y."""
+    n = sum(not whole for whole in model["y_integer"])
+    k = len(model["y_integer"]) - n
+    (low, high), f, F = model["y_bounds"], model["follower_y"], model["leader_y"]
+    box = [
+        (*(s * (i == j) for j in range(n)), b) for i in range(n) for s, b in ((1, high), (-1, -low))
+    ]
+
+    def answers(x, *parts):
+        for whole in product(range(low, high + 1), repeat=k):
+            rows = [
+                (*b[k:], side - _dot(a, x) - _dot(b[:k], whole))
+                for part in filter(None, parts)
+                for a, b, side in zip(*part, strict=True)
+            ]
+            yield from (whole + real for real in _vertices(box + rows, n))
+
+    found, own, leaders = [], model["follower_rows"], model.get("leader_rows")
+    span = range(model["x_bounds"][0], model["x_bounds"][1] + 1)
+    for x in product(span, repeat=len(model["leader_x"])):
+        if (least := min((_dot(f, y) for y in answers(x, own)), default=None)) is None:
+            continue
+        optimal = [[0] * len(x)], [f], [least]
+        ties, kept = set(answers(x, own, optimal)), set(answers(x, own, optimal, leaders))
+        if kept and (not pessimistic or kept >= ties):
+            y = (max if pessimistic else min)(kept, key=lambda y: _dot(F, y))
+            found.append((_dot(model["leader_x"], x) + _dot(F, y), x + y))
+    return min(found, default=(None, None))

@@ -1,6 +1,7 @@
 """A follower that solves a linear or mixed-integer program."""
 
 import copy
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from ..kit.errors import InputError
 from ..kit.plain_data import shown
 from ..kit.programs.exact import ExactProgram
 from ..kit.programs.highs import Bounds, Floats
+from ..kit.programs.scaling import column_units
 from ..kit.programs.ties import TieBreaker
 from ..kit.workers import PerThread
 from ..model.follower import Follower
@@ -93,7 +95,9 @@ class LinearFollower(Follower):
         """This thread's model, with new numbers."""
         local, matrix = self._local, arrays.matrix
         kept: ExactProgram | None = getattr(local, "program", None)
-        if kept and local.matrix.shape == matrix.shape and (local.integer == arrays.integer).all():
+        units = column_units(matrix, arrays.rows, arrays.columns, arrays.integer)
+        layout = matrix.shape, arrays.integer.tobytes(), units.tobytes()
+        if kept and local.layout == layout:
             if not _same(local.matrix, matrix):
                 kept.set_matrix(matrix)
             kept.set_cost(self._sign * arrays.cost)
@@ -102,7 +106,7 @@ class LinearFollower(Follower):
         else:
             cost = self._sign * arrays.cost
             kept = ExactProgram(cost, matrix, arrays.rows, arrays.columns, arrays.integer)
-        local.program, local.matrix, local.integer = kept, matrix, arrays.integer
+        local.program, local.matrix, local.layout = kept, matrix, layout
         return kept
 
     @property
@@ -121,10 +125,13 @@ class LinearFollower(Follower):
                 "Check its bounds, A_ub and sense."
             )
         if found != "optimal":
+            if found == "infeasible" and _is_doubtful(program):
+                return Tied(status="infeasible", ties="absent", complete=False)
             return Response(status="infeasible" if found == "infeasible" else "failed")
-        is_tied, dual_ties = not program.unique, not program.unique_duals
+        is_tied, dual_ties, is_exact = not program.unique, not program.unique_duals, True
         if is_tied and arrays.wish is not None:
-            if (chosen := self._settle_ties(program, arrays, arrays.wish)) is None:
+            chosen, is_exact = self._settle_ties(program, arrays, arrays.wish)
+            if chosen is None:
                 return Response(status="failed")
             program.x = chosen
         y, duals = program.x, self._sign * program.duals + 0.0
@@ -135,16 +142,25 @@ class LinearFollower(Follower):
             "duals_eq": duals[arrays.inequalities :],
         }
         ties: Ties = "absent" if not is_tied else "open" if arrays.wish is None else "weighed"
-        return Tied(y, value, details=details, ties=ties, dual_ties=dual_ties)
+        status: Any = "optimal" if is_exact and not _is_doubtful(program) else "feasible"
+        return Tied(y, value, status, details, ties=ties, dual_ties=dual_ties)
 
-    def _settle_ties(self, program: ExactProgram, arrays: _Arrays, wish: Floats) -> Floats | None:
-        """The optimum of a solved program that the leader's position calls for; None on failure."""
+    def _settle_ties(
+        self, program: ExactProgram, arrays: _Arrays, wish: Floats
+    ) -> tuple[Floats | None, bool]:
+        """The optimum that the leader's position calls for, or None, and whether that is sure."""
         leader_sense, pessimistic = self._position or ("min", False)
         breaker = TieBreaker(program, wish if leader_sense == "min" else -wish, pessimistic)
         found, point = breaker.choose(arrays.columns, seconds_left())
         if found == "unbounded":
             raise InputError("leader_c is unbounded among the follower's optima. Bound y.")
-        return point
+        return point, not _is_doubtful(breaker)
+
+
+def _is_doubtful(solver: ExactProgram | TieBreaker) -> bool:
+    if solver.doubt:
+        warnings.warn(f"No answer of the follower's is exact, since {solver.doubt}.", stacklevel=1)
+    return bool(solver.doubt)
 
 
 def _same(a: Any, b: Any) -> bool:

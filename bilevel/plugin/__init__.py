@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     )  # fmt: skip
     from ..kit.options import check_arguments
     from ..kit.plotting import check_plot_file, plot_to
-    from ..kit.programs import ExactProgram, Program, TieBreaker
+    from ..kit.programs import ExactProgram, Program, Scaling, TieBreaker
     from ..kit.terminal import (
         new_app, print_fields, print_json, print_table, progress_bar, with_options,
     )  # fmt: skip
@@ -26,10 +26,11 @@ if TYPE_CHECKING:
     from ..spaces import Decision, cx_alternating, seeded
 
 __all__ = [
-    "Decision", "ExactProgram", "PerThread", "Program", "TieBreaker", "advice", "check_arguments",
-    "check_plot_file", "check_writable", "cx_alternating", "listing", "located", "new_app",
-    "parse_number", "plain", "plot_to", "print_fields", "print_json", "print_table", "progress_bar",
-    "read_bytes", "read_table", "read_text", "seconds_left", "seeded", "with_options", "write_csv",
+    "Decision", "ExactProgram", "PerThread", "Program", "Scaling", "TieBreaker", "advice",
+    "check_arguments", "check_plot_file", "check_writable", "cx_alternating", "listing", "located",
+    "new_app", "parse_number", "plain", "plot_to", "print_fields", "print_json", "print_table",
+    "progress_bar", "read_bytes", "read_table", "read_text", "seconds_left", "seeded",
+    "with_options", "write_csv",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

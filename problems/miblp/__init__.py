@@ -51,11 +51,15 @@ class MIBLP(Problem):
 
     def _start(self, model: Model, pessimistic: bool) -> None:
         model.check()
-        self._model = model
+        self._model = model = model.scaled()
         self._blocking = find_blocking(model)
         planner, reaction = Planner(model, self._blocking), Reaction(model, self._blocking)
         monotone = bool(model.interdiction and reaction.monotone)
         super().__init__(planner, reaction, pessimistic=pessimistic, monotone=monotone)
+
+    def warnings(self) -> list[str]:
+        doubt = self.follower.doubt  # type: ignore[attr-defined]
+        return [f"Nothing can be proven, since {doubt}."] * bool(doubt) + super().warnings()
 
     def own_algorithm(self) -> Algorithm | None:
         model = self._model

@@ -26,7 +26,8 @@ def linking_space(model: Model) -> Space:
     if not len(model.linking):
         return Integer([0], [0])  # The follower sees nothing, so there is one decision.
     whole = model.integer[model.linking]
-    return Integer(*linking_bounds(model)) if whole.all() else Real(*linking_bounds(model), whole)
+    lower, upper = (side * model.units[model.linking] for side in linking_bounds(model))
+    return Integer(lower, upper) if whole.all() else Real(lower, upper, whole)
 
 
 class Reaction(Follower):
@@ -68,6 +69,12 @@ class Reaction(Follower):
             self._local.programs = own, self._tie_breaker(own) if self.model.ties_matter else None
         return self._local.programs  # type: ignore[no-any-return]
 
+    @property
+    def doubt(self) -> str | None:
+        """Why the numbers can support no claim, if that is so."""
+        own, chooser = self._programs()
+        return self.model.doubt or own.doubt or (chooser.doubt if chooser else None)
+
     def _tie_breaker(self, own: ExactProgram) -> TieBreaker:
         model, rows = self.model, ~self.model.follower_rows
         rows[:1] &= not model.interdiction  # The space holds the budget; `evaluate` may exceed it.
@@ -82,7 +89,7 @@ class Reaction(Follower):
         model, fixed = self.model, self._fixed
         lower, upper = model.lower.copy(), model.upper.copy()
         values = np.isin(fixed, decision) if model.interdiction else decision[: len(fixed)]
-        lower[fixed] = upper[fixed] = values
+        lower[fixed] = upper[fixed] = values / model.units[fixed]
         if (distance := self._distance(lower, upper)) > _TOLERANCE:
             return Response(status="infeasible", violation=distance + _TOLERANCE)
         if (lower < model.lower).any() or (upper > model.upper).any():
@@ -99,11 +106,13 @@ class Reaction(Follower):
         if status == "unbounded":
             raise InputError("The leader's objective is unbounded: a variable has no finite range.")
         if best is None:
-            outcome: Any = "infeasible" if status == "infeasible" else "failed"
-            return Response(None, None, outcome, {"answer": answer}, violation=_TOLERANCE)
+            outcome: Any = "infeasible" if status == "infeasible" and not self.doubt else "failed"
+            details = {"answer": None if answer is None else answer * model.units}
+            return Response(None, None, outcome, details, violation=_TOLERANCE)
         value = model.follower_unit * float(model.follower_cost @ best) + 0.0
         uses = np.flatnonzero(best[self._blocked] > 0).tolist() if self.monotone else None
-        return Response(best, value, scores=self._scores(best), uses=uses)
+        outcome = "feasible" if self.doubt else "optimal"
+        return Response(best * model.units, value, outcome, scores=self._scores(best), uses=uses)
 
     def _distance(self, lower: Floats, upper: Floats) -> float:
         """By how much the rows are broken whatever the free columns do, which needs no solver."""
@@ -124,11 +133,12 @@ class Planner(Leader):
 
     def __init__(self, model: Model, blocking: Blocking | None) -> None:
         self.model, self.space, self._blocking = model, linking_space(model), blocking
-        self.sense = "min" if model.sign == 1 else "max"
+        self.sense = "min" if model.sign > 0 else "max"
 
     def value(self, decision: Decision, response: Response) -> float:
+        model = self.model
         return (
-            self.model.sign * float(self.model.cost @ response.decision + self.model.offset) + 0.0
+            model.sign * float(model.cost @ (response.decision / model.units) + model.offset) + 0.0
         )
 
     def violation(self, decision: Decision, response: Response) -> float:
@@ -151,10 +161,11 @@ class Planner(Leader):
                 program.configure(mip_max_nodes=1000, time_limit=search.seconds_left / 4)
                 if program.solve() not in ("optimal", "feasible"):
                     break
-                yield (decision := self.space.repair(program.x[model.linking], search.rng))
+                x = (program.x * model.units)[model.linking]
+                yield (decision := self.space.repair(x, search.rng))
                 if (answer := search.evaluate(decision).response.decision) is None:
                     break
-                held = model.follower_columns
+                held, answer = model.follower_columns, answer / model.units
                 program.set_columns(
                     np.where(held, answer, model.lower), np.where(held, answer, model.upper)
                 )

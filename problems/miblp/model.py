@@ -1,6 +1,6 @@
 """A mixed-integer bilevel linear program, as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +9,19 @@ from numpy.typing import NDArray
 from scipy.sparse import vstack
 
 from bilevel import InputError
-from bilevel.plugin import ExactProgram, Program
+from bilevel.plugin import ExactProgram, Program, Scaling
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+
+
+# An objective whose greatest cost is in this range keeps its unit.
+_ORDINARY_COST = (1e-2, 1e5)
+
+
+def _cost_unit(cost: Floats) -> float:
+    is_ordinary = _ORDINARY_COST[0] <= np.abs(cost).max() <= _ORDINARY_COST[1]
+    return 1.0 if is_ordinary else Scaling.cost_unit(cost)
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,7 @@ class Model:
 
     The leader's value is `sign * (cost @ z + offset)`, and the follower's is
     `follower_unit * follower_cost @ z`. In an interdiction model, row 0 is the leader's budget.
+    The user's columns are `units * z`. With a `doubt`, the numbers can support no claim.
     """
 
     names: list[str]
@@ -35,9 +45,35 @@ class Model:
     follower_rows: Flags
     follower_cost: Floats
     offset: float = 0.0
-    sign: int = 1
+    sign: float = 1
     follower_unit: float = 1.0
     interdiction: bool = False
+    units: Any = 1.0
+    doubt: str | None = None
+
+    def scaled(self) -> "Model":
+        """The same model in units for which the search's and the solver's tolerances are right."""
+        rows, columns = (self.row_lower, self.row_upper), (self.lower, self.upper)
+        matrix, gains, units, doubt = Scaling.find(self.matrix, rows, columns, self.integer)
+        matrix.eliminate_zeros()
+        if self.interdiction:  # The user's costs and budget make the space.
+            matrix, gains[0] = vstack([self.matrix[[0]], matrix[1:]], format="csr"), 1.0
+        top, low = (_cost_unit(cost * units) for cost in (self.cost, self.follower_cost))
+        return replace(
+            self,
+            matrix=matrix,
+            row_lower=self.row_lower * gains,
+            row_upper=self.row_upper * gains,
+            lower=self.lower / units,
+            upper=self.upper / units,
+            cost=self.cost * units / top,
+            offset=self.offset / top,
+            sign=self.sign * top,
+            follower_cost=self.follower_cost * units / low,
+            follower_unit=self.follower_unit * low,
+            units=units,
+            doubt=doubt,
+        )
 
     @cached_property
     def linking(self) -> NDArray[np.intp]:

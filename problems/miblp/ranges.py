@@ -40,10 +40,11 @@ def linking_bounds(model: Model) -> tuple[Floats, Floats]:
         return nothing
     program, attained = model.joint_program(0 * model.cost, relaxed=True), np.isnan(floors)
     program.configure(presolve="off", simplex_strategy=4)  # Only the cost changes: primal simplex.
-    if program.solve() == "infeasible":
+    is_sure = not (model.doubt or program.doubt)
+    if program.solve() == "infeasible" and (is_sure or np.isinf(floors).any()):
         return nothing
     program.keep_start()
-    left = _EFFORT // (model.matrix.nnz + 1000)
+    left = _EFFORT // (model.matrix.nnz + 1000) * is_sure
     for place, column in enumerate(linking):
         for side, direction in enumerate((1, -1)):
             is_binary = whole[place] and floors[:, place].sum() >= -1

@@ -2,6 +2,7 @@
 
 from .exact import ExactProgram
 from .highs import Program
+from .scaling import Scaling
 from .ties import TieBreaker
 
-__all__ = ["ExactProgram", "Program", "TieBreaker"]
+__all__ = ["ExactProgram", "Program", "Scaling", "TieBreaker"]

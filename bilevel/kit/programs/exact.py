@@ -4,7 +4,6 @@ HiGHS accepts a point within its tolerances. A large coefficient multiplies them
 row can leak, and a row on the objective can let in an answer that is not optimal.
 """
 
-import copy
 from time import perf_counter
 from typing import Any
 
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, vstack
 
 from .highs import LEAN, Bounds, Floats, Program, defaults, spread
+from .scaling import Scaling, column_units
 
 _USUAL: dict[str, Any] = {"mip_feasibility_tolerance": 1e-6, "presolve": "choose"}
 _STRICT: dict[str, Any] = {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}
@@ -32,6 +32,10 @@ class ExactProgram:
     """Minimise `cost @ x` as a `Program` does, but round whole variables and check every row.
 
     After an optimal `solve`, `x` and `value` hold the answer. One program serves one thread.
+    HiGHS sees it scaled, with the columns' units chosen from the data that it is made with.
+
+    Attributes:
+        doubt: Why its answers may be wrong in spite of the checks; None if there is no such reason.
     """
 
     x: Floats
@@ -44,34 +48,37 @@ class ExactProgram:
         columns: Bounds,
         integer: ArrayLike = False,
     ) -> None:
+        self._start(cost, matrix, column_units(matrix, rows, columns, integer), integer)
+        self.set_rows(*rows)
+        self.set_columns(*columns)
+
+    def _start(self, cost: ArrayLike, matrix: Any, units: Floats, integer: ArrayLike) -> None:
         self._program = Program(0, _NO_ROWS, (0, 0), (0, 0), mip_abs_gap=1e-9)
-        self._integer = spread(integer, np.shape(matrix)[1]) > 0
+        self._units, self._integer = units, spread(integer, len(units)) > 0
         self._whole = bool(self._integer.any())
         self.set_matrix(matrix)
         self.set_cost(cost)
-        self.set_rows(*rows)
-        self.set_columns(*columns)
 
     def set_matrix(self, matrix: Any) -> None:
         """Replace the rows' coefficients. The cost and the rows' bounds must then be set again."""
         self._given = given = csr_array(matrix, dtype=float)
-        given.sum_duplicates()
-        # Tolerances are absolute, so a row of small numbers is magnified.
-        row = np.repeat(np.arange(given.shape[0]), np.diff(given.indptr))
-        np.maximum.at(largest := np.zeros(given.shape[0]), row, np.abs(given.data))
-        self._gain = 2.0 ** -np.floor(np.log2(np.where(largest > 0, largest, 1).clip(max=1)))
-        self._matrix, self._sizes = copy.copy(given), copy.copy(given)
-        self._matrix.data = given.data * self._gain[row]
-        self._sizes.data = np.abs(self._matrix.data)
-        self._slack = np.where(self._sizes @ ~self._integer > 0, 2e-7, 1e-9)
+        self._matrix, self._gain, _, self.doubt = Scaling.with_units(
+            given, self._units, self._integer
+        )
+        self._sizes = abs(self._matrix)
+        # Scaling down must not loosen a row of whole variables, which can be met exactly.
+        self._slack = np.where(
+            self._sizes @ ~self._integer > 0, 2e-7, 1e-9 * self._gain.clip(max=1)
+        )
         self._wide = bool(self._sizes.data.max(initial=0) > _WIDE)
         self._usual = _USUAL if self._whole or given.nnz > _SMALL else {"presolve": "off"}
         self._program.load(0, self._matrix, (0, 0), (0, 0), self._integer)
+        self.doubt = self.doubt or self._program.doubt
         self._fixed: Program | None = None
 
     def set_cost(self, cost: ArrayLike) -> None:
-        self._cost = spread(cost, len(self._integer))
-        self._unit = _unit(self._cost)
+        self._cost = spread(cost, len(self._integer)) * self._units
+        self._unit = Scaling.cost_unit(self._cost)
         for program in filter(None, (self._program, self._fixed)):
             program.set_cost(self._cost / self._unit)
 
@@ -84,7 +91,7 @@ class ExactProgram:
             program.set_rows(*self._rows)
 
     def set_columns(self, lower: ArrayLike, upper: ArrayLike) -> None:
-        low, high = spread(lower, len(self._integer)), spread(upper, len(self._integer))
+        low, high = (spread(side, len(self._units)) / self._units for side in (lower, upper))
         whole = self._integer
         self._columns = (
             np.where(whole, np.ceil(low - 1e-9), low),
@@ -92,13 +99,18 @@ class ExactProgram:
         )
 
     @property
+    def _point(self) -> Floats:
+        """The answer in the solver's units, as every private member is."""
+        return self.x / self._units
+
+    @property
     def value(self) -> float:
-        return float(self._cost @ self.x)
+        return float(self._cost @ self._point)
 
     @property
     def duals(self) -> Floats:
         """How the objective moves with each row's bound, with any whole variables held fixed."""
-        program = self._held(self.x) if self._integer.any() else self._program
+        program = self._held(self._point) if self._integer.any() else self._program
         return (
             program.duals * self._gain * self._unit if program else np.full(len(self._gain), np.nan)
         )
@@ -113,16 +125,17 @@ class ExactProgram:
         """Whether a solved linear program is not degenerate, so that it has no other duals."""
         if self._whole:
             return False
-        activity, margin = self._matrix @ self.x, _OFF_BOUND * (1 + self._sizes @ np.abs(self.x))
+        x = self._point
+        activity, margin = self._matrix @ x, _OFF_BOUND * (1 + self._sizes @ np.abs(x))
         slack = (activity > self._rows[0] + margin) & (activity < self._rows[1] - margin)
-        inside = (self.x > self._columns[0] + _OFF_BOUND) & (self.x < self._columns[1] - _OFF_BOUND)
+        inside = (x > self._columns[0] + _OFF_BOUND) & (x < self._columns[1] - _OFF_BOUND)
         # A free variable that the solver left at zero is inside its bounds, but may not be basic.
-        inside &= (self.x != 0) | np.isfinite(self._columns).any(axis=0)
+        inside &= (x != 0) | np.isfinite(self._columns).any(axis=0)
         return bool(slack.sum() + inside.sum() >= len(slack))
 
     def solve(self, seconds: float = np.inf, start: Floats | None = None) -> str:
         """Return "optimal", "infeasible", "unbounded" or, also when time runs out, "failed"."""
-        deadline = perf_counter() + seconds
+        deadline, start = perf_counter() + seconds, None if start is None else start / self._units
         best, pending = None, [self._columns]
         strict = self._wide or np.abs(self._cost).max() > _WIDE * self._unit * 100
         for _ in range(_MOST_BRANCHES):
@@ -153,7 +166,7 @@ class ExactProgram:
             strict = True
         if pending or best is None:
             return "failed" if pending else "infeasible"
-        self.x = best
+        self.x = best * self._units
         return "optimal"
 
     def _run(self, deadline: float, start: Floats | None) -> str:
@@ -206,11 +219,12 @@ class ExactProgram:
         self, cost: ArrayLike, matrix: Any = None, integer: ArrayLike = False
     ) -> "ExactProgram":
         """Return the program for `solve_among`: another cost, and more rows or whole variables."""
-        rows = [self._given, csr_array(self._cost[None, :] / self._unit)]
+        rows = [self._given, csr_array(self._cost[None, :] / self._units / self._unit)]
         whole = self._integer | (spread(integer, len(self._integer)) > 0)
-        return ExactProgram(
-            cost, vstack(rows if matrix is None else [*rows, matrix]), (0, 0), (0, 0), whole
-        )
+        other = ExactProgram.__new__(ExactProgram)
+        stacked = vstack(rows if matrix is None else [*rows, matrix])
+        other._start(cost, stacked, np.where(whole, 1.0, self._units), whole)
+        return other
 
     def solve_among(
         self, first: "ExactProgram", rows: Bounds = ((), ()), seconds: float = np.inf
@@ -220,13 +234,21 @@ class ExactProgram:
         `rows` bounds the rows that were added.
         """
         own, columns = [side / first._gain for side in first._rows], first._columns
-        if first._integer.any():
-            limit = (first.value + first._noise(first.x)) / first._unit
-        else:  # The duals mark out the optimal face exactly, where a row on the cost could leak.
+        limit, noise = first.value / first._unit, first._noise(first._point) / first._unit
+        if not first._whole:  # The duals mark out the optimal face, where a row on the cost leaks.
             own, columns, limit = *first._face(), np.inf
-        self.set_rows(np.hstack([own[0], -np.inf, rows[0]]), np.hstack([own[1], limit, rows[1]]))
-        self.set_columns(*columns)
-        return self.solve(seconds, first.x if self._holds(first.x) else None)
+
+        def allow(cost: float) -> None:
+            self.set_rows(np.hstack([own[0], -np.inf, rows[0]]), np.hstack([own[1], cost, rows[1]]))
+
+        allow(limit + noise)
+        self.set_columns(*(side * first._units for side in columns))
+        status = self.solve(seconds, first.x if self._holds(first.x / self._units) else None)
+        if status == "optimal" and first._whole and first._cost[~self._integer].any():
+            allow(limit)  # Real variables have spent the allowance for noise, and now return it.
+            if held := self._held(self._point):
+                self.x = np.where(self._integer, self.x, held.x * self._units) + 0.0
+        return status
 
     def _held_by_duals(self) -> tuple[Any, Any]:
         """The rows and the columns that every optimum has at the same bound."""
@@ -238,18 +260,10 @@ class ExactProgram:
 
     def _face(self) -> tuple[list[Floats], tuple[Floats, Floats]]:
         tight, stuck = self._held_by_duals()
-        activity = (self._matrix @ self.x).clip(*self._rows)
+        activity = (self._matrix @ self._point).clip(*self._rows)
         rows = [np.where(tight, activity, side) / self._gain for side in self._rows]
-        low, high = (np.where(stuck, self.x, side) for side in self._columns)
+        low, high = (np.where(stuck, self._point, side) for side in self._columns)
         return rows, (low, high)
-
-
-def _unit(cost: Floats) -> float:
-    """A power of two that lifts the costs, and their differences, well above the tolerances."""
-    if not len(sizes := np.abs(cost[cost != 0])):
-        return 1.0
-    unit = 1.0 if (sizes == sizes.round()).all() else min(sizes.min(), sizes.max() / 1e4)
-    return float(2.0 ** np.floor(np.log2(max(unit, 1e-12 * sizes.max()))))
 
 
 def _branches(

@@ -34,6 +34,9 @@ class Program:
 
     Every solve starts from the same state, so an answer never depends on the solves before it.
     One program serves one thread. `LEAN` holds options that suit many small mixed-integer solves.
+
+    Attributes:
+        doubt: Why HiGHS solves another program than the one that it was given; None if it does not.
     """
 
     LEAN = LEAN
@@ -70,7 +73,14 @@ class Program:
         self._is_mip = bool(np.any(integer))
         if self._is_mip:
             lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in spread(integer, n)]
-        _accepted(self._highs.passModel(lp))
+        self.doubt: str | None = None
+        self._heed(self._highs.passModel(lp), np.count_nonzero(matrix.data))
+
+    def _heed(self, status: Any, coefficients: Any) -> None:
+        """HiGHS only warns when it drops a small coefficient."""
+        _accepted(status)
+        if status == highspy.HighsStatus.kWarning and self._highs.getNumNz() < coefficients:
+            self.doubt = "some coefficients are too small for the solver, which dropped them"
 
     def configure(self, **options: float | str | bool) -> None:
         """Set HiGHS options; one that this version lacks is passed over.
@@ -101,7 +111,9 @@ class Program:
 
     def add_row(self, columns: ArrayLike, weights: ArrayLike, lower: float, upper: float) -> None:
         where = np.asarray(columns, dtype=np.int32)
-        _accepted(self._highs.addRow(lower, upper, len(where), where, spread(weights, len(where))))
+        values, before = spread(weights, len(where)), self._highs.getNumNz()
+        status = self._highs.addRow(lower, upper, len(where), where, values)
+        self._heed(status, before + np.count_nonzero(values))
 
     def keep_start(self) -> None:
         """Start every later solve of this linear program from the last one's basis."""

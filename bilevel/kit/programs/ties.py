@@ -24,6 +24,9 @@ class TieBreaker:
         matrix: With `rows`, the leader's constraints and their bounds.
         leader_columns: Flags for the columns that the leader sets.
         integer: Flags for those of them that are whole.
+
+    Attributes:
+        doubt: As for an `ExactProgram`.
     """
 
     def __init__(
@@ -39,6 +42,7 @@ class TieBreaker:
         self._own, self._cost, self._pessimistic = own, cost, pessimistic
         self._rows = [np.array(side, dtype=float) for side in rows]
         self._among = own.extended(cost) if pessimistic else own.extended(cost, matrix, integer)
+        self.doubt = self._among.doubt
         if pessimistic:
             matrix = csr_array((0, len(cost))) if matrix is None else matrix
             self._leads = leads = spread(leader_columns, len(cost)) > 0

@@ -52,11 +52,13 @@ def whole_step(weights: Floats) -> float | None:
     sizes = np.unique(np.abs(weights[weights != 0]))
     if not len(sizes) or (sizes == sizes.round()).all():
         return float(math.gcd(*map(int, sizes)) or 1)
-    parts = [Fraction(size).limit_denominator(_MOST_DENOMINATOR) for size in sizes.tolist()]
-    common = math.lcm(*(part.denominator for part in parts))
-    if common > _MOST_DENOMINATOR or not np.allclose(np.array(parts, float), sizes, 1e-13, 0):
-        return None
-    return math.gcd(*(int(part * common) for part in parts)) / common
+    for unit in (1.0, float(sizes[0])):  # The second serves whole numbers with a common factor.
+        ratios = sizes / unit
+        parts = [Fraction(ratio).limit_denominator(_MOST_DENOMINATOR) for ratio in ratios.tolist()]
+        common = math.lcm(*(part.denominator for part in parts))
+        if common <= _MOST_DENOMINATOR and np.allclose(np.array(parts, float), ratios, 1e-13, 0):
+            return unit * math.gcd(*(int(part * common) for part in parts)) / common
+    return None
 
 
 class Master:
@@ -109,7 +111,7 @@ class Master:
         # Where the cuts alone set the leader's cost, whole answers would only slow the solver.
         cuts_decide = self._droppable is not None and model.opposed and not model.ties_matter
         self._integer = model.integer & ~(own & cuts_decide)
-        self.exact = bool(self._whole.all() and widest < _WIDEST)
+        self.exact = bool(self._whole.all() and widest < _WIDEST and not model.doubt)
 
     def _worst_answer(self) -> float:
         program = self.model.joint_program(-self.model.follower_cost / self.unit, relaxed=True)
@@ -208,6 +210,7 @@ class Master:
             np.concatenate([self._integer, [False], np.ones(gates, bool)]),
             **self._options | options,
         )
+        self.exact &= not program.doubt
         status, size = program.solve(), model.matrix.nnz * np.mean(lower < upper) + on_gates.nnz
         seconds = 0.01 + 3e-6 * size + program.iterations * (4e-5 + 5e-9 * size)
         if status == "infeasible":
@@ -265,11 +268,14 @@ class Master:
 
 
 def _spread(model: Model) -> float:
-    """The widest ratio among the numbers of one row or cost."""
+    """The widest ratio of a number in one row or cost to the least, or to their whole step."""
     rows = [
         *np.split(model.matrix.data, model.matrix.indptr[1:-1]),
         model.cost,
         model.follower_cost,
     ]
     sizes = (np.abs(row[row != 0]) for row in rows)
-    return float(max((size.max() / size.min() for size in sizes if len(size)), default=1))
+    steps = (
+        (s.max(), whole_step(s) if (s == s.round()).all() else s.min()) for s in sizes if len(s)
+    )
+    return float(max((most / step for most, step in steps), default=1))

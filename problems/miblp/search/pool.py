@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,8 @@ class Pool:
 
     Attributes:
         best: The least cost so far, and `point` the values of all columns there.
-        failed: Whether the follower gave up on some decision, which then may hide anything.
+        failed: Whether the follower gave up on some decision or was unsure of it.
+            That decision may hide anything.
     """
 
     def __init__(self, search: Search, master: Master) -> None:
@@ -37,7 +39,8 @@ class Pool:
 
     def decision(self, x: Floats) -> Decision:
         space = self.search.space
-        chosen = self.model.linking[x > 0.5] if isinstance(space, Subset) else x
+        linking = self.model.linking
+        chosen = linking[x > 0.5] if isinstance(space, Subset) else x * self.model.units[linking]
         return space.repair(chosen, self.search.rng)
 
     def evaluate(self, decisions: Iterable[Decision]) -> None:
@@ -45,10 +48,11 @@ class Pool:
         fresh = [decision for decision in decisions if decision not in self.known]
         for found in self.search.evaluate_many(fresh):
             response = found.response
-            answer = response.details.get("answer", response.decision)
+            given = response.details.get("answer", response.decision)
+            answer: Any = None if given is None else given / self.model.units
             cost = float(self.model.cost @ answer) if found.feasible else math.inf
             self.known[found.decision] = cost, answer
-            self.failed |= found.status == "failed"
+            self.failed |= not found.exact
             if cost < self.best:
                 self.best, self.point = cost, answer
             if answer is not None:

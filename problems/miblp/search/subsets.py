@@ -47,7 +47,7 @@ class _View(Leader, Follower):
         return [self._narrowed(evaluation.response) for evaluation in found]
 
     def value(self, decision: Decision, response: Response) -> float:
-        return float(self._model.cost @ response.decision)
+        return float(self._model.cost @ (response.decision / self._model.units))
 
 
 def search_subsets(search: Search, model: Model, blocking: Blocking | None) -> float | None:

@@ -27,7 +27,7 @@ class Turns:
     def __init__(self, search: Search, model: Model) -> None:
         space, n = search.space, len(model.linking)
         box = (
-            (space.lower, space.upper)
+            (space.lower / model.units[model.linking], space.upper / model.units[model.linking])
             if isinstance(space, Integer | Real)
             else (np.zeros(n), np.ones(n))
         )

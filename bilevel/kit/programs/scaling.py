@@ -1,0 +1,142 @@
+"""The units in which HiGHS sees a program, since its tolerances are absolute.
+
+Every factor is a power of two, so that scaling changes no digit, and ordinary numbers get none.
+"""
+
+import math
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, issparse
+
+from .highs import Bounds, Floats, spread
+
+# A variable of a size in this range keeps its unit, and so does a program of such numbers alone.
+_ORDINARY_SIZE, _ORDINARY_NUMBER = (2.0**-7, 2.0**14), (1e-2, 1e3)
+# A number this far below those beside it is what rounding left of a zero.
+_NOISE = 1e-14
+# A row's least coefficient is brought into this range, while its greatest stays below the last.
+_LEAST, _GREATEST = (1e-4, 1024.0), 1e10
+# HiGHS may miss a real variable's bound by 1e-7. Beyond this ratio, that hides a row's other terms.
+_WIDEST = 1e7
+_PASSES = 3
+_WHOLE_UP_TO = 2.0**53
+
+
+class Scaling(NamedTuple):
+    """Column j is measured in `units[j]`, and row i is then multiplied by `gains[i]`.
+
+    Attributes:
+        matrix: The scaled matrix.
+        doubt: Why no answer can be trusted in any units; None if it can.
+    """
+
+    matrix: Any
+    gains: Floats
+    units: Floats
+    doubt: str | None
+
+    @classmethod
+    def find(cls, matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike) -> Self:
+        """Choose the scaling of a program, given as to `Program`."""
+        return cls.with_units(matrix, column_units(matrix, rows, columns, integer), integer)
+
+    @classmethod
+    def with_units(cls, matrix: Any, units: Floats, integer: ArrayLike) -> Self:
+        """Choose the rows' gains for columns whose units are given."""
+        scaled = csr_array(matrix, dtype=float, copy=True)
+        scaled.sum_duplicates()
+        m, row = scaled.shape[0], _row_of(scaled)
+        data, is_real = scaled.data * units[scaled.indices], spread(integer, len(units)) == 0
+        most = _per_row(np.maximum, row, np.abs(data), m, 0.0)
+        data[np.abs(data) < _NOISE * most[row] * (most[row] < _GREATEST)] = 0
+        sizes, most = np.abs(data), np.where(most > 0, most, 1.0)
+        least = np.minimum(most, _per_row(np.minimum, row[sizes > 0], sizes[sizes > 0], m, np.inf))
+        gains = np.maximum(1 / power_of_two(most), power_of_two(_LEAST[0] / least) * 2)
+        gains = np.minimum(gains, power_of_two(_GREATEST / most)).clip(min=1)
+        for i in np.flatnonzero(least > _LEAST[1]):
+            part = slice(scaled.indptr[i], scaled.indptr[i + 1])
+            step = None if is_real[scaled.indices[part]].any() else common_step(sizes[part])
+            gains[i] = 1 / power_of_two(step or least[i])
+        widths = sizes / least[row] * is_real[scaled.indices]
+        scaled.data, doubt = data * gains[row], None
+        if widths.max(initial=0) > _WIDEST:
+            doubt = (
+                f"the numbers of row {row[widths.argmax()]} (counted from 0) are too far apart for "
+                f"the solver's tolerances, by a factor of {widths.max():.0e} in the best units"
+            )
+        return cls(scaled, gains, units, doubt)
+
+    @staticmethod
+    def cost_unit(cost: Floats) -> float:
+        """A unit in which costs, and their differences, are well above the tolerances."""
+        if not len(sizes := np.abs(cost[cost != 0])):
+            return 1.0
+        if step := common_step(sizes):
+            unit = step if step > _LEAST[1] else 1.0
+        else:
+            unit = min(sizes.min(), sizes.max() / 1e4)
+        return float(power_of_two(max(unit, 1e-12 * sizes.max())))
+
+
+def power_of_two(values: Any) -> Any:
+    """The greatest that is not above each value."""
+    return np.ldexp(0.5, np.frexp(values)[1])
+
+
+def common_step(sizes: Floats) -> float | None:
+    """The greatest common divisor of whole numbers; None if some number is not whole."""
+    if sizes.max() >= _WHOLE_UP_TO or (sizes != sizes.round()).any():
+        return None
+    return float(np.gcd.reduce(sizes.astype(np.int64)))
+
+
+def column_units(matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike) -> Floats:
+    """A whole variable keeps its unit. A real one gets the median of the sizes that its bounds
+    and its rows suggest, so that one big-M or one epsilon does not decide."""
+    m, n = np.shape(matrix)
+    is_real, units = spread(integer, n) == 0, np.ones(n)
+    sides, bounds = _magnitudes(rows, m), _magnitudes(columns, n)
+    numbers = np.abs(
+        np.hstack([matrix.data if issparse(matrix) else np.ravel(matrix), sides, bounds])
+    )
+    low, high = _ORDINARY_NUMBER
+    if not is_real.any() or ((numbers == 0) | ((low <= numbers) & (numbers <= high))).all():
+        return units
+    matrix = abs(csr_array(matrix, dtype=float))
+    matrix.eliminate_zeros()
+    row, column, known = _row_of(matrix), matrix.indices, 1.0 * ~is_real
+    own = np.flatnonzero(is_real & (bounds > _NOISE))
+    for _ in range(_PASSES):  # A size that is found passes on through the rows.
+        terms = matrix.data * known[column]
+        hints = np.maximum(sides, _per_row(np.maximum, row, terms, m, 0.0))[row] / matrix.data
+        asks = (known[column] == 0) & (hints > _NOISE)
+        # Its own bounds count twice.
+        whose, sizes = (
+            np.hstack([column[asks], own, own]),
+            np.hstack([hints[asks], *[bounds[own]] * 2]),
+        )
+        order, own = np.lexsort((sizes, whose)), own[:0]
+        found, first, count = np.unique(whose[order], return_index=True, return_counts=True)
+        medians = sizes[order][first + (count - 1) // 2], sizes[order][first + count // 2]
+        known[found] = np.clip(1.0, *medians)
+    is_finite = np.isfinite(spread(columns[0], n)) & np.isfinite(spread(columns[1], n))
+    known = np.where(is_real & is_finite & (bounds > _NOISE), np.minimum(known, bounds), known)
+    is_odd = (known > 0) & ((known < _ORDINARY_SIZE[0]) | (known > _ORDINARY_SIZE[1]))
+    return np.where(is_odd, power_of_two(known), units)
+
+
+def _magnitudes(bounds: Bounds, n: int) -> Floats:
+    """The larger size of each pair of bounds, of those that are finite."""
+    sizes = np.abs([spread(side, n) for side in bounds])
+    return np.asarray(np.where(sizes < math.inf, sizes, 0.0).max(axis=0))
+
+
+def _row_of(matrix: Any) -> Any:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def _per_row(choose: Any, row: Any, values: Floats, rows: int, empty: float) -> Floats:
+    choose.at(chosen := np.full(rows, empty), row, values)
+    return chosen
