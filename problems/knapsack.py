@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bilevel import Follower, InputError, Leader, Problem, Response, Search, Subset, Within
-from bilevel.plugin import Decision, check_arguments, plain, read_text
+from bilevel.plugin import Decision, check_arguments, plain, read_lines
 
 __all__ = ["KnapsackInterdiction"]
 
@@ -39,9 +39,11 @@ class Items:
 
 def read_items(path: Path) -> Items:
     """Read a `.ki` file: six lines of whole numbers, then any `key value` lines."""
-    numbered = enumerate(plain(read_text(path)).split("\n"), start=1)
+    numbered = enumerate(map(plain, read_lines(path)), start=1)
     lines = [
-        (number, found) for number, line in numbered if (found := re.findall(r"[^\s;]+", line))
+        (number, found)
+        for number, line in numbered
+        if line and (found := re.findall(r"[^\s;]+", line))
     ]
     rows: list[list[int]] = []
     for part, (number, found) in zip(_PARTS, lines, strict=False):

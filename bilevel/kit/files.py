@@ -1,4 +1,4 @@
-"""Users' files as people really save them, and output files that are safe to open."""
+"""Users' files as people really save them."""
 
 import codecs
 import csv
@@ -9,11 +9,16 @@ import re
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
 from .errors import InputError, listing
 
-MAX_BYTES = 200_000_000
+MAX_BYTES, MAX_LINES, MAX_LINE_LENGTH = 200_000_000, 10_000_000, 10_000_000
+# A table's header is sought among so many of its first rows.
+_TITLE_ROWS = 1000
+_MOST_STRAY_LINES = 1_000_000
 
 # What word processors and spreadsheets put in place of a space or a minus sign.
 _PLAIN = str.maketrans(
@@ -21,6 +26,10 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u2010\u2011\u2013\u2212", "-")
     | dict.fromkeys("\u200b\ufeff")
 )
+# A quoted cell of a table: the whole of one, its start, and the rest of one on a later line.
+_START, _REST = r'(?<![^,;|\t]) *+"', r'(?:[^"]++|"")*+" *+(?![^,;|\t])'
+_CLOSED_CELL, _OPEN_CELL = re.compile(_START + _REST), re.compile(_START + r'(?:[^"]++|"")*+$')
+_CLOSING, _MOST_LINES_A_ROW = re.compile(_REST), 200
 _DECISION_HEADERS = {"decision", "decisions", "line", "lines", "plan", "plans", "attack", "attacks"}
 
 
@@ -52,15 +61,46 @@ def _unpacked(path: str | Path) -> bytes:
 def read_text(path: str | Path) -> str:
     """Read UTF-8, UTF-16, UTF-32 or Windows-1252 text, with any line ends, perhaps gzipped."""
     data = _unpacked(path)
+    _check_lines(path, max(data.count(b"\n"), data.count(b"\r") // 2))
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    text = re.sub("\r{1,2}\n|\r", "\n", text.removeprefix("\ufeff").rstrip("\x1a"))
+    text = text.removeprefix("\ufeff").rstrip("\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    _check_lines(path, text.count("\n"))
     if re.search("[\x00-\x08]", text):
         kind = "a workbook or an archive; save it as text" if text[:2] == "PK" else "not text"
         raise InputError(f"{path} is a binary file, {kind}.")
     return text
+
+
+def read_lines(path: str | Path) -> list[str]:
+    """Read text as `read_text` does, and return its lines, none of which may be overlong."""
+    lines = read_text(path).split("\n")
+    if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
+        raise InputError(
+            f"{path}, line {lines.index(longest) + 1} is too long: {len(longest):,} characters, "
+            f"over {MAX_LINE_LENGTH:,}."
+        )
+    return lines
+
+
+def _check_lines(path: str | Path, count: int) -> None:
+    if count > MAX_LINES:
+        raise InputError(f"{path} has too many lines: over {MAX_LINES:,}.")
+
+
+def bounded_lines(file: BinaryIO, path: Path, most: int) -> Iterator[bytes]:
+    """Yield the lines of one of our own logs, which may be larger than a user's file."""
+    blank = 0
+    for number, line in enumerate(iter(partial(file.readline, MAX_BYTES + 1), b""), start=1):
+        if len(line) > MAX_BYTES:
+            raise InputError(f"{path}, line {number} is too long: over {MAX_BYTES // 10**6} MB.")
+        if (blank := blank + (line[:1] != b"{")) > _MOST_STRAY_LINES or number > most:
+            limit = f"{most:,}" if number > most else f"{_MOST_STRAY_LINES:,} that hold no record"
+            raise InputError(f"{path} has too many lines: over {limit}.")
+        yield line
 
 
 def _encoding(data: bytes) -> str:
@@ -88,7 +128,7 @@ def read_table(
     The last `optional` columns may be missing, and their cells are then empty.
     """
     lines = _lines(path)
-    for index, (_, line) in enumerate(lines):
+    for index, (_, line) in enumerate(lines[:_TITLE_ROWS]):
         for delimiter in ",;\t|":
             header = [cell.lower() for cell in _cells(line, delimiter)]
             places = [next((header.index(n) for n in c if n in header), -1) for c in columns]
@@ -111,7 +151,7 @@ def read_table(
 def read_decisions(path: str | Path) -> list[tuple[int, str]]:
     """Return the line number and text of each decision: one a line, perhaps under a header."""
     lines = _lines(path)
-    for index, (_, line) in enumerate(lines):
+    for index, (_, line) in enumerate(lines[:_TITLE_ROWS]):
         header = [cell.strip('" ').lower() for cell in re.split("[,;\t|]", line)]
         if names := [name for name in header if name in _DECISION_HEADERS]:
             if len(set(filter(None, header))) > 1:
@@ -122,13 +162,34 @@ def read_decisions(path: str | Path) -> list[tuple[int, str]]:
 
 
 def _lines(path: str | Path) -> list[tuple[int, str]]:
-    """The numbered lines that hold something, less comments and Excel's `sep=` hint."""
-    numbered = enumerate(plain(read_text(path)).split("\n"), start=1)
-    return [
-        (number, line)
-        for number, line in numbered
-        if line.strip(' ,;|\t"') and not line.lstrip(' "').startswith(("#", "sep="))
-    ]
+    """The numbered rows that hold something, less comments and Excel's `sep=` hint.
+
+    A line break in a quoted cell becomes a space.
+    """
+    lines, rows, taken = read_lines(path), [], 0
+    for start, line in enumerate(lines):
+        if start < taken or not line:
+            continue
+        if '"' in line and not line.lstrip().startswith("#"):
+            taken = _end_of_row(lines, start)
+            line = " ".join(lines[start:taken])
+        line = plain(line)
+        if line.strip(' ,;|\t"') and not line.lstrip(' "').startswith(("#", "sep=")):
+            rows.append((start + 1, line))
+    return rows
+
+
+def _end_of_row(lines: list[str], start: int) -> int:
+    """A quote opens a cell only at its start. One that no later line closes is a stray."""
+    if not _OPEN_CELL.search(_CLOSED_CELL.sub("", lines[start])):
+        return start + 1
+    for end in range(start + 1, min(len(lines), start + _MOST_LINES_A_ROW)):
+        if closing := _CLOSING.match(lines[end]):
+            if not _OPEN_CELL.search(_CLOSED_CELL.sub("", lines[end][closing.end() :])):
+                return end + 1
+        elif '"' in lines[end].replace('""', ""):
+            break
+    return start + 1
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

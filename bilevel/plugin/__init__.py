@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from ..engine.limits import seconds_left
     from ..kit.errors import advice, listing, located
     from ..kit.files import (
-        check_writable, parse_number, plain, read_bytes, read_table, read_text, write_csv,
+        check_writable, parse_number, plain, read_bytes, read_lines, read_table, read_text,
+        write_csv,
     )  # fmt: skip
     from ..kit.options import check_arguments
     from ..kit.plotting import check_plot_file, plot_to
@@ -29,8 +30,8 @@ __all__ = [
     "Decision", "ExactProgram", "PerThread", "Program", "Scaling", "TieBreaker", "advice",
     "check_arguments", "check_plot_file", "check_writable", "cx_alternating", "listing", "located",
     "new_app", "parse_number", "plain", "plot_to", "print_fields", "print_json", "print_table",
-    "progress_bar", "read_bytes", "read_table", "read_text", "seconds_left", "seeded",
-    "with_options", "write_csv",
+    "progress_bar", "read_bytes", "read_lines", "read_table", "read_text", "seconds_left",
+    "seeded", "with_options", "write_csv",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

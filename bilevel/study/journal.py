@@ -11,9 +11,11 @@ from typing import Any
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from ..kit.errors import InputError
+from ..kit.files import bounded_lines
 
 FORMAT = 1
 NAME = "runs.jsonl"
+_MOST_LINES = 10**7
 Record = dict[str, Any]
 
 _KEYS = frozenset(
@@ -34,11 +36,12 @@ def read_journal(folder: Path, details: bool = False) -> tuple[list[Record], int
     shared: dict[str, Any] = {}
     try:
         with path.open("rb") as file:
-            for number, line in enumerate(file, start=1):
+            lines = bounded_lines(file, path, _MOST_LINES)
+            for number, line in enumerate(lines, start=1):
                 try:
                     record = json.loads(line) if line.strip() else None
-                except ValueError:
-                    if not any(rest.strip() for rest in file):
+                except (ValueError, RecursionError):
+                    if not any(rest.strip() for rest in lines):
                         break
                     raise InputError(
                         f"{path}, line {number} is damaged. Mend or delete that line."

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bilevel import InputError
-from bilevel.plugin import plain, read_text
+from bilevel.plugin import plain, read_lines
 
 from .model import Model
 
 _NUMBER = re.compile(
-    r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII
+    r"[-+]?((\d++\.?\d*+|\.\d++)([ed][-+]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII
 )
 _INFINITE = 1e20
 _HEADINGS = ("NAME", "OBJSENSE", "OBJSEN", "OBJNAME")
@@ -35,7 +35,7 @@ _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 
 def read_mps(path: Path) -> tuple[Model, list[str]]:
     """Return a file's model, with no follower yet, and its rows' names."""
-    lines = plain(read_text(path)).split("\n")
+    lines = list(map(plain, read_lines(path)))
     if not any(line.strip().upper() == "ENDATA" for line in lines):
         raise InputError(f"{path} has no ENDATA line: it is truncated, or not an MPS file.")
     try:
@@ -149,8 +149,8 @@ class _Reader:
             self.integer.add(name)
 
     def _pairs(self, words: list[str], entries: dict[str, float], owner: str) -> None:
-        if len(words) not in (2, 4):
-            raise InputError("expected one or two pairs of a row's name and a number")
+        if len(words) % 2 or not words:
+            raise InputError("expected pairs of a row's name and a number")
         for row, text in zip(words[::2], words[1::2], strict=True):
             if row not in self.kinds:
                 raise InputError(f'there is no row "{row[:30]}"')

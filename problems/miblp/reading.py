@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from bilevel import InputError
-from bilevel.plugin import located, read_text
+from bilevel.plugin import located, read_lines
 
 from .auxiliary import Aux, Word, parse_aux
 from .model import Model
@@ -27,7 +27,7 @@ def aux_beside(mps: Path) -> Path:
 
 def with_follower(model: Model, row_names: list[str], path: Path) -> Model:
     """Mark the follower's part, as an AUX file gives it."""
-    text = read_text(path)
+    text = "\n".join(read_lines(path))
     with located(path):
         return apply_aux(model, row_names, parse_aux(text))
 

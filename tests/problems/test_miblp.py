@@ -274,3 +274,12 @@ def random_model(seed):
 def test_random_integer_problems_agree_with_brute_force(seed):
     result = bl.solve(MIBLP.from_arrays(**(model := random_model(seed))))
     assert (result.value, result.proven) == (pytest.approx(integer_optimum(model), abs=1e-6), True)
+
+
+def test_a_line_may_hold_any_number_of_pairs(tmp_path):
+    rows = "ROWS\n N obj\n L a\n L b\n L c\n"
+    rest = "COLUMNS\n x obj -2 a 1 b 3 c 4\nRHS\n R a 5 b 6 c 7\nENDATA\n"
+    (tmp_path / "a.mps").write_text(rows + rest)
+    model, _ = read_mps(tmp_path / "a.mps")
+    assert model.matrix.toarray().ravel().tolist() == [1, 3, 4]
+    assert model.row_upper.tolist() == [5, 6, 7]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ...kit.errors import InputError, listing
-from ...kit.files import check_writable
+from ...kit.files import MAX_BYTES, bounded_lines, check_writable
 from ...kit.fingerprint import fingerprint
 from ...model.calls import NO_TALLY, counting
 from ...model.problem import Problem
@@ -28,6 +28,7 @@ _EDITION = 2
 _START = b'{"checkpoint": "bilevel"'
 # When the problem's code or data has changed, so many answers are asked again to compare.
 _SPOT_CHECKS = 3
+_MOST_LINES = 10**9
 
 
 class _Partial(Response):
@@ -109,10 +110,11 @@ class Checkpoint:
                     raise
                 self._refuse("is not a checkpoint")
             self._end = len(first)
-            for line in file:
+            for line in bounded_lines(file, self._path, _MOST_LINES):
                 if not line.endswith(b"\n"):
                     break
-                with suppress(ValueError, KeyError, TypeError):  # A damaged answer is asked again.
+                # A damaged answer is asked again.
+                with suppress(ValueError, KeyError, TypeError, RecursionError):
                     record = json.loads(line)
                     if "volatile" in record:
                         self._volatile.update(record["volatile"])
@@ -256,6 +258,8 @@ class Checkpoint:
         if self._broken:
             return
         data = json.dumps(record).encode() + b"\n"
+        if len(data) > MAX_BYTES:  # It could not be read back, so it will be asked again.
+            return
         try:
             if self._writer is None:
                 flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)

@@ -118,18 +118,22 @@ class Entry:
             "leader_optimum",
             "best",
         ]
-        known: dict[str, float] = {}
-        for line, (name, text) in read_table(path, names, values):
+        known, rows = dict[str, float](), list(read_table(path, names, values))
+        for line, (name, text) in rows:
+            if not text:  # Nothing is known of this instance.
+                continue
             with located(f"{path}, line {line}"):
                 value = _BEST_KNOWN.convert(parse_number(text))
                 if known.setdefault(name, value) != value:
                     raise InputError(f"{name} has two different values.")
-        found: list[float | None] = []
+        found, listed = list[float | None](), {name for _, (name, _) in rows}
+        is_named = False
         for plugin in plugins:
             written = str(plugin.written.get("instance", ""))
             keys = (instance_name(plugin), written, Path(written).name, Path(written).stem)
             found.append(next((known[key] for key in keys if key in known), None))
-        if all(value is None for value in found):
+            is_named |= not listed.isdisjoint(keys)
+        if not is_named:
             raise InputError(f'{path} names none of the instances, such as "{keys[2] or keys[0]}".')
         return found
 

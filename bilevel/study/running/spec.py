@@ -15,7 +15,7 @@ from ...engine.registry import load_algorithm
 from ...engine.search import Search
 from ...engine.solving import accepted
 from ...kit.errors import InputError, advice, located
-from ...kit.files import read_text
+from ...kit.files import read_lines
 from ...kit.options import Amount, Count, Effort, Option, options_of
 from ...kit.plain_data import jsonable
 from ...kit.seeds import derive_seed
@@ -94,9 +94,10 @@ def read_study(study: Path | Mapping[str, Any], prepare: bool = False) -> Study:
     """Read a study. With `prepare`, also compile once what its workers would each compile."""
     if isinstance(study, Mapping):
         return _study(study, "The study", Path.cwd(), prepare)
+    text = "\n".join(read_lines(study))
     try:
-        tables = tomllib.loads(read_text(study))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        tables = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{study}: this is not valid TOML: {error}.") from None
     return _study(tables, str(study), study.parent.resolve(), prepare)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bilevel import InputError
-from bilevel.plugin import located, read_bytes, read_text
+from bilevel.plugin import located, read_bytes, read_lines, read_text
 
 from .matlab.script import run_script
 from .pandapower_net import read_json
@@ -57,7 +57,7 @@ def read_case(path: Path) -> Mapping[str, Any]:
         kinds = [kind for suffixes, kind in _BY_SUFFIX.items() if suffix in suffixes.split()]
         kinds += [kind for start, kind in _BY_START.items() if re.match(start, data[:2000])]
         raise InputError(f"{path} seems to be {[*kinds, 'text that holds no case'][0]}. {ACCEPTED}")
-    text = read_text(path)
+    text = read_text(path) if suffix == ".json" else "\n".join(read_lines(path))
     with located(path):
         if suffix == ".json" and "pandapower" not in text:
             kind = (

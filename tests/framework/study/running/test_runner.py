@@ -15,6 +15,7 @@ import bilevel as bl
 from bilevel.kit.workers.cluster import run_on_cluster
 from bilevel.study import load_runs, run_study
 from bilevel.study.journal import open_journal
+from bilevel.study.running.spec import read_study
 from support import SAVINGS
 
 
@@ -280,3 +281,10 @@ def test_the_report_says_when_an_entry_mixes_two_versions_of_an_algorithm(bench,
     lines = map(json.dumps, [first | {"revision": 99}, *others])
     (bench.folder / "out/runs.jsonl").write_text("\n".join(lines))
     assert "“random” come from two versions" in cli("report", "out").out
+
+
+def test_an_empty_best_known_cell_means_that_nothing_is_known(bench):
+    rows = "instance,best_known\ntoy.py:problem size=2,1\ntoy.py:problem size=3,\n"
+    (bench.folder / "known.csv").write_text(rows)
+    bench.edit("size = [2, 3]", 'size = [2, 3]\nbest_known = "known.csv"')
+    assert [instance.best_known for instance in read_study(bench.path).instances] == [1, None]
