@@ -33,7 +33,8 @@ class Default(Algorithm):
             limits.max_evals or math.inf,
             limits.max_follower_evals or math.inf,
         )
-        if space.count <= most and isinstance(space, Exhaustive.spaces):
+        # NumPy's floats cannot be compared with a count that is beyond their range.
+        if space.count <= float(most) and isinstance(space, Exhaustive.spaces):
             return Exhaustive()
         if search.own_algorithm:
             return search.own_algorithm

@@ -49,3 +49,12 @@ def test_a_suggestion_is_evaluated_first_unless_that_is_switched_off():
     problem = needle([[77, 40, 21, 7]])
     assert bl.solve(problem, Guided(), seed=1, max_evals=1).value == 1
     assert bl.solve(problem, Guided(suggest=False), seed=1, max_evals=1).value == 0
+
+
+@pytest.mark.parametrize(
+    "space", [bl.Binary(1100), bl.Subset(2000, size=1000), bl.Allocation(400, total=4000, step=1)]
+)
+def test_a_count_beyond_the_range_of_a_float_is_safe(space):
+    problem = toy(space, sum, cost=np.float64(1e-3))
+    assert space.count > 1e308
+    assert bl.solve(problem, seed=1, max_evals=3).evaluations == 3

@@ -64,7 +64,7 @@ def rank_lines(
         return runs[-1].stop
 
     power.follower.prepare()
-    small = power.targets.count <= _ENUMERATION_SECONDS / power.follower.cost
+    small = power.targets.count <= float(_ENUMERATION_SECONDS / power.follower.cost)
     covered = (
         search(power.targets, bl.load_algorithm("exhaustive" if small else "guided")) == "exhausted"
     )
