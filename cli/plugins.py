@@ -63,6 +63,8 @@ def new(
     except FileExistsError:
         raise InputError(f"{path} exists already, and was left as it is.") from None
     except OSError as error:
+        if error.filename is None:  # It was made, and then cut short.
+            path.unlink()
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     print(f"Wrote {path}. Try: bilevel check {path}:{kind}")
 

@@ -17,12 +17,18 @@ _LONG_SECONDS, _SLOW_SECONDS = 10.0, 2e-3
 
 
 @contextmanager
-def watching(exhaustive: bool, idle_cores: int) -> Iterator[Callable[[Search], None]]:
-    """Yield a `watch` for `solve` that shows how near the run is to a limit."""
+def watching(
+    exhaustive: bool, idle_cores: int, seen: list[Search]
+) -> Iterator[Callable[[Search], None]]:
+    """Yield a `watch` for `solve` that shows how near the run is to a limit.
+
+    It also keeps the search in `seen`.
+    """
     with progress_bar() as show:
 
         def watch(search: Search) -> None:
             nonlocal idle_cores
+            seen[:] = [search]
             is_slow = search.seconds > max(_LONG_SECONDS, _SLOW_SECONDS * search.evaluations)
             if idle_cores and is_slow and not search.follower.threadsafe:
                 print(

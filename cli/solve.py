@@ -71,8 +71,9 @@ def solve(
     built = build_problem(problem, factory, options, plot)
     idle_cores = 0 if processes or scheduler else count_jobs(None) - 1
     fault: BaseException | None = None
+    searches: list[bl.Search] = []
     with (
-        watching(algorithm == "exhaustive", idle_cores) as watch,
+        watching(algorithm == "exhaustive", idle_cores, searches) as watch,
         interrupted_by_sigterm() as signals,
     ):
         method = bl.load_algorithm(algorithm or "default", **_parameters(settings or []))
@@ -122,7 +123,9 @@ def solve(
     if isinstance(fault, bl.Interrupted):
         print("Interrupted.", *getattr(fault, "__notes__", [])[:1], file=sys.stderr)
         raise typer.Exit(128 + signals[0] if signals else 130)
-    raise fault or typer.Exit(int(result.value is None))
+    raise fault or typer.Exit(
+        int(result.value is None or bool(certificate) > searches[0].run.certified)
+    )
 
 
 def _parameters(settings: list[str]) -> dict[str, str]:

@@ -21,6 +21,7 @@ class Run:
     Attributes:
         pairs: What serves an algorithm that calls the levels; None for a black box.
         proving: Whether a proof is under way, which only a limit may end.
+        certified: Whether a certificate has been written.
         own: The evaluation that ended the run, as it was before its second look.
     """
 
@@ -47,7 +48,7 @@ class Run:
         if callers:
             scorer = Scorer(callers, self.meter, self.asker.sources)
             self.pairs = scorer, Offers(problem, callers, scorer, self.ledger)
-        self.proving = False
+        self.proving = self.certified = False
         self.own: Evaluation | None = None
         self._count = problem.leader.space.count
         sign = 1 if problem.leader.sense == "max" else -1

@@ -107,7 +107,10 @@ def solve(
         if log and log.assumes:
             result = replace(result, proven=False, assumes=result.assumes + log.assumes)
     if fault is None or isinstance(fault, KeyboardInterrupt):
-        request.write_certificate(result.bound is not None or result.proven)
+        try:
+            request.write_certificate(result.bound is not None or result.proven)
+        except InputError as error:  # The answer itself must not be lost for this.
+            fault = error
     if isinstance(fault, KeyboardInterrupt):
         raise Interrupted(result, getattr(fault, "__notes__", []))
     if fault:

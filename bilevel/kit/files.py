@@ -6,9 +6,8 @@ import gzip
 import io
 import os
 import re
-import tempfile
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -210,23 +209,3 @@ def parse_number(text: str) -> float:
         return float(text.replace(",", "."))
     except ValueError:
         raise InputError(f'"{text[:40]}" is not a number.') from None
-
-
-def check_writable(path: Path) -> None:
-    """Refuse an output path now, rather than after the work is done."""
-    try:
-        with path.open("ab") if path.exists() else tempfile.TemporaryFile(dir=path.parent):
-            pass
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-
-
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a table in which no text can act as a spreadsheet formula."""
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        for row in (header, *rows):
-            writer.writerow(
-                f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]", cell) else cell
-                for cell in row
-            )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .errors import InputError
-from .files import check_writable
+from .writing import check_writable, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,4 +28,5 @@ def plot_to(path: Path) -> Iterator["Figure"]:
     with matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}):
         figure = Figure(figsize=(7, 4.5), layout="constrained")
         yield figure
-        figure.savefig(path, dpi=130)
+        with replacing(Path(path), binary=True) as file:
+            figure.savefig(file, format=Path(path).suffix[1:].lower() or "png", dpi=130)

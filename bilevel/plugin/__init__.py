@@ -13,10 +13,7 @@ from ..kit.lazy import on_first_use
 if TYPE_CHECKING:
     from ..engine.limits import seconds_left
     from ..kit.errors import advice, listing, located
-    from ..kit.files import (
-        check_writable, parse_number, plain, read_bytes, read_lines, read_table, read_text,
-        write_csv,
-    )  # fmt: skip
+    from ..kit.files import parse_number, plain, read_bytes, read_lines, read_table, read_text
     from ..kit.options import check_arguments
     from ..kit.plotting import check_plot_file, plot_to
     from ..kit.programs import ExactProgram, Program, Scaling, TieBreaker
@@ -24,6 +21,7 @@ if TYPE_CHECKING:
         new_app, print_fields, print_json, print_table, progress_bar, with_options,
     )  # fmt: skip
     from ..kit.workers import PerThread
+    from ..kit.writing import check_writable, write_csv
     from ..spaces import Decision, cx_alternating, seeded
 
 __all__ = [
@@ -36,5 +34,5 @@ __all__ = [
 
 if not TYPE_CHECKING:
     _MODULES = ("kit.errors", "kit.files", "kit.options", "kit.workers", "spaces", "engine.limits")
-    _MODULES += ("kit.plotting", "kit.terminal", "kit.programs")
+    _MODULES += ("kit.writing", "kit.plotting", "kit.terminal", "kit.programs")
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

@@ -1,6 +1,5 @@
 """`runs.jsonl`: one line for each finished run, appended and never rewritten."""
 
-import errno
 import json
 import os
 from collections.abc import Iterator
@@ -8,10 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
-
 from ..kit.errors import InputError
 from ..kit.files import bounded_lines
+from ..kit.writing import lock, writing_to
 
 FORMAT = 1
 NAME = "runs.jsonl"
@@ -27,7 +25,6 @@ _KEYS = frozenset(
 
 # The details by which a problem tells a study how far a run ended from its known optimum.
 _SCORING = ("optimum", "upper_error", "lower_error")
-_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
 
 
 def read_journal(folder: Path, details: bool = False) -> tuple[list[Record], int]:
@@ -82,37 +79,18 @@ class Journal:
 
     def mend(self) -> None:
         """Cut off a torn last line, and end a whole one that lacks its line break."""
-        with self._path.open("a+b") as file:
+        with writing_to(self._path), self._path.open("a+b") as file:
             file.truncate(self._whole)
             file.seek(max(0, self._whole - 1))
             if file.read(1) not in (b"", b"\n"):
                 file.write(b"\n")
 
     def append(self, record: Record) -> None:
-        with self._path.open("ab") as file:
+        """If the disk is full, this leaves at most a torn last line, which readers pass over."""
+        with writing_to(self._path), self._path.open("ab") as file:
             file.write(json.dumps({"format": FORMAT} | record, allow_nan=False).encode() + b"\n")
             file.flush()
             os.fsync(file.fileno())
-
-
-def _lock(folder: Path) -> BaseFileLock:
-    """The system frees the lock if the process is killed. Without `flock`, a file is the lock."""
-    lock: BaseFileLock = FileLock(folder / ".lock", timeout=0, fallback_to_soft=False)
-    advice = ""
-    try:
-        try:
-            lock.acquire()
-        except OSError as error:
-            if error.errno not in _NO_FLOCK:
-                raise
-            lock = SoftFileLock(folder / ".running", timeout=0)
-            advice = f" If it was killed, delete {lock.lock_file}: this file system has no flock."
-            lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"Another study is already running in {folder}; it has the lock.{advice}"
-        ) from None
-    return lock
 
 
 @contextmanager
@@ -120,10 +98,11 @@ def open_journal(folder: Path) -> Iterator[Journal]:
     """Lock a folder and read its journal."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = _lock(folder)
+        refusal = f"Another study is already running in {folder}; it has the lock."
+        held = lock(os.path.join(folder, ""), refusal)
     except OSError as error:
         raise InputError(f"Cannot write to the folder {folder}: {error.strerror}.") from None
     try:
         yield Journal(folder)
     finally:
-        lock.release()
+        held.release()

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..kit.errors import InputError
+from ..kit.writing import write_text
 from .journal import NAME, Record, read_journal
 
 EDITS = "targets.json"
@@ -47,8 +48,7 @@ def save_edits(edits: dict[str, Any], records: list[Record], folder: Path) -> No
         (r["tolerance"], r["best_known"]) != (edits["tolerance"], known.get(r["instance"]))
         for r in records
     ):
-        (draft := path.with_suffix(".new")).write_text(json.dumps(edits))
-        draft.replace(path)
+        write_text(path, json.dumps(edits))
     else:
         path.unlink(missing_ok=True)
 

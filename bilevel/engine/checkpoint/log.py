@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ...kit.errors import InputError, listing
-from ...kit.files import MAX_BYTES, bounded_lines, check_writable
+from ...kit.files import MAX_BYTES, bounded_lines
 from ...kit.fingerprint import fingerprint
+from ...kit.writing import check_writable
 from ...model.calls import NO_TALLY, counting
 from ...model.problem import Problem
 from ...model.response import Response

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from ...kit.errors import InputError
-from ...kit.files import check_writable
+from ...kit.writing import check_writable, replacing
 from ...spaces import Decision, Subset
 from ..claim import beats
 from ..limits import Stop
@@ -94,10 +94,6 @@ class Request:
                 "No bound was established, so %s was not written.", self._path
             )
             return
-        try:
-            with self._path.open("w", encoding="utf-8") as file:
-                file.writelines(
-                    f"{self._search.space.format(subset)}\n" for subset in self._subsets
-                )
-        except OSError as error:  # The answer itself must not be lost for this.
-            logging.getLogger("bilevel").error("Cannot write %s: %s.", self._path, error.strerror)
+        with replacing(self._path) as file:
+            file.writelines(f"{self._search.space.format(subset)}\n" for subset in self._subsets)
+        self._search.run.certified = True

@@ -1,14 +1,15 @@
 """`summary.csv`, `profile.csv`, `tables.tex` and `ioh/`."""
 
 import json
+import os
 import re
-import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...kit.files import write_csv
+from ...kit.writing import write_csv, write_text
 from .analysis import Analysis
 from .block import Block
 from .tables import Table, column_groups, overall_table, pair_table, table
@@ -37,9 +38,11 @@ _OPENING = r"""% Compile this file alone, or \input it after \usepackage{booktab
 
 def write_summary(study: Analysis, folder: Path) -> None:
     for name in ("summary", "profile"):
-        (path := folder / f"{name}.csv").unlink(missing_ok=True)
+        path = folder / f"{name}.csv"
         if rows := [row for block in study.blocks for row in getattr(block, name)]:
             write_csv(path, list(rows[0]), [list(row.values()) for row in rows])
+        else:
+            path.unlink(missing_ok=True)
 
 
 def _latex(text: str) -> str:
@@ -89,15 +92,12 @@ def write_latex(study: Analysis, path: Path) -> None:
             tables.append(_tabular(Table(header, rows), caption + ", continued" * bool(first)))
     # LaTeX holds only so many tables that wait for a place.
     pages = ["\n\n".join(tables[i : i + 12]) for i in range(0, len(tables), 12)]
-    path.write_text(
-        _OPENING + "\n\\clearpage\n".join(pages) + "\n\\endoftables\n", encoding="utf-8"
-    )
+    write_text(path, _OPENING + "\n\\clearpage\n".join(pages) + "\n\\endoftables\n")
 
 
 def write_ioh(study: Analysis, folder: Path) -> None:
     """One folder for each algorithm and one function for each instance. No name is in a path."""
-    for stale in folder.glob("algorithm_*"):
-        shutil.rmtree(stale)
+    stale = {path for path in folder.glob("algorithm_*/**/*") if path.is_file()}
     for function, block in enumerate(study.blocks, start=1):
         for label in block.runs:
             home = folder / f"algorithm_{study.labels.index(label) + 1}"
@@ -106,7 +106,7 @@ def write_ioh(study: Analysis, folder: Path) -> None:
             if not runs:
                 continue
             (home / data).parent.mkdir(parents=True, exist_ok=True)
-            (home / data).write_text("\n".join(lines) + "\n")
+            write_text(home / data, "\n".join(lines) + "\n")
             index = {
                 "version": "0.3.18",
                 "suite": "bilevel",
@@ -120,7 +120,12 @@ def write_ioh(study: Analysis, folder: Path) -> None:
                 "attributes": ["evaluations", "raw_y"],
                 "scenarios": [{"dimension": block.first["dimension"], "path": data, "runs": runs}],
             }
-            (home / f"IOHprofiler_f{function}.json").write_text(json.dumps(index))
+            write_text(listing := home / f"IOHprofiler_f{function}.json", json.dumps(index))
+            stale -= {home / data, listing}
+    for path in stale:
+        path.unlink()
+        with suppress(OSError):  # Its folders go too, once they are empty.
+            os.removedirs(path.parent)
 
 
 def _ioh_runs(block: Block, label: str, nested: bool) -> tuple[list[dict[str, Any]], list[str]]:

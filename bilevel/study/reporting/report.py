@@ -16,6 +16,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ...kit.errors import InputError
+from ...kit.writing import replacing, write_text
 from . import exports, plots, tables
 from .analysis import Analysis
 from .stats import ALPHA
@@ -61,9 +62,9 @@ def build_report(folder: Path) -> tuple[Analysis, list[str]]:
                 if v is not None
             ),
         )
-        (folder / "report.html").write_text(page, encoding="utf-8")
+        write_text(folder / "report.html", page)
     except OSError as error:
-        raise InputError(f"Cannot write {error.filename}: {error.strerror}.") from None
+        raise InputError(f"Cannot write {error.filename or folder}: {error.strerror}.") from None
     finally:
         gc.unfreeze()
     return study, sentences
@@ -73,13 +74,14 @@ def _figures(study: Analysis, folder: Path) -> dict[Any, str]:
     """Save each figure as PDF, and return each as an image that the page can hold."""
 
     def saved(figure: Figure, name: str) -> str:
-        figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+        with replacing(path := folder / f"{name}.pdf", binary=True) as file:
+            figure.savefig(file, format="pdf", metadata={"CreationDate": None})
+        stale.discard(path)
         figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
         return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
     folder.mkdir(exist_ok=True)
-    for stale in (*folder.glob("instance-*.pdf"), folder / "critical-difference.pdf"):
-        stale.unlink(missing_ok=True)
+    stale = {*folder.glob("instance-*.pdf"), folder / "critical-difference.pdf"}
     telling = sorted(
         study.blocks, key=lambda block: -sum(abs(pair.effect - 0.5) for pair in block.pairs)
     )
@@ -92,6 +94,8 @@ def _figures(study: Analysis, folder: Path) -> dict[Any, str]:
             slug = "-".join(re.findall("[a-zA-Z0-9]+", block.name))[-60:]
             name = f"instance-{slug}-{hashlib.sha256(block.name.encode()).hexdigest()[:6]}"
             images[block] = saved(plots.instance_figure(study, block), name)
+    for path in stale:
+        path.unlink(missing_ok=True)
     return images
 
 
