@@ -1,5 +1,6 @@
 """The `bilevel` command. It parses and prints; the work is done elsewhere."""
 
+import atexit
 import errno
 import os
 import sys
@@ -26,6 +27,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        if arguments is None:  # A library may write more as the process ends, such as a buffer.
+            atexit.register(os.dup2, 2, 1)
 
 
 def _run(arguments: Sequence[str] | None) -> None:

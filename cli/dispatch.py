@@ -1,15 +1,14 @@
 """The application that parses one command's arguments."""
 
 import inspect
-import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from typing import Annotated, Any, get_args
 
 import typer
 
-from bilevel.engine.registry import find
+from bilevel.engine.registry import find, registered
 from bilevel.kit.options import options_of
+from bilevel.kit.streams import diverted
 from bilevel.kit.terminal import new_app, summary, with_options
 
 from .evaluate import evaluate
@@ -22,9 +21,12 @@ _PLAIN: dict[str, Callable[..., None]] = {
     "report": report,
     "list": list_plugins,
     "new": new,
+}
+_ON_A_PROBLEM: dict[str, Callable[..., None]] = {
+    "solve": solve,
+    "evaluate": evaluate,
     "check": check,
 }
-_ON_A_PROBLEM: dict[str, Callable[..., None]] = {"solve": solve, "evaluate": evaluate}
 _SWITCHES = ("--help", "--json", "--restart", "--verify", "--prove", "--no-prove")
 # Flags that came after the first release. A plugin's option of the same name keeps that name.
 _NEWER = ("prove", "certificate", "processes", "scheduler", "checkpoint", "max_calls")
@@ -38,8 +40,9 @@ def application(name: str, words: list[str]) -> Callable[..., Any]:
         command, factory = _ON_A_PROBLEM[name], None
         text = inspect.getdoc(command)
         if problem := _problem_among(words):
-            with redirect_stdout(sys.stderr):
-                factory = find("problem", problem)
+            with diverted():
+                is_algorithm = name == "check" and problem in registered("algorithm")
+                factory = find("algorithm" if is_algorithm else "problem", problem)
             text = f"{summary(command)}\n\n{problem}: {summary(factory)}"
         app.command(name, help=text, no_args_is_help=True)(
             with_options(_giving_way(command, factory), factory, factory=factory)

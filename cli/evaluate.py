@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +13,7 @@ from bilevel.engine.solving import count_jobs
 from bilevel.kit.errors import located
 from bilevel.kit.files import read_decisions
 from bilevel.kit.plotting import plot_to
+from bilevel.kit.streams import diverted
 from bilevel.kit.terminal import Jobs, Json, digits, print_fields, print_json
 from bilevel.spaces import Decision
 
@@ -47,20 +47,22 @@ def evaluate(
         raise InputError(
             f"{problem} has no picture of a decision; `solve --plot` draws its progress."
         )
-    space, best, out = built.leader.space, None, sys.stdout
+    space, best = built.leader.space, None
     chosen = _read(decisions, space) if decisions else [space.parse(decision or "")]
-    with redirect_stdout(sys.stderr):  # Whatever a plugin prints is no result.
-        for evaluation, seconds in evaluate_timed(built, chosen, verify, count_jobs(jobs)):
-            with redirect_stdout(out):
-                if best and not as_json:
-                    print()
-                _show(built, evaluation, seconds, as_json)
-            best = max(best, evaluation) if best else evaluation
+    answers = evaluate_timed(built, chosen, verify, count_jobs(jobs))
+    for _ in chosen:
+        with diverted():  # Whatever a plugin prints is no result.
+            evaluation, seconds = next(answers)
+            shown = _record(built, evaluation, seconds) if as_json else _fields(built, evaluation)
+        if best and not as_json:
+            print()
+        (print_json if as_json else print_fields)(shown)
+        best = max(best, evaluation) if best else evaluation
     if plot and best:
         if not best.feasible:
             print("No decision has a value, so nothing was drawn.", file=sys.stderr)
             raise typer.Exit(1)
-        with plot_to(plot) as figure:
+        with diverted(), plot_to(plot) as figure:
             built.draw(built.details(best), figure)
 
 
@@ -74,18 +76,21 @@ def _read(path: Path, space: Space) -> list[Decision]:
     return chosen
 
 
-def _show(problem: Problem, evaluation: Evaluation, seconds: float, as_json: bool) -> None:
-    space, details, value = problem.leader.space, problem.details(evaluation), evaluation.value
-    if as_json:
-        record = {"value": value, "decision": space.label(evaluation.decision)}
-        print_json(record | {"status": evaluation.status, "seconds": seconds, "details": details})
-    else:
-        shown = "none" if value is None else digits(value)
-        fields = {
-            "Decision": space.format(evaluation.decision),
-            "Value": f"{shown} ({evaluation.status})",
-        }
-        facts = problem.explain(details)
-        print_fields(
-            fields | {f"{key} " if key in fields else key: fact for key, fact in facts.items()}
-        )
+def _record(problem: Problem, evaluation: Evaluation, seconds: float) -> dict[str, Any]:
+    return {
+        "value": evaluation.value,
+        "decision": problem.leader.space.label(evaluation.decision),
+        "status": evaluation.status,
+        "seconds": seconds,
+        "details": problem.details(evaluation),
+    }
+
+
+def _fields(problem: Problem, evaluation: Evaluation) -> dict[str, str]:
+    shown = "none" if evaluation.value is None else digits(evaluation.value)
+    fields = {
+        "Decision": problem.leader.space.format(evaluation.decision),
+        "Value": f"{shown} ({evaluation.status})",
+    }
+    facts = problem.explain(problem.details(evaluation))
+    return fields | {f"{key} " if key in fields else key: fact for key, fact in facts.items()}

@@ -2,17 +2,18 @@
 
 import keyword
 import sys
-from contextlib import redirect_stdout
+from collections.abc import Callable
 from enum import StrEnum
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from bilevel import InputError
 from bilevel.engine.registry import Kind, registered
 from bilevel.kit.options import REQUIRED, options_of
+from bilevel.kit.streams import diverted
 from bilevel.kit.terminal import print_fields, summary
 
 
@@ -70,16 +71,21 @@ def new(
 
 
 def check(
-    plugin: Annotated[
+    problem: Annotated[
         str, typer.Argument(metavar="FILE.py:NAME", help="A problem or an algorithm.")
     ],
-    instance: Annotated[str | None, typer.Argument(help="The instance, if it needs one.")] = None,
+    *,
+    factory: Callable[..., Any],
+    options: dict[str, Any],
 ) -> None:
-    """Check that a problem or an algorithm keeps its contract."""
+    """Check that a problem or an algorithm keeps its contract.
+
+    It takes the plugin's own options, as `solve` does.
+    """
     from bilevel.plugin.contract import check_plugin
 
-    with redirect_stdout(sys.stderr):
-        findings = check_plugin(plugin, instance)
+    with diverted():
+        findings = check_plugin(problem, factory, options)
     for finding in findings:
         print_fields({"FAIL" if finding.fault else "ok  ": finding.fault or finding.claim})
     failures = sum(bool(finding.fault) for finding in findings)

@@ -12,6 +12,7 @@ import bilevel as bl
 from bilevel.engine.limits import STOPS
 from bilevel.engine.solving import count_jobs
 from bilevel.kit.plotting import plot_to
+from bilevel.kit.streams import diverted
 from bilevel.kit.terminal import Jobs, Json, digits, print_fields, print_json
 
 from .arguments import Plot, ProblemName, build_problem
@@ -112,7 +113,7 @@ def solve(
     elif result.value is not None:
         print_fields(_fields(built, result))
     if plot and result.value is not None:
-        with plot_to(plot) as figure:
+        with diverted(), plot_to(plot) as figure:
             if not built.draw(result.details, figure):
                 draw_progress(result, figure)
     if result.value is None:
@@ -168,7 +169,9 @@ def _levels(result: bl.Result) -> dict[str, str]:
 
 def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
     assert result.decision is not None and result.value is not None
-    facts, stopped = problem.explain(result.details), STOPS.get(result.stop, result.stop)
+    with diverted():
+        facts = problem.explain(result.details)
+    stopped = STOPS.get(result.stop, result.stop)
     fields = {
         "Decision": problem.leader.space.format(result.decision),
         "Value": f"{digits(result.value)} ({result.sense}imised)",

@@ -13,7 +13,8 @@ from .errors import InputError, advice
 from .files import read_text
 
 _LOADING = threading.RLock()
-_PREFIX = "_bilevel_plugin_"
+# A plugin file also has a name made from its path, and holds it in a variable called so.
+_ALIAS = "_bilevel_plugin_"
 # The top-level names of the modules beside the plugin files that have been run.
 _NEIGHBOURS: set[str] = set()
 
@@ -46,7 +47,9 @@ def load_object(reference: str) -> Any:
 
 def is_plugin(module: str, or_neighbour: bool) -> bool:
     """Whether a module is a plugin file that has been run, or perhaps one beside it."""
-    return module.startswith(_PREFIX) or (or_neighbour and module.partition(".")[0] in _NEIGHBOURS)
+    return _ALIAS in getattr(sys.modules.get(module), "__dict__", ()) or (
+        or_neighbour and module.partition(".")[0] in _NEIGHBOURS
+    )
 
 
 def with_neighbours(file: Path) -> list[Path]:
@@ -92,8 +95,13 @@ def _parse(file: Path) -> ast.Module:
 
 def _run_file(file: Path) -> ModuleType:
     tree, (path, *neighbours) = _parse(file), with_neighbours(file)
-    module = ModuleType(f"{_PREFIX}{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
-    module.__file__, folder = str(path), str(path.parent)
+    alias, folder = f"{_ALIAS}{hashlib.sha256(bytes(path)).hexdigest()[:12]}", str(path.parent)
+    # Under its own name, as an import would have it, since caches such as Numba's keep the name.
+    is_taken = path.stem in {*sys.stdlib_module_names, *sys.modules} and not is_plugin(
+        path.stem, False
+    )
+    module = ModuleType(alias if is_taken or "." in path.stem else path.stem)
+    vars(module).update({"__file__": str(path), _ALIAS: alias})
     stale = {neighbour.relative_to(folder).parts[0].removesuffix(".py") for neighbour in neighbours}
     with _LOADING:
         _NEIGHBOURS.update(stale)
@@ -101,6 +109,7 @@ def _run_file(file: Path) -> ModuleType:
         sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
         for name in [name for name in sys.modules if stale and name.partition(".")[0] in stale]:
             del sys.modules[name]
-        sys.modules[module.__name__] = module  # Dataclasses look their module up by name.
+        # Dataclasses look their module up by its name, and early checkpoints by the alias.
+        sys.modules[module.__name__] = sys.modules[alias] = module
         exec(compile(tree, str(path), "exec", dont_inherit=True), vars(module))
     return module

@@ -8,12 +8,13 @@ import sys
 import textwrap
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 
 from .options import REQUIRED, Option, options_of
+from .streams import diverted
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Jobs = Annotated[
@@ -166,7 +167,9 @@ def progress_bar() -> Iterator[Callable[[float, float | None, str], None]]:
         progress.TextColumn("{task.description}", markup=False),
         progress.TimeElapsedColumn(),
     )
-    bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
+    # Swapping the streams from the timer's thread would upset a library that has captured them.
+    untouched: dict[str, Any] = {"redirect_stdout": False, "redirect_stderr": False}
+    bar = progress.Progress(*columns, console=Console(file=sys.stderr), transient=True, **untouched)
     task, timer = bar.add_task("", total=None), threading.Timer(1, bar.start)
     if bar.console.is_terminal:
         timer.start()  # One long call must show too.
@@ -175,7 +178,7 @@ def progress_bar() -> Iterator[Callable[[float, float | None, str], None]]:
         bar.tasks[0].total = total  # `update` takes None to mean no change.
         bar.update(task, completed=min(done, 0.999 * (total or 1)), description=text)
 
-    with redirect_stdout(sys.stderr):
+    with diverted():
         try:
             yield show
         finally:
