@@ -1,15 +1,16 @@
 """The `bilevel` command. It parses and prints; the work is done elsewhere."""
 
-import atexit
 import errno
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from bilevel import InputError
 
 from .app import app
+from .rescue import own_process
 
 __all__ = ["main"]
 
@@ -19,17 +20,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
-    try:
-        _run(arguments)
-    except InputError as error:
-        notes = [] if "decision" in str(error) else getattr(error, "__notes__", [])[:1]
-        print(f"Error: {error}", *notes, file=sys.stderr)
-        sys.exit(2)
-    except KeyboardInterrupt:
-        sys.exit(130)
-    finally:
-        if arguments is None:  # A library may write more as the process ends, such as a buffer.
-            atexit.register(os.dup2, 2, 1)
+    with own_process() if arguments is None else nullcontext():
+        try:
+            _run(arguments)
+        except InputError as error:
+            notes = [] if "decision" in str(error) else getattr(error, "__notes__", [])[:1]
+            print(f"Error: {error}", *notes, file=sys.stderr)
+            sys.exit(2)
+        except KeyboardInterrupt:
+            sys.exit(130)
 
 
 def _run(arguments: Sequence[str] | None) -> None:

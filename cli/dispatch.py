@@ -29,7 +29,15 @@ _ON_A_PROBLEM: dict[str, Callable[..., None]] = {
 }
 _SWITCHES = ("--help", "--json", "--restart", "--verify", "--prove", "--no-prove")
 # Flags that came after the first release. A plugin's option of the same name keeps that name.
-_NEWER = ("prove", "certificate", "processes", "scheduler", "checkpoint", "max_calls")
+_NEWER: tuple[str, ...] = (
+    "prove",
+    "certificate",
+    "processes",
+    "scheduler",
+    "checkpoint",
+    "max_calls",
+)
+_NEWER += ("max_answer_seconds",)
 
 
 def application(name: str, words: list[str]) -> Callable[..., Any]:

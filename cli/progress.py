@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 from bilevel import Result, Search
 from bilevel.kit.terminal import progress_bar
 
+from .rescue import Rescue
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -18,17 +20,17 @@ _LONG_SECONDS, _SLOW_SECONDS = 10.0, 2e-3
 
 @contextmanager
 def watching(
-    exhaustive: bool, idle_cores: int, seen: list[Search]
+    exhaustive: bool, idle_cores: int, rescue: Rescue
 ) -> Iterator[Callable[[Search], None]]:
     """Yield a `watch` for `solve` that shows how near the run is to a limit.
 
-    It also keeps the search in `seen`.
+    It also hands the search to the `rescue`.
     """
     with progress_bar() as show:
 
         def watch(search: Search) -> None:
             nonlocal idle_cores
-            seen[:] = [search]
+            rescue.search = search
             is_slow = search.seconds > max(_LONG_SECONDS, _SLOW_SECONDS * search.evaluations)
             if idle_cores and is_slow and not search.follower.threadsafe:
                 print(

@@ -2,23 +2,21 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
 import bilevel as bl
-from bilevel.engine.limits import STOPS
 from bilevel.engine.solving import count_jobs
-from bilevel.kit.plotting import plot_to
-from bilevel.kit.streams import diverted
-from bilevel.kit.terminal import Jobs, Json, digits, print_fields, print_json
+from bilevel.kit.terminal import Jobs, Json
 
+from .answer import show
 from .arguments import Plot, ProblemName, build_problem
-from .claims import claim_fields
-from .progress import draw_progress, watching
-from .signals import interrupted_by_sigterm
+from .progress import watching
+from .rescue import Rescue
 
 
 def _option(metavar: str, help: str, *names: str) -> Any:
@@ -43,6 +41,9 @@ def solve(
     ] = None,
     max_calls: Annotated[int | None, _option("N", "The most calls of F and f together.")] = None,
     max_seconds: Annotated[float | None, _option("S", "The longest time to search.")] = None,
+    max_answer_seconds: Annotated[
+        float | None, _option("S", "An answer that takes longer counts as failed.")
+    ] = None,
     target: Annotated[float | None, _option("V", "Stop at a value as good as this.")] = None,
     restart: Annotated[bool, typer.Option("--restart", help="Start afresh until a limit.")] = False,
     prove: Annotated[
@@ -72,11 +73,23 @@ def solve(
     built = build_problem(problem, factory, options, plot)
     idle_cores = 0 if processes or scheduler else count_jobs(None) - 1
     fault: BaseException | None = None
-    searches: list[bl.Search] = []
+    rescue, display = Rescue(), ExitStack()
+
+    def report(result: bl.Result) -> int:
+        display.close()
+        named = algorithm if algorithm and ":" in algorithm else result.algorithm
+        show(built, replace(result, problem=problem, algorithm=named), as_json, plot)
+        if result.stop == "interrupted":
+            print("Interrupted.", *getattr(fault, "__notes__", [])[:1], file=sys.stderr)
+            return 128 + rescue.signals[0] if rescue.signals else 130
+        is_certified = bool(rescue.search and rescue.search.run.certified)
+        return int(result.value is None or bool(certificate and not is_certified))
+
     with (
-        watching(algorithm == "exhaustive", idle_cores, searches) as watch,
-        interrupted_by_sigterm() as signals,
+        display,
+        rescue.standing_by(lambda stop: report(cast(Any, rescue.search).run.salvage(stop))),
     ):
+        watch = display.enter_context(watching(algorithm == "exhaustive", idle_cores, rescue))
         method = bl.load_algorithm(algorithm or "default", **_parameters(settings or []))
         try:
             result = bl.solve(
@@ -87,6 +100,7 @@ def solve(
                 max_follower_evals=max_follower_evals,
                 max_calls=max_calls,
                 max_seconds=max_seconds,
+                max_answer_seconds=max_answer_seconds,
                 target=target,
                 restart=restart,
                 jobs=jobs,
@@ -103,30 +117,8 @@ def solve(
                 result.value is None and result.stop == "error"
             ):
                 raise
-    result = replace(
-        result,
-        problem=problem,
-        algorithm=algorithm if algorithm and ":" in algorithm else result.algorithm,
-    )
-    if as_json:
-        print_json(result.to_dict())
-    elif result.value is not None:
-        print_fields(_fields(built, result))
-    if plot and result.value is not None:
-        with diverted(), plot_to(plot) as figure:
-            if not built.draw(result.details, figure):
-                draw_progress(result, figure)
-    if result.value is None:
-        why = STOPS.get(result.stop, result.stop)
-        found = "No feasible decision was found"
-        found += ", and it is proven that none exists" if result.proven else ", but one may exist"
-        print(f"{found}. It stopped because {why} ({_effort(result)}).", file=sys.stderr)
-    if isinstance(fault, bl.Interrupted):
-        print("Interrupted.", *getattr(fault, "__notes__", [])[:1], file=sys.stderr)
-        raise typer.Exit(128 + signals[0] if signals else 130)
-    raise fault or typer.Exit(
-        int(result.value is None or bool(certificate) > searches[0].run.certified)
-    )
+    status = report(result)
+    raise typer.Exit(status) if fault is None or isinstance(fault, bl.Interrupted) else fault
 
 
 def _parameters(settings: list[str]) -> dict[str, str]:
@@ -134,55 +126,3 @@ def _parameters(settings: list[str]) -> dict[str, str]:
         if "=" not in setting:
             raise bl.InputError(f'--set takes KEY=VALUE, such as population=80, not "{setting}".')
     return {key.strip(): value.strip() for key, value in (s.split("=", 1) for s in settings)}
-
-
-def _effort(result: bl.Result) -> str:
-    nested = result.follower_evaluations != result.evaluations
-    return (
-        f"{result.algorithm}, seed {result.seed}: {result.evaluations:,} evaluations"
-        + f" ({result.follower_evaluations:,} by the follower)" * nested
-        + (
-            f" and {sum(result.calls.values()):,} calls"
-            if result.calls and result.value is None
-            else ""
-        )
-        + f" in {result.seconds:.2f} s, {result.failed:,} failed"
-    )
-
-
-def _levels(result: bl.Result) -> dict[str, str]:
-    """The calls, and the search's own pair if the second look changed its value visibly."""
-    if not (calls := result.calls):
-        return {}
-    fields = {
-        "Calls": f"{calls['upper']:,} of the upper level and {calls['lower']:,} of the lower, "
-        f"then {calls['check']:,} in the second look"
-    }
-    own = result.own["value"] if result.own else None
-    if own is not None and f"{own:.6g}" != f"{result.value:.6g}":
-        gap = result.follower_gap
-        fields["Own pair"] = f"{digits(own)} before the second look" + (
-            f", which improved the follower's value by {gap:.3g}" if gap else ""
-        )
-    return fields
-
-
-def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
-    assert result.decision is not None and result.value is not None
-    with diverted():
-        facts = problem.explain(result.details)
-    stopped = STOPS.get(result.stop, result.stop)
-    fields = {
-        "Decision": problem.leader.space.format(result.decision),
-        "Value": f"{digits(result.value)} ({result.sense}imised)",
-    }
-    closing = {
-        "Search": _effort(result),
-        **_levels(result),
-        "Stopped": stopped.partition(";")[0] if result.bound == result.value else stopped,
-        **claim_fields(result, problem.leader.space.count, facts.pop("Proven", None)),
-    }
-    taken = fields | closing
-    return (
-        fields | {f"{key} " if key in taken else key: fact for key, fact in facts.items()} | closing
-    )

@@ -5,6 +5,8 @@ from typing import Any
 
 from ..model.response import Evaluation, number
 from .algorithm import Algorithm
+from .limits import Stop
+from .overdue import breaking_in
 from .registry import name_of
 from .result import Result
 from .run import Run
@@ -25,9 +27,17 @@ def conclude(
     details: dict[str, Any] = {}
     with run.meter.checking(), run.ledger.off_the_record():
         try:
-            offers = run.pairs[1].completed() if run.pairs else []
-            own = offers[0] if offers else own
-            answer = _checked(run, offers) if verify else _unchecked(run, offers)
+            with breaking_in(run.meter, search.limits.overdue_seconds[1]):
+                offers = run.pairs[1].completed() if run.pairs else []
+                own = offers[0] if offers else own
+                answer = _checked(run, offers) if verify else _unchecked(run, offers)
+        except Stop as limit:
+            if limit.meter is not run.meter:
+                raise
+            checked = (
+                known for known in run.ledger.ranking() if known.decision in run.second_look.done
+            )
+            answer = next(checked, None) or _unchecked(run, offers)
         except (Exception, KeyboardInterrupt) as error:
             answer, verify, fault = _unchecked(run, offers), False, fault or error
         try:
@@ -38,6 +48,9 @@ def conclude(
     verify = verify and (answer is None or run.second_look.done.get(answer.decision, False))
     if fault:
         stop = "interrupted" if isinstance(fault, KeyboardInterrupt) else "error"
+    claim = run.claims.decide(answer, verify, stop)
+    if run.assumes:
+        claim = claim._replace(proven=False, assumes=claim.assumes + run.assumes)
     result = Result(
         problem=name_of("problem", problem),
         algorithm=name_of("algorithm", algorithm),
@@ -55,7 +68,7 @@ def conclude(
         failed=search.failed,
         seconds=seconds,
         history=run.ledger.history,
-        **run.claims.decide(answer, verify, stop)._asdict(),
+        **claim._asdict(),
         calls=run.meter.calls,
         own={"value": own.value, "follower_value": _follower_value(own)}
         if own and own.feasible

@@ -16,6 +16,10 @@ _TICK_SECONDS = 0.1
 _REPEATS = 10_000
 # After a time limit, the final second look may take this share of it, and these seconds more.
 _GRACE_SHARE, _GRACE_SECONDS = 0.15, 2.0
+# Of that grace, an answer that the search still awaits may take this share.
+_LATE_SHARE = 1 / 3
+# So long before the grace ends, followers are told to have finished, and are then broken into.
+_TOLD_SECONDS, _BROKEN_SECONDS = 0.7, 0.35
 _DEADLINE: ContextVar[float] = ContextVar("deadline", default=math.inf)
 STOPS = {
     "exhausted": "every decision was evaluated",
@@ -42,9 +46,21 @@ class Limits:
     max_seconds: Annotated[float, Within(1e-9)] | None = None
     target: float | None = None
     max_calls: Count | None = None
+    max_answer_seconds: Annotated[float, Within(1e-9)] | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)
+
+    @property
+    def promised_seconds(self) -> float:
+        """By this time the run has ended, with its second look."""
+        return (1 + _GRACE_SHARE) * (self.max_seconds or math.inf) + _GRACE_SECONDS
+
+    @property
+    def overdue_seconds(self) -> tuple[float, float]:
+        """When a call is abandoned: in the search, and in the final second look."""
+        limit, promised = self.max_seconds or math.inf, self.promised_seconds
+        return (1 - _LATE_SHARE) * limit + _LATE_SHARE * promised, promised - _BROKEN_SECONDS
 
     @property
     def bounded(self) -> bool:
@@ -121,9 +137,9 @@ class Meter:
     @contextmanager
     def working(self, phase: str, grace: bool = False) -> Iterator[None]:
         """Name what the run is doing, and let `seconds_left` tell a follower when to end."""
-        seconds, deadline = self.limits.max_seconds or math.inf, self._deadline
+        deadline = self._deadline
         if grace:
-            deadline = self._started + (1 + _GRACE_SHARE) * seconds + _GRACE_SECONDS
+            deadline = self._started + self.limits.promised_seconds - _TOLD_SECONDS
         token, self.phase = _DEADLINE.set(min(deadline, _DEADLINE.get())), phase
         try:
             if self._tick:

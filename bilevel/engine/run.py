@@ -12,6 +12,7 @@ from .claim import Claims, beats, supports_bound
 from .ledger import Ledger
 from .limits import Limits, Meter
 from .pairs import Offers, Scorer
+from .result import Result
 from .second_look import SecondLook
 
 
@@ -23,7 +24,11 @@ class Run:
         proving: Whether a proof is under way, which only a limit may end.
         certified: Whether a certificate has been written.
         own: The evaluation that ended the run, as it was before its second look.
+        assumes: What the run must assume for having used a checkpoint.
+        salvage: Gives the result so far, with a reason to stop, while a call hangs.
     """
+
+    salvage: Callable[[str], Result]
 
     def __init__(
         self,
@@ -50,6 +55,7 @@ class Run:
             self.pairs = scorer, Offers(problem, callers, scorer, self.ledger)
         self.proving = self.certified = False
         self.own: Evaluation | None = None
+        self.assumes: list[str] = []
         self._count = problem.leader.space.count
         sign = 1 if problem.leader.sense == "max" else -1
         self._target = math.inf if limits.target is None else sign * limits.target

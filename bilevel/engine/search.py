@@ -121,12 +121,12 @@ class Search:
     ) -> list[Evaluation]:
         """Evaluate decisions as a batch, which threads or processes can share."""
         run = self.run
+        run.meter.check_clock()
         if run.asker.sources.one_by_one:
             return [self.evaluate(decision, hint) for decision in decisions]
         wanted = [self._canonical(decision) for decision in decisions]
         found: dict[Decision, Any] = {decision: run.ledger.get(decision) for decision in wanted}
         fresh = [decision for decision, known in found.items() if known is None]
-        run.meter.check_clock()
         run.meter.repeat(len(wanted) - len(fresh))
         for evaluation in run.asker.ask(fresh, hint):
             found[evaluation.decision] = run.admit(evaluation)

@@ -4,7 +4,6 @@ import os
 import secrets
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from pathlib import Path
 
 from ..kit.errors import InputError
@@ -14,7 +13,8 @@ from .algorithm import Algorithm, drive
 from .asking.copies import Copies
 from .checkpoint import Checkpoint
 from .concluding import conclude
-from .limits import Limits
+from .limits import Limits, Stop
+from .overdue import breaking_in
 from .proof.request import Request, Wish
 from .registry import check_accepts, load_algorithm, name_of, registered
 from .result import Interrupted, Result
@@ -40,6 +40,7 @@ def solve(
     scheduler: str | None = None,
     checkpoint: str | Path | None = None,
     max_calls: int | None = None,
+    max_answer_seconds: float | None = None,
 ) -> Result:
     """Search for the leader's best decision, and take a second look at it.
 
@@ -62,6 +63,8 @@ def solve(
         scheduler: A Dask scheduler's address, to send the copies to its workers instead.
         checkpoint: A file that logs every answer. If it exists, the run resumes from it.
         max_calls: The most calls of both levels together, for a problem that has levels.
+        max_answer_seconds: An answer that takes longer counts as failed. Copies of the follower
+            then answer, as with `processes`, so that one can be ended.
 
     Raises:
         Exception: Whatever a follower raised, with the best so far as its `result`.
@@ -70,7 +73,9 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs a Problem, not {problem!r}. load_problem makes one by name.")
-    limits = Limits(max_evals, max_follower_evals, max_seconds, target, max_calls)
+    limits = Limits(
+        max_evals, max_follower_evals, max_seconds, target, max_calls, max_answer_seconds
+    )
     if restart and not limits.bounded and target is None:
         raise InputError("restart needs a limit, such as --max-evals or --max-seconds, to end.")
     if Option("processes", Count | None).convert(processes) and scheduler:
@@ -86,8 +91,9 @@ def solve(
             seed = stack.enter_context(closing(log)).seed
         seed = drawn if seed is None else seed
         search = Search(problem, seed, limits, jobs=jobs, watch=watch)
-        if scheduler or int(processes or 1) > 1:  # Before the follower holds any solver's state.
-            copies = Copies(problem, processes and int(processes), scheduler)
+        # The copies are made before the follower holds any solver's state.
+        if scheduler or int(processes or 1) > 1 or limits.max_answer_seconds:
+            copies = Copies(problem, int(processes or 1), scheduler, limits.max_answer_seconds)
             stack.enter_context(closing(copies))
         problem.follower.prepare()  # First, since it may correct the follower's stated cost.
         method = method.prepare(search)
@@ -95,17 +101,10 @@ def solve(
         if copies:
             copies.wait_until_ready()
         search.run.asker.sources.use(log, copies)
-        fault: BaseException | None = None
-        try:
-            stop = drive(method, search, restart, request.share)
-            if request.sequel and stop not in ("bound", "exhausted"):
-                stop = drive(request.sequel, search)
-            stop = request.fulfil(stop)
-        except (Exception, KeyboardInterrupt) as error:
-            stop, fault = "", error
+        search.run.salvage = lambda stop: conclude(search, method, seed, stop, False, None)[0]
+        search.run.assumes = log.assumes if log else []
+        stop, fault = _search(search, method, request, restart)
         result, fault = conclude(search, method, seed, stop, verify, fault)
-        if log and log.assumes:
-            result = replace(result, proven=False, assumes=result.assumes + log.assumes)
     if fault is None or isinstance(fault, KeyboardInterrupt):
         try:
             request.write_certificate(result.bound is not None or result.proven)
@@ -117,6 +116,26 @@ def solve(
         vars(fault)["result"] = result
         raise fault
     return result
+
+
+def _search(
+    search: Search, method: Algorithm, request: Request, restart: bool
+) -> tuple[str, BaseException | None]:
+    """Search and prove. Return why that ended, or the fault that ended it."""
+    meter = search.run.meter
+    meter.start()
+    try:
+        with breaking_in(meter, search.limits.overdue_seconds[0]):
+            stop = drive(method, search, restart, request.share)
+            if request.sequel and stop not in ("bound", "exhausted"):
+                stop = drive(request.sequel, search)
+            return request.fulfil(stop), None
+    except Stop as limit:
+        if limit.meter is not meter:
+            raise
+        return limit.reason, None
+    except (Exception, KeyboardInterrupt) as error:
+        return "", error
 
 
 def accepted(algorithm: str | Algorithm | None, problem: Problem) -> Algorithm:

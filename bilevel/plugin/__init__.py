@@ -12,6 +12,7 @@ from ..kit.lazy import on_first_use
 
 if TYPE_CHECKING:
     from ..engine.limits import seconds_left
+    from ..engine.overdue import in_time
     from ..kit.errors import advice, listing, located
     from ..kit.files import parse_number, plain, read_bytes, read_lines, read_table, read_text
     from ..kit.options import check_arguments
@@ -26,13 +27,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Decision", "ExactProgram", "PerThread", "Program", "Scaling", "TieBreaker", "advice",
-    "check_arguments", "check_plot_file", "check_writable", "cx_alternating", "listing", "located",
-    "new_app", "parse_number", "plain", "plot_to", "print_fields", "print_json", "print_table",
-    "progress_bar", "read_bytes", "read_lines", "read_table", "read_text", "seconds_left",
-    "seeded", "with_options", "write_csv",
+    "check_arguments", "check_plot_file", "check_writable", "cx_alternating", "in_time", "listing",
+    "located", "new_app", "parse_number", "plain", "plot_to", "print_fields", "print_json",
+    "print_table", "progress_bar", "read_bytes", "read_lines", "read_table", "read_text",
+    "seconds_left", "seeded", "with_options", "write_csv",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:
     _MODULES = ("kit.errors", "kit.files", "kit.options", "kit.workers", "spaces", "engine.limits")
-    _MODULES += ("kit.writing", "kit.plotting", "kit.terminal", "kit.programs")
+    _MODULES += ("kit.writing", "kit.plotting", "kit.terminal", "kit.programs", "engine.overdue")
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

@@ -1,11 +1,11 @@
 """Calls to a follower: in slices, on threads, and with the decision named if one raises."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from time import perf_counter
 from typing import Any, TypeVar
 
+from ...kit.workers.hangs import DaemonThreads
 from ...model.problem import Problem, callers_of
 from ...model.question import Effort, Question, Respondent
 from ...model.response import Response
@@ -42,7 +42,7 @@ class Batches:
         self._problem, self._respondent = problem, respondent
         # Calls of levels are counted in their order, which threads would not keep.
         self.jobs = jobs if problem.follower.threadsafe and not callers_of(problem) else 1
-        self._pool: ThreadPoolExecutor | None = None
+        self._pool: DaemonThreads | None = None
         self._sizes = dict.fromkeys(Effort, self.jobs)
 
     def size(self, effort: Effort) -> int:
@@ -84,7 +84,7 @@ class Batches:
                 shares.clear()  # After an error, the other threads stop too.
 
         turns = iter(shares)
-        self._pool = self._pool or ThreadPoolExecutor(self.jobs - 1, "bilevel")
+        self._pool = self._pool or DaemonThreads(self.jobs - 1)
         helpers = [self._pool.submit(copy_context().run, work) for _ in range(jobs - 1)]
         work()
         for helper in helpers:

@@ -4,156 +4,71 @@ import logging
 import math
 import pickle
 import secrets
-import sys
-import traceback
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
-from typing import Any, NamedTuple, NoReturn
+from typing import Any
 
 import numpy as np
 
-from ...kit.workers import PerThread
-from ...kit.workers.cluster import connect, count_threads
-from ...kit.workers.local import new_pool
-from ...model.calls import Tally, counting
-from ...model.follower import Follower
-from ...model.problem import Problem, callers_of
-from ...model.question import Effort, Question, adapt
+from ...kit.workers.cluster import Cluster
+from ...kit.workers.hangs import DaemonThreads
+from ...kit.workers.local import end_own_workers, new_pool
+from ...model.problem import Problem
+from ...model.question import Question, adapt
 from ...model.response import Response
-from ..limits import Meter, seconds_left, set_seconds_left
+from ..limits import Meter, Stop, seconds_left
 from .batches import blame
+from .remote import Copy, Done, Job, answers, work, work_within
 
 # A task is long enough to pay for its journey, and short enough for little to be in flight.
 _TASK_SECONDS, _LARGEST = 0.05, 512
 _TASKS_A_WORKER = 3
-_LOADED = PerThread()
+# A wait of this length is worth a word when the time limit ends it.
+_LONG_WAIT_SECONDS = 0.5
+OVERDUE = Response(status="failed", details={"failure": "it took longer than max_answer_seconds"})
 
 
 class UnsendableError(Exception):
     """The follower, a question or an answer cannot travel between processes."""
 
 
-class _Done(NamedTuple):
-    """A task's pickled responses, and the exception that cut them short, with its traceback."""
-
-    responses: bytes
-    seconds: float
-    error: bytes | None = None
-    trace: str = ""
-
-
-class _Copy(NamedTuple):
-    """What a worker holds. Only a follower that searches needs the leader beside it."""
-
-    follower: Follower
-    problem: Problem | None
-
-    @property
-    def callers(self) -> Any:
-        return (self.problem and callers_of(self.problem)) or (None, None)
-
-
-Job = Callable[[_Copy, Sequence[Any]], Iterator[Any]]
-
-
-class _OverdrawnError(BaseException):
-    """An attempt wants more calls than the run has left."""
-
-
-def _overdrawn() -> NoReturn:
-    raise _OverdrawnError
-
-
-def _answers(
-    calls_left: float, copy: _Copy, questions: Sequence[Question]
-) -> Iterator[tuple[Response, Sequence[float]]]:
-    """Yield each response with the calls that it took."""
-    respondent, responses = adapt(copy.follower), []
-    if questions and (respondent.batched or questions[0].effort is Effort.PROBE):
-        with suppress(Exception):  # If it raises, asking one by one finds the culprit.
-            responses = respondent.answer(questions)
-    yield from ((response, (0, 0)) for response in responses)
-    upper, lower = copy.callers
-    for question in questions[len(responses) :]:
-        attempt = replace(question.attempt, problem=copy.problem)
-        try:
-            with counting(tally := Tally(upper, lower, calls_left, _overdrawn)):
-                (response,) = respondent.answer([question._replace(attempt=attempt)])
-        except _OverdrawnError:
-            response, tally.counts = Response(status="failed"), [0, int(calls_left) + 1]
-        yield response, tally.counts
-
-
-def _decision(item: Any) -> Any:
-    """The leader's decision in a question or a pair. A pair may hold it as an array."""
-    return tuple(item[0].tolist()) if isinstance(item[0], np.ndarray) else item[0]
-
-
-def _work(key: str, packed: bytes | None, job: Job, items: bytes, seconds: float) -> Any:
-    """Do a job in a worker. None asks for the copy, and text says why something cannot travel."""
-    import cloudpickle
-
-    from ...kit.workers.sending import unpack
-
-    try:
-        if getattr(_LOADED, "key", None) != key:
-            if packed is None:
-                return None
-            _LOADED.copy = unpack(packed)
-            _LOADED.copy.follower.prepare()
-            if _LOADED.copy.problem:
-                _LOADED.copy.problem.leader._measure()
-            _LOADED.key = key
-        results = job(_LOADED.copy, pickle.loads(items))
-    except Exception as error:
-        return f"{type(error).__name__}: {error}"
-    set_seconds_left(seconds)
-    began, responses, fault, trace = perf_counter(), [], None, ""
-    try:
-        for result in results:
-            responses.append(result)
-    except (Exception, SystemExit) as error:
-        fault, trace = error, traceback.format_exc()
-    sys.stdout.flush()
-    try:
-        packed_fault = None if fault is None else cloudpickle.dumps(fault)
-        return _Done(cloudpickle.dumps(responses), perf_counter() - began, packed_fault, trace)
-    except Exception as error:
-        return f"{type(error).__name__}: {error}"
-
-
 class Copies:
     """Sends questions to workers, each of which holds a copy of the follower.
+
+    A worker whose answer takes longer than `patience` is ended and replaced.
 
     Attributes:
         usable: False once something could not travel. The run then goes on in this process.
     """
 
-    def __init__(self, problem: Problem, processes: int | None, scheduler: str | None) -> None:
+    def __init__(
+        self, problem: Problem, processes: int, scheduler: str | None, patience: float | None
+    ) -> None:
         from ...kit.workers.sending import pack
 
         self._problem, self._key, self._size = problem, secrets.token_hex(), 1
-        self._client = connect(scheduler) if scheduler else None
-        self._workers = max(1, count_threads(self._client)) if self._client else processes or 1
+        self._cluster = Cluster(scheduler) if scheduler else None
+        self._workers = max(1, self._cluster.threads) if self._cluster else processes
+        self._patience, self._has_warned, self._longest = patience, False, 0.0
         self._pool: Any = None
         self.usable = True
         try:
-            sent = _Copy(problem.follower, problem if adapt(problem.follower).searches else None)
+            sent = Copy(problem.follower, problem if adapt(problem.follower).searches else None)
             self._packed = pack(sent, shared_disk=not scheduler)
         except Exception as error:
             self._give_up(f"{type(error).__name__}: {error}")
             return
-        self._pool = (
-            self._client.get_executor(pure=False) if self._client else new_pool(self._workers)
-        )
+        if self._cluster:
+            self._pool = self._cluster.client.get_executor(pure=False)
+        else:
+            self._pool = (DaemonThreads if patience else new_pool)(self._workers)
         # The workers start while this process prepares its own follower.
         self._starts = [
-            self._submit(partial(_answers, 0), [], self._packed) for _ in range(self._workers)
+            self._submit(partial(answers, 0), [], self._packed) for _ in range(self._workers)
         ]
 
     def wait_until_ready(self) -> None:
@@ -170,16 +85,19 @@ class Copies:
             why.strip().rstrip("."),
         )
 
-    def _submit(self, job: Job, part: Sequence[Any], packed: bytes | None = None) -> Future[Any]:
+    def _submit(
+        self, job: Job, part: Sequence[Any], packed: bytes | None = None, patience: float = math.inf
+    ) -> Future[Any]:
         import cloudpickle
 
         try:
             calls = cloudpickle.dumps(part)
         except Exception as error:
             raise UnsendableError(f"{type(error).__name__}: {error}") from None
-        future: Future[Any] = self._pool.submit(
-            _work, self._key, packed, job, calls, seconds_left()
-        )
+        task: Any = partial(work_within, patience) if self._patience else work
+        # Within this process the copy costs nothing to pass, and a new worker needs it.
+        packed = self._packed if self._patience and not self._cluster else packed
+        future: Future[Any] = self._pool.submit(task, self._key, packed, job, calls, seconds_left())
         return future
 
     def answer(self, questions: Sequence[Question], meter: Meter) -> Iterator[Any]:
@@ -187,11 +105,12 @@ class Copies:
         attempts = {id(question.attempt): question.attempt for question in questions}
         light = {key: replace(attempt, problem=None, jobs=1) for key, attempt in attempts.items()}
         sent = [(q._replace(attempt=light[id(q.attempt)])) for q in questions]
-        return self.map(
-            partial(_answers, meter.tally.left if meter.tally else math.inf), sent, meter
-        )
+        job = partial(answers, meter.tally.left if meter.tally else math.inf)
+        return self.map(job, sent, meter, self._patience or math.inf)
 
-    def map(self, job: Job, questions: Sequence[Any], meter: Meter) -> Iterator[Any]:
+    def map(
+        self, job: Job, questions: Sequence[Any], meter: Meter, patience: float = math.inf
+    ) -> Iterator[Any]:
         """Yield a job's result for each item, which starts with the leader's decision.
 
         If something cannot travel they end early, and the caller must do the rest itself.
@@ -201,30 +120,61 @@ class Copies:
             while flying or start < len(questions):
                 while start < len(questions) and len(flying) < _TASKS_A_WORKER * self._workers:
                     size = min(self._size, (len(questions) - start) // (2 * self._workers)) or 1
+                    size = 1 if patience < math.inf else size  # Each answer has its own time.
                     part = questions[start : (start := start + size)]
-                    flying.append((part, self._submit(job, part)))
+                    flying.append((part, self._submit(job, part, None, patience)))
                 part, future = flying.popleft()
                 while (done := self._result(part, future, meter)) is None:
-                    future = self._submit(job, part, self._packed)
-                yield from self._opened(part, done)
+                    future = self._submit(job, part, self._packed, patience)
+                if isinstance(done, TimeoutError):
+                    yield self._overdue(part[0], meter), (0, 0)
+                else:
+                    yield from self._opened(part, done)
         except UnsendableError as error:
             self._give_up(str(error))
         finally:
-            for _, future in flying if self._client else ():
+            for _, future in flying if self._cluster or self._patience else ():
                 future.cancel()
 
+    def _overdue(self, question: Question, meter: Meter) -> Response:
+        if not seconds_left():
+            meter.stop("max_seconds")
+        if not self._has_warned:
+            self._has_warned = True
+            logging.getLogger("bilevel").warning(
+                "The answer to %s took over %g s, so its worker was ended and replaced. Such "
+                "answers count as failed.",
+                self._problem.leader.space.format(question.decision),
+                self._patience,
+            )
+        return OVERDUE
+
     def _result(self, part: Sequence[Any], future: Future[Any], meter: Meter) -> Any:
+        began = perf_counter()
         try:
-            while not wait([future], timeout=0.1).done:
+            while not (future.cancelled() or wait([future], timeout=0.1).done):
                 meter.check_clock()
+                if self._cluster and self._cluster.is_lost():
+                    break
+            if self._cluster and (not future.done() or future.cancelled() or future.exception()):
+                self._cluster.check_scheduler()
             if error := future.exception():
                 raise RuntimeError(f"A process died while it held a decision: {error}")
+        except Stop:
+            if (waited := perf_counter() - began) > max(_LONG_WAIT_SECONDS, 10 * self._longest):
+                logging.getLogger("bilevel").warning(
+                    "The answer to %s was overdue by %.1f s at the time limit, and was abandoned. "
+                    "With --max-answer-seconds, the search would have gone on without it.",
+                    self._problem.leader.space.format(_decision(part[0])),
+                    waited,
+                )
+            raise
         except (Exception, KeyboardInterrupt) as error:
             blame(error, self._problem, _decision(part[0]))
             raise
         return future.result()
 
-    def _opened(self, part: Sequence[Any], done: _Done | str) -> Iterator[Response]:
+    def _opened(self, part: Sequence[Any], done: Done | str) -> Iterator[Response]:
         if isinstance(done, str):
             raise UnsendableError(done)
         try:
@@ -232,13 +182,22 @@ class Copies:
         except Exception as fault:
             raise UnsendableError(f"{type(fault).__name__}: {fault}") from None
         self._size = max(1, min(int(len(part) * _TASK_SECONDS / (done.seconds + 1e-9)), _LARGEST))
+        self._longest = max(self._longest, done.seconds / len(part))
         yield from responses
         if isinstance(error, BaseException):
             blame(error, self._problem, _decision(part[min(len(responses), len(part) - 1)]))
             raise error from RuntimeError(f"In another process:\n{done.trace}")
 
     def close(self) -> None:
-        if self._client:
-            self._client.close()
+        if self._cluster:
+            self._cluster.close()
+        elif self._pool and self._patience:
+            self._pool.shutdown()
         elif self._pool:
             self._pool.shutdown(kill_workers=True)
+        end_own_workers(self._key)
+
+
+def _decision(item: Any) -> Any:
+    """The leader's decision in a question or a pair. A pair may hold it as an array."""
+    return tuple(item[0].tolist()) if isinstance(item[0], np.ndarray) else item[0]

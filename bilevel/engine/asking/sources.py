@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...kit.seeds import derive_seed
+from ...kit.workers.hangs import abandon, alarm
 from ...model.follower import Attempt
 from ...model.problem import Problem
 from ...model.question import Effort, Question, Respondent
@@ -13,7 +14,11 @@ from ...model.response import Response
 from ..checkpoint import Checkpoint
 from ..limits import Meter, seconds_left
 from .batches import Batches
-from .copies import Copies
+from .copies import OVERDUE, Copies
+
+
+class _OverdueError(BaseException):
+    """It passes through a follower's `except Exception`."""
 
 
 class Sources:
@@ -32,6 +37,7 @@ class Sources:
     def __init__(self, problem: Problem, respondent: Respondent, meter: Meter, jobs: int) -> None:
         self._respondent, self._meter = respondent, meter
         self._batches = Batches(problem, respondent, jobs)
+        self._patience = meter.limits.max_answer_seconds
         self._past = 0  # A digest of the attempts that the memory has learnt from.
         self.use(None, None)
 
@@ -39,7 +45,7 @@ class Sources:
         self.log, self.copies, respondent = log, copies, self._respondent
         shared = self._batches.jobs > 1 or self.in_copies
         self.one_by_one = not (shared or respondent.batched or respondent.searches)
-        self.direct = respondent.direct if self.one_by_one and not log else None
+        self.direct = respondent.direct if self.one_by_one and not (log or self._patience) else None
 
     @property
     def in_copies(self) -> bool:
@@ -115,8 +121,10 @@ class Sources:
 
     def _fresh(self, questions: Sequence[Question]) -> Iterable[Response]:
         searches, is_first = self._respondent.searches, questions[0].attempt.previous is None
-        if self.in_copies and (len(questions) > 1 if searches else is_first):
+        if self.in_copies and (self._patience or (len(questions) > 1 if searches else is_first)):
             return self._from_copies(questions)
+        if self._patience:
+            return self._in_turn(questions)
         if not searches:
             return self._batches.respond(questions)
         if self._batches.jobs > 1 and len(questions) > 1:
@@ -127,7 +135,24 @@ class Sources:
         for question in questions:
             if (seconds := self._meter.seconds_left) < question.attempt.max_seconds < math.inf:
                 question = _with(question, max_seconds=seconds)
-            yield from self._batches.respond([question])
+            yield (
+                self._respond_in_time(question)
+                if self._patience
+                else self._batches.respond([question])[0]
+            )
+
+    def _respond_in_time(self, question: Question) -> Response:
+        """For a follower that could not be sent to a process, which could simply be ended."""
+
+        def ring(_: object) -> None:
+            raise _OverdueError
+
+        try:
+            with alarm(self._patience or math.inf, ring):
+                return self._batches.respond([question])[0]
+        except _OverdueError:
+            abandon()
+            return OVERDUE
 
     def _from_copies(self, questions: Sequence[Question]) -> Iterator[Response]:
         assert self.copies

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TYPE_CHECKING, NamedTuple
 
+from ...kit.workers.hangs import DaemonThreads
 from ...model.problem import Problem
 from ...model.question import overrides
 from ...model.response import Evaluation
@@ -58,7 +58,7 @@ class Finder:
         self._waiting: list[Decision] = []
         self.can_guess = overrides(self._run.problem, Problem, "covers")
         shared = self.can_guess and search.follower.threadsafe and search.jobs > 1
-        self._threads = ThreadPoolExecutor(search.jobs, "bilevel") if shared else None
+        self._threads = DaemonThreads(search.jobs) if shared else None
 
     def check_best(self) -> None:
         """A flattered best would make the bound loose, so each new one gets its second look."""

@@ -4,63 +4,91 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from ..errors import InputError
 from .local import Task
 
-_CONNECT_SECONDS = 8
+_CONNECT_SECONDS, _COUNT_SECONDS = 8, 2
 # A task that has lost its worker this often while it ran alone is taken to be the cause.
 _MOST_LONE_DEATHS = 2
+_LOST = "The scheduler was lost."
 
 
-def connect(address: str) -> Any:
-    """Return a Dask client."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--scheduler needs the extra "cluster": pip install ".[cluster]".'
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}.") from None
-    if not count_threads(client):
-        logging.getLogger("bilevel").warning("The scheduler has no workers yet. Waiting for them.")
-    return client
+class Cluster:
+    """A connection to a scheduler, which says so when the workers or the scheduler are lost.
 
+    Attributes:
+        threads: How many tasks the workers can do at once, as last counted.
+    """
 
-def count_threads(client: Any) -> int:
-    return int(sum(client.nthreads().values()))
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                '--scheduler needs the extra "cluster": pip install ".[cluster]".'
+            ) from None
+        try:
+            self.client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}.") from None
+        self._address, self.threads = address, 1
+        self._count("The scheduler has no workers yet. Waiting for them.")
+
+    def _count(self, if_none: str) -> None:
+        before, self._counted = self.threads, time.monotonic()
+        self.threads = int(sum(self.client.nthreads().values()))
+        if before and not self.threads:
+            logging.getLogger("bilevel").warning(if_none)
+
+    def is_lost(self, afresh: bool = False) -> bool:
+        """Whether the scheduler is gone. Workers come and go, so they are counted now and then."""
+        if self.client.status == "running" and (
+            afresh or time.monotonic() > self._counted + _COUNT_SECONDS
+        ):
+            try:
+                self._count("Every worker was lost. Waiting for new ones.")
+            except (OSError, RuntimeError, CancelledError):
+                return True
+        return bool(self.client.status != "running")
+
+    def check_scheduler(self) -> None:
+        if self.is_lost(afresh=True):
+            raise InputError(f"The Dask scheduler at {self._address} was lost.")
+
+    def close(self) -> None:
+        self.client.close()
 
 
 def run_on_cluster(
-    execute: Callable[[Task], Any], tasks: Iterator[Task], client: Any
+    execute: Callable[[Task], Any], tasks: Iterator[Task], cluster: Cluster
 ) -> Generator[tuple[Task, Any], None, None]:
     """Yield each task with what it gave, or with the text that says why it gave nothing.
 
     Dask blames a worker's death on every task that it held, and gives up on each after a few. So
     those tasks are run again at the end, one at a time, where only the true cause can fail.
     """
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
 
-    finished, running = as_completed(loop=client.loop), dict[Any, tuple[int, Task]]()
-    threads, counted = count_threads(client), time.monotonic()
+    client, finished, running = cluster.client, SimpleQueue[Any](), dict[Any, tuple[int, Task]]()
     numbered, suspects, deaths = enumerate(tasks), list[tuple[int, Task]](), Counter[int]()
-    while True:
-        if time.monotonic() > counted + 2 and client.status == "running":  # Workers come and go.
-            threads, counted = count_threads(client), time.monotonic()
-        due = list(islice(numbered, max(0, 2 * threads + 8 - len(running))))
+    while not cluster.is_lost():
+        due = list(islice(numbered, max(0, 2 * cluster.threads + 8 - len(running))))
         if not (due or running) and suspects:
             due = [suspects.pop()]
         for number, task in due:
             running[future := client.submit(execute, task, pure=False)] = number, task
-            finished.add(future)
+            future.add_done_callback(finished.put)
         if not running:
             return
-        number, task = running.pop(future := next(finished))
+        try:
+            number, task = running.pop(future := finished.get(timeout=_COUNT_SECONDS))
+        except Empty:
+            continue
         try:
             outcome = future.result()
         except KilledWorker:
@@ -70,9 +98,7 @@ def run_on_cluster(
                 continue
             outcome = "It kept killing its worker, even when it ran alone."
         except Exception as error:
-            outcome = f"The cluster could not finish it: {error!r}"
+            is_lost = cluster.is_lost(afresh=True)
+            outcome = _LOST if is_lost else f"The cluster could not finish it: {error!r}"
         yield task, outcome
-        if client.status != "running":
-            left = (*running.values(), *suspects, *numbered)
-            yield from ((task, "The scheduler was lost.") for _, task in left)
-            return
+    yield from ((task, _LOST) for _, task in (*running.values(), *suspects, *numbered))

@@ -6,63 +6,125 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
 from itertools import islice
 from typing import Any, TypeVar
 
 from . import thread_limits
+from .hangs import abandoned
 
 Task = TypeVar("Task")
+
+DIED = "Its worker died."
+_OWN: dict[tuple[str, int], "Worker"] = {}
 
 
 def new_pool(processes: int) -> Any:
     """Return an executor of spawned processes, each of which uses one thread."""
     from loky import ProcessPoolExecutor
 
+    # A Dask worker is a daemon, which may have no children lest they outlive it. Ours never do.
+    if (process := multiprocessing.current_process()).daemon:
+        process.daemon = False
     return ProcessPoolExecutor(
         processes, initializer=_start_worker, initargs=(os.getpid(),), env=thread_limits(1)
     )
 
 
+class Worker:
+    """One process, which starts when it is needed, and can be ended with all that it started."""
+
+    def __init__(self) -> None:
+        self._pool: Any = None
+
+    @property
+    def is_running(self) -> bool:
+        return self._pool is not None
+
+    def submit(self, call: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        from loky import BrokenProcessPool
+
+        try:
+            if self._pool is None:
+                self._pool = new_pool(1)
+                self._pid = self._pool.submit(os.getpid)
+            return self._pool.submit(call, *arguments)  # type: ignore[no-any-return]
+        except BrokenProcessPool:
+            self.end()
+            return self.submit(call, *arguments)
+
+    def end(self, kill: bool = True) -> None:
+        pool, self._pool = self._pool, None
+        if pool is not None:
+            pool.shutdown(kill_workers=kill)
+            if kill and self._pid.done() and not self._pid.exception():
+                _end_group(self._pid.result())
+
+
+def own_worker(purpose: str) -> Worker:
+    """This thread's worker for some purpose. It replaces any that the thread had for another."""
+    thread = threading.get_ident()
+    for key in [key for key in list(_OWN) if key[1] == thread and key[0] != purpose]:
+        _OWN.pop(key).end()
+    return _OWN.setdefault((purpose, thread), Worker())
+
+
+def end_own_workers(purpose: str) -> None:
+    for key in [key for key in list(_OWN) if key[0] == purpose]:
+        _OWN.pop(key).end()
+
+
+def submit_task(worker: Worker, execute: Callable[[Task], Any], task: Task) -> Future[Any]:
+    return worker.submit(_do, execute, task)
+
+
+def _do(execute: Callable[[Task], Any], task: Task) -> tuple[Any, int]:
+    return execute(task), abandoned()
+
+
+def outcome_of(future: Future[Any], worker: Worker) -> Any:
+    """What a task gave, or the text that says why it gave nothing. A spent worker is replaced."""
+    from loky import BrokenProcessPool
+
+    if (error := future.exception()) is None:
+        outcome, is_spent = future.result()
+    else:
+        is_spent = isinstance(error, BrokenProcessPool)
+        outcome = DIED if is_spent else repr(error)
+    if is_spent:
+        worker.end()
+    return outcome
+
+
 def run_locally(
     execute: Callable[[Task], Any], tasks: Iterator[Task], jobs: int
 ) -> Generator[tuple[Task, Any], None, None]:
-    """Yield each task with what it gave, or with the text that says why it gave nothing.
+    """Yield each task with its outcome. A worker's death costs its own task alone."""
+    workers = [Worker() for _ in range(jobs)]
+    running: dict[Future[Any], tuple[Task, Worker]] = {}
 
-    Each worker has a pool of its own, so that its death costs its own task alone.
-    """
-    from loky import BrokenProcessPool
-
-    pools: list[Any] = []
-    running: dict[Any, tuple[Task, Any]] = {}
-
-    def submit(task: Task, pool: Any = None) -> None:
-        if pool is None:
-            pools.append(pool := new_pool(1))
-        try:
-            running[pool.submit(execute, task)] = task, pool
-        except BrokenProcessPool:
-            pools.remove(pool)
-            pool.shutdown()
-            submit(task)
+    def employ(worker: Worker) -> None:
+        for task in islice(tasks, 1):
+            running[submit_task(worker, execute, task)] = task, worker
 
     try:
-        for task in islice(tasks, jobs):
-            submit(task)
+        for worker in workers:
+            employ(worker)
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                task, pool = running.pop(future)
-                for following in islice(tasks, 1):
-                    submit(following, pool)
-                error = future.exception()
-                died = isinstance(error, BrokenProcessPool)
-                yield (
-                    task,
-                    "Its worker died." if died else repr(error) if error else future.result(),
-                )
+                task, worker = running.pop(future)
+                outcome = outcome_of(future, worker)
+                employ(worker)
+                yield task, outcome
     finally:
-        for pool in pools:
-            pool.shutdown(kill_workers=bool(running))
+        for worker in workers:
+            worker.end(kill=bool(running))
+
+
+def _end_group(leader: int) -> None:
+    with suppress(OSError, AttributeError):
+        os.killpg(leader, signal.SIGKILL)
 
 
 def _start_worker(parent: int) -> None:
@@ -71,8 +133,11 @@ def _start_worker(parent: int) -> None:
     def watch() -> None:
         while os.name != "posix" or os.getppid() == parent:
             time.sleep(0.5)
+        _end_group(os.getpid())
         os._exit(1)
 
+    with suppress(OSError, AttributeError):
+        os.setsid()  # The programs that it starts can then be ended with it, as one group.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
     threading.Thread(target=watch, daemon=True).start()

@@ -117,6 +117,8 @@ def _cautions(study: Analysis) -> list[str]:
             f"The runs of {listing(mixed)} come from two versions of a built-in algorithm. "
             "Run the study in a new folder to compare like with like."
         )
+    if overdue := sum(run.get("overdue", False) for run in study.records):
+        found.append(f"In {counted(overdue, 'run')}, a call hung and was abandoned.")
     if empty := sum(run["value"] is None for run in study.records):
         found.append(f"{counted(empty, 'run')} found no feasible decision; those rank last.")
     if failed := sum(run["failed"] for run in study.records):

@@ -11,13 +11,17 @@ from typing import Any
 from ...engine.solving import count_jobs
 from ...kit.errors import located
 from ...kit.files import read_bytes
-from ...kit.workers.cluster import connect, run_on_cluster
-from ...kit.workers.local import run_locally
+from ...kit.workers.cluster import Cluster, run_on_cluster
+from ...kit.workers.local import DIED, run_locally
 from ..journal import NAME, Record, open_journal
 from ..view import apply_edits, read_edits, save_edits
 from .resume import align, instance_facts, method_facts
 from .spec import Study, read_study
-from .task import Task, execute
+from .task import Task, delegate, execute
+
+_OVERDUE = (
+    "%s, %s, run %d was overdue: a call hung. Its worker was ended, and its best so far kept."
+)
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ def run_study(
         study if isinstance(study, Mapping) else Path(study), prepare=scheduler is None
     )
     with ExitStack() as stack:
-        client = stack.enter_context(connect(scheduler)) if scheduler else None
+        cluster = stack.enter_context(closing(Cluster(scheduler))) if scheduler else None
         journal = stack.enter_context(open_journal(folder))
         with located(folder / NAME):
             spec, edits = align(spec, journal.records, read_edits(folder))
@@ -71,14 +75,16 @@ def run_study(
             (task for task in _tasks(spec) if task.keys not in known),
             _describer(spec),
         )
-        if client:
+        if cluster:
             read = lru_cache(maxsize=256)(read_bytes)
-            results = run_on_cluster(execute, (task.with_files(read) for task in tasks), client)
+            results = run_on_cluster(delegate, (task.with_files(read) for task in tasks), cluster)
         else:
             results = run_locally(execute, tasks, jobs)
         failures: dict[tuple[str, str, int], str] = {}
         for done, (task, result) in enumerate(stack.enter_context(closing(results)), start=1):
             if isinstance(result, str):
+                if result == DIED and task.settings["max_seconds"]:
+                    result = "Its worker died, or hung far past the time limit and was ended."
                 # One traceback is enough for a fault that every run meets.
                 is_new = all(task.keys[:2] != keys[:2] for keys in failures)
                 failures[task.keys] = result
@@ -86,6 +92,8 @@ def run_study(
                 logging.getLogger("bilevel").error("%s, %s, run %d failed: %s", *task.keys, cause)
             else:
                 record = result | describe(task)
+                if record.get("overdue"):
+                    logging.getLogger("bilevel").warning(_OVERDUE, *task.keys)
                 journal.append(
                     record | {"parameters": result["parameters"] | record["method_parameters"]}
                 )

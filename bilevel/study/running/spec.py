@@ -25,7 +25,7 @@ from .pairing import FOLLOWER_KEYS, load_paired, taken_out
 from .plugin import Plugin, as_written
 
 MOST_RUNS = 10**6
-_LIMITS = ("max_evals", "max_follower_evals", "max_seconds", "max_calls")
+_LIMITS = ("max_evals", "max_follower_evals", "max_seconds", "max_calls", "max_answer_seconds")
 _SETTINGS = [
     Option("runs", Count, 10),
     Option("seed", Effort, 1),

@@ -1,6 +1,7 @@
 """One run, as a worker does it."""
 
 import hashlib
+import math
 import tempfile
 import threading
 import traceback
@@ -10,14 +11,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...engine.registry import load_algorithm
+from ...engine.search import Search
 from ...engine.solving import solve
 from ...kit.plain_data import jsonable
+from ...kit.workers.hangs import abandoned, exit_after
+from ...kit.workers.local import outcome_of, own_worker, submit_task
 from ..journal import Record
 from .pairing import FOLLOWER_KEYS, load_paired, taken_out
 from .plugin import Plugin, mirrored
 from .versions import REVISIONS, versions
 
 _UNPACKING = threading.Lock()
+_FAR_OVERDUE_SECONDS = 2.0
 
 
 class Task(NamedTuple):
@@ -39,7 +44,15 @@ class Task(NamedTuple):
 
 
 def execute(task: Task) -> Record | str:
-    """Do a run on a newly built problem. Return its part of the record, or why there is none."""
+    """Do a run on a newly built problem. Return its part of the record, or why there is none.
+
+    With a time limit it must have a process to itself, which it ends if it cannot keep the limit.
+    """
+    before, is_timed = abandoned(), bool(task.settings["max_seconds"])
+
+    def watch(search: Search) -> None:
+        exit_after(max(0.0, search.limits.promised_seconds - search.seconds) + _FAR_OVERDUE_SECONDS)
+
     try:
         root = None if task.files is None else _unpack(task.files)
         (problem, options), (algorithm, parameters) = (
@@ -48,19 +61,32 @@ def execute(task: Task) -> Record | str:
         )
         follower = taken_out("algorithm", algorithm, parameters, FOLLOWER_KEYS)
         built = load_paired(problem, options, follower)
-        result = solve(built, load_algorithm(algorithm, **parameters), **task.settings, jobs=1)
+        method = load_algorithm(algorithm, **parameters)
+        result = solve(built, method, **task.settings, jobs=1, watch=watch if is_timed else None)
         libraries = versions(task.problem, task.algorithm, root)
     except (Exception, SystemExit):
         return traceback.format_exc().strip()
+    finally:
+        if is_timed:
+            exit_after(math.inf)
     paths: Record = jsonable({"history": result.history, "history_calls": result.history_calls})
     return (
         result.to_dict()
         | paths
+        | ({"overdue": True} if abandoned() > before else {})
         | {
             "versions": libraries,
             "revision": REVISIONS.get(algorithm, 1) if isinstance(algorithm, str) else 1,
         }
     )
+
+
+def delegate(task: Task) -> Record | str:
+    """Do a run on a cluster, whose workers are not ours to end."""
+    if not task.settings["max_seconds"]:
+        return execute(task)
+    worker = own_worker("study")
+    return outcome_of(submit_task(worker, execute, task), worker)  # type: ignore[no-any-return]
 
 
 @cache

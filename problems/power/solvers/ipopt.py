@@ -7,7 +7,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from bilevel.plugin import seconds_left
+from bilevel.plugin import in_time, seconds_left
 
 from ..grid.data import Floats, Plan
 from ..grid.islands import find_islands
@@ -105,6 +105,10 @@ class Ipopt(Solver):
 
     def solve(self, network: Network, plan: Plan, start: Floats | None = None) -> Point | None:
         """Solve a plan from the network's start, or from `start`: voltages, angles and settings."""
+        # One factorisation in MUMPS can take minutes, and nothing can interrupt it.
+        return in_time(lambda: self._solve(network, plan, start))
+
+    def _solve(self, network: Network, plan: Plan, start: Floats | None) -> Point | None:
         reference, live, closed = find_islands(network, plan)
         devices, n = network.devices, len(live)
         on, angled = live[devices.bus], closed[self._angled]
@@ -132,10 +136,7 @@ class Ipopt(Solver):
                     lbg=np.concatenate([-balance, -np.inf * rated, floor]),
                     ubg=np.concatenate([balance, rated, ceiling]),
                 )
-                report = solver.stats()
-                if report["return_status"] == "NonIpopt_Exception_Thrown":
-                    raise KeyboardInterrupt  # CasADi swallows Ctrl-C and reports this.
-                if not report["success"]:
+                if not solver.stats()["success"]:
                     return None
                 x, price = found["x"].full().ravel(), found["lam_g"].full().ravel()[:n]
             flow = flows(x, status).full().ravel()[::2]

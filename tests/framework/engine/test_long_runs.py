@@ -76,7 +76,7 @@ def test_processes_give_the_result_of_one_job(make, caplog):
 def test_a_cluster_gives_the_result_of_one_job():
     from distributed import LocalCluster
 
-    with LocalCluster(n_workers=2, processes=False, dashboard_address=None) as cluster:
+    with LocalCluster(n_workers=2, processes=False, dashboard_address="127.0.0.1:0") as cluster:
         there = bl.solve(nested(), seed=3, max_evals=80, scheduler=cluster.scheduler_address)
     assert gist(there) == gist(bl.solve(nested(), seed=3, max_evals=80))
 

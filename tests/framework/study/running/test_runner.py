@@ -7,12 +7,12 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 
 import bilevel as bl
-from bilevel.kit.workers.cluster import run_on_cluster
+from bilevel.kit.workers.cluster import Cluster, run_on_cluster
 from bilevel.study import load_runs, run_study
 from bilevel.study.journal import open_journal
 from bilevel.study.running.spec import read_study
@@ -248,7 +248,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(bench, tmp_path_fa
 
 def test_only_a_run_that_keeps_killing_workers_fails(tmp_path):
     from dask.config import set as configured
-    from distributed import Client, LocalCluster
+    from distributed import LocalCluster
 
     def work(number):
         time.sleep(0.3 if number else 0.1)
@@ -256,12 +256,33 @@ def test_only_a_run_that_keeps_killing_workers_fails(tmp_path):
 
     with (
         configured({"distributed.scheduler.allowed-failures": 0}),
-        LocalCluster(n_workers=1, threads_per_worker=3, dashboard_address=None) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        LocalCluster(n_workers=1, threads_per_worker=3, dashboard_address="127.0.0.1:0") as cluster,
+        closing(Cluster(cluster.scheduler_address)) as client,
     ):
         outcomes = dict(run_on_cluster(work, iter(range(4)), client))
     assert "kept killing" in outcomes.pop(0)
     assert outcomes == {1: 1, 2: 2, 3: 3}
+
+
+@pytest.mark.parametrize("command", ["bench", "solve"])
+def test_lost_workers_and_a_lost_scheduler_are_named(bench, caplog, command):
+    from distributed import LocalCluster
+
+    bench.edit("size = ", "pause = 0.05\nsize = ")
+    dask = LocalCluster(n_workers=1, threads_per_worker=1, dashboard_address="127.0.0.1:0")
+    where = {"scheduler": dask.scheduler_address}
+    with ThreadPoolExecutor(1) as pool:
+        with dask:
+            if command == "bench":
+                work = pool.submit(run, **where)
+            else:
+                problem = bl.load_problem("toy.py:problem", pause=0.05)
+                work = pool.submit(bl.solve, problem, "exhaustive", **where)
+            wait_for(lambda: dask.scheduler.n_tasks > 1)
+            dask.scale(0)
+            wait_for(lambda: "Every worker was lost" in caplog.text)
+        said = work.exception(timeout=100) or [*work.result().failures.values()][-1]
+    assert "scheduler" in str(said) and "was lost" in str(said)
 
 
 def test_a_study_limits_and_records_the_calls_and_the_parameters_that_ran(folder):

@@ -1,0 +1,130 @@
+"""What a worker does with its copy of a follower."""
+
+import pickle
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from time import perf_counter
+from typing import Any, NamedTuple, NoReturn
+
+from ...kit.workers import PerThread
+from ...kit.workers.local import own_worker
+from ...model.calls import Tally, counting
+from ...model.follower import Follower
+from ...model.problem import Problem, callers_of
+from ...model.question import Effort, Question, adapt
+from ...model.response import Response
+from ..limits import set_seconds_left
+
+_LOADED = PerThread()
+# Once the run's time is up, nobody waits for an answer. It gets this long to end by itself.
+_LATE_SECONDS = 1.0
+
+
+class Done(NamedTuple):
+    """A task's pickled responses, and the exception that cut them short, with its traceback."""
+
+    responses: bytes
+    seconds: float
+    error: bytes | None = None
+    trace: str = ""
+
+
+class Copy(NamedTuple):
+    """What a worker holds. Only a follower that searches needs the leader beside it."""
+
+    follower: Follower
+    problem: Problem | None
+
+    @property
+    def callers(self) -> Any:
+        return (self.problem and callers_of(self.problem)) or (None, None)
+
+
+Job = Callable[[Copy, Sequence[Any]], Iterator[Any]]
+
+
+class _OverdrawnError(BaseException):
+    """An attempt wants more calls than the run has left."""
+
+
+def _overdrawn() -> NoReturn:
+    raise _OverdrawnError
+
+
+def answers(
+    calls_left: float, copy: Copy, questions: Sequence[Question]
+) -> Iterator[tuple[Response, Sequence[float]]]:
+    """Yield each response with the calls that it took."""
+    respondent, responses = adapt(copy.follower), []
+    if questions and (respondent.batched or questions[0].effort is Effort.PROBE):
+        with suppress(Exception):  # If it raises, asking one by one finds the culprit.
+            responses = respondent.answer(questions)
+    yield from ((response, (0, 0)) for response in responses)
+    upper, lower = copy.callers
+    for question in questions[len(responses) :]:
+        attempt = replace(question.attempt, problem=copy.problem)
+        try:
+            with counting(tally := Tally(upper, lower, calls_left, _overdrawn)):
+                (response,) = respondent.answer([question._replace(attempt=attempt)])
+        except _OverdrawnError:
+            response, tally.counts = Response(status="failed"), [0, int(calls_left) + 1]
+        yield response, tally.counts
+
+
+def work(key: str, packed: bytes | None, job: Job, items: bytes, seconds: float) -> Any:
+    """Do a job in a worker. None asks for the copy, and text says why something cannot travel."""
+    import cloudpickle
+
+    from ...kit.workers.sending import unpack
+
+    try:
+        if getattr(_LOADED, "key", None) != key:
+            if packed is None:
+                return None
+            _LOADED.copy = unpack(packed)
+            _LOADED.copy.follower.prepare()
+            if _LOADED.copy.problem:
+                _LOADED.copy.problem.leader._measure()
+            _LOADED.key = key
+        results = job(_LOADED.copy, pickle.loads(items))
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+    set_seconds_left(seconds)
+    began, responses, fault, trace = perf_counter(), [], None, ""
+    try:
+        for result in results:
+            responses.append(result)
+    except (Exception, SystemExit) as error:
+        fault, trace = error, traceback.format_exc()
+    sys.stdout.flush()
+    try:
+        packed_fault = None if fault is None else cloudpickle.dumps(fault)
+        return Done(cloudpickle.dumps(responses), perf_counter() - began, packed_fault, trace)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+
+
+def work_within(
+    patience: float, key: str, packed: bytes | None, job: Job, items: bytes, seconds: float
+) -> Any:
+    """Let this thread's own process do the `work`, and end it if that takes too long.
+
+    The outcome is then a `TimeoutError`. Starting a process and loading its copy are not timed.
+    """
+    if not (worker := own_worker(key)).is_running:
+        if packed is None:
+            return None
+        loaded = worker.submit(work, key, packed, partial(answers, 0), pickle.dumps([]), seconds)
+        if isinstance(fault := loaded.result(), str):
+            return fault
+    try:
+        future = worker.submit(work, key, None, job, items, seconds)
+        return future.result(min(patience, seconds + _LATE_SECONDS, threading.TIMEOUT_MAX))
+    except TimeoutError as error:
+        worker.end()
+        return error

@@ -1,0 +1,107 @@
+"""Ways out of a call that does not return."""
+
+import faulthandler
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager, suppress
+from queue import SimpleQueue
+from types import FrameType
+from typing import Any
+
+Ring = Callable[[FrameType | None], None]
+
+_DUE: list[Ring] = []
+# For each call that was given up, the programs that this process had running then.
+_ABANDONED: list[list[Any]] = []
+
+
+@contextmanager
+def alarm(seconds: float, ring: Ring) -> Iterator[None]:
+    """After some seconds, call `ring` with the frame that is running, so that it can raise there.
+
+    Like Ctrl-C, this breaks into Python code and into waiting, but not into compiled code, and it
+    reaches only the main thread of a POSIX process.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    if seconds > threading.TIMEOUT_MAX or not (is_main and hasattr(signal, "pthread_kill")):
+        yield
+        return
+
+    def go_off(thread: int = threading.get_ident()) -> None:
+        _DUE.append(ring)
+        signal.pthread_kill(thread, signal.SIGVTALRM)  # SIGALRM is left to the user's code.
+
+    before = signal.signal(signal.SIGVTALRM, lambda _, frame: _DUE and _DUE.pop()(frame))
+    timer = threading.Timer(seconds, go_off)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+        with suppress(ValueError):
+            _DUE.remove(ring)
+        signal.signal(signal.SIGVTALRM, before)
+
+
+def exit_after(seconds: float) -> None:
+    """End this process then, showing where it hangs, even if no Python code can run any more.
+
+    An infinite time cancels that.
+    """
+    if seconds < threading.TIMEOUT_MAX:
+        faulthandler.dump_traceback_later(seconds, exit=True, file=2)
+    else:
+        faulthandler.cancel_dump_traceback_later()
+
+
+def abandon() -> None:
+    """Note that a call was given up. It may still be running, so this process is spent."""
+    import psutil
+
+    _ABANDONED.append(psutil.Process().children(recursive=True))
+
+
+def abandoned() -> int:
+    """How many calls this process has given up."""
+    return len(_ABANDONED)
+
+
+def end_programs() -> None:
+    """End the programs that abandoned calls may have left, just before this process ends."""
+    import psutil
+
+    for program in (program for programs in _ABANDONED for program in programs):
+        with suppress(psutil.Error):
+            program.kill()
+
+
+class DaemonThreads(Executor):
+    """A pool of threads for which the process does not wait when it ends."""
+
+    def __init__(self, threads: int) -> None:
+        self._tasks, self._threads = SimpleQueue[Any](), threads
+        for _ in range(threads):
+            threading.Thread(target=self._serve, name="bilevel", daemon=True).start()
+
+    def _serve(self) -> None:
+        while task := self._tasks.get():
+            future, call, arguments = task
+            if self._threads and future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(call(*arguments))
+                except BaseException as error:
+                    future.set_exception(error)
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **_: Any) -> Future[Any]:
+        self._tasks.put((future := Future[Any](), fn, args))
+        return future
+
+    def shutdown(self, wait: bool = False, *, cancel_futures: bool = True) -> None:
+        """Drop the tasks that have not begun, and wait for none."""
+        threads, self._threads = self._threads, 0
+        for _ in range(threads):
+            self._tasks.put(None)

@@ -1,0 +1,81 @@
+"""A result as the terminal shows it."""
+
+import sys
+from pathlib import Path
+
+import bilevel as bl
+from bilevel.engine.limits import STOPS
+from bilevel.kit.plotting import plot_to
+from bilevel.kit.streams import diverted
+from bilevel.kit.terminal import digits, print_fields, print_json
+
+from .claims import claim_fields
+from .progress import draw_progress
+
+
+def show(problem: bl.Problem, result: bl.Result, as_json: bool, plot: Path | None) -> None:
+    if as_json:
+        print_json(result.to_dict())
+    elif result.value is not None:
+        print_fields(_fields(problem, result))
+    if plot and result.value is not None:
+        with diverted(), plot_to(plot) as figure:
+            if not problem.draw(result.details, figure):
+                draw_progress(result, figure)
+    if result.value is None:
+        why = STOPS.get(result.stop, result.stop)
+        found = "No feasible decision was found"
+        found += ", and it is proven that none exists" if result.proven else ", but one may exist"
+        print(f"{found}. It stopped because {why} ({_effort(result)}).", file=sys.stderr)
+
+
+def _effort(result: bl.Result) -> str:
+    nested = result.follower_evaluations != result.evaluations
+    return (
+        f"{result.algorithm}, seed {result.seed}: {result.evaluations:,} evaluations"
+        + f" ({result.follower_evaluations:,} by the follower)" * nested
+        + (
+            f" and {sum(result.calls.values()):,} calls"
+            if result.calls and result.value is None
+            else ""
+        )
+        + f" in {result.seconds:.2f} s, {result.failed:,} failed"
+    )
+
+
+def _levels(result: bl.Result) -> dict[str, str]:
+    """The calls, and the search's own pair if the second look changed its value visibly."""
+    if not (calls := result.calls):
+        return {}
+    fields = {
+        "Calls": f"{calls['upper']:,} of the upper level and {calls['lower']:,} of the lower, "
+        f"then {calls['check']:,} in the second look"
+    }
+    own = result.own["value"] if result.own else None
+    if own is not None and f"{own:.6g}" != f"{result.value:.6g}":
+        gap = result.follower_gap
+        fields["Own pair"] = f"{digits(own)} before the second look" + (
+            f", which improved the follower's value by {gap:.3g}" if gap else ""
+        )
+    return fields
+
+
+def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
+    assert result.decision is not None and result.value is not None
+    with diverted():
+        facts = problem.explain(result.details)
+    stopped = STOPS.get(result.stop, result.stop)
+    fields = {
+        "Decision": problem.leader.space.format(result.decision),
+        "Value": f"{digits(result.value)} ({result.sense}imised)",
+    }
+    closing = {
+        "Search": _effort(result),
+        **_levels(result),
+        "Stopped": stopped.partition(";")[0] if result.bound == result.value else stopped,
+        **claim_fields(result, problem.leader.space.count, facts.pop("Proven", None)),
+    }
+    taken = fields | closing
+    return (
+        fields | {f"{key} " if key in taken else key: fact for key, fact in facts.items()} | closing
+    )
