@@ -21,7 +21,7 @@ _ORDINARY_COST = (1e-2, 1e5)
 
 def _cost_unit(cost: Floats) -> float:
     is_ordinary = _ORDINARY_COST[0] <= np.abs(cost).max() <= _ORDINARY_COST[1]
-    return 1.0 if is_ordinary else Scaling.cost_unit(cost)
+    return 1 if is_ordinary else Scaling.cost_unit(cost)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...kit.files import read_bytes
-from ...kit.fingerprint import fingerprint
+from ...kit.fingerprint import INSIDE, WRAPPED, fingerprint
 from ...model.problem import Problem
 
 
@@ -32,6 +32,8 @@ def describe_algorithm(algorithm: Any) -> dict[str, Any]:
             found |= {} if value == field.default else {field.name: value}
         elif value is not None and field.init:
             found[field.name] = getattr(getattr(value, "func", value), "__name__", None) or sorted(
-                fingerprint(value).values()
+                digest
+                for name, digest in fingerprint(value).items()
+                if not name.endswith((INSIDE, WRAPPED))
             )
     return found

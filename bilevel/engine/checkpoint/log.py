@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 
 from ...kit.errors import InputError, listing
 from ...kit.files import MAX_BYTES, bounded_lines
-from ...kit.fingerprint import fingerprint
-from ...kit.writing import check_writable
+from ...kit.fingerprint import INSIDE, OPAQUE, fingerprint
+from ...kit.writing import check_writable, lock, writing_to
 from ...model.calls import NO_TALLY, counting
 from ...model.problem import Problem
 from ...model.response import Response
@@ -59,11 +59,12 @@ class Checkpoint:
     ) -> None:
         self._path, self._problem = path, problem
         self._places: dict[str, int] = {}
+        self._failed: set[str] = set()  # These questions are asked again.
         self._volatile: set[str] = set()  # What the problem itself changes, such as a counter.
         self._end = self._written = 0
         self._reader: Any = None
         self._writer: int | None = None
-        self._told = self._broken = False
+        self._told = self._broken = self._has_strayed = False
         self.assumes: list[str] = []
         self._header: dict[str, Any] = {
             "checkpoint": "bilevel",
@@ -76,7 +77,18 @@ class Checkpoint:
         }
         self._print = now
         check_writable(path)
-        if path.is_file():
+        with writing_to(path):
+            real = path.resolve()
+            refusal = f"Another run is writing the checkpoint {path}. Give each run its own."
+            self._lock = lock(str(real.with_name(f".{real.name}")), refusal)
+        try:
+            self._open(now, spare_seed)
+        except BaseException:
+            self._release()
+            raise
+
+    def _open(self, now: dict[str, str], spare_seed: int) -> None:
+        if self._path.is_file():
             self._read()
         self.seed = self._header["seed"] = next(
             s for s in (self._header["seed"], spare_seed) if isinstance(s, int)
@@ -84,10 +96,11 @@ class Checkpoint:
         then, self._is_older = self._header["fingerprint"], self._header["edition"] != _EDITION
         differing = _differing(then, now) - self._volatile
         self._doubts = min(_SPOT_CHECKS, len(self._places)) if differing else 0
-        if self._is_older:  # A name that only one has is our own change, as is a follower's class.
-            differing = {
-                n for n in differing & then.keys() & now.keys() if not n.endswith(".follower")
-            }
+        if self._is_older:
+            # A name that only one has is our own change, as is a follower's class. But an earlier
+            # release did not see inside a library's objects, so nothing vouches for those.
+            shared = {n for n in then.keys() & now.keys() if not n.endswith(".follower")}
+            differing = {n for n in differing if n in shared or n.endswith(INSIDE)}
         self._changed = sorted(differing)
         if not self._places:  # Nothing would be lost, so a mended problem starts afresh.
             self._end, self._is_older = 0, False
@@ -121,6 +134,8 @@ class Checkpoint:
                         self._volatile.update(record["volatile"])
                     elif "trusted" in record:
                         self._trust(record["trusted"])
+                    elif fields_of(record).get("status") == "failed":
+                        self._failed.add(record["asked"])
                     else:
                         self._places[record["asked"]] = self._end
                 self._end += len(line)
@@ -221,10 +236,15 @@ class Checkpoint:
                 counting(NO_TALLY),
             ):  # The run itself will meet this error next.
                 record["worth"] = self._problem.judge(decision, response).value
-        if self._doubts and not self._is_older:
-            old = self._record(record["asked"])
-            self._count_check(decision, bool(old) and is_repeated(old, record))
-        elif record["asked"] not in self._places:
+        asked = record["asked"]
+        old = self._record(asked) if self._doubts else None
+        # A failure may pass, as when a licence server is down. It shows no change, and the run may
+        # take another path after it.
+        self._has_strayed |= response.status == "failed" or asked in self._failed
+        if self._doubts and not self._is_older and (old or not self._has_strayed):
+            if response.status != "failed":
+                self._count_check(decision, old is not None and is_repeated(old, record))
+        elif asked not in self._places:
             if self._doubts and self._changed:  # The run has left the old path before its checks.
                 self._doubts = 1
                 self._count_check(decision, True)
@@ -242,8 +262,9 @@ class Checkpoint:
             if self._trust(changed):  # From here on the file mixes two versions, for any reader.
                 self._append({"trusted": changed})
             logging.getLogger("bilevel").warning(
-                "The problem has changed since %s was written, in %s. Its first answers were asked "
+                "The problem %s changed since %s was written, in %s. Its first answers were asked "
                 "again and agree, so the others are taken on trust.",
+                "may have" if all(name.endswith(INSIDE) for name in self._changed) else "has",
                 self._path,
                 changed,
             )
@@ -279,14 +300,21 @@ class Checkpoint:
     def close(self) -> None:
         with suppress(InputError):
             volatile = _differing(self._print, fingerprint(self._problem)) - self._volatile
+            volatile = {name for name in volatile if not name.endswith(INSIDE)}
             if volatile and not self._doubts:
                 self._append({"volatile": sorted(volatile)})
+        self._release()
+
+    def _release(self) -> None:
         if self._writer is not None:
             os.close(self._writer)
         if self._reader:
             self._reader.close()
         self._broken = True
+        with suppress(OSError):
+            os.unlink(self._lock.lock_file)
+        self._lock.release()
 
 
 def _differing(a: dict[str, str], b: dict[str, str]) -> set[str]:
-    return {name for name, _ in a.items() ^ b.items()}
+    return {name for name, _ in a.items() ^ b.items()} | {name for name in b if b[name] == OPAQUE}

@@ -314,3 +314,61 @@ def test_a_tie_that_an_early_checkpoint_does_not_mention_gives_no_proof():
     problem.leader.violation = lambda x, response: response.decision[0]
     with pytest.warns(UserWarning, match="equally good"):
         assert problem.judge((0,), decode(encode(old))).open_tie
+
+
+def test_a_second_writer_is_refused(tmp_path):
+    def second_run(_):
+        with pytest.raises(bl.InputError, match="Another run is writing"):
+            bl.solve(wavy(2.0), max_evals=5, checkpoint=tmp_path / "log")
+
+    first = bl.solve(wavy(), seed=1, max_evals=5, checkpoint=tmp_path / "log", watch=second_run)
+    assert gist(bl.solve(wavy(), max_evals=5, checkpoint=tmp_path / "log")) == gist(first)
+
+
+@pytest.mark.parametrize("algorithm", ["exhaustive", "ga"])
+@pytest.mark.parametrize("mended", [0, 1])
+def test_failed_answers_are_asked_again(tmp_path, monkeypatch, algorithm, mended):
+    def run(version, log):
+        def answer(x):
+            down = version < 9 and os.environ.get("DOWN") and x[0]
+            return bl.Response(status="failed") if down else -sum(x)
+
+        return bl.solve(toy(bl.Binary(4), answer), algorithm, seed=1, checkpoint=log)
+
+    monkeypatch.setenv("DOWN", "1")
+    assert run(0, tmp_path / "log").value == -3
+    monkeypatch.delenv("DOWN")
+    for _ in range(2):
+        again = run(mended, tmp_path / "log")
+        assert (again.value, again.failed, again.proven) == (-4, 0, not mended)
+
+
+def held_in(kind, last):
+    """A problem whose last gain is out of the spot checks' sight, in some library's object."""
+    import array
+    import sqlite3
+
+    import pandas as pd
+
+    gains = [1.0, 2.0, 3.0, 4.0, 5.0, last]
+    if kind == "connection":
+        (data := sqlite3.connect(":memory:")).execute("create table gain (value)")
+        data.executemany("insert into gain values (?)", zip(gains))
+    else:
+        makers = {"table": pd.Series, "array": lambda g: array.array("d", g)}
+        data = makers.get(kind, lambda g: np.array(g, dtype=object))(gains)
+
+    def respond(x):
+        rows = [v for (v,) in data.execute("select * from gain")] if kind == "connection" else data
+        return bl.Response(value=rows[x[0]])
+
+    problem = toy(bl.Integer([0], [5]), sum, "max")
+    problem.follower = type("Static", (bl.Follower,), {"respond": staticmethod(respond)})()
+    return problem
+
+
+@pytest.mark.parametrize("kind", ["table", "array", "objects", "connection"])
+def test_data_inside_a_library_is_never_taken_for_unchanged(tmp_path, kind):
+    runs = [bl.solve(held_in(kind, last), checkpoint=tmp_path / "log") for last in (6.0, 6.0, 9.0)]
+    assert [run.proven for run in runs] == [True, kind != "connection", False]
+    assert "still hold after changes to" in runs[2].assumes[0]
