@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import NullLocator
 
 from . import stats
 from .analysis import Analysis
+from .axes import logarithmic, towards
 from .block import LADDER, Block
 from .stats import Floats
 
@@ -72,18 +73,8 @@ def _curve(axes: Axes, study: Analysis, label: str, grid: Floats, values: Floats
     axes.plot(grid, values, drawstyle="steps-post", markevery=(offset, 12), **_style(study, label))
 
 
-def _logarithmic(axis: Any, ticks: int) -> None:
-    """Minor ticks and mathematical type would take most of a figure's time."""
-    axis.set_major_locator(LogLocator(numticks=ticks))
-    axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(lambda x, _: f"{x:,.0f}" if 1 <= x < 1e6 else f"{x:g}")
-
-
 def _effort_axis(axes: Axes, measure: str, grid: Floats) -> None:
-    low, high = 10 ** np.floor(np.log10(grid[0])), 10 ** np.ceil(np.log10(grid[0]))
-    # At least one power of ten must be in view.
-    axes.set(xscale="log", xlim=((grid[0] if high < grid[-1] else low) / 1.1, grid[-1] * 1.1))
-    _logarithmic(axes.xaxis, 5)
+    logarithmic(axes, "x", grid, 5)
     axes.set_xlabel(_MEASURES[measure][1])
     axes.grid(alpha=0.25)
 
@@ -104,7 +95,7 @@ def instance_figure(study: Analysis, block: Block) -> Figure:
             "right": 0.83 - gap,
             "bottom": bottom,
             "top": 0.91,
-            "wspace": 0.08,
+            "wspace": 0.2,
         },
     )
     boxes = figure.add_axes((0.83, bottom, 0.155, 0.91 - bottom))
@@ -113,6 +104,7 @@ def instance_figure(study: Analysis, block: Block) -> Figure:
         drawn = np.maximum(losses - block.target, _LEAST_ERROR) if by_error else block.sign * losses
         return np.where(np.isfinite(drawn), drawn, np.nan)
 
+    curves = []
     for axes, measure in zip(panels, measures, strict=True):
         grid, alpha = _grid([block], measure), 0.3 / (1 + len(block.runs)) ** 0.7
         for label in block.runs:
@@ -121,20 +113,25 @@ def instance_figure(study: Analysis, block: Block) -> Figure:
             if measure == "leader":
                 axes.fill_between(grid, low, high, step="post", color=colour, alpha=alpha, lw=0)
             _curve(axes, study, label, grid, median)
+            curves += [low, median, high]
         _effort_axis(axes, measure, grid)
-        axes.set_yscale("log" if by_error else "linear")
     for place, label in enumerate(block.runs):
         final = shown(block.losses[label])
         _box(boxes, place, final[np.isfinite(final)], _style(study, label))
     if by_error:
-        boxes.set_xscale("log")
-        _logarithmic(boxes.xaxis, 3)
-        _logarithmic(panels[0].yaxis, 7)
+        logarithmic(boxes, "x", shown(np.concatenate(list(block.losses.values()))), 3, margin=1.5)
     else:
         boxes.locator_params(axis="x", nbins=2)
         if (target := block.summary[0]["target"]) is not None:
             for line in (*(axes.axhline for axes in panels), boxes.axvline):
                 line(target, color="0.4", lw=0.8, zorder=0)
+    if np.isnan(curves[1::3]).all():
+        panels[0].text(0.05, 0.5, "No median run\nwas feasible.", transform=panels[0].transAxes)
+    for axes in panels:
+        if by_error:
+            logarithmic(axes, "y", np.concatenate(curves), 7, margin=1.5)
+        else:
+            towards(axes, np.concatenate(curves), block.sign * min(block.best, block.target))
     for axes in panels[1:]:
         axes.set_ylim(panels[0].get_ylim())
         axes.yaxis.set(major_locator=NullLocator(), minor_locator=NullLocator())

@@ -5,9 +5,12 @@ import gc
 import hashlib
 import io
 import json
+import logging
 import re
 import warnings
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -81,19 +84,33 @@ def _figures(study: Analysis, folder: Path) -> dict[Any, str]:
         return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
     folder.mkdir(exist_ok=True)
-    stale = {*folder.glob("instance-*.pdf"), folder / "critical-difference.pdf"}
+    stale = {
+        *folder.glob("instance-*.pdf"),
+        folder / "critical-difference.pdf",
+        folder / "targets.pdf",
+    }
     telling = sorted(
         study.blocks, key=lambda block: -sum(abs(pair.effect - 0.5) for pair in block.pairs)
     )
+    wanted: dict[Any, tuple[str, Callable[[], Figure]]] = {
+        "targets": ("targets", partial(plots.targets_figure, study))
+    }
+    if len(study.labels) > 1 and study.complete:
+        wanted["ranks"] = "critical-difference", partial(plots.ranks_figure, study)
+    for block in telling[:MOST_FIGURES]:
+        slug = "-".join(re.findall("[a-zA-Z0-9]+", block.name))[-60:]
+        name = f"instance-{slug}-{hashlib.sha256(block.name.encode()).hexdigest()[:6]}"
+        wanted[block] = name, partial(plots.instance_figure, study, block)
+    images: dict[Any, str] = {}
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        images: dict[Any, str] = {"targets": saved(plots.targets_figure(study), "targets")}
-        if len(study.labels) > 1 and study.complete:
-            images["ranks"] = saved(plots.ranks_figure(study), "critical-difference")
-        for block in telling[:MOST_FIGURES]:
-            slug = "-".join(re.findall("[a-zA-Z0-9]+", block.name))[-60:]
-            name = f"instance-{slug}-{hashlib.sha256(block.name.encode()).hexdigest()[:6]}"
-            images[block] = saved(plots.instance_figure(study, block), name)
+        for key, (name, draw) in wanted.items():
+            try:
+                images[key] = saved(draw(), name)
+            except InputError:
+                raise
+            except Exception as error:  # The tables are worth more than any one figure.
+                logging.getLogger("bilevel").warning("The figure %s is left out: %r", name, error)
     for path in stale:
         path.unlink(missing_ok=True)
     return images

@@ -6,8 +6,11 @@ import subprocess
 
 import iohinspector
 import pytest
+from hypothesis import HealthCheck, example, given, settings
+from hypothesis import strategies as st
 
 from bilevel.study import run_study, write_report
+from bilevel.study.reporting import plots
 from bilevel.study.reporting.analysis import Analysis
 from support import ROOT
 
@@ -164,3 +167,55 @@ def test_an_edited_target_is_used_without_running_anything_again(bench):
         0,
         1,
     ]
+
+
+VALUES = st.sampled_from([0.0, 0.0, 1.0, 1.0, -1.0, 1e-300, -1e-12, 1 + 1e-13, 7.5, 1e18])
+RUNS = st.tuples(
+    st.sampled_from("ij"), st.sampled_from("abc"), st.lists(st.none() | VALUES, max_size=3)
+)
+KINDS = st.fixed_dictionaries(
+    {
+        "sense": st.sampled_from(["min", "max"]),
+        "continuous": st.booleans(),
+        "best_known": st.none() | VALUES,
+        "optimum": st.none() | VALUES,
+        "seconds": st.sampled_from([0.0, 2.0]),
+        "follower_evaluations": st.sampled_from([0, 100, 5000]),
+    }
+)
+SMOOTH = {"sense": "min", "continuous": True, "best_known": None, "optimum": 0.0}
+
+
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(RUNS, min_size=1, max_size=5), KINDS)
+@example([("i", "a", [1.0]), ("i", "b", [])], SMOOTH)
+@example([("i", "a", [1.0]), ("i", "a", []), ("i", "a", [])], SMOOTH)
+@example([("i", "a", [])], SMOOTH)
+def test_any_runs_give_a_report_with_every_figure(tmp_path, caplog, runs, kind):
+    def keys(values):
+        more = {key: value for key, value in kind.items() if key != "optimum"}
+        if (optimum := kind["optimum"]) is not None and values and values[-1] is not None:
+            error = abs(values[-1] - optimum)
+            more |= {"details": {"optimum": optimum, "upper_error": error}, "hit": not error}
+        return more
+
+    journal(tmp_path, *[(i, a, list(enumerate(v, 1)), keys(v)) for i, a, v in runs])
+    assert "</html>" in write_report(tmp_path).read_text(encoding="utf-8")
+    assert not caplog.text
+
+
+def test_a_figure_that_fails_costs_only_itself(tmp_path, monkeypatch, caplog):
+    journal(tmp_path, ("i", "a", [(1, 1)], {}))
+    monkeypatch.setattr(plots, "targets_figure", lambda _: 1 / 0)
+    assert write_report(tmp_path).read_text(encoding="utf-8").count("<img") == 1
+    assert "targets is left out" in caplog.text
+
+
+def test_axes_show_the_last_per_cent_and_have_ticks_however_narrow(tmp_path):
+    ends = {"evaluations": 70, "follower_evaluations": 70}
+    study = journal(tmp_path, ("i", "a", [(30, 9000), (50, 101), (60, 100)], ends))
+    axes = plots.instance_figure(study, study.blocks[0]).axes[0]
+    (_, best), (_, near) = (axes.transScale + axes.transLimits).transform([(50, 100), (50, 101)])
+    assert near - best > 0.05
+    low, high = axes.get_xlim()
+    assert sum(low <= tick <= high for tick in axes.get_xticks()) >= 2
