@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,11 +60,16 @@ class Problem:
             hurts the leader. That allows a stronger search, and a proof by covers.
         monotone_if: For a problem that is monotone only on some assumption, that sentence. It gets
             the same search and proof, and the proof's bound lists the sentence under `assumes`.
+        instances: On the class of a test set, the names that its `instance` may have.
+        published: Medians from the literature, for a study's report: by an algorithm's name, its
+            `source` and any of `upper_calls`, `lower_calls`, `upper_error` and `lower_error`.
     """
 
     upper, lower = _level("upper", 0), _level("lower", 1)
     files: Sequence[Path] = ()
     assumes: Sequence[str] = ()
+    instances: Sequence[str] = ()
+    published: Mapping[str, Mapping[str, Any]] | None = None
     zero_sum: bool = False
     monotone: bool = False
     monotone_if: str | None = None

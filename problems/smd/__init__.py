@@ -5,15 +5,18 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from bilevel import Evaluation, InputError, Problem, Real, Within
+from bilevel import InputError, Problem, Real, Within
 from bilevel.plugin import check_arguments
 
+from ..published import published
+from ..scored import Scored
+from .rotation import Rotation
 from .suite import SUITE, WIDE, Part, optimum, square
 
 __all__ = ["SMD"]
 
 
-class SMD(Problem):
+class SMD(Scored):
     """The twelve continuous test problems of Sinha, Malo and Deb, at any size.
 
     The known optimum only stops a run and scores it. A hit needs both levels' errors to be small,
@@ -26,7 +29,11 @@ class SMD(Problem):
         accuracy: A run stops when both errors are below this; 0 never stops it.
         follower_algorithm: Any algorithm, or a SciPy method such as slsqp.
         follower_evals: The most evaluations for one answer of the follower.
+        rotated: A number from 1 up picks a rotation and shift of the variables, under which the
+            follower's whole answer moves with x. The optimal values stay as they are.
     """
+
+    instances = tuple(f"SMD{number}" for number in SUITE)
 
     def __init__(
         self,
@@ -37,6 +44,7 @@ class SMD(Problem):
         accuracy: Annotated[float, Within(0)] = 1e-6,
         follower_algorithm: str | None = None,
         follower_evals: Annotated[int, Within(1)] | None = None,
+        rotated: Annotated[int, Within(0, 2**32 - 1)] = 0,
     ) -> None:
         check_arguments(SMD, locals())
         match = re.fullmatch(r"(?i)(?:smd)?-?(\d{1,2})", str(instance).strip())
@@ -48,10 +56,14 @@ class SMD(Problem):
                 f"With upper = {upper}, SMD{number} needs lower to be at least {least}."
             )
 
-        def on_vectors(part: Part, coupling: int = 0) -> Any:
+        best_x, best_y = optimum(number, upper, lower)
+        rotation = Rotation(rotated, best_x, best_y[:-r], r) if rotated else None
+
+        def on_vectors(part: Part, coupling: int = 0, rotation: Rotation | None = rotation) -> Any:
             def function(x: Any, y: Any) -> Any:
-                b, d = x[..., -r:], y[..., -r:]
-                value = part(x[..., :-r], b, y[..., :-r], d, t := smd.t(b, d))
+                a, b, c, d = x[..., :-r], x[..., -r:], y[..., :-r], y[..., -r:]
+                a, c = rotation(a, b, c) if rotation else (a, c)
+                value = part(a, b, c, d, t := smd.t(b, d))
                 return value + coupling * square(t) if coupling else value
 
             return function
@@ -73,19 +85,7 @@ class SMD(Problem):
             vectorized=True,
         )
         super().__init__(made.leader, made.follower)
-        best = optimum(number, upper, lower)
-        self._optimum, self._accuracy = (float(F(*best)), float(f(*best))), accuracy
-
-    def _errors(self, evaluation: Evaluation) -> list[float]:
-        values = evaluation.value, evaluation.response.value
-        return [
-            abs(v - best) for v, best in zip(values, self._optimum, strict=True) if v is not None
-        ]
-
-    def hit(self, evaluation: Evaluation) -> bool | None:
-        return max(self._errors(evaluation)) < self._accuracy if self._accuracy else None
-
-    def details(self, evaluation: Evaluation) -> dict[str, Any]:
-        errors = self._errors(evaluation) if evaluation.feasible else [None, None]
-        facts = {"upper_error": errors[0], "lower_error": errors[1], "optimum": self._optimum[0]}
-        return super().details(evaluation) | facts
+        plain = on_vectors(smd.F, smd.conflict, None), on_vectors(smd.f, 1, None)
+        self._optimum = tuple(float(function(best_x, best_y)) for function in plain)
+        self._accuracy = accuracy
+        self.published = None if rotated else published(f"SMD{number}", upper, lower)

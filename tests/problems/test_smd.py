@@ -5,6 +5,7 @@ import pytest
 
 import bilevel as bl
 from bilevel.problems.smd import SMD
+from bilevel.problems.smd.rotation import Rotation
 from bilevel.problems.smd.suite import optimum
 
 # F* and f* at 2+3 and at 5+5. Those not listed are zero.
@@ -66,3 +67,36 @@ def test_sharing_between_the_levels_saves_the_followers_evaluations():
 def test_an_impossible_size_or_name_is_refused(options):
     with pytest.raises(bl.InputError):
         SMD(**options)
+
+
+@pytest.mark.parametrize("number", range(1, 13))
+def test_a_rotation_moves_the_optimum_and_keeps_its_values(number):
+    plain, turned = (SMD(number, upper=6, lower=7, rotated=r) for r in (0, 4))
+    x, y = optimum(number, 6, 7)
+    rotation = Rotation(4, x, y[:4], 3)
+    there = np.hstack([rotation.shift_a, x[3:]]), np.hstack([rotation.shift_c, y[4:]])
+    for a, b in ((plain.upper, turned.upper), (plain.lower, turned.lower)):
+        assert b.objective(*there) == pytest.approx(a.objective(x, y), abs=1e-12)
+    moved = there[0] + 0.1 * (np.arange(6) == 0)
+    assert np.count_nonzero(rotation(moved[:3], moved[3:], there[1][:4])[1] - y[:4]) == 4
+    assert turned.upper.objective(x, y) != SMD(number, upper=6, lower=7, rotated=5).upper.objective(
+        x, y
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "b", "v"),
+    [
+        ("PMM1", [0.08, 0.01], [-10, 0, 0]),
+        ("PMM2", [2 * math.sin(2), math.sin(1)], [3**0.5, 2, 5**0.5]),
+        ("PMM3", [0.08, 0.01], [1, 1, 1]),
+        ("PMM4", [10 / 11, 10 / 3.5], [0, 0, 0]),
+        ("PMM5", [2, 1], [0, 0, 0]),
+        ("PMM6", [2, 1], [0, 0, 0]),
+    ],
+)
+def test_the_best_answer_of_a_pmm_follower_leaves_only_the_leaders_terms(name, b, v):
+    problem, x, y = bl.load_problem("pmm", name), np.array([2.0, 1, 3, 0, 0]), np.array([*b, *v])
+    assert (problem.upper.objective(x, y), problem.lower.objective(x, y)) == pytest.approx(
+        (14, -14)
+    )

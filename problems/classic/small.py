@@ -1,14 +1,9 @@
-"""Small continuous bilevel problems from the literature, each with its optimum."""
+"""TP1 to TP8 and fourteen problems of BASBLib, written variable by variable."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-
-from bilevel import Evaluation, InputError, Problem, Real, Within
-from bilevel.plugin import advice, check_arguments
-
-__all__ = ["Classic"]
 
 Formula = Callable[..., Any]
 Range = tuple[float, float]
@@ -30,7 +25,7 @@ class Formulas(NamedTuple):
     g: Formula | None = None
 
 
-_SINHA, _MITSOS = "Sinha, Malo and Deb", "Mitsos and Barton"
+SINHA, _MITSOS = "Sinha, Malo and Deb", "Mitsos and Barton"
 _UNIT, _TEN = [(-1.0, 1.0)], [(0.0, 10.0)]
 
 
@@ -43,7 +38,7 @@ def _wells(x: float, y: float) -> float:
 
 
 _TP2 = Formulas(
-    _SINHA, 0, [(0, 50)] * 2, [(-10, 20)] * 2,
+    SINHA, 0, [(0, 50)] * 2, [(-10, 20)] * 2,
     F=lambda a, b, u, v: 2 * (a + b) - 3 * (u + v) - 60,
     f=lambda a, b, u, v: (a - 20 - u) ** 2 + (b - 20 - v) ** 2,
     G=lambda a, b, u, v: [40 - a - b - u + 2 * v],
@@ -52,21 +47,21 @@ _TP2 = Formulas(
 
 INSTANCES = {
     "TP1": Formulas(
-        _SINHA, 225, [(-30, 30), (-30, 15)], _TEN * 2,
+        SINHA, 225, [(-30, 30), (-30, 15)], _TEN * 2,
         F=lambda a, b, u, v: (a - 30) ** 2 + (b - 20) ** 2 + 20 * (v - u),
         f=lambda a, b, u, v: (u - a) ** 2 + (v - b) ** 2,
         G=lambda a, b, u, v: [a + 2 * b - 30, 25 - a - b],
     ),
     "TP2": _TP2,
     "TP3": Formulas(
-        _SINHA, -18.6787109375, _TEN * 2, _TEN * 2,
+        SINHA, -18.6787109375, _TEN * 2, _TEN * 2,
         F=lambda a, b, u, v: v * v - 4 * u - a * a - 3 * b * b,
         f=lambda a, b, u, v: 2 * a * a + u * u - 5 * v,
         G=lambda a, b, u, v: [4 - a * a - 2 * b],
         g=lambda a, b, u, v: [a * (a - 2) + b * b - 2 * u + v + 3, b + 3 * u - 4 * v - 4],
     ),
     "TP4": Formulas(
-        _SINHA, -29.2, [(0, 1)] * 2, [(0, 1)] * 3,
+        SINHA, -29.2, [(0, 1)] * 2, [(0, 1)] * 3,
         F=lambda a, b, u, v, w: 4 * (u - 2 * a - b - 10 * v - w),
         f=lambda a, b, u, v, w: a + u + v + 2 * (b + w),
         g=lambda a, b, u, v, w: [
@@ -74,13 +69,13 @@ INSTANCES = {
         ],
     ),
     "TP5": Formulas(
-        _SINHA, -3.6, _TEN * 2, _TEN * 2,
+        SINHA, -3.6, _TEN * 2, _TEN * 2,
         F=lambda a, b, u, v: (a * a + b * b) / 10 + u * (u / 2 - 3) + v * (v / 2 - 4),
         f=lambda a, b, u, v: u * (u / 2 + 3 * v + 2 * b - a) + v * (5 * v + 3 * (a - b)),
         g=lambda a, b, u, v: [2 + 0.333 * u - v, 2 + 0.333 * v - u],
     ),
     "TP6": Formulas(
-        _SINHA, -98 / 81, [(0, 2)], [(0, 2)] * 2,
+        SINHA, -98 / 81, [(0, 2)], [(0, 2)] * 2,
         F=lambda x, u, v: (x - 1) ** 2 + 2 * (u - x),
         f=lambda x, u, v: 4 * (u - 2) ** 2 + (2 * v - 1) ** 2 + x * u,
         g=lambda x, u, v: [
@@ -89,7 +84,7 @@ INSTANCES = {
         ],
     ),
     "TP7": Formulas(
-        _SINHA, -100 / 51, _TEN * 2, _TEN * 2,
+        SINHA, -100 / 51, _TEN * 2, _TEN * 2,
         F=lambda a, b, u, v: -_ratio(a, b, u, v),
         f=_ratio,
         G=lambda a, b, u, v: [100 - a * a - b * b, b - a],
@@ -177,54 +172,3 @@ def on_vectors(formula: Formula | None, factor: float = 1.0) -> Any:
     if formula is None or factor == 1:
         return formula and (lambda x, y: formula(*x.T, *y.T))
     return lambda x, y: factor * formula(*x.T, *y.T)
-
-
-class Classic(Problem):
-    """Twenty-two small continuous problems from the literature, such as TP1 to TP8.
-
-    The known optimum only stops a run and scores it.
-
-    Args:
-        instance: TP1 to TP8, or a name of BASBLib such as mb_2007_14.
-        accuracy: A run stops this near the optimum, as a share of it or of 1; 0 never stops it.
-        follower_algorithm: Any algorithm, or a SciPy method such as slsqp.
-        follower_evals: The most evaluations for one answer of the follower.
-    """
-
-    def __init__(
-        self,
-        instance: str = "TP1",
-        *,
-        accuracy: Annotated[float, Within(0)] = 1e-6,
-        follower_algorithm: str | None = None,
-        follower_evals: Annotated[int, Within(1)] | None = None,
-    ) -> None:
-        check_arguments(Classic, locals())
-        known = {name.lower(): formulas for name, formulas in INSTANCES.items()}
-        if (formulas := known.get(instance.strip().lower())) is None:
-            raise InputError(f'There is no instance "{instance}". {advice(instance, INSTANCES)}')
-        made = Problem.from_functions(
-            on_vectors(formulas.F),
-            on_vectors(formulas.f),
-            G=on_vectors(formulas.G),
-            g=on_vectors(formulas.g),
-            leader=Real(*np.transpose(formulas.x)),
-            follower=Real(*np.transpose(formulas.y)),
-            follower_algorithm=follower_algorithm,
-            follower_evals=follower_evals,
-            vectorized=True,
-        )
-        super().__init__(made.leader, made.follower)
-        self._formulas, self._accuracy = formulas, accuracy * max(1, abs(formulas.optimum))
-
-    def _error(self, evaluation: Evaluation) -> float | None:
-        return None if evaluation.value is None else abs(evaluation.value - self._formulas.optimum)
-
-    def hit(self, evaluation: Evaluation) -> bool | None:
-        error = self._error(evaluation)
-        return error is not None and error < self._accuracy if self._accuracy else None
-
-    def details(self, evaluation: Evaluation) -> dict[str, Any]:
-        source, optimum = self._formulas[:2]
-        facts = {"source": source, "optimum": optimum, "upper_error": self._error(evaluation)}
-        return super().details(evaluation) | facts

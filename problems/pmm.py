@@ -1,0 +1,107 @@
+"""The PMM problems of Mejía-de-Dios, in which a wrong answer can give both optimal values.
+
+x = (a, u) and y = (b, v) are split after their second variable. With p = q1(a, b) - |a|^2 and
+r = q2(v) - r2(u), the follower minimises p + r, and the leader |p| + |r|.
+"""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+
+from bilevel import InputError, Problem, Real, Within
+from bilevel.plugin import advice, check_arguments
+
+from .scored import Scored
+
+__all__ = ["PMM"]
+
+_BOX = Real([-10] * 5, [10] * 5)
+
+
+def _square(v: Any) -> Any:
+    return (v * v).sum(-1)
+
+
+def _cigar(v: Any) -> Any:
+    return v[..., 0] ** 2 + 1e6 * _square(v[..., 1:])
+
+
+def _rastrigin(v: Any) -> Any:
+    return (10 + v * v - 10 * np.cos(2 * np.pi * v)).sum(-1)
+
+
+def _zakharov(w: Any) -> Any:
+    half = w.sum(-1) / 2
+    return _square(w) + half**2 + half**4
+
+
+def _rosenbrock(v: Any) -> Any:
+    return 100 * _square(v[..., :-1] ** 2 - v[..., 1:]) + _square(v[..., :-1] - 1)
+
+
+def _griewank(d: Any) -> Any:
+    return 1 + _square(d) / 4 - np.cos(10 * d / np.sqrt([1, 2])).prod(-1)
+
+
+def _cubic(a: Any, b: Any) -> Any:
+    return _square(b - a**3 / 100)
+
+
+# q1, q2 and r2. The follower can make the first two zero.
+_PARTS: dict[str, tuple[Callable[..., Any], ...]] = {
+    "PMM1": (_cubic, lambda v: 10 + v[..., 0] + 1e6 * _square(v[..., 1:]), _square),
+    "PMM2": (
+        lambda a, b: _cigar(b - a * np.sin(a)),
+        lambda v: _zakharov(v - np.sqrt([3, 4, 5])),
+        _cigar,
+    ),
+    "PMM3": (_cubic, _rosenbrock, _square),
+    "PMM4": (lambda a, b: _square(b - 10 / (1 + 2.5 * a * a)), _rastrigin, _square),
+    "PMM5": (lambda a, b: _rastrigin(b - a), lambda v: (abs(v) ** [2, 3, 4]).sum(-1), _square),
+    "PMM6": (lambda a, b: _griewank(b - a), _rastrigin, _rastrigin),
+}
+
+
+class PMM(Scored):
+    """Six problems at 5+5 variables, on which a follower that is left unsolved looks optimal.
+
+    Both optimal values are zero, so judge a run by its follower's gap too.
+
+    Args:
+        instance: PMM1 to PMM6.
+        accuracy: A run stops when both errors are below this; 0 never stops it.
+        follower_algorithm: Any algorithm, or a SciPy method such as slsqp.
+        follower_evals: The most evaluations for one answer of the follower.
+    """
+
+    instances = tuple(_PARTS)
+
+    def __init__(
+        self,
+        instance: str | int = "PMM1",
+        *,
+        accuracy: Annotated[float, Within(0)] = 1e-6,
+        follower_algorithm: str | None = None,
+        follower_evals: Annotated[int, Within(1)] | None = None,
+    ) -> None:
+        check_arguments(PMM, locals())
+        if (name := "PMM" + str(instance).strip().upper().removeprefix("PMM")) not in _PARTS:
+            raise InputError(f'There is no instance "{instance}". {advice(str(instance), _PARTS)}')
+        q1, q2, r2 = _PARTS[name]
+
+        def terms(x: Any, y: Any) -> Any:
+            a, u, b, v = x[..., :2], x[..., 2:], y[..., :2], y[..., 2:]
+            return np.array([q1(a, b) - _square(a), q2(v) - r2(u)])
+
+        made = Problem.from_functions(
+            lambda x, y: abs(terms(x, y)).sum(0),
+            lambda x, y: terms(x, y).sum(0),
+            leader=_BOX,
+            follower=_BOX,
+            follower_algorithm=follower_algorithm,
+            follower_evals=follower_evals,
+            vectorized=True,
+        )
+        super().__init__(made.leader, made.follower)
+        self._optimum, self._accuracy = (0.0, 0.0), accuracy
