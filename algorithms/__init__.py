@@ -1,6 +1,10 @@
 """The built-in algorithms. Each is also registered by name, as `bilevel list` shows."""
 
 from .annealing import Annealing
+from .baselines.blcmaes import BLCMAES
+from .baselines.blde import BLDE
+from .baselines.bleaq2 import BLEAQ2
+from .baselines.ura import URA
 from .cma import CMA
 from .de import DE
 from .default import Default
@@ -14,12 +18,16 @@ from .random_search import RandomSearch
 from .tabu import Tabu
 
 __all__ = [
+    "BLCMAES",
+    "BLDE",
+    "BLEAQ2",
     "CMA",
     "DE",
     "GA",
     "GRASP",
     "HGA",
     "ILS",
+    "URA",
     "Annealing",
     "Default",
     "Exhaustive",

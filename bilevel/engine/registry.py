@@ -88,7 +88,8 @@ def check_accepts(algorithm: Algorithm, space: Space) -> None:
         able = [
             name
             for name, point in registered("algorithm").items()
-            if isinstance(space, getattr(point.load(), "spaces", ()))
+            if isinstance(space, getattr(kind := point.load(), "spaces", ()))
+            and getattr(kind, "levels", None) is not True
         ]
         raise InputError(
             f"{name_of('algorithm', algorithm)} does not accept the space "

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..kit.options import check_arguments
     from ..kit.plotting import check_plot_file, plot_to
     from ..kit.programs import ExactProgram, Program, Scaling, TieBreaker
+    from ..kit.strategies import Strategies
     from ..kit.terminal import (
         new_app, print_fields, print_json, print_table, progress_bar, with_options,
     )  # fmt: skip
@@ -26,14 +27,15 @@ if TYPE_CHECKING:
     from ..spaces import Decision, cx_alternating, seeded
 
 __all__ = [
-    "Decision", "ExactProgram", "PerThread", "Program", "Scaling", "TieBreaker", "advice",
-    "check_arguments", "check_plot_file", "check_writable", "cx_alternating", "in_time", "listing",
-    "located", "new_app", "parse_number", "plain", "plot_to", "print_fields", "print_json",
-    "print_table", "progress_bar", "read_bytes", "read_lines", "read_table", "read_text",
-    "seconds_left", "seeded", "with_options", "write_csv",
+    "Decision", "ExactProgram", "PerThread", "Program", "Scaling", "Strategies", "TieBreaker",
+    "advice", "check_arguments", "check_plot_file", "check_writable", "cx_alternating", "in_time",
+    "listing", "located", "new_app", "parse_number", "plain", "plot_to", "print_fields",
+    "print_json", "print_table", "progress_bar", "read_bytes", "read_lines", "read_table",
+    "read_text", "seconds_left", "seeded", "with_options", "write_csv",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:
     _MODULES = ("kit.errors", "kit.files", "kit.options", "kit.workers", "spaces", "engine.limits")
-    _MODULES += ("kit.writing", "kit.plotting", "kit.terminal", "kit.programs", "engine.overdue")
+    _MODULES += ("kit.writing", "kit.strategies")
+    _MODULES += ("kit.plotting", "kit.terminal", "kit.programs", "engine.overdue")
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

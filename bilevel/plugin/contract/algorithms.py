@@ -45,17 +45,27 @@ def _rugged(decision: Any) -> float:
 
 
 def _path_of_pairs(algorithm: Algorithm, space: Space, seed: int, sense: Any) -> list[Any]:
-    """Run it on levels that both have one space. Return the pairs that it called, if it offered."""
-    asked = []
+    """Run it on levels that both have one space. Return the values that it saw, if it offered."""
+    asked: list[float] = []
 
-    def objective(x: Any, y: Any) -> float:
-        asked.append(repr((x, y)))
-        return _rugged(x) + _rugged(y)
+    def objective(X: Any, Y: Any) -> Any:
+        asked.extend(values := _rugged_rows(X) + _rugged_rows(Y))
+        return values
 
-    senses = {"leader_sense": sense, "follower_sense": sense}
-    problem = Problem.from_functions(objective, objective, leader=space, follower=space, **senses)
-    result = solve(problem, algorithm, seed=seed, max_calls=_CALLS, verify=False)
-    return asked if result.value is not None else []
+    options = {"leader_sense": sense, "follower_sense": sense, "vectorized": True}
+    problem = Problem.from_functions(objective, objective, leader=space, follower=space, **options)
+    for calls in (_CALLS, 10 * _CALLS):  # A nested search may take long over its first offer.
+        if solve(problem, algorithm, seed=seed, max_calls=calls, verify=False).value is not None:
+            return asked
+    return []
+
+
+def _rugged_rows(rows: Any) -> Any:
+    if isinstance(rows, tuple):  # The parts of a `Product`.
+        return sum(map(_rugged_rows, rows))
+    if isinstance(rows, list):
+        return np.array(list(map(_rugged, rows)))
+    return abs(rows @ np.arange(1, rows.shape[1] + 1) + np.sin(3 * rows).sum(axis=1) - 23.4)
 
 
 class _Probe(Leader, Follower):

@@ -1,0 +1,1 @@
+"""The field's algorithms on pairs (x, y), each as its authors' program has it."""

@@ -1,0 +1,84 @@
+"""What the baselines share: two boxes of real variables, and ranking by feasibility first."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bilevel import Algorithm, InputError, Real, Scores, Search
+
+Floats = NDArray[np.float64]
+
+
+class OnRealPairs(Algorithm):
+    """An algorithm that needs real variables at both levels."""
+
+    levels = True
+    spaces = (Real,)
+
+    def prepare(self, search: Search) -> Algorithm:
+        for whose, space in (("leader", search.space), ("follower", search.lower_space)):
+            if not isinstance(space, Real) or space.integer.any():
+                raise InputError(
+                    f"{type(self).__name__.lower()} needs real variables at both levels, and the "
+                    f"{whose}'s are not all real. The default algorithm takes any spaces, as do "
+                    "ga and annealing."
+                )
+        return self
+
+
+def boxes(search: Search) -> tuple[Any, Any]:
+    """The leader's space and the follower's."""
+    return search.space, search.lower_space
+
+
+def uniform(box: Real, rng: np.random.Generator, *shape: int) -> Floats:
+    return rng.uniform(box.lower, box.upper, (*shape, box.n))
+
+
+def mirrored(points: Floats, box: Real) -> Floats:
+    """Reflect points at the bounds until they are inside."""
+    width = box.upper - box.lower
+    offset = (points - box.lower) % np.where(width > 0, 2 * width, 1)
+    return np.asarray((box.upper - abs(offset - width)).clip(box.lower, box.upper))
+
+
+class Merit(NamedTuple):
+    """Deb's feasibility rules: the least violation is best, and then the least loss.
+
+    The members are numbers, or arrays of one shape. Two merits of numbers compare as tuples.
+    """
+
+    violation: Any
+    loss: Any
+
+    @classmethod
+    def of(cls, scores: Scores, inherited: Any = 0.0) -> "Merit":
+        """The leader inherits the follower's violation."""
+        return cls(scores.violation + inherited, -scores.fitness)
+
+    def at(self, index: Any) -> "Merit":
+        return Merit(self.violation[index], self.loss[index])
+
+    def put(self, index: Any, other: "Merit") -> None:
+        self.violation[index], self.loss[index] = other
+
+    def order(self) -> Any:
+        """The places along the last axis, best first."""
+        return np.lexsort((self.loss, self.violation))
+
+    def no_worse(self, other: "Merit") -> Any:
+        is_level = self.violation == other.violation
+        return (self.violation < other.violation) | is_level & (self.loss <= other.loss)
+
+
+def lower_merits(search: Search, X: Floats, Y: Floats) -> Merit:
+    """Call the follower's level at each `X[i]` with all the points `Y[i]`."""
+    scores = search.lower(np.repeat(X, Y.shape[1], axis=0), Y.reshape(-1, Y.shape[2]))
+    return Merit(*(part.reshape(Y.shape[:2]) for part in Merit.of(scores)))
+
+
+def best_of_each(Y: Floats, merits: Merit) -> tuple[Floats, Merit]:
+    """The best among each group of points `Y[i]`."""
+    best = np.arange(len(Y)), merits.order()[:, 0]
+    return Y[best], merits.at(best)
