@@ -39,6 +39,8 @@ def list_plugins() -> None:
                 for o in options
             ]
             lines = [summary(plugin), f"Options: {', '.join(names)}" * bool(names)]
+            if instances := getattr(plugin, "instances", ()) if isinstance(plugin, type) else ():
+                lines.append(f"Instances: {', '.join(instances)}")
             if spaces := [space.__name__ for space in getattr(plugin, "spaces", ())]:
                 lines.append(f"Spaces: {', '.join(spaces).replace('Space', 'any')}")
             fields[f"  {name}"] = "\n".join(filter(None, lines))

@@ -44,6 +44,7 @@ def conclude(
             details = problem.details(answer) if answer else {}
         except Exception as error:
             fault = fault or error
+    run.own = own
     run.ledger.crown(answer, seconds)
     verify = verify and (answer is None or run.second_look.done.get(answer.decision, False))
     if fault:

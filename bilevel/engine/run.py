@@ -23,7 +23,7 @@ class Run:
         pairs: What serves an algorithm that calls the levels; None for a black box.
         proving: Whether a proof is under way, which only a limit may end.
         certified: Whether a certificate has been written.
-        own: The evaluation that ended the run, as it was before its second look.
+        own: The evaluation that stood when the search ended, as it was before its second look.
         assumes: What the run must assume for having used a checkpoint.
         salvage: Gives the result so far, with a reason to stop, while a call hangs.
     """

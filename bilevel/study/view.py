@@ -35,6 +35,7 @@ def apply_edits(records: list[Record], edits: dict[str, Any]) -> list[Record]:
         }
         if None not in shown.values():
             shown["tolerance"] = edits.get("tolerance", records[-1]["tolerance"])
+            shown["score"] = edits.get("score", records[-1].get("score", "checked"))
             shown["best_known"] = edits.get("best_known", {}).get(
                 shown["instance"], record["best_known"]
             )
@@ -46,6 +47,7 @@ def save_edits(edits: dict[str, Any], records: list[Record], folder: Path) -> No
     known, path = edits["best_known"], folder / EDITS
     if edits["names"] or any(
         (r["tolerance"], r["best_known"]) != (edits["tolerance"], known.get(r["instance"]))
+        or r.get("score", "checked") != edits["score"]
         for r in records
     ):
         write_text(path, json.dumps(edits))

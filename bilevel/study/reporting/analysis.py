@@ -14,6 +14,7 @@ from ..journal import Record
 from ..view import current_runs
 from . import stats
 from .block import ERTS, Block
+from .own import as_own
 from .stats import Pair, Tolerance
 
 
@@ -21,7 +22,9 @@ class Analysis:
     """A whole study. Tests across instances use those on which every algorithm has run."""
 
     def __init__(self, folder: Path) -> None:
-        self.records = records = current_runs(folder)
+        records = current_runs(folder)
+        self.own = records[-1]["score"] == "own"
+        self.records = records = list(map(as_own, records)) if self.own else records
         self.tolerance = Tolerance(*records[-1]["tolerance"])
         slots = {run["label"]: run["slot"] for run in records}
         ordered = sorted(records, key=lambda run: (slots[run["label"]], run["label"], run["run"]))
@@ -34,7 +37,9 @@ class Analysis:
             Block(name, dict(groups[name]), self.tolerance) for name in sorted(groups, key=_natural)
         ]
         self.complete = [block for block in self.blocks if len(block.runs) == len(self.labels)]
-        self.nested = any(run["follower_evaluations"] != run["evaluations"] for run in records)
+        self.nested = self.own or any(
+            run["follower_evaluations"] != run["evaluations"] for run in records
+        )
         self._gaps = np.array([block.median_gaps() for block in self.complete]).reshape(
             -1, len(self.labels)
         )

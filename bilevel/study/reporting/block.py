@@ -13,6 +13,7 @@ from .stats import Floats, Pair, Tolerance
 # The distances from the target at which a continuous run is scored: five to a power of ten.
 LADDER = np.logspace(2, -6, 41)
 _EFFORTS = ("evaluations", "follower_evaluations", "seconds")
+PUBLISHED = ("upper_error", "lower_error", "upper_calls", "lower_calls")
 ERTS = ("ert", "ert_follower", "ert_seconds")
 
 
@@ -40,13 +41,28 @@ def trace(run: Record) -> Trace:
 
 def _stated_optimum(runs: list[Record]) -> float | None:
     """The problem's own word on its optimum. The earliest records give only the distance to it."""
-    if stated := [run["optimum"] for run in runs if "optimum" in run and "upper_error" in run]:
+    if stated := [
+        run["optimum"]
+        for run in runs
+        if "optimum" in run and "upper_error" in run.get("checked", run)
+    ]:
         return float(stated[0])
     if not (scored := [(r["value"], r["upper_error"]) for r in runs if "upper_error" in r]):
         return None
     value, error = scored[0]
     sides = (value - error, value + error)
     return float(min(sides, key=lambda o: round(sum(abs(abs(v - o) - e) for v, e in scored), 9)))
+
+
+def _calls(runs: list[Record]) -> dict[str, float | None]:
+    """The median and the interquartile range of each level's calls."""
+    found: dict[str, float | None] = {}
+    for level in ("upper", "lower"):
+        counts = [run["calls"][level] for run in runs if run.get("calls")]
+        low, median, high = np.quantile(counts or [0], [0.25, 0.5, 0.75]).tolist()
+        found[f"{level}_calls"] = median if counts else None
+        found[f"{level}_calls_iqr"] = high - low if counts else None
+    return found
 
 
 class Block:
@@ -94,7 +110,8 @@ class Block:
     def _fold(self) -> None:
         self.losses, self.traces = {}, {}
         for label, runs in self.runs.items():
-            lower = [run.get("lower_error", 0.0) for run in runs]
+            # Papers rank an own pair by F alone.
+            lower = [0.0 if "checked" in run else run.get("lower_error", 0.0) for run in runs]
             errors = np.maximum(abs(self.values[label] - self.target), lower)
             self.losses[label] = self.target + errors
             self.traces[label] = [
@@ -134,7 +151,9 @@ class Block:
         if any("lower_error" in run for run in runs):
             errors["lower_error"] = np.array([run.get("lower_error", np.inf) for run in runs])
         middles = {key: float(stats.quantiles(each, [0.5])[0]) for key, each in errors.items()}
-        efforts = np.median([[run[key] for key in _EFFORTS] for run in runs], axis=0).tolist()
+        spent = [[run.get("checked", run)[key] for key in _EFFORTS] for run in runs]
+        efforts, published = np.median(spent, axis=0).tolist(), runs[-1].get("published", {})
+        gaps = [run["follower_gap"] for run in runs if run.get("follower_gap") is not None]
         return {
             "instance": self.name,
             "label": label,
@@ -157,7 +176,16 @@ class Block:
             "upper_error": middles.get("error"),
             "lower_error": middles.get("lower_error"),
             "success_rate": reach["hit_rate"] if self.has_reference else None,
+            "follower_gap": float(np.median(gaps)) if gaps else None,
+            **_calls(runs),
+            **{f"published_{key}": published.get(key) for key in PUBLISHED},
         }
+
+    def checked_median(self, label: str) -> float:
+        """The median loss after the second look, whatever the study scores."""
+        losses = np.array([self._loss(run.get("checked", run)) for run in self.runs[label]])
+        losses = losses if self.optimum is None else self.target + abs(losses - self.target)
+        return float(stats.quantiles(losses, [0.5])[0])
 
     @property
     def has_reference(self) -> bool:

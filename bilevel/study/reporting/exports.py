@@ -12,7 +12,7 @@ import numpy as np
 from ...kit.writing import write_csv, write_text
 from .analysis import Analysis
 from .block import Block
-from .tables import Table, column_groups, overall_table, pair_table, table
+from .tables import Table, column_groups, overall_table, pair_table, sources, table
 
 _ROWS_A_PAGE = 45
 
@@ -84,10 +84,12 @@ def write_latex(study: Analysis, path: Path) -> None:
     ]
     step = max(1, _ROWS_A_PAGE // (len(study.labels) + 2))
     for caption, keys in column_groups(study, study.blocks).items():
+        if any(key.startswith("published") for key in keys):
+            caption += f" (published medians: {'; '.join(sources(study))})"
         for first in range(0, len(study.blocks), step):
             rows = []
             for block in study.blocks[first : first + step]:
-                header, cells = table(block.summary, keys)
+                header, cells = table(study, block.summary, keys)
                 rows += [[f"{block.name} ({block.first['sense']}imised)"], *cells]
             tables.append(_tabular(Table(header, rows), caption + ", continued" * bool(first)))
     # LaTeX holds only so many tables that wait for a place.

@@ -28,6 +28,7 @@ _MEASURES = {
     "follower": ("follower_evaluations", "Follower's evaluations"),
     "seconds": ("seconds", "Seconds"),
 }
+_BY_CALLS = {"leader": "Calls of F", "follower": "Calls of f", "seconds": "Seconds"}
 # On a logarithmic axis, smaller errors are drawn here.
 _LEAST_ERROR = 1e-9
 
@@ -73,9 +74,9 @@ def _curve(axes: Axes, study: Analysis, label: str, grid: Floats, values: Floats
     axes.plot(grid, values, drawstyle="steps-post", markevery=(offset, 12), **_style(study, label))
 
 
-def _effort_axis(axes: Axes, measure: str, grid: Floats) -> None:
+def _effort_axis(axes: Axes, study: Analysis, measure: str, grid: Floats) -> None:
     logarithmic(axes, "x", grid, 5)
-    axes.set_xlabel(_MEASURES[measure][1])
+    axes.set_xlabel(_BY_CALLS[measure] if study.own else _MEASURES[measure][1])
     axes.grid(alpha=0.25)
 
 
@@ -114,7 +115,7 @@ def instance_figure(study: Analysis, block: Block) -> Figure:
                 axes.fill_between(grid, low, high, step="post", color=colour, alpha=alpha, lw=0)
             _curve(axes, study, label, grid, median)
             curves += [low, median, high]
-        _effort_axis(axes, measure, grid)
+        _effort_axis(axes, study, measure, grid)
     for place, label in enumerate(block.runs):
         final = shown(block.losses[label])
         _box(boxes, place, final[np.isfinite(final)], _style(study, label))
@@ -186,7 +187,7 @@ def targets_figure(study: Analysis) -> Figure:
                 if label in block.runs
             ]
             _curve(axes, study, label, grid, np.mean(curves, axis=0) if curves else 0 * grid)
-        _effort_axis(axes, measure, grid)
+        _effort_axis(axes, study, measure, grid)
     panels[0].set(ylabel="Share of targets reached", ylim=(-0.02, 1.02))
     # Matplotlib hides a label that starts with an underscore.
     labels = [f" {_short(label)}" for label in study.labels]

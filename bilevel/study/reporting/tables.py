@@ -25,8 +25,12 @@ def share(value: float | None) -> str:
     return "none" if value is None else f"{value:.0%}"
 
 
-def count(value: float) -> str:
-    return f"{value:,.0f}" if math.isfinite(value) else "inf"
+def count(value: float | None) -> str:
+    return "none" if value is None else f"{value:,.0f}" if math.isfinite(value) else "inf"
+
+
+def _if_any(write: Any) -> Any:
+    return lambda value: "" if value is None else write(value)
 
 
 def chance(p: float) -> str:
@@ -54,14 +58,26 @@ _COLUMNS: dict[str, tuple[str, Any]] = {
     "evaluations": ("Evaluations", count),
     "follower_evaluations": ("Follower's", count),
     "seconds": ("Seconds", small),
+    "follower_gap": ("Follower's gap", small),
+    "upper_calls": ("Calls of F", count),
+    "lower_calls": ("Calls of f", count),
+    "upper_calls_iqr": ("IQR", count),
+    "lower_calls_iqr": ("IQR", count),
+    "published_upper_error": ("Published", _if_any(small)),
+    "published_lower_error": ("Published", _if_any(small)),
+    "published_upper_calls": ("Published", _if_any(count)),
+    "published_lower_calls": ("Published", _if_any(count)),
     "wins": ("Wins", str),
     "losses": ("Losses", str),
 }
 
 
-def table(rows: list[dict[str, Any]], keys: list[str]) -> Table:
+_BY_CALLS = {"ert": "ERT, F", "ert_follower": "ERT, f"}
+
+
+def table(study: Analysis, rows: list[dict[str, Any]], keys: list[str]) -> Table:
     return Table(
-        [_COLUMNS[key][0] for key in keys],
+        [_BY_CALLS[key] if study.own and key in _BY_CALLS else _COLUMNS[key][0] for key in keys],
         [[_COLUMNS[key][1](row[key]) for key in keys] for row in rows],
     )
 
@@ -71,27 +87,44 @@ def _erts(study: Analysis) -> list[str]:
 
 
 def overall_table(study: Analysis) -> Table:
-    return table(study.overall, ["label", "rank", "hit_rate", *_erts(study), "wins", "losses"])
+    return table(
+        study, study.overall, ["label", "rank", "hit_rate", *_erts(study), "wins", "losses"]
+    )
 
 
 def column_groups(study: Analysis, blocks: list[Block]) -> dict[str, list[str]]:
     """The field's table is too wide for a page, so it comes in parts, less its empty columns."""
     rows = [row for block in blocks for row in block.summary]
     counts = ["runs", *["feasible"] * any(row["feasible"] < row["runs"] for row in rows)]
-    errors = [k for k in ("upper_error", "lower_error") if any(r[k] is not None for r in rows)]
+
+    def present(*keys: str) -> list[str]:
+        """Published figures are of own pairs, and stand only beside those."""
+        every = [
+            name for key in keys for name in (key, f"{key}_iqr", *[f"published_{key}"] * study.own)
+        ]
+        return [key for key in every if any(row.get(key) is not None for row in rows)]
+
+    errors = present("upper_error", "lower_error", "follower_gap")
     rate = "success_rate" if all(block.has_reference for block in blocks) else "hit_rate"
-    spent = ["evaluations", *["follower_evaluations"] * study.nested, "seconds"]
+    spent = [] if study.own else ["evaluations", *["follower_evaluations"] * study.nested]
+    calls = present("upper_calls", "lower_calls")
     return {
         "Final values": ["label", "best", "worst", "mean", "std", "median", "iqr"],
         "Accuracy and success": ["label", *counts, *errors, rate],
-        "Effort": ["label", *spent, *_erts(study)],
-    }
+        "Effort": ["label", *spent, "seconds", *_erts(study)],
+    } | ({"Calls of each level": ["label", *calls]} if calls else {})
 
 
 def instance_tables(study: Analysis, block: Block) -> list[Table]:
-    values, success, effort = column_groups(study, [block]).values()
-    parts = [values, success, effort] if study.nested else [values, success + effort[1:]]
-    return [table(block.summary, keys) for keys in parts]
+    values, success, effort, *calls = column_groups(study, [block]).values()
+    parts = [values, success, *calls, effort] if study.nested else [values, success + effort[1:]]
+    return [table(study, block.summary, keys) for keys in parts]
+
+
+def sources(study: Analysis) -> list[str]:
+    """Where the published figures that are shown come from."""
+    given = (run.get("published", {}).get("source") for run in study.records if study.own)
+    return sorted(set(filter(None, given)))
 
 
 def profile_table(block: Block) -> Table:
@@ -117,7 +150,9 @@ def short_table(study: Analysis, most: int = 30) -> Table:
     if len(study.blocks) * len(study.labels) > most and study.overall:
         return overall_table(study)
     keys, rows = ["label", "runs", "best", "median", "hit_rate", *_erts(study)], []
+    if study.own:
+        keys = ["label", "runs", "median", "follower_gap", "hit_rate", "upper_calls", "lower_calls"]
     for block in study.blocks:
-        header, cells = table(block.summary, keys)
+        header, cells = table(study, block.summary, keys)
         rows += [["" if i else block.name, *row] for i, row in enumerate(cells)]
     return Table(["Instance", *header], rows)

@@ -8,6 +8,8 @@ from .analysis import Analysis, geometric_mean
 
 # Two measures of effort disagree only if each favours its algorithm by at least this factor.
 _CLEARLY = 1.1
+# A follower is left unsolved if its gap is this many times the study's tolerance.
+_UNSOLVED = 100
 
 
 def counted(number: int, noun: str) -> str:
@@ -23,7 +25,13 @@ def verdict(study: Analysis) -> list[str]:
         ]
     if not study.overall:
         return ["No instance has a run of every algorithm yet, so there is nothing to compare."]
-    return [*_standing(study), *_evidence(study), *_effort(study), *_cautions(study)]
+    return [
+        *_standing(study),
+        *_evidence(study),
+        *_unsolved(study),
+        *_effort(study),
+        *_cautions(study),
+    ]
 
 
 def _standing(study: Analysis) -> list[str]:
@@ -78,6 +86,27 @@ def _evidence(study: Analysis) -> list[str]:
     return found
 
 
+def _unsolved(study: Analysis) -> list[str]:
+    """Name each algorithm whose own pairs rank as high as a rival's, but not once checked."""
+    places = defaultdict[str, list[str]](list)
+    for block in study.blocks if study.own else ():
+        own = dict(zip(block.runs, block.median_gaps(), strict=True))
+        checked = {label: block.checked_median(label) for label in block.runs}
+        noise = _UNSOLVED * block.tolerance.around(block.target)
+        for row in block.summary:
+            label, is_unsolved = row["label"], (row["follower_gap"] or 0) > noise
+            if is_unsolved and any(
+                own[label] <= own[rival] and checked[label] > checked[rival] + noise
+                for rival in own
+            ):
+                places[label].append(block.name)
+    return [
+        f"On {listing(names, 5)}, the lead of “{label}” comes from a follower that it left "
+        "unsolved: it falls behind once that is solved."
+        for label, names in places.items()
+    ]
+
+
 def _effort(study: Analysis) -> list[str]:
     """Say if the algorithm that needs the fewest evaluations is not the cheapest in other ways."""
     cells = {label: [b.summary[i] for b in study.complete] for i, label in enumerate(study.labels)}
@@ -90,14 +119,19 @@ def _effort(study: Analysis) -> list[str]:
 
     thrifty = max(cells, key=lambda a: sum(ratio(b, a, "ert") > 1 for b in cells))
     rivals = [label for label in cells if ratio(label, thrifty, "ert") >= _CLEARLY]
-    measures = {"ert_follower": "as many of the follower's evaluations"} if study.nested else {}
+    upper, lower = (
+        ("calls of F", "calls of f")
+        if study.own
+        else ("evaluations", "of the follower's evaluations")
+    )
+    measures = {"ert_follower": f"as many {lower}"} if study.nested else {}
     found = []
     for key, words in (measures | {"ert_seconds": "as many seconds"}).items():
         rival = max(rivals, key=lambda label: ratio(thrifty, label, key), default=None)
         if rival and (times := ratio(thrifty, rival, key)) >= _CLEARLY:
             found.append(
                 f"The measures of effort disagree: “{thrifty}” reaches the target in fewer "
-                f"evaluations than “{rival}”, but takes {times:,.1f} times {words}."
+                f"{upper} than “{rival}”, but takes {times:,.1f} times {words}."
             )
     return found
 
@@ -117,6 +151,8 @@ def _cautions(study: Analysis) -> list[str]:
             f"The runs of {listing(mixed)} come from two versions of a built-in algorithm. "
             "Run the study in a new folder to compare like with like."
         )
+    if study.own and (early := sum(not run.get("calls") for run in study.records)):
+        found.append(f"For {counted(early, 'older run')}, only the checked answer is known.")
     if overdue := sum(run.get("overdue", False) for run in study.records):
         found.append(f"In {counted(overdue, 'run')}, a call hung and was abandoned.")
     if empty := sum(run["value"] is None for run in study.records):

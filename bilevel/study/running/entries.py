@@ -3,8 +3,9 @@
 import glob
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, time
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,8 +13,8 @@ import numpy as np
 
 from ...engine.algorithm import Algorithm
 from ...engine.checkpoint.identity import describe_algorithm
-from ...engine.registry import name_of
-from ...kit.errors import InputError, located
+from ...engine.registry import find, name_of, registered
+from ...kit.errors import InputError, advice, located
 from ...kit.files import parse_number, read_table
 from ...kit.loading import source_file, with_neighbours
 from ...kit.options import Option, Within
@@ -72,12 +73,24 @@ class Entry:
         is_pattern = glob.escape(value) != value and (
             key == "instance" or Path(value).suffix[1:].isalpha()
         )
+        if is_pattern and key == "instance" and (names := self._instances()):
+            if not (matches := [n for n in names if fnmatchcase(n.lower(), value.lower())]):
+                raise InputError(f'instance = "{value}" matches nothing. {advice(value, names)}')
+            return matches
         if is_pattern and not _is_file(self._folder / value):
             matches = sorted(glob.glob(value, root_dir=self._folder, recursive=True))
             if not (matches := [m for m in matches if _is_file(self._folder / m)]):
                 raise InputError(f'{key} = "{value}" matches no file, looking from {self._folder}.')
             return [self._reference(Path(match).as_posix()) for match in matches]
         return [self._reference(value)]
+
+    def _instances(self) -> Sequence[str]:
+        """The names of a test set's instances. A problem that reads files has none."""
+        name = Plugin(self.name, {}).resolved()[0]
+        if isinstance(name, str) and name in registered("algorithm"):
+            return ()
+        names = getattr(find("problem", name), "instances", ())
+        return names if isinstance(names, Sequence) else ()
 
     def _reference(self, text: str, is_name: bool = False) -> str | FileReference:
         """Files are relative to the study, never to the working directory."""

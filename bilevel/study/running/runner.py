@@ -115,7 +115,11 @@ def _tasks(study: Study) -> Iterator[Task]:
 
 def _describer(study: Study) -> Callable[[Task], Record]:
     """Return the function that gives the rest of a run's record."""
-    shared = {"study": study.rules, "tolerance": [study.tolerance, study.absolute_tolerance]}
+    shared: Record = {
+        "study": study.rules,
+        "tolerance": [study.tolerance, study.absolute_tolerance],
+    }
+    shared |= {"score": study.score}
     instances = {
         i.name: instance_facts(i)
         | {"best_known": i.best_known, "dimension": i.dimension, "continuous": i.continuous}
@@ -125,6 +129,14 @@ def _describer(study: Study) -> Callable[[Task], Record]:
         method.label: method_facts(method) | {"slot": method.slot} for method in study.methods
     }
 
+    published = {
+        (i.name, method.label): {"published": medians}
+        for i in study.instances
+        for method in study.methods
+        if isinstance(i.published, dict)
+        and (medians := i.published.get(methods[method.label]["method"]))
+    }
+
     def describe(task: Task) -> Record:
         instance, label, run = task.keys
         return (
@@ -132,6 +144,7 @@ def _describer(study: Study) -> Callable[[Task], Record]:
             | instances[instance]
             | methods[label]
             | shared
+            | published.get((instance, label), {})
         )
 
     return describe

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ...engine.algorithm import Algorithm
 from ...engine.limits import Limits
@@ -19,6 +19,7 @@ from ...kit.files import read_lines
 from ...kit.options import Amount, Count, Effort, Option, options_of
 from ...kit.plain_data import jsonable
 from ...kit.seeds import derive_seed
+from ...model.problem import callers_of
 from ...spaces import Permutation, Subset
 from .entries import Entry, described, instance_name
 from .pairing import FOLLOWER_KEYS, load_paired, taken_out
@@ -31,6 +32,7 @@ _SETTINGS = [
     Option("seed", Effort, 1),
     Option("restart", bool, True),
     Option("prove", bool, False),
+    Option("score", Literal["checked", "own"], "checked"),
     Option("tolerance", Amount, 1e-5),
     Option("absolute_tolerance", Amount, 1e-6),
 ]
@@ -49,6 +51,7 @@ class Instance:
     dimension: int
     continuous: bool
     budget: dict[str, Any]
+    published: Any
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class Study:
     seed: int
     restart: bool
     prove: bool
+    score: str
     tolerance: float
     absolute_tolerance: float
     limits: dict[str, Any]
@@ -117,7 +121,7 @@ def _study(tables: Mapping[str, Any], path: str, folder: Path, prepare: bool) ->
     if total > MOST_RUNS:
         raise InputError(f"{path}: it asks for {total:,} runs, and the limit is {MOST_RUNS:,}.")
     methods = _methods(algorithms)
-    instances = _instances(problems, methods, limits, prepare, settings["prove"])
+    instances = _instances(problems, methods, limits, prepare, settings)
     budget = {key: getattr(limits, key) for key in _LIMITS}
     return Study(
         **settings, limits=budget, instances=instances, methods=[c.method for c in methods]
@@ -195,7 +199,7 @@ def _instances(
     methods: list[_Competitor],
     limits: Limits,
     prepare: bool,
-    prove: bool,
+    settings: dict[str, Any],
 ) -> list[Instance]:
     instances: dict[str, Instance] = {}
     for place, entry in entries.items():
@@ -203,11 +207,21 @@ def _instances(
             budget, plugins = _own_budget(entry, limits), list(entry.plugins())
             for plugin, best_known in zip(plugins, entry.best_known(plugins), strict=True):
                 problem = load_paired(*plugin.resolved(), {})
+                if settings["score"] == "own" and not callers_of(problem):
+                    raise InputError(
+                        'score = "own" goes by the calls of F and f, and this problem is a black '
+                        "box, with no such levels. Leave score out."
+                    )
                 for method, algorithm, follower in methods:
                     with located(f'algorithm "{method.label}"'):
                         paired = load_paired(*plugin.resolved(), follower) if follower else problem
                         search = Search(paired, limits=replace(limits, **budget))
-                        Request(search, accepted(algorithm, paired).prepare(search), prove, None)
+                        Request(
+                            search,
+                            accepted(algorithm, paired).prepare(search),
+                            settings["prove"],
+                            None,
+                        )
                 if prepare and plugin is plugins[0]:
                     problem.follower.prepare()
                 # A problem may have to solve something to warn, which a cluster's client is spared.
@@ -224,5 +238,13 @@ def _instances(
                 title = _titled(entry, plugin, instances, instance_name(plugin))
                 whole, space = replace(plugin, files=tuple(sorted(files))), problem.leader.space
                 continuous = space.count == math.inf and not isinstance(space, Subset | Permutation)
-                instances[title] = Instance(title, whole, best_known, space.n, continuous, budget)
+                instances[title] = Instance(
+                    title,
+                    whole,
+                    best_known,
+                    space.n,
+                    continuous,
+                    budget,
+                    jsonable(problem.published),
+                )
     return list(instances.values())

@@ -6,6 +6,7 @@ import tempfile
 import threading
 import traceback
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from ...engine.solving import solve
 from ...kit.plain_data import jsonable
 from ...kit.workers.hangs import abandoned, exit_after
 from ...kit.workers.local import outcome_of, own_worker, submit_task
+from ...model.problem import Problem
 from ..journal import Record
 from .pairing import FOLLOWER_KEYS, load_paired, taken_out
 from .plugin import Plugin, mirrored
@@ -50,8 +52,13 @@ def execute(task: Task) -> Record | str:
     """
     before, is_timed = abandoned(), bool(task.settings["max_seconds"])
 
+    searches: list[Search] = []
+
     def watch(search: Search) -> None:
-        exit_after(max(0.0, search.limits.promised_seconds - search.seconds) + _FAR_OVERDUE_SECONDS)
+        searches[:] = [search]
+        if is_timed:
+            left = max(0.0, search.limits.promised_seconds - search.seconds)
+            exit_after(left + _FAR_OVERDUE_SECONDS)
 
     try:
         root = None if task.files is None else _unpack(task.files)
@@ -62,7 +69,8 @@ def execute(task: Task) -> Record | str:
         follower = taken_out("algorithm", algorithm, parameters, FOLLOWER_KEYS)
         built = load_paired(problem, options, follower)
         method = load_algorithm(algorithm, **parameters)
-        result = solve(built, method, **task.settings, jobs=1, watch=watch if is_timed else None)
+        result = solve(built, method, **task.settings, jobs=1, watch=watch)
+        own = _own_score(built, searches[0].run.own) if result.calls and result.own else {}
         libraries = versions(task.problem, task.algorithm, root)
     except (Exception, SystemExit):
         return traceback.format_exc().strip()
@@ -73,12 +81,20 @@ def execute(task: Task) -> Record | str:
     return (
         result.to_dict()
         | paths
+        | own
         | ({"overdue": True} if abandoned() > before else {})
         | {
             "versions": libraries,
             "revision": REVISIONS.get(algorithm, 1) if isinstance(algorithm, str) else 1,
         }
     )
+
+
+def _own_score(problem: Problem, own: Any) -> Record:
+    """How the problem judges the algorithm's own pair. By the field's rule, a hit ignores f."""
+    facts, unvalued = problem.details(own), replace(own, response=replace(own.response, value=None))
+    errors = {key: facts[key] for key in ("upper_error", "lower_error") if key in facts}
+    return {"own_score": jsonable(errors | {"hit": problem.hit(unvalued if errors else own)})}
 
 
 def delegate(task: Task) -> Record | str:
