@@ -17,7 +17,7 @@ from bilevel.kit.workers.hangs import abandon, abandoned, end_programs, exit_aft
 if TYPE_CHECKING:
     from bilevel import Search
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS, _REPORT_SECONDS = 0.05, 0.4
 # A signal that Python has not handled after this long shows that the main thread is stuck.
 _STUCK_SECONDS = 1.0
 # If even the rescue cannot run, the process ends this long after the promised time.
@@ -87,7 +87,7 @@ class Rescue:
                 stuck_at = min(stuck_at, now + _STUCK_SECONDS) if is_unheeded else math.inf
                 if late_at is None and self.search:
                     left = self.search.limits.promised_seconds - self.search.seconds
-                    late_at = now + left - 3 * _POLL_SECONDS
+                    late_at = now + left - _REPORT_SECONDS
                     exit_after(left + _LAST_SECONDS)
                 if now > min(stuck_at, late_at or math.inf) and self._reporting.acquire(False):
                     self.signals += heard[-1:] * is_unheeded

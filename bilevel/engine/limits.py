@@ -19,7 +19,8 @@ _GRACE_SHARE, _GRACE_SECONDS = 0.15, 2.0
 # Of that grace, an answer that the search still awaits may take this share.
 _LATE_SHARE = 1 / 3
 # So long before the grace ends, followers are told to have finished, and are then broken into.
-_TOLD_SECONDS, _BROKEN_SECONDS = 0.7, 0.35
+# The rest is for printing, and for the process to end.
+_TOLD_SECONDS, _BROKEN_SECONDS = 1.2, 0.7
 _DEADLINE: ContextVar[float] = ContextVar("deadline", default=math.inf)
 STOPS = {
     "exhausted": "every decision was evaluated",
