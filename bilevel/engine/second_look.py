@@ -68,6 +68,8 @@ class SecondLook:
                 if answer >= known:
                     continue
             checked = ledger.correct(known, self.check(known))
+            if answer and not (seconds_left() or self.done[known.decision]):
+                break  # The time ran out before it could be checked.
             if checked.feasible and (answer is None or checked > answer):
                 answer = checked
         return answer

@@ -163,6 +163,8 @@ class Caller:
         """An array has a row for each pair. A list holds such arrays, one for each constraint."""
         result, columns = function(X, Y), []
         is_list = isinstance(result, list | tuple) and all(map(np.ndim, result))
+        if is_list and result and all(_is_column(part, count) for part in result):
+            result, is_list = np.array(result).T, False
         for part in result if is_list else [result]:
             self._refuse_truths(part, name)
             values = _numbers(part)
@@ -182,6 +184,10 @@ class Caller:
                 f"A constraint returns a number that must {kind}, such as y - 1, but {name} "
                 "gives true or false."
             )
+
+
+def _is_column(part: Any, count: int) -> bool:
+    return type(part) is np.ndarray and part.shape == (count,) and part.dtype.kind == "f"
 
 
 def _one_row(vector: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,11 @@ class Descents:
         assert isinstance(lower.space, Box)
         self._lower, self._box = lower, lower.space
         self._reach = BASIN * (lower.space.upper - lower.space.lower) * ~lower.space.integer
-        self._gradient = lower.gradient if lower.has_gradient else None
+        # For the follower's own problem, slopes come from `jac`, or from one batch.
+        self._own: dict[str, Any] = {
+            "gradient": lower.gradient if lower.has_gradient else None,
+            "many": lower.look_at,
+        }
         self.stuck: set[Reply] = set()
 
     def _values(self, point: Floats) -> Floats:
@@ -40,10 +45,10 @@ class Descents:
         function: Callable[[Floats], Floats],
         start: Decision,
         method: str = "slsqp",
-        gradient: Callable[[Floats], Floats] | None = None,
+        **slopes: Any,
     ) -> tuple[Reply, bool]:
         """Minimise any function of the follower's decision. Say whether the solver converged."""
-        descent = Descent(function, np.array(start, float), self._box, gradient=gradient)
+        descent = Descent(function, np.array(start, float), self._box, **slopes)
         end, converged = descent.run(method)
         return self._reply(end), converged
 
@@ -55,16 +60,20 @@ class Descents:
         if not (end.violation and lower.replies and min(lower.replies).violation):
             try:
                 end, converged = self.run(
-                    self._watched(known) if known else self._values, start, method, self._gradient
+                    self._watched(known) if known else self._values, start, method, **self._own
                 )
             except _MergedError:
                 return
         if 0 < end.violation < math.inf:
-            inside, converged = self.run(self._shortfall, min(end, lower.reply(start)).y)
+            inside, converged = self.run(
+                lambda point: _shortfall(self._values(point)),
+                min(end, lower.reply(start)).y,
+                many=lambda points: _shortfall(lower.look_at(points)),
+            )
             if inside.violation < min(
                 _NEARLY_FEASIBLE, *(r.violation / 2 or 1 for r in lower.replies), 1
             ):
-                end, converged = self.run(self._values, inside.y, method)
+                end, converged = self.run(self._values, inside.y, method, **self._own)
             if inside.violation < end.violation:
                 end, converged = inside, bool(inside.violation)
         if (first := lower.reply(start)) < end:
@@ -89,9 +98,6 @@ class Descents:
 
         return values
 
-    def _shortfall(self, point: Floats) -> Floats:
-        return np.array([np.square(self._values(point)[1:].clip(max=0)).sum()])
-
     def crawl(self, start: Reply) -> Reply | None:
         """Go on without slopes, as at a kink. Return None if even that does not converge."""
 
@@ -103,13 +109,13 @@ class Descents:
             end, converged = self.run(barred, start.y, "nelder-mead")
             if end.violation or end.merit > start.merit - 1e-10:
                 return min(start, end)
-            start = min(end, self.run(self._values, end.y)[0])
+            start = min(end, self.run(self._values, end.y, **self._own)[0])
         return start if converged else None
 
     def refine(self, start: Reply, level: float = 0.0) -> Reply:
         """Go on down to rounding, or until the slope is below `level`."""
         point = np.array(start.y, float)
-        end = Descent(self._values, point, self._box, gradient=self._gradient).refine(level)
+        end = Descent(self._values, point, self._box, **self._own).refine(level)
         return min(start, self._reply(end))
 
     def can_improve(self, reply: Reply) -> bool:
@@ -123,3 +129,8 @@ class Descents:
             for step in steps
         )
         return any(not t.violation and t.merit < reply.merit - 1e-10 for t in trials)
+
+
+def _shortfall(values: Floats) -> Floats:
+    """The squared violation, as the objective of a search for a feasible point."""
+    return np.asarray(np.square(np.minimum(values[..., 1:], 0)).sum(axis=-1, keepdims=True))

@@ -19,14 +19,18 @@ from .descents import Descents
 from .local import METHODS
 from .lower import TIE, Lower, Reply, SpentError
 from .memory import BASIN, Answer, Memory, Survey, apart, distance
-from .survey import confirm_best, find_basins
+from .survey import BRIEF, THOROUGH, GlobalSearch, confirm_best
 from .ties import Ties
 
-_ENUMERABLE, _FIRST_LOOKS = 5000, 8
-# With this much doubt, every answer is a thorough one.
-_DISTRUST = 5
+_ENUMERABLE = 5000
+# The first decisions that lie a fifth of a range apart get a global search: at most so many, and
+# this many over the number of the follower's variables.
+_APART, _MOST_FIRST_LOOKS, _FIRST_VARIABLES = 0.2, 8, 16
 # Starts nearer than this share of every range would lead to the same place.
 _SAME_START = 0.05
+_HOPE = 2
+# A gain of this share of the loss's scale is more than a solver's imprecision.
+_REFUTED = 1e-8
 
 
 class WarmStart(NamedTuple):
@@ -39,8 +43,7 @@ class WarmStart(NamedTuple):
 class NestedFollower(SearchingFollower):
     """Optimises `objective(x, y)` over `y` in `space`, subject to `constraints(x, y) >= 0`.
 
-    A second look is the same whatever the algorithm: a global search, local solves from the
-    box's corners and from spread samples, and a search along ties.
+    A second look is the same whatever the algorithm: a global search, and a search along ties.
 
     Args:
         space: The follower's decisions.
@@ -98,12 +101,12 @@ class NestedFollower(SearchingFollower):
         self.algorithm = self._checked(algorithm)
         usual = 100 * (space.n + 2) if self._smooth else int(min(space.count, _ENUMERABLE))
         self.max_evals: int = Option("max_evals", Count | None).convert(max_evals) or usual
-        self.cost = 3e-5 * self.max_evals if self.samples else 3e-3
+        self.cost = 3e-3 if isinstance(self.algorithm, str) else 3e-5 * self.max_evals
 
     @property
-    def samples(self) -> bool:
-        """Whether its algorithm draws samples, and so has a use for a `WarmStart`'s spread."""
-        return not isinstance(self.algorithm, str)
+    def has_named_solver(self) -> bool:
+        """Whether the user has chosen its algorithm or its budget, which every answer must use."""
+        return self._asked != (None, None)
 
     def _checked(self, algorithm: str | Algorithm) -> str | Algorithm:
         if isinstance(algorithm, str) and (method := algorithm.lower()) in METHODS:
@@ -127,8 +130,7 @@ class NestedFollower(SearchingFollower):
 
     def prepare(self) -> None:
         if self._smooth:
-            import scipy.optimize
-            import scipy.stats  # noqa: F401
+            import scipy.optimize  # noqa: F401
 
     def new_memory(self) -> Memory:
         return Memory()
@@ -136,11 +138,9 @@ class NestedFollower(SearchingFollower):
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
         memory, lower = attempt.memory, Lower(self, decision, attempt)
         ties = Ties(lower, attempt.problem) if attempt.problem else None
-        # Left to choose, we look hard at first, and again whenever quick answers prove careless.
-        unexplored = self._is_unexplored(decision, attempt)
-        thorough = attempt.thorough or (
-            self._adaptive and (unexplored or memory.doubt >= _DISTRUST)
-        )
+        # Left to choose, we search globally at first, and whenever we are asked again.
+        is_due = bool(attempt.previous and self._smooth) or self._is_unexplored(decision, attempt)
+        thorough = attempt.thorough or (self._adaptive and is_due)
         chosen, complete, survey = None, False, None
         with suppress(SpentError), np.errstate(all="ignore"):
             lower.scales = memory.scales or lower.measure()
@@ -148,10 +148,12 @@ class NestedFollower(SearchingFollower):
             if self.space.count <= _ENUMERABLE and (thorough or self._adaptive):
                 lower.replies += map(lower.reply, self.space.decisions())
                 complete = True
+            elif thorough and not attempt.thorough and self._is_refuted(lower, starts, attempt):
+                thorough = False
             elif not thorough:
                 complete, thorough = self._look_quickly(lower, starts, attempt, ties)
             if thorough and not complete:
-                survey = self._look_hard(lower, starts, ties)
+                survey = self._look_hard(lower, starts, ties, attempt)
             choosing = ties and (thorough or memory.ties_matter or not self._smooth)
             chosen = (
                 ties.choice()
@@ -174,18 +176,29 @@ class NestedFollower(SearchingFollower):
             complete=complete,
             scales=lower.scales,
             survey=survey,
-            correction=_correction(lower, chosen, attempt.previous) if attempt.previous else 0.0,
+        )
+
+    def _is_refuted(self, lower: Lower, starts: list[Decision], attempt: Attempt) -> bool:
+        """Whether a known basin beats the previous answer, which spares a global search."""
+        if not (attempt.previous and (y := attempt.previous.decision) and attempt.memory.rugged):
+            return False
+        descents, before = Descents(lower), lower.reply(y)
+        for start in [s for s in self._promising(lower, starts) if lower.apart(s, y, BASIN)][:1]:
+            descents.descend(start)
+        return any(
+            not r.violation and r.merit < before.merit - _REFUTED and r not in descents.stuck
+            for r in lower.replies
         )
 
     def _is_unexplored(self, x: Decision, attempt: Attempt) -> bool:
         """A basin that quick answers miss may also hurt the leader, who would never come back to
-        have it checked. So the first few decisions that lie far apart get a thorough look."""
-        memory, most = attempt.memory, _FIRST_LOOKS if self.space.n <= 2 else 2
+        have it checked. So the first few decisions that lie far apart get a global search."""
+        memory, most = attempt.memory, min(_MOST_FIRST_LOOKS, _FIRST_VARIABLES // self.space.n)
         if not memory.surveyed:
             return not memory.scales or bool(memory.recent)
         if not attempt.problem or len(memory.surveyed) >= most:
             return False
-        return all(apart(attempt.problem.leader.space, x, seen, 0.2) for seen in memory.surveyed)
+        return all(apart(attempt.problem.leader.space, x, seen, _APART) for seen in memory.surveyed)
 
     def tie(self, value: float, memory: Any) -> float:
         return TIE * float(memory.scales.loss if memory and memory.scales else 1) + 1e-13 * abs(
@@ -239,17 +252,22 @@ class NestedFollower(SearchingFollower):
         for start in starts:
             ties.lean(descents, start, method) if ties else descents.descend(start, method)
 
+    def _promising(self, lower: Lower, starts: list[Decision]) -> list[Decision]:
+        ranked = sorted(map(lower.reply, starts), key=_promise)
+        return [reply.y for reply in lower.distinct(ranked, _SAME_START)]
+
     def _descend_from_best(
         self, lower: Lower, starts: list[Decision], attempt: Attempt, ties: Ties | None
     ) -> bool:
         """Descend from the most promising starts. Say whether no solver converged."""
         memory, descents = attempt.memory, Descents(lower)
-        ranked = lower.distinct(sorted(map(lower.reply, starts), key=_promise), _SAME_START)
-        chosen = [
-            reply.y for reply in ranked[: 1 + (memory.rugged and self.space.n <= 2) + memory.doubt]
-        ]
-        # A second attempt would learn nothing without a fresh start.
-        if attempt.previous or not chosen:
+        first, *others = self._promising(lower, starts) or [self.space.sample(lower.rng)]
+        self._descend(lower, descents, [first], ties)
+        # A start in another basin is worth a descent if it may gain as much as the first did.
+        reached = _promise(min(lower.replies))
+        hope = reached + _HOPE * (_promise(lower.reply(first)) - reached)
+        chosen = [y for y in others[: memory.rugged] if not _promise(lower.reply(y)) > hope]
+        if attempt.previous:  # A second attempt would learn nothing without a fresh start.
             chosen.append(self.space.sample(lower.rng))
         self._descend(lower, descents, chosen, ties)
         for _ in range(1 + memory.rugged):
@@ -260,15 +278,19 @@ class NestedFollower(SearchingFollower):
                 lower.replies = []
                 return True
             lower.replies.append(end)
-        elif memory.doubt and not best.violation:
-            lower.replies.append(descents.refine(best, TIE))
         return False
 
-    def _look_hard(self, lower: Lower, starts: list[Decision], ties: Ties | None) -> Survey:
+    def _look_hard(
+        self, lower: Lower, starts: list[Decision], ties: Ties | None, attempt: Attempt
+    ) -> Survey:
         """Search globally and along the ties. No reply is left if no solver converged."""
         effort, lower.replies = max(self.max_evals, 100 * (self.space.n + 2)), []
         if self._smooth:
-            find_basins(lower, descents := Descents(lower), starts, effort)
+            descents, breadth = Descents(lower), THOROUGH if attempt.thorough else BRIEF
+            known = starts if attempt.thorough else self._promising(lower, starts)[:1]
+            # Several basins may be no more than the points of one tie.
+            has_wells = attempt.memory.rugged and not attempt.memory.ties_matter
+            GlobalSearch(lower, descents, breadth).run(known, has_wells)
             feasible = sorted(reply for reply in lower.replies if not reply.violation)
             if (best := confirm_best(lower, descents)) is None:
                 lower.replies = []
@@ -289,8 +311,7 @@ class NestedFollower(SearchingFollower):
 
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
         if isinstance(answer := evaluation.response, Answer):
-            second_look = attempt.thorough and attempt.previous is not None
-            attempt.memory.learn(evaluation.decision, answer, second_look, self.space)
+            attempt.memory.learn(evaluation.decision, answer, self.space)
 
 
 def _leaders_violation(attempt: Attempt, x: Decision, reply: Reply) -> float:
@@ -300,18 +321,6 @@ def _leaders_violation(attempt: Attempt, x: Decision, reply: Reply) -> float:
         if leader and leader._caller:
             return float(np.nan_to_num(leader.violation(x, Response(reply.y))))
     return 0.0
-
-
-def _correction(lower: Lower, reply: Reply, previous: Response) -> float:
-    """How careless a reply shows the earlier answer to have been; zero if it was within noise."""
-    if previous.value is None or reply.violation:
-        return float(previous.violation > 1e-4 and not reply.violation)
-    gain = previous.value / lower.unit - reply.loss
-    return (
-        gain
-        if gain > 1e-7 or (gain > TIE and lower.apart(previous.decision, reply.y, 1e-5))
-        else 0.0
-    )
 
 
 def _promise(reply: Reply) -> float:

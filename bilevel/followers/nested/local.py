@@ -53,26 +53,24 @@ class Descent:
         box: Box,
         step: float = 0.0,
         gradient: Callable[[Floats], Floats] | None = None,
+        many: Callable[[Floats], Floats] | None = None,
     ) -> None:
         """With a `step`, slopes are central differences of that relative length. A `gradient`
-        replaces them, for a function without constraints."""
+        replaces them, for a function without constraints. `many` is the function on rows."""
         self._gradient = gradient
+        self._many = many or (lambda points: np.array(list(map(function, points))))
         self._function, self._start, self._step = function, start, step
         self._free = free = np.flatnonzero(~box.integer & (box.lower < box.upper))
         self._unit = unit = units(box)[free]
         self._lower, self._upper = box.lower[free] / unit, box.upper[free] / unit
         # Near zero, a step goes by the range, but stays small if the range is merely generous.
-        self._sides = (
-            np.clip(1 / unit, 4e-3, 1.0).tolist(),
-            self._lower.tolist(),
-            self._upper.tolist(),
-        )
+        self._least = np.clip(1 / unit, 4e-3, 1.0)
         self._values = lru_cache(maxsize=2)(lambda key: self._at(np.frombuffer(key)))
         self._slopes = lru_cache(maxsize=1)(self._differences)
 
     def _whole(self, part: Floats) -> Floats:
-        point = self._start.copy()
-        point[self._free] = np.minimum(np.maximum(part, self._lower), self._upper) * self._unit
+        point = self._start + np.zeros((*part.shape[:-1], 1))
+        point[..., self._free] = np.minimum(np.maximum(part, self._lower), self._upper) * self._unit
         return point
 
     def _at(self, part: Floats) -> Floats:
@@ -85,25 +83,19 @@ class Descent:
             exact = self._gradient(self._whole(part))[self._free] * self._unit
             if np.isfinite(exact).all():
                 return exact[None]
-        base = self._values(key)
-        slopes = np.empty((len(base), len(part)))
-        for i, (at, least, low, high) in enumerate(zip(part.tolist(), *self._sides, strict=True)):
-            step = min((self._step or _FORWARD_STEP) * max(least, abs(at)), (high - low) / 2)
-            up = step if at + step <= high else 0.0
-            down = step if at - step >= low and (self._step or not up) else 0.0
-            above, below = self._beside(part, i, up, base), self._beside(part, i, -down, base)
-            if up and down and above[0] + below[0] == np.inf:  # One side has no value.
-                above, up = (above, up) if above[0] < np.inf else (base, 0.0)
-                below, down = (below, down) if below[0] < np.inf else (base, 0.0)
-            slopes[:, i] = (above - below) / (up + down or 1)
-        return np.where(np.isfinite(slopes), slopes, 0.0)
-
-    def _beside(self, part: Floats, i: int, step: float, base: Floats) -> Floats:
-        if not step:
-            return base
-        moved = part.copy()
-        moved[i] += step
-        return self._at(moved)
+        base, n = self._values(key), len(part)
+        steps = (self._step or _FORWARD_STEP) * np.maximum(self._least, np.abs(part))
+        steps = np.minimum(steps, (self._upper - self._lower) / 2)
+        up = steps * (part + steps <= self._upper)
+        down = steps * ((part - steps >= self._lower) & (bool(self._step) | (up == 0)))
+        moves = np.concatenate([up, -down])
+        taken, sides = np.flatnonzero(moves), base[None].repeat(2 * n, axis=0)
+        sides[taken] = self._many(self._whole(part + moves[taken, None] * np.eye(n)[taken % n]))
+        undefined = sides[:, 0] == np.inf  # The other side must do alone.
+        sides[undefined], moves[undefined] = base, 0.0
+        with np.errstate(all="ignore"):
+            slopes = (sides[:n] - sides[n:]).T / (moves[:n] - moves[n:])
+        return np.ascontiguousarray(np.where(np.isfinite(slopes), slopes, 0.0))
 
     def _steepness(self, part: Floats) -> float:
         """The objective's greatest slope along which the bounds allow a descent."""

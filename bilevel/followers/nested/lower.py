@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ...engine.algorithm import Algorithm, drive
-from ...engine.limits import Limits
+from ...engine.limits import Limits, seconds_left
 from ...engine.search import Search
 from ...kit.errors import InputError
-from ...model.arrays import on_edge, vector
+from ...model.arrays import on_edge, stacked, vector
 from ...model.follower import Attempt, Follower
 from ...model.leader import Leader
 from ...model.level import UNDEFINED, Floats
@@ -54,7 +54,7 @@ class Lower(Follower):
         self.evaluations, self.allowance = 0, math.inf
         self.replies: list[Reply] = []
         self._seen: dict[Decision, tuple[Reply, Floats]] = {}
-        self._deadline = perf_counter() + attempt.max_seconds
+        self._deadline = perf_counter() + min(attempt.max_seconds, seconds_left())
         self._sign = 1 if follower.sense == "min" else -1
 
     @property
@@ -78,6 +78,10 @@ class Lower(Follower):
         """The slope of the loss, from the user's `jac`."""
         self.spend()
         return self._nested._caller.gradient(vector(self.x), y) / self.unit
+
+    @property
+    def has_equalities(self) -> bool:
+        return bool(self._nested.equalities)
 
     @property
     def has_gradient(self) -> bool:
@@ -111,13 +115,7 @@ class Lower(Follower):
         """Return a point's reply, and its loss followed by its constraints' margins."""
         if (known := self._seen.get(y)) is not None:
             return known
-        scales = self.scales
-        try:
-            value, room = self._call(self.x, y)
-        except UNDEFINED as error:
-            if isinstance(error, InputError) or not self._on_edge(y):
-                raise
-            value, room = math.nan, scales.constraints
+        scales, (value, room) = self.scales, self._call_defined(vector(self.x), vector(y))
         loss = charged = value / self.unit
         values, violation = np.array([loss]), 0.0
         if len(room):
@@ -131,7 +129,49 @@ class Lower(Follower):
         known = self._seen[y] = Reply(violation, charged, loss, y), values
         return known
 
-    def _on_edge(self, y: Decision) -> bool:
+    def look_at(self, points: Floats) -> Floats:
+        """Return a row for each of some points of a box: its loss, and then its margins."""
+        caller, count, scales = self._nested._caller, len(points), self.scales
+        room = min(self.allowance, self._attempt.max_evals) - self.evaluations
+        if caller.level.vectorized and count <= room:
+            self.spend()
+            self.evaluations += count - 1
+            values, margins = caller.many(self._repeated(count), points.copy(), count)
+        else:
+            x, values, margins = (
+                vector(self.x),
+                np.empty(count),
+                np.empty((count, len(scales.constraints))),
+            )
+            for i, y in enumerate(points.copy()):
+                values[i], margins[i] = self._call_defined(
+                    x.copy() if type(x) is np.ndarray else vector(self.x), y
+                )
+        rows = np.column_stack([values / self.unit, margins / scales.constraints])
+        rows[~np.isfinite(rows).all(axis=1), 0] = np.inf
+        return rows
+
+    def _repeated(self, count: int) -> Any:
+        x = vector(self.x)
+        return x[None].repeat(count, axis=0) if type(x) is np.ndarray else stacked([x] * count)
+
+    def ranks(self, points: Floats) -> Any:
+        """Each point's place by Deb's feasibility rules; 0 is the best."""
+        rows = self.look_at(points)
+        broken = np.nan_to_num(-rows[:, 1:].clip(max=0).sum(axis=1), nan=np.inf)
+        return np.lexsort((rows[:, 0], broken)).argsort()
+
+    def _call_defined(self, x: Any, y: Any) -> tuple[float, Floats]:
+        """On a bound, a function may be undefined."""
+        self.spend()
+        try:
+            return self._nested._caller.at(x, y)
+        except UNDEFINED as error:
+            if isinstance(error, InputError) or not self._on_edge(y):
+                raise
+            return math.nan, self.scales.constraints
+
+    def _on_edge(self, y: Any) -> bool:
         problem = self._attempt.problem
         return on_edge(self.space, y) or bool(problem and on_edge(problem.leader.space, self.x))
 

@@ -12,8 +12,6 @@ from ...model.response import Tied, Ties
 from ...spaces import Box, Decision, Space
 
 _MOST_BASINS, _NEW_BASINS = 12, 6
-# A smaller correction is a matter of precision, and no sign of a missed basin.
-_GROSS = 1e-5
 # Points within this share of every range lie in one basin.
 BASIN = 5e-3
 
@@ -61,21 +59,17 @@ class Survey(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Answer(Tied):
-    """A nested follower's response, with what the run should learn from it.
-
-    `correction` is how much better it is than the previous answer, as a share of the loss's scale.
-    """
+    """A nested follower's response, with what the run should learn from it."""
 
     ties: Ties = "absent"
     dual_ties: bool = False
     scales: Scales | None = None
     survey: Survey | None = None
-    correction: float = 0.0
 
 
 @dataclass
 class Memory:
-    """`doubt` rises when a second look overturns a quick answer, and falls when it confirms one."""
+    """The latest answers, and what the global searches at the `surveyed` decisions have shown."""
 
     scales: Scales | None = None
     recent: deque[tuple[Decision, Decision]] = field(default_factory=lambda: deque(maxlen=32))
@@ -83,9 +77,8 @@ class Memory:
     surveyed: deque[Decision] = field(default_factory=lambda: deque(maxlen=32))
     rugged: bool = False
     ties_matter: bool = False
-    doubt: int = 0
 
-    def learn(self, x: Decision, answer: Answer, is_second_look: bool, space: Space) -> None:
+    def learn(self, x: Decision, answer: Answer, space: Space) -> None:
         self.scales = self.scales or answer.scales
         if answer.decision is not None:
             self.recent.append((x, answer.decision))
@@ -94,9 +87,6 @@ class Memory:
             self.rugged |= len(survey.basins) > 1
             self.ties_matter |= survey.ties_matter
             self._add_basins(survey.basins, space)
-            if is_second_look:
-                most = 6 if answer.correction > _GROSS else max(2, self.doubt - 1)
-                self.doubt = min(most, max(0, self.doubt + (2 if answer.correction else -1)))
 
     def _add_basins(self, found: list[Decision], space: Space) -> None:
         """A basin that is missing at one decision may be the best at another, so old ones stay."""
