@@ -62,6 +62,8 @@ class Run:
 
     def admit(self, evaluation: Evaluation) -> Evaluation:
         self.meter.repeats = 0
+        if self.pairs:
+            self.meter.evaluations -= self.pairs[0].has_counted(evaluation.decision)
         self.ledger.admit(evaluation)
         return self.check_ends(evaluation)
 

@@ -7,8 +7,8 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 
 from ..kit.errors import InputError
-from ..model.level import Caller
-from ..model.problem import Problem
+from ..model.level import Caller, Floats
+from ..model.problem import Problem, callers_of
 from ..model.response import Evaluation
 from ..spaces import Decision, Subset
 from .limits import Limits
@@ -29,6 +29,7 @@ class Search:
     Attributes:
         space: The leader's decisions.
         lower_space: The follower's decisions, if its level is given by functions; else None.
+        levels: The upper `Level` and the lower, to read and not to call; None for a black box.
         follower: The problem's follower, to read its `cost`; do not call it.
         rng: The run's NumPy generator, and an algorithm's only source of randomness.
         limits: `max_evals`, `max_follower_evals`, `max_calls`, `max_seconds` and `target`.
@@ -53,6 +54,8 @@ class Search:
         self.space = problem.leader.space
         self.follower, lower = problem.follower, problem.follower._caller
         self.lower_space: Any = lower.level.space if isinstance(lower, Caller) else None
+        callers = callers_of(problem)
+        self.levels = (callers[0].level, callers[1].level) if callers else None
         self.rng = np.random.default_rng(seed)
         self.limits = limits or Limits()
         self.hint, self.jobs, self.own_algorithm = hint, jobs, problem.own_algorithm()
@@ -142,6 +145,11 @@ class Search:
         """Call the follower's level at some pairs: row k of X, with row k of Y."""
         scorer = self._pairs()[0]
         return scorer.score(LOWER, *scorer.read(X, Y))
+
+    def gradient(self, X: Any, Y: Any) -> Floats:
+        """Call the lower level's `jac` at some pairs. Each row is one call."""
+        scorer = self._pairs()[0]
+        return scorer.gradients(*scorer.read(X, Y))
 
     def offer(self, x: Any, y: Any) -> None:
         """Say that this pair is the answer now. It replaces the last offer, and is checked only

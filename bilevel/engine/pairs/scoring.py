@@ -14,7 +14,7 @@ from ...model.response import Response
 from ..asking.sources import Sources
 from ..limits import Meter
 from .calling import Callers, Outcome, as_arrays, in_a_copy, one_by_one, outcomes, together
-from .rows import Reader, places_of
+from .rows import Reader, arguments, places_of
 
 UPPER, LOWER = 0, 1
 # An offer is looked for in so many of the last batches of F, before it costs a call of its own.
@@ -84,6 +84,20 @@ class Scorer:
         if side == UPPER:
             self._recent.append((X, Y, scores.value.copy(), scores.violation.copy()))
         return scores
+
+    def gradients(self, X: Any, Y: Any) -> Floats:
+        caller = self._callers[LOWER]
+        if not caller.level.jac:
+            raise ValueError("The algorithm asked for gradients, and the problem has no jac.")
+        self._meter.check_clock()
+        self._meter.charge(len(X))
+        is_vectorized = caller.level.vectorized
+        return caller.gradients(arguments(X, is_vectorized), arguments(Y, is_vectorized), len(X))
+
+    def has_counted(self, decision: Any) -> bool:
+        """Whether F has been called at a decision, which then counts as an evaluation already."""
+        reader = self.readers[UPPER]
+        return bool(self._known) and hash(reader.keys(reader.read([decision]))[0]) in self._known
 
     def _count_decisions(self, X: Any) -> int:
         """Count the new decisions as evaluations. Return how many rows fit within `max_evals`."""
