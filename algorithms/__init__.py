@@ -14,6 +14,7 @@ from .grasp import GRASP
 from .guided import Guided
 from .hga import HGA
 from .ils import ILS
+from .pooled import Pooled
 from .random_search import RandomSearch
 from .tabu import Tabu
 
@@ -32,6 +33,7 @@ __all__ = [
     "Default",
     "Exhaustive",
     "Guided",
+    "Pooled",
     "RandomSearch",
     "Tabu",
 ]

@@ -21,6 +21,7 @@ class DE(Algorithm):
         weight: The least scale of a difference; each is drawn between this and 1.
         crossover: The chance that a variable comes from the mutant.
         suggest: Whether the leader's best suggestions join the first population.
+        reevaluate: Whether the best is put to a follower that searches again, as the default does.
     """
 
     spaces = (Real, Integer)
@@ -30,6 +31,7 @@ class DE(Algorithm):
     weight: Share = 0.4
     crossover: Share = 0.9
     suggest: bool = False
+    reevaluate: bool = False
 
     def run(self, search: Search) -> None:
         space, rng = search.space, search.rng
@@ -43,7 +45,8 @@ class DE(Algorithm):
         ):
             genomes[i] = seed.decision
         members = search.evaluate_many([space.repair(genome, rng) for genome in genomes])
-        for generation in range(self.generations):
+        checked = None
+        for _ in range(self.generations):
             others = np.argsort(rng.random((size, size)) + np.eye(size), axis=1)[:, :3]
             base, plus, minus = genomes[others.T]
             mutants = base + rng.uniform(self.weight, 1, (size, 1)) * (plus - minus)
@@ -55,9 +58,9 @@ class DE(Algorithm):
             for i, trial in enumerate(search.evaluate_many([space.repair(t, rng) for t in trials])):
                 if trial >= members[i]:
                     genomes[i], members[i] = trials[i], trial
-            # A careless follower flatters, so the best is asked about again.
             best = max(range(size), key=members.__getitem__)
-            members[best] = search.retry(members[best].decision, thorough=generation % 10 == 0)
+            if self.reevaluate and members[best] is not checked:  # A careless follower flatters.
+                members[best] = checked = search.retry(members[best].decision)
             if (
                 np.ptp([member.decision for member in members], axis=0) <= 1e-7 * (upper - lower)
             ).all():

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from bilevel import Algorithm, Real, Search, Subset
+from bilevel import Algorithm, Permutation, Real, Search, Subset
 
 from .cma import CMA
 from .de import DE
@@ -11,14 +11,18 @@ from .exhaustive import Exhaustive
 from .guided import Guided
 from .ils import ILS
 from .patience import affordable
+from .pooled import Pooled
+from .stages.answers import is_left_to_us
 
 _ENUMERATION_SECONDS = 4.0
 _SEARCH_SECONDS = 1e-5
+# A follower with up to so many answers tries them all at each decision, and so is exact.
+_FEW_ANSWERS = 5000
 
 
 @dataclass(frozen=True)
 class Default(Algorithm):
-    """Choose by the space: exhaustive if that is quick, else guided, cma, de or ils.
+    """Choose by the space: exhaustive if that is quick, else pooled, guided, cma, de or ils.
 
     The choice rests on the size of the space and the follower's stated cost, never on a clock.
     """
@@ -38,10 +42,12 @@ class Default(Algorithm):
             return Exhaustive()
         if search.own_algorithm:
             return search.own_algorithm
+        if _has_large_discrete_follower(search) and space.count < math.inf:
+            return Pooled()
         if isinstance(space, Subset):
             return Guided()
         if isinstance(space, Real) and space.integer.any():
-            return DE(suggest=True)
+            return DE(suggest=True, reevaluate=True)
         if isinstance(space, Real):  # A dear follower leaves less patience for idle descents.
             return CMA(patience=max(2, affordable(search, 1000) // 100), suggest=True, polish=True)
         patience = affordable(search, 500 * space.n)
@@ -49,3 +55,11 @@ class Default(Algorithm):
 
     def run(self, search: Search) -> None:
         self.prepare(search).run(search)
+
+
+def _has_large_discrete_follower(search: Search) -> bool:
+    space = search.lower_space
+    if not is_left_to_us(search):
+        return False
+    is_discrete = isinstance(space, Subset | Permutation) or space.count < math.inf
+    return bool(is_discrete and space.count > _FEW_ANSWERS)

@@ -4,6 +4,8 @@ import csv
 import os
 from pathlib import Path
 
+import numpy as np
+
 import bilevel as bl
 
 ROOT = Path(__file__).parents[1]
@@ -41,6 +43,20 @@ def toy(space, function, sense="min", violation=None, **follower):
     leader.space, leader.sense = space, sense
     vars(answering).update(asked=[], **follower)
     return bl.Problem(leader, answering)
+
+
+def centroid(n, p):
+    """Each side opens p of n sites. A client goes to the nearest, and to the leader's in a tie."""
+    rng = np.random.default_rng(111)
+    sites, demand = rng.uniform(0, 7000, (n, 2)), rng.integers(1, 201, n)
+    distances, choice = np.hypot(*(sites[:, None] - sites).T), bl.Subset(n, size=p)
+
+    def share(x, y):
+        return demand[distances[x].min(axis=0) <= distances[y].min(axis=0)].sum()
+
+    return bl.Problem.from_functions(
+        share, share, leader=choice, follower=choice, leader_sense="max"
+    )
 
 
 def counted(problem, true):

@@ -12,7 +12,7 @@ from ...kit.loading import imported_names
 from .plugin import Plugin, mirrored
 
 # A built-in algorithm's number rises when a release changes its runs. One that is not here has 1.
-REVISIONS: dict[str, int] = {}
+REVISIONS = {"cma": 2, "de": 2, "default": 2}
 _ALWAYS = ("bilevel", "numpy", "scipy", "deap", "numba", "highspy", "casadi", "pypower")
 _IF_LOADED = ("clarabel", "pandapower", "pypowsybl")
 _version, _distributions = cache(version), cache(packages_distributions)

@@ -1,0 +1,70 @@
+"""Annealing over a discrete follower, whose search is spared by a pool of its past answers."""
+
+import math
+from dataclasses import dataclass
+
+from bilevel import Algorithm, Evaluation, Search
+
+from .kinds import Count
+from .stages.pool import WORST, Merit, Pool
+from .starts import suggested
+
+# Temperatures are multiples of the mean loss of so many recent worse neighbours.
+_HOT, _COLD, _RECENT = 0.3, 0.01, 100
+
+
+@dataclass(frozen=True)
+class Pooled(Algorithm):
+    """Simulated annealing in which a pool of past answers stands in for a discrete follower.
+
+    The follower really searches only at a decision that would become the best.
+
+    Args:
+        steps: The moves in one cooling, for each of the leader's elements or variables.
+        patience: It stops after this many coolings in a row without progress.
+    """
+
+    levels = True
+
+    steps: Count = 60
+    patience: Count = 4
+
+    def run(self, search: Search) -> None:
+        pool = Pool(search)
+        best = max(suggested(search, True) or [search.evaluate(search.space.sample(search.rng))])
+        pool.add(best.response.decision or search.lower_space.sample(search.rng))
+        idle = 0
+        while idle < self.patience:
+            found = self._cool(search, pool, best)
+            best, idle = found, 0 if found > best else idle + 1
+        search.stop("converged")
+
+    def _cool(self, search: Search, pool: Pool, best: Evaluation) -> Evaluation:
+        space, rng, steps = search.space, search.rng, self.steps * search.space.n
+        here, record, champion = space.sample(rng), _merit(best), None
+        merit, usual_loss, losses = WORST, 0.0, 0
+        for step in range(steps):
+            temperature = usual_loss * _HOT * (_COLD / _HOT) ** (step / steps)
+            bar = merit[0], merit[1] + temperature * rng.exponential()  # Metropolis's rule.
+            there = space.neighbour(here, rng)
+            found, y = pool.answer(there, bar)
+            if found < record:
+                found, y = pool.improve(there, y, record)
+                if found < record:
+                    record, champion = found, (there, y)
+                    search.offer(there, y)
+                merit = pool.answer(here)[0]  # A new answer may hurt here too.
+            if 0 < (loss := found[1] - merit[1]) < math.inf:
+                losses += 1
+                usual_loss += (loss - usual_loss) / min(losses, _RECENT)
+            if found <= max(bar, merit):
+                here, merit = there, found
+        if champion:
+            checked = search.retry(*champion, thorough=True)
+            pool.add(checked.response.decision or champion[1])
+            best = max(best, checked)
+        return best
+
+
+def _merit(known: Evaluation) -> Merit:
+    return known.violation, -known.fitness

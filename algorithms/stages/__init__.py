@@ -1,0 +1,1 @@
+"""The stages of which `cma`, `pooled` and the default are composed."""

@@ -1,0 +1,95 @@
+"""The places where a bilevel optimum hides from a smooth search: bounds, and jumps of the reply."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bilevel import Evaluation, Real, Search
+
+from .gaussian import Floats, widths
+
+# A follower of one's own may be undefined on a bound, so it is asked just inside.
+_INSET = 1e-12
+_CORNERS = 8
+# So many jumps are bisected, among so many of the steepest pairs of so many known decisions.
+_JUMPS, _PAIRS, _CANDIDATES = 4, 20, 200
+# These bring two decisions near enough for the follower's two answers to tie.
+_HALVINGS = 44
+# A smaller change of the reply, as a share of its ranges, is not worth a look.
+_LEAST_JUMP = 0.02
+# If bisection shrinks a change this many times, it was only steep.
+_STEEP = 8
+
+
+def corners(n: int, rng: np.random.Generator) -> Any:
+    """Flags for the upper bounds at some corners of a box, which are all of a small one's."""
+    return rng.permutation(np.unique(rng.random((_CORNERS**2, n)) < 0.5, axis=0))[:_CORNERS]
+
+
+def try_bounds(best: Evaluation, search: Search) -> Evaluation:
+    """Try some corners of the box, and each variable of the best on each of its bounds."""
+    box: Any = search.space
+    inset = (box.upper - box.lower) * _INSET * (search.lower_space is None)
+    lower, upper = box.lower + inset, box.upper - inset
+    for corner in corners(box.n, search.rng):
+        best = _better(best, np.where(corner, upper, lower), search)
+    for i, sides in enumerate(zip(lower, upper, strict=True)):
+        for side in sides:
+            best = _better(best, (*best.decision[:i], side, *best.decision[i + 1 :]), search)
+    return best
+
+
+def _better(best: Evaluation, point: Any, search: Search) -> Evaluation:
+    """Such a point is often degenerate, with ties that a first answer does not look for."""
+    found = search.retry(search.space.repair(point, search.rng))
+    return max(best, search.retry(found.decision, thorough=True)) if found > best else best
+
+
+def try_jumps(best: Evaluation, search: Search) -> Evaluation:
+    """Close in on the sharpest changes of the follower's reply, where it has a tie."""
+    known = search.ranking()
+    known = known[:: len(known) // _CANDIDATES + 1]
+    if not isinstance(search.lower_space, Real) or len(known) < 2:
+        return best
+    unit = widths(search.lower_space)
+    x = np.array([e.decision for e in known]) / widths(search.space)  # type: ignore[arg-type]
+    y = np.array([e.response.decision for e in known]) / unit
+    across = np.linalg.norm(x[:, None] - x, axis=2)
+    weight, jumps = 1 / (across + 1e-3), 0
+    for _ in range(_PAIRS):
+        between = np.linalg.norm(y[:, None] - y, axis=2)
+        steepness = np.where(between > _LEAST_JUMP, between * weight, 0.0)
+        done = pair = np.array(np.unravel_index(steepness.argmax(), steepness.shape))
+        if jumps == _JUMPS or not steepness.any():
+            break
+        # Many a jump is only a careless answer, which another attempt removes.
+        a, b = (search.retry(known[i].decision) for i in pair)
+        if a.feasible and b.feasible:
+            y[pair] = np.array([a.response.decision, b.response.decision]) / unit
+            if math.dist(*y[pair]) <= _LEAST_JUMP:
+                continue
+            for found in bisect(a, b, unit, search):
+                best = _better(best, found.decision, search) if found > best else best
+            near = across[pair].min(axis=0) <= across[pair[0], pair[1]] + _LEAST_JUMP
+            done, jumps = np.flatnonzero(near), jumps + 1
+        weight[done], weight[:, done] = 0.0, 0.0
+    return best
+
+
+def bisect(a: Evaluation, b: Evaluation, unit: Floats, search: Search) -> list[Evaluation]:
+    """Return the evaluations on the way to a jump between two decisions, best first."""
+
+    def gap(first: Evaluation, second: Evaluation) -> float:
+        return math.hypot(*np.subtract(first.response.decision, second.response.decision) / unit)
+
+    whole, seen = gap(a, b), []
+    for _ in range(_HALVINGS):
+        found = search.retry(search.space.repair(np.add(a.decision, b.decision) / 2, search.rng))
+        if found.response.decision is None:
+            break
+        seen.append(found)
+        a, b = (a, found) if gap(a, found) > gap(found, b) else (found, b)
+        if gap(a, b) < whole / _STEEP:
+            break
+    return sorted(seen, reverse=True)

@@ -1,0 +1,126 @@
+"""A generation's followers, solved together from predicted starts, as far as the ranking needs."""
+
+import numpy as np
+
+from bilevel import Evaluation, Real, Response, Scores, Search
+from bilevel.plugin import Decision
+
+from .answers import RANKING_ACCURACY, Reevaluated, agree, is_left_to_us, spread_of
+from .gaussian import Floats, widths
+from .prediction import Prediction
+from .quasi_newton import QuasiNewton
+
+# A pause doubles each time, up to so many generations.
+_LONGEST_PAUSE = 16
+_CHECKED_EVERY = 4
+
+
+class _Guess(Evaluation):
+    """An evaluation that only ranks. Its value stands for no more than its fitness."""
+
+
+def can_solve_together(search: Search) -> bool:
+    """That takes real variables and no equalities, and that the user has named no solver."""
+    if not (search.levels and is_left_to_us(search)):
+        return False
+    upper, lower = search.levels
+    is_real = isinstance(lower.space, Real) and not lower.space.integer.any()
+    return is_real and not (lower.equalities or upper.equalities)
+
+
+class Together(Reevaluated):
+    """These answers only guide the search. Every few generations, one that would become the elite
+    is solved in full, as is any that ends outside the follower's constraints. If most do, or if the
+    elite's rank changes, as at a jump or a tie, the batches pause.
+    """
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search, share=True)
+        self._prediction: Prediction | None = None
+        self._inverse_hessian: Floats | None = None
+        self._pause = self._last_pause = self._unchecked = 0
+
+    def begin(self) -> None:
+        super().begin()
+        self._prediction = None
+
+    def _start_afresh(self, again: Evaluation) -> None:
+        super()._start_afresh(again)
+        self._predict_from(again)
+
+    def _predict_from(self, anchor: Evaluation) -> None:
+        self._prediction, xs, ys = None, self._search.space, self._search.lower_space
+        if anchor.response.decision is not None and not self._pause:
+            assert isinstance(xs, Real)
+            x, y = np.array(anchor.decision), np.array(anchor.response.decision)
+            self._prediction = prediction = Prediction(xs, ys, x, y)
+            self._solve(prediction, prediction.probes(), learnt=1.0)
+
+    def _promote(self, members: list[Evaluation]) -> None:
+        super()._promote([member for member in members if not isinstance(member, _Guess)])
+
+    def _first_answers(self, decisions: list[Decision]) -> list[Evaluation]:
+        search = self._search
+        if not (self._pause or self._prediction):
+            self._predict_from(search.evaluate(decisions[0], self._hint))
+        if self._prediction is None:
+            self._pause = max(0, self._pause - 1)
+            return super()._first_answers(decisions)
+        guesses = self._solve(self._prediction, np.array(decisions), learnt=0.5)
+        members = [
+            g or search.evaluate(x, self._hint) for g, x in zip(guesses, decisions, strict=True)
+        ]
+        is_reliable, top = 2 * guesses.count(None) <= len(members), members.index(max(members))
+        self._unchecked += 1
+        if not self.elite or (members[top] >= self.elite and self._unchecked >= _CHECKED_EVERY):
+            full = search.evaluate(decisions[top], members[top].response.decision)
+            is_reliable &= agree(full, members[top], spread_of(members) / 2)
+            members[top], self._unchecked = full, 0
+            self._last_pause *= not is_reliable
+        if not is_reliable:
+            self._prediction, self._pause = None, self._last_pause
+            self._last_pause = min(2 * self._last_pause or 1, _LONGEST_PAUSE)
+        return members
+
+    def _solve(self, prediction: Prediction, X: Floats, learnt: float) -> list[Evaluation | None]:
+        """Stop each solve once a step hardly changes the leader's terms, beside their spread.
+
+        None stands for an answer that is outside the follower's constraints.
+        """
+        search = self._search
+        solver = QuasiNewton(search, X, prediction.starts(X), self._inverse_hessian)
+        terms = _terms(upper := search.upper(X, solver.Y))
+        violations, trimmed = upper.violation, int(len(X) > 3)  # An outlier at each end.
+        while len(moved := solver.step()):
+            upper = search.upper(X[moved], solver.Y[moved])
+            with np.errstate(invalid="ignore"):
+                change = abs(_terms(upper) - terms[moved])
+                terms[moved], violations[moved] = _terms(upper), upper.violation
+                ordered = np.sort(terms, axis=0)
+                spreads = ordered[-1 - trimmed] - ordered[trimmed]
+            solver.stop((change <= RANKING_ACCURACY * spreads).all(axis=1))
+        leeway = RANKING_ACCURACY * (solver.Y / widths(search.lower_space)).std(axis=0).max()
+        inside = solver.distances() <= leeway
+        prediction.learn(X[inside], solver.Y[inside], solver.chosen[inside], learnt)
+        top = np.lexsort((-terms[:, 0], violations, ~inside))[0]
+        self._inverse_hessian, prediction.rival = (
+            solver.inverse_hessian(top),
+            (X[top], solver.Y[top]),
+        )
+        found = map(
+            _guess, X.tolist(), solver.Y.tolist(), terms[:, 0].tolist(), violations.tolist()
+        )
+        return [
+            guess if is_inside else None for guess, is_inside in zip(found, inside, strict=True)
+        ]
+
+
+def _terms(scores: Scores) -> Floats:
+    return np.column_stack([scores.fitness, scores.constraints])
+
+
+def _guess(x: list[float], y: list[float], fitness: float, violation: float) -> Evaluation:
+    response = Response(tuple(y), status="feasible")
+    if violation:
+        return _Guess(tuple(x), response, "infeasible", violation=violation, exact=False)
+    return _Guess(tuple(x), response, "feasible", fitness, fitness, 0.0, exact=False)
