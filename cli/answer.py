@@ -1,7 +1,9 @@
 """A result as the terminal shows it."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import bilevel as bl
 from bilevel.engine.limits import STOPS
@@ -11,6 +13,9 @@ from bilevel.kit.terminal import digits, print_fields, print_json
 
 from .claims import claim_fields
 from .progress import draw_progress
+
+# A search over real variables resolves nothing below this, or this share of a scale below 1.
+_RESOLUTION = 1e-9
 
 
 def show(problem: bl.Problem, result: bl.Result, as_json: bool, plot: Path | None) -> None:
@@ -61,6 +66,7 @@ def _levels(result: bl.Result) -> dict[str, str]:
 
 
 def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
+    result = _rounded(problem, result)
     assert result.decision is not None and result.value is not None
     with diverted():
         facts = problem.explain(result.details)
@@ -79,3 +85,25 @@ def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
     return (
         fields | {f"{key} " if key in taken else key: fact for key, fact in facts.items()} | closing
     )
+
+
+def _rounded(problem: bl.Problem, result: bl.Result) -> bl.Result:
+    """Write 0 for a number that a search over real variables cannot tell from it."""
+    space, value = problem.leader.space, result.value
+    if not isinstance(space, bl.Real) or result.bound is not None or value is None:
+        return result
+    seen = [abs(change.value) for change in result.history if change.value is not None]
+    rounded = {
+        "value": value * (abs(value) > _RESOLUTION * min(1, max(seen, default=0))) + 0.0,
+        "decision": _zeroed(result.decision, space),
+    }
+    answers, y = problem.lower and problem.lower.space, result.details.get("follower_decision")
+    if isinstance(answers, bl.Real) and y is not None:
+        rounded["details"] = result.details | {"follower_decision": list(_zeroed(y, answers))}
+    return replace(result, **rounded)  # type: ignore[arg-type]
+
+
+def _zeroed(point: Any, box: bl.Real) -> tuple[float, ...]:
+    """A variable whose bounds keep it from zero stays as it is."""
+    noise = _RESOLUTION * (box.upper - box.lower).clip(max=1) * (box.lower * box.upper <= 0)
+    return tuple(v if abs(v) > least else type(v)(0) for v, least in zip(point, noise, strict=True))

@@ -231,3 +231,15 @@ def test_the_terminal_shows_the_calls_and_a_limit_on_them_needs_levels(cli):
     assert f"{calls['upper']:,} of the upper level and {calls['lower']:,} of" in cli(*arguments).out
     refused = cli("solve", "power", "--max-calls", 5000)
     assert (refused.status, "black box" in refused.err) == (2, True)
+
+
+@pytest.mark.parametrize(("scale", "shift", "shown"), [(1, 0, "0"), (1e-12, 2, "2e-12")])
+def test_noise_is_printed_as_zero_and_small_values_are_not(cli, folder, scale, shift, shown):
+    (folder / "p.py").write_text(
+        "import bilevel as bl\nline = bl.Real([-3], [4])\n"
+        f"problem = bl.Problem.from_functions(lambda x, y: {scale} * ({shift} + x @ x + y @ y), "
+        "lambda x, y: (y - x) ** 2, leader=line, follower=line)"
+    )
+    words = "solve", "p.py:problem", "--seed", 1, "--max-evals", 300
+    assert f" {shown} (minimised)" in cli(*words).out
+    assert cli(*words, "--json").json["value"] > 0
