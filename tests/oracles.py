@@ -7,31 +7,38 @@ import numpy as np
 from scipy.optimize import minimize
 
 
-def follower_optimum(formulas, x):
-    """The least `f` at `x`: the best points of a grid and random starts, polished by SciPy."""
-    low, high = np.transpose(formulas.y)
-    sides = np.linspace(low, high, {1: 2001, 2: 121, 3: 31}[len(low)]).T
-    grid = np.stack(np.meshgrid(*sides)).reshape(len(low), -1)
-    room = (lambda y: np.array(formulas.g(*x, *y))) if formulas.g else (lambda y: 1 + 0 * y)
-    values = np.where(room(grid).min(axis=0) >= 0, formulas.f(*x, *grid), np.inf)
-    starts = [
-        *grid.T[np.argsort(values)[:5]],
-        *np.random.default_rng(0).uniform(low, high, (20, len(low))),
-    ]
-    ends = [
-        minimize(
-            lambda y: formulas.f(*x, *y),
-            start,
-            method="SLSQP",
-            bounds=formulas.y,
-            constraints={"type": "ineq", "fun": room},
-            tol=1e-12,
-        ).x
-        for start in starts
-    ]
-    return min(
-        values.min(), *(formulas.f(*x, *y) if room(y).min() >= -1e-10 else np.inf for y in ends)
+def margins(level, x, y):
+    """What must not be negative at one pair. An equality gives its value, and the negative."""
+    inequalities, errors = (
+        np.hstack([[], *map(np.ravel, part(x[None], y[None]))]) if part else np.empty(0)
+        for part in (level.constraints, level.equalities)
     )
+    return np.hstack([inequalities, errors, -errors]), len(errors)
+
+
+def follower_optimum(level, x, starts=30):
+    """The least `f` at `x`: the best of many samples and random starts, polished by SciPy."""
+    low, high, rng = level.space.lower, level.space.upper, np.random.default_rng(0)
+    samples = rng.uniform(low, high, (20_000, len(low)))
+    best = samples[level.objective(np.tile(x, (len(samples), 1)), samples).argsort()[:5]]
+    every, equal = margins(level, x, low)
+    split = len(every) - 2 * equal
+    rows = {"ineq": slice(split), "eq": slice(split, split + equal)}
+    constraints = [
+        {"type": kind, "fun": lambda y, part=part: margins(level, x, y)[0][part]}
+        for kind, part in rows.items()
+        if len(every[part])
+    ]
+
+    def f(y):
+        return level.objective(x[None], y[None])[0]
+
+    options = {"method": "SLSQP", "bounds": np.transpose([low, high]), "tol": 1e-12}
+    ends = [
+        minimize(f, y, constraints=constraints, **options).x for y in (*best, *samples[:starts])
+    ]
+    feasible = [y for y in (*ends, *best) if margins(level, x, y)[0].min(initial=0) >= -1e-10]
+    return min(map(f, feasible), default=np.inf)
 
 
 def integer_optimum(model, pessimistic=False):

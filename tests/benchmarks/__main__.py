@@ -17,6 +17,8 @@ NAMES = [
     "suites",
     "library",
     "classics",
+    "baselines",
+    "default",
     "own",
     "studies",
     "overheads",

@@ -25,6 +25,11 @@ def figure(name, value, at_least=None, at_most=None):
         missed.append(name)
 
 
+def seeds(count):
+    """The seeds from 1 up. BILEVEL_SEEDS cuts them down, for a quicker look."""
+    return range(1, 1 + min(count, int(os.environ.get("BILEVEL_SEEDS", count))))
+
+
 def have(path):
     """Whether outside data is there; if not, say how to get it."""
     if isinstance(path, Path) and not path.exists():
