@@ -21,6 +21,8 @@ nav:
   - Algorithms:
       - Choosing an algorithm: algorithms.md
       - Add an algorithm: add-an-algorithm.md
+      - The field's baselines: baselines.md
+      - From an idea to a table: compare.md
       - Studies and clusters: studies.md
   - Built-in problems:
       - The power model: power.md

@@ -98,3 +98,9 @@ def test_the_api_page_names_everything_public():
     names = re.findall(r"^bilevel(?:\.[a-z]+)*\.(\w+)(?:\(|$)", surface, re.MULTILINE)
     assert len(names) > 80
     assert [name for name in names if not re.search(rf"[`.]{name}\b", page)] == []
+
+
+def test_the_comparison_shows_the_study_file_as_it_is():
+    study = (ROOT / "docs/examples/field.toml").read_text().splitlines(keepends=True)
+    assert len(study) < 20
+    assert "".join(study[1:]) in (ROOT / "docs/compare.md").read_text(encoding="utf-8")
