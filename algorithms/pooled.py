@@ -27,7 +27,7 @@ class Pooled(Algorithm):
     levels = True
 
     steps: Count = 60
-    patience: Count = 4
+    patience: Count = 10
 
     def run(self, search: Search) -> None:
         pool = Pool(search)

@@ -23,8 +23,10 @@ _FLAT, _NARROW = 1e-10, (1e-10, 1e-8)
 _TREND, _HOPE, _WORTHWHILE = 6, 10, 1e-3
 # After so many generations with nothing feasible, samples may never meet a thin constraint.
 _STRANDED = 4
+# A polished value is upheld if re-evaluation takes no more than this share of the scale from it.
+_UPHELD = 1e-6
 # The steps that test a polished point, and the share of the scale that they may gain by rounding.
-_PROBES, _ROUNDING = (1e-5, -1e-5, 1e-8, -1e-8), 1e-10
+_PROBES, _ROUNDING = (1e-5, -1e-5, 1e-8, -1e-8), 1e-8
 
 
 class Optimum(NamedTuple):
@@ -53,7 +55,7 @@ def descend(
 
     With `polish`, the leader's own local search may finish it.
     """
-    bests, scale = list[Evaluation](), 0.0
+    bests, scale, local = list[Evaluation](), 0.0, 0.0
     answers.begin()
     while True:
         points = model.sample()
@@ -71,14 +73,13 @@ def descend(
             return Optimum(elite, scale)
         is_stranded = len(bests) >= _STRANDED and not elite.feasible and elite.response.decision
         if polish and (is_stranded or model.spread < _POLISHED):
-            polish = False
-            if (polished := search.polish(elite)) and _is_local_optimum(
-                search, Optimum(polished, scale)
-            ):
-                found = Optimum(answers.confirmed(polished, rival), scale)
-                if found.elite >= polished or found.is_near(polished):
-                    return found
-        if _has_stalled(bests, model, search.space.n, scale):
+            # From here on, accuracy goes by how much the values vary within this basin.
+            polish, local = False, spread_of(members)
+            if polished := _polished(search, Optimum(elite, local), rival):
+                found = answers.confirmed(polished, rival)
+                if found >= polished or Optimum(found, local).is_near(polished, _UPHELD):
+                    return Optimum(found, scale)
+        if _has_stalled(bests, model, search.space.n, local or scale):
             return Optimum(max(answers.confirmed(e, rival) for e in (elite, bests[-1])), scale)
 
 
@@ -95,13 +96,19 @@ def follow(search: Search, model: Gaussian) -> None:
         )
 
 
-def _is_local_optimum(search: Search, found: Optimum) -> bool:
-    """A search by slopes may stop short at a kink, where a step along an axis does better."""
+def _polished(search: Search, start: Optimum, rival: Evaluation | None) -> Evaluation | None:
+    """The local optimum that the leader's own search reaches, if it does.
+
+    A search by slopes may stop short, as at a kink, where a step along some axis does better.
+    """
     box: Any = search.space
+    if (end := search.polish(start.elite)) is None:
+        return None
+    if rival is None or end > rival:  # Started afresh, its tolerance goes by the slope here.
+        end = search.polish(end) or end
     steps = np.concatenate([size * np.diag(box.upper - box.lower) for size in _PROBES])
-    probes = [box.repair(point, search.rng) for point in found.elite.decision + steps]
-    best = max(search.evaluate_many(probes))
-    return not best > found.elite or found.is_near(best, _ROUNDING)
+    best = max(search.evaluate_many([box.repair(p, search.rng) for p in end.decision + steps]))
+    return end if not best > end or Optimum(end, start.scale).is_near(best, _ROUNDING) else None
 
 
 def _has_stalled(bests: list[Evaluation], model: Gaussian, n: int, scale: float) -> bool:
