@@ -30,18 +30,20 @@ class Pooled(Algorithm):
     patience: Count = 10
 
     def run(self, search: Search) -> None:
-        pool = Pool(search)
-        best = max(suggested(search, True) or [search.evaluate(search.space.sample(search.rng))])
-        pool.add(best.response.decision or search.lower_space.sample(search.rng))
-        idle = 0
+        pool, best, idle = Pool(search), max(suggested(search, True), default=None), 0
+        pool.add((best and best.response.decision) or search.lower_space.sample(search.rng))
         while idle < self.patience:
-            found = self._cool(search, pool, best)
-            best, idle = found, 0 if found > best else idle + 1
+            checked = self._cool(search, pool, _merit(best))
+            if checked and _merit(checked) < _merit(best):
+                best, idle = checked, 0
+            else:
+                idle += 1
         search.stop("converged")
 
-    def _cool(self, search: Search, pool: Pool, best: Evaluation) -> Evaluation:
+    def _cool(self, search: Search, pool: Pool, record: Merit) -> Evaluation | None:
+        """Return the second look at the best decision, if that seemed to beat the record."""
         space, rng, steps = search.space, search.rng, self.steps * search.space.n
-        here, record, champion = space.sample(rng), _merit(best), None
+        here, champion = space.sample(rng), None
         merit, usual_loss, losses = WORST, 0.0, 0
         for step in range(steps):
             temperature = usual_loss * _HOT * (_COLD / _HOT) ** (step / steps)
@@ -59,12 +61,12 @@ class Pooled(Algorithm):
                 usual_loss += (loss - usual_loss) / min(losses, _RECENT)
             if found <= max(bar, merit):
                 here, merit = there, found
-        if champion:
-            checked = search.retry(*champion, thorough=True)
-            pool.add(checked.response.decision or champion[1])
-            best = max(best, checked)
-        return best
+        if champion is None:
+            return None
+        checked = search.retry(*champion, thorough=True)
+        pool.add(checked.response.decision or champion[1])
+        return checked
 
 
-def _merit(known: Evaluation) -> Merit:
-    return known.violation, -known.fitness
+def _merit(known: Evaluation | None) -> Merit:
+    return (known.violation, -known.fitness) if known else WORST

@@ -12,7 +12,8 @@ from .quasi_newton import QuasiNewton
 
 # A pause doubles each time, up to so many generations.
 _LONGEST_PAUSE = 16
-_CHECKED_EVERY = 4
+# A new best waits a generation for its full solve for each hundred evaluations so far, up to four.
+_EVALUATIONS_A_WAIT, _LONGEST_WAIT = 100, 4
 
 
 class _Guess(Evaluation):
@@ -72,7 +73,8 @@ class Together(Reevaluated):
         ]
         is_reliable, top = 2 * guesses.count(None) <= len(members), members.index(max(members))
         self._unchecked += 1
-        if not self.elite or (members[top] >= self.elite and self._unchecked >= _CHECKED_EVERY):
+        wait = min(search.evaluations // _EVALUATIONS_A_WAIT, _LONGEST_WAIT)
+        if not self.elite or (members[top] >= self.elite and self._unchecked >= wait):
             full = search.evaluate(decisions[top], members[top].response.decision)
             is_reliable &= agree(full, members[top], spread_of(members) / 2)
             members[top], self._unchecked = full, 0

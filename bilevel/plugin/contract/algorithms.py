@@ -26,7 +26,7 @@ from ...spaces import (
 )
 from .findings import Finding, finding
 
-_EVALS, _CALLS = 300, 10_000
+_EVALS, _CALLS = 300, (2000, 10_000, 100_000)
 SPACES = (
     Subset(30, size=4),
     Subset(20, costs=range(1, 21), budget=40),
@@ -54,7 +54,7 @@ def _path_of_pairs(algorithm: Algorithm, space: Space, seed: int, sense: Any) ->
 
     options = {"leader_sense": sense, "follower_sense": sense, "vectorized": True}
     problem = Problem.from_functions(objective, objective, leader=space, follower=space, **options)
-    for calls in (_CALLS, 10 * _CALLS):  # A nested search may take long over its first offer.
+    for calls in _CALLS:  # A nested search may take long over its first offer.
         if solve(problem, algorithm, seed=seed, max_calls=calls, verify=False).value is not None:
             return asked
     return []
