@@ -11,6 +11,8 @@ from .starts import suggested
 
 # Temperatures are multiples of the mean loss of so many recent worse neighbours.
 _HOT, _COLD, _RECENT = 0.3, 0.01, 100
+# The follower's search at a cooling's best decision takes so many kicks.
+_FINAL_KICKS = 30
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,9 @@ class Pooled(Algorithm):
                 here, merit = there, found
         if champion is None:
             return None
-        checked = search.retry(*champion, thorough=True)
-        pool.add(checked.response.decision or champion[1])
+        x, y = champion
+        checked = search.retry(x, pool.improve(x, y, WORST, _FINAL_KICKS)[1], thorough=True)
+        pool.add(checked.response.decision or y)
         return checked
 
 

@@ -85,16 +85,19 @@ class Pool:
         best = best if self._is_zero_sum else self._descend(x, best[1], bar)
         return self._for_leader(x, best[1], best[0], bar), best[1]
 
-    def improve(self, x: Decision, y: Decision, bar: Merit) -> tuple[Merit, Decision]:
+    def improve(
+        self, x: Decision, y: Decision, bar: Merit, kicks: int = _KICKS
+    ) -> tuple[Merit, Decision]:
         """Search from an answer by iterated local search, and pool what that finds."""
         space, rng = self._search.lower_space, self._search.rng
         best = self._descend(x, y, bar)
-        for _ in range(_KICKS):
+        for kick in range(kicks):
             if self._rules_out(best[0], bar):
                 break
             y = best[1]
             for _ in range(_STRENGTH):
                 y = space.neighbour(y, rng)
+            y = space.sample(rng) if kick % 2 else y  # Every other kick is a fresh start.
             best = min(best, self._descend(x, y, bar), key=lambda found: found[0])
         return self._for_leader(x, best[1], best[0], bar), best[1]
 

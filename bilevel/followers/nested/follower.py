@@ -302,7 +302,7 @@ class NestedFollower(SearchingFollower):
                 lower.replies = [best]
         else:
             lower.replies += map(lower.reply, starts)
-            lower.search(load_algorithm("default"), 4 * effort, None, starts)
+            lower.search(load_algorithm("default"), 4 * effort, None, starts, attempt.thorough)
             basins = [min(lower.replies).y]
         if ties and not min(lower.replies).violation:
             ties.step()

@@ -198,14 +198,19 @@ class Lower(Follower):
         return Response(None, reply.loss, status, violation=reply.violation)
 
     def search(
-        self, algorithm: Algorithm, evals: int, hint: Any, starts: Sequence[Decision] = ()
+        self,
+        algorithm: Algorithm,
+        evals: int,
+        hint: Any,
+        starts: Sequence[Decision] = (),
+        restart: bool = False,
     ) -> bool:
         """Run an algorithm, and say whether it covered every point."""
         seed = int(self.rng.integers(2**31))
         run = Search(
             Problem(_Chooser(self, starts), self), seed, Limits(max_evals=evals), hint=hint
         )
-        stop = drive(algorithm.prepare(run), run)
+        stop = drive(algorithm.prepare(run), run, restart)
         if run.best:
             found = run.ranking()[: None if self.space.count < math.inf else 1] or [run.best]
             self.replies += [self.reply(known.decision) for known in found]
