@@ -40,6 +40,8 @@ class Pooled(Algorithm):
                 best, idle = checked, 0
             else:
                 idle += 1
+            if best and best.feasible:  # The cooling's last offer may have been refuted.
+                search.offer(best.decision, best.response.decision)
         search.stop("converged")
 
     def _cool(self, search: Search, pool: Pool, record: Merit) -> Evaluation | None:
