@@ -25,7 +25,7 @@ class Formulas(NamedTuple):
     g: Formula | None = None
 
 
-SINHA, _MITSOS = "Sinha, Malo and Deb", "Mitsos and Barton"
+SINHA, MITSOS = "Sinha, Malo and Deb", "Mitsos and Barton"
 _UNIT, _TEN = [(-1.0, 1.0)], [(0.0, 10.0)]
 
 
@@ -92,20 +92,20 @@ INSTANCES = {
     ),
     "TP8": _TP2._replace(F=lambda *z: abs(_TP2.F(*z))),
     "mb_2007_09": Formulas(
-        _MITSOS, -1, [(-10, 10)], _UNIT, lambda x, y: x, lambda x, y: y**3, lambda x, y: [x - y]
+        MITSOS, -1, [(-10, 10)], _UNIT, lambda x, y: x, lambda x, y: y**3, lambda x, y: [x - y]
     ),
-    "mb_2007_10": Formulas(_MITSOS, 0.5, [(0.1, 1)], _UNIT, lambda x, y: y, _wells),
-    "mb_2007_11": Formulas(_MITSOS, -0.8, _UNIT, [(-0.8, 1)], lambda x, y: y, _wells),
+    "mb_2007_10": Formulas(MITSOS, 0.5, [(0.1, 1)], _UNIT, lambda x, y: y, _wells),
+    "mb_2007_11": Formulas(MITSOS, -0.8, _UNIT, [(-0.8, 1)], lambda x, y: y, _wells),
     "mb_2007_14": Formulas(
-        _MITSOS, 0.25, _UNIT, _UNIT,
+        MITSOS, 0.25, _UNIT, _UNIT,
         F=lambda x, y: (x - 0.25) ** 2 + y * y,
         f=lambda x, y: y * (y * y / 3 - x),
     ),
     "mb_2007_16": Formulas(
-        _MITSOS, -2, _UNIT, _UNIT, lambda x, y: 2 * x + y, lambda x, y: -y * y * (2 * x + y * y) / 4
+        MITSOS, -2, _UNIT, _UNIT, lambda x, y: 2 * x + y, lambda x, y: -y * y * (2 * x + y * y) / 4
     ),
     "mb_2007_18v": Formulas(
-        _MITSOS, 0.25, _UNIT, _UNIT,
+        MITSOS, 0.25, _UNIT, _UNIT,
         F=lambda x, y: x * x + y * y,
         f=lambda x, y: y * y * (x - y * y / 2)
     ),

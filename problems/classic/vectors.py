@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .small import SINHA, Formula, Range, on_vectors
+from .small import MITSOS, SINHA, Formula, Range, on_vectors
 
 
 class Functions(NamedTuple):
@@ -167,7 +167,7 @@ def _two_commodities(weight: float) -> Functions:
     )  # fmt: skip
 
 
-_COLSON, _MITSOS = "Colson, Marcotte and Savard", "Mitsos and Barton"
+_COLSON = "Colson, Marcotte and Savard"
 
 INSTANCES = {
     "TP9": _tp(5, lambda x, y: _griewank(y) * _square(x)),
@@ -213,14 +213,14 @@ INSTANCES = {
     ),
     "KleniatiAdjiman2014Ex4": _five_and_five("Kleniati and Adjiman", -10, -1, slice(1)),
     "MitsosBarton2006Ex325": _named(
-        _MITSOS, -1, [(-1, 1)] * 2, [(-1, 1)] * 3,
+        MITSOS, -1, [(-1, 1)] * 2, [(-1, 1)] * 3,
         F=lambda a, b, u, v, w: u * (a + b * u) - a * b * w,
         f=lambda a, b, u, v, w: a * u * u + b * v * w,
         G=lambda a, b, u, v, w: [a * a - u * v / 10, -b * u * u],
         g=lambda a, b, u, v, w: [v * w - u * u, a * u - v * v * w, w * w - 0.1],
     ),
-    "MitsosBarton2006Ex327": _five_and_five(_MITSOS, 2, 1, slice(3)),
-    "MitsosBarton2006Ex328": _five_and_five(_MITSOS, -10, -1, slice(3)),
+    "MitsosBarton2006Ex327": _five_and_five(MITSOS, 2, 1, slice(3)),
+    "MitsosBarton2006Ex328": _five_and_five(MITSOS, -10, -1, slice(3)),
     "MuuQuy2003Ex2": _named(
         "Muu and Quy", 0.6426, [(0, 1)] * 2, [(0, 10)] * 3,
         F=lambda a, b, u, v, w: u * (u - w) + w * w + 4 * (b - v) - 7 * a,
