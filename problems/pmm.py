@@ -13,18 +13,15 @@ from bilevel import InputError, Problem, Real, Within
 from bilevel.plugin import advice, check_arguments
 
 from .scored import Scored
+from .smd.suite import square
 
 __all__ = ["PMM"]
 
 _BOX = Real([-10] * 5, [10] * 5)
 
 
-def _square(v: Any) -> Any:
-    return (v * v).sum(-1)
-
-
 def _cigar(v: Any) -> Any:
-    return v[..., 0] ** 2 + 1e6 * _square(v[..., 1:])
+    return v[..., 0] ** 2 + 1e6 * square(v[..., 1:])
 
 
 def _rastrigin(v: Any) -> Any:
@@ -33,32 +30,32 @@ def _rastrigin(v: Any) -> Any:
 
 def _zakharov(w: Any) -> Any:
     half = w.sum(-1) / 2
-    return _square(w) + half**2 + half**4
+    return square(w) + half**2 + half**4
 
 
 def _rosenbrock(v: Any) -> Any:
-    return 100 * _square(v[..., :-1] ** 2 - v[..., 1:]) + _square(v[..., :-1] - 1)
+    return 100 * square(v[..., :-1] ** 2 - v[..., 1:]) + square(v[..., :-1] - 1)
 
 
 def _griewank(d: Any) -> Any:
-    return 1 + _square(d) / 4 - np.cos(10 * d / np.sqrt([1, 2])).prod(-1)
+    return 1 + square(d) / 4 - np.cos(10 * d / np.sqrt([1, 2])).prod(-1)
 
 
 def _cubic(a: Any, b: Any) -> Any:
-    return _square(b - a**3 / 100)
+    return square(b - a**3 / 100)
 
 
 # q1, q2 and r2. The follower can make the first two zero.
 _PARTS: dict[str, tuple[Callable[..., Any], ...]] = {
-    "PMM1": (_cubic, lambda v: 10 + v[..., 0] + 1e6 * _square(v[..., 1:]), _square),
+    "PMM1": (_cubic, lambda v: 10 + v[..., 0] + 1e6 * square(v[..., 1:]), square),
     "PMM2": (
         lambda a, b: _cigar(b - a * np.sin(a)),
         lambda v: _zakharov(v - np.sqrt([3, 4, 5])),
         _cigar,
     ),
-    "PMM3": (_cubic, _rosenbrock, _square),
-    "PMM4": (lambda a, b: _square(b - 10 / (1 + 2.5 * a * a)), _rastrigin, _square),
-    "PMM5": (lambda a, b: _rastrigin(b - a), lambda v: (abs(v) ** [2, 3, 4]).sum(-1), _square),
+    "PMM3": (_cubic, _rosenbrock, square),
+    "PMM4": (lambda a, b: square(b - 10 / (1 + 2.5 * a * a)), _rastrigin, square),
+    "PMM5": (lambda a, b: _rastrigin(b - a), lambda v: (abs(v) ** [2, 3, 4]).sum(-1), square),
     "PMM6": (lambda a, b: _griewank(b - a), _rastrigin, _rastrigin),
 }
 
@@ -92,7 +89,7 @@ class PMM(Scored):
 
         def terms(x: Any, y: Any) -> Any:
             a, u, b, v = x[..., :2], x[..., 2:], y[..., :2], y[..., 2:]
-            return np.array([q1(a, b) - _square(a), q2(v) - r2(u)])
+            return np.array([q1(a, b) - square(a), q2(v) - r2(u)])
 
         made = Problem.from_functions(
             lambda x, y: abs(terms(x, y)).sum(0),

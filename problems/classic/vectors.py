@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..smd.suite import square
 from .small import MITSOS, SINHA, Formula, Range, on_vectors
 
 
@@ -29,10 +30,6 @@ def _dot(a: Any, b: Any) -> Any:
     return (a * b).sum(-1)
 
 
-def _square(v: Any) -> Any:
-    return _dot(v, v)
-
-
 def _affine(*rows: list[float]) -> Formula:
     """Each row holds the coefficients of x, those of y, and a constant."""
     table = np.array(rows, dtype=float)
@@ -47,7 +44,7 @@ def _named(
 
 
 def _griewank(v: Any) -> Any:
-    return 1 + _square(v) / 4000 - np.cos(v / np.sqrt(np.arange(1, v.shape[-1] + 1))).prod(-1)
+    return 1 + square(v) / 4000 - np.cos(v / np.sqrt(np.arange(1, v.shape[-1] + 1))).prod(-1)
 
 
 def _tp(n: int, exponent: Formula) -> Functions:
@@ -104,7 +101,7 @@ def _five_and_five(source: str, optimum: float, sign: int, kept: slice) -> Funct
     """Three problems share these functions. They differ in F's sign and in the follower's rows."""
     return Functions(
         source, optimum, [(-1, 1)] * 5, [(-1, 1)] * 5,
-        F=lambda x, y: sign * (_square(x) + _square(y)),
+        F=lambda x, y: sign * (square(x) + square(y)),
         f=on_vectors(lambda a, b, c, d, e, p, q, r, s, t:
             p**3 + (a + b) * q * q + r / 10 + c * d * e * (s * s + t * t)),
         G=on_vectors(lambda a, b, c, d, e, p, q, r, s, t:
@@ -138,7 +135,7 @@ def _robust_portfolio() -> Functions:
         F=lambda x, y: -x[..., -1],
         f=surplus,
         G=surplus,
-        g=lambda x, y: 1.5**2 - _square((y - mean) / deviation),
+        g=lambda x, y: 1.5**2 - square((y - mean) / deviation),
         H=lambda x, y: x[..., :-1].sum(-1) - 1,
     )  # fmt: skip
 
@@ -170,7 +167,7 @@ def _two_commodities(weight: float) -> Functions:
 _COLSON = "Colson, Marcotte and Savard"
 
 INSTANCES = {
-    "TP9": _tp(5, lambda x, y: _griewank(y) * _square(x)),
+    "TP9": _tp(5, lambda x, y: _griewank(y) * square(x)),
     "TP10": _tp(10, lambda x, y: _griewank(x * y)),
     "AnEtal2009": _AN,
     "Bard1988Ex2": _named(
@@ -188,7 +185,7 @@ INSTANCES = {
     ),
     "CalamaiVicente1994b": Functions(
         "Calamai and Vicente", 0.3125, [(-5, 5)] * 4, [(-5, 5)] * 2,
-        F=lambda x, y: (_square(x - 1) + _square(y)) / 2,
+        F=lambda x, y: (square(x - 1) + square(y)) / 2,
         f=lambda x, y: _dot(y, y / 2 - x[..., :2]),
         g=on_vectors(lambda a, b, c, d, u, v:
             [1 + u - a, 1 + v - b, 1.5 - a - u, 3 - b - v, a + u - 1, b + v - 1]),
