@@ -13,12 +13,18 @@ from numpy.typing import ArrayLike
 from ..kit.errors import InputError
 from ..kit.files import parse_number, plain
 from ..kit.options import Count, Option
+from .polytope import Polytope, checked_rows
 from .space import Children, Decision, Space, pick, words
 from .variation import by_deap
+
+# A decision that was printed and typed again may be off by this share of its size.
+_TYPED = 1e-5
 
 
 class Box(Space):
     """What `Real`, `Integer` and `Binary` share. `lower`, `upper` and `integer` are arrays."""
+
+    _polytope: Polytope | None = None
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, integer: ArrayLike) -> None:
         try:
@@ -66,16 +72,24 @@ class Box(Space):
             range(int(low), int(high) + 1) if kind is int else [low]
             for kind, (low, high) in zip(self._types, self._ranges, strict=True)
         ]
-        return itertools.product(*values)
+        every = itertools.product(*values)
+        return filter(self._polytope.holds, every) if self._polytope else every
 
     def sample(self, rng: Generator) -> Decision:
         point = self.lower + rng.random(self.n) * (self.upper - self.lower + self.integer)
-        return self._typed(np.minimum(np.where(self.integer, np.floor(point), point), self.upper))
+        point = np.minimum(np.where(self.integer, np.floor(point), point), self.upper)
+        return self._typed(self._polytope.draw_in(point, rng) if self._polytope else point)
 
     def _typed(self, point: Any) -> Decision:
         return tuple([kind(v) for kind, v in zip(self._types, point.tolist(), strict=True)])
 
     def validate(self, decision: Iterable[Any]) -> Decision:
+        values = self._within_bounds(decision)
+        if self._polytope:
+            self._polytope.check(values)
+        return values
+
+    def _within_bounds(self, decision: Iterable[Any]) -> Decision:
         values = list(decision)
         if len(values) != self.n:
             raise InputError(f"A decision has {self.n} values, not {len(values)}.")
@@ -94,12 +108,14 @@ class Box(Space):
         if np.isnan(point).any():
             point = np.where(np.isnan(point), self.sample(rng), point)
         point = np.where(self.integer, np.rint(point), point)
-        return self._typed(np.minimum(np.maximum(point, self.lower), self.upper))
+        point = np.minimum(np.maximum(point, self.lower), self.upper)
+        return self._typed(self._polytope.nearest(point) if self._polytope else point)
 
     def _moved(self, decision: Decision, i: int, step: float) -> Decision:
         low, high = self._ranges[i]
         value = self._types[i](min(high, max(low, decision[i] + step)))
-        return (*decision[:i], value, *decision[i + 1 :])
+        moved = (*decision[:i], value, *decision[i + 1 :])
+        return self._typed(self._polytope.nearest(np.array(moved), i)) if self._polytope else moved
 
     def neighbours(self, decision: Decision) -> list[Decision]:
         """Move one variable up or down: by powers of 4 if whole, else by 4^-k of its range."""
@@ -149,14 +165,37 @@ class Box(Space):
         # A spreadsheet that writes decimal commas puts semicolons or tabs between its cells.
         if len(cells) != self.n or any(cell[-1] == "," or cell[0] in "[(" for cell in cells):
             cells = words(text)
-        return self.validate(map(parse_number, cells))
+        typed = self._within_bounds(map(parse_number, cells))
+        if self._polytope:
+            mended = self._typed(self._polytope.nearest(np.array(typed, float)))
+            typed = mended if math.dist(typed, mended) <= _TYPED * math.hypot(*typed) else typed
+        return self.validate(typed)
 
 
 class Real(Box):
-    """Real vectors between `lower` and `upper`; those marked in `integer` take whole values."""
+    """Real vectors between `lower` and `upper`; those marked in `integer` take whole values.
 
-    def __init__(self, lower: ArrayLike, upper: ArrayLike, integer: ArrayLike = False) -> None:
+    With `A_ub @ x <= b_ub` or `A_eq @ x == b_eq`, every sample, repair and move keeps those rows.
+    """
+
+    def __init__(
+        self,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        integer: ArrayLike = False,
+        *,
+        A_ub: Any = None,
+        b_ub: ArrayLike | None = None,
+        A_eq: Any = None,
+        b_eq: ArrayLike | None = None,
+    ) -> None:
         super().__init__(lower, upper, integer)
+        below, equal = (
+            checked_rows("ub", A_ub, b_ub, self.n),
+            checked_rows("eq", A_eq, b_eq, self.n),
+        )
+        if len(below[1]) or len(equal[1]):
+            self._polytope = Polytope((self.lower, self.upper), self.integer, below, equal)
 
 
 class Integer(Box):

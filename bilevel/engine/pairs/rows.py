@@ -1,6 +1,7 @@
 """An algorithm's rows of decisions, checked and made ready for a level's functions."""
 
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ...kit.errors import InputError
 from ...kit.plain_data import shown
 from ...model.arrays import stacked, vector
 from ...spaces import Box, Decision, Space
+from ...spaces.polytope import Polytope
 
 
 class Reader:
@@ -27,11 +29,20 @@ class Reader:
             except (TypeError, ValueError):
                 batch = np.empty(0)
             if batch.shape[1:] == (box.n,) and ((batch >= box.lower) & (batch <= box.upper)).all():
+                if box._polytope:
+                    batch = self._projected(batch, box._polytope)
                 if not len(self._whole):
                     return batch
                 if not (batch[:, self._whole] % 1).any():
                     return batch.astype(int) if len(self._whole) == box.n else batch
         return [self._valid(row, place) for place, row in enumerate(rows)]
+
+    def _projected(self, batch: Any, polytope: Polytope) -> Any:
+        """The field's algorithms know only bounds, so a row stands for its nearest decision."""
+        if (outside := ~polytope.holds(batch)).any():
+            rows, places = np.unique(batch[outside], axis=0, return_inverse=True)
+            batch[outside] = np.array([_nearest(polytope, row.tobytes()) for row in rows])[places]
+        return batch
 
     def _valid(self, row: Any, place: int) -> Decision:
         try:
@@ -55,6 +66,11 @@ class Reader:
         return self.space.validate(
             batch[place] if isinstance(batch, list) else batch[place].tolist()
         )
+
+
+@lru_cache(maxsize=1024)
+def _nearest(polytope: Polytope, row: bytes) -> Any:
+    return polytope.nearest(np.frombuffer(row))
 
 
 def arguments(batch: Any, vectorized: bool) -> Any:

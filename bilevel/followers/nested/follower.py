@@ -16,6 +16,7 @@ from ...model.level import UNDEFINED, Caller, Floats, Function, Level
 from ...model.response import Evaluation, Response, Sense
 from ...spaces import Box, Decision, Real, Space
 from .descents import Descents
+from .linear_rows import on_a_plain_box
 from .local import METHODS
 from .lower import TIE, Lower, Reply, SpentError
 from .memory import BASIN, Answer, Memory, Survey, apart, distance
@@ -78,9 +79,10 @@ class NestedFollower(SearchingFollower):
             raise InputError(f"The follower needs a space, such as Real([0], [1]), not {space!r}.")
         if jac is not None and not (callable(jac) and isinstance(space, Real)):
             raise InputError("jac is a function, the gradient of f in y. It needs a Real follower.")
-        self.space, self.sense = space, sense
-        self.objective, self.constraints, self.equalities = objective, constraints, equalities
         level = Level(space, objective, constraints, sense, equalities, vectorized, jac)
+        level = on_a_plain_box(level)
+        self.space, self.sense, self.objective = level.space, sense, objective
+        self.constraints, self.equalities = level.constraints, level.equalities
         self._caller = Caller(level)
         self._smooth = isinstance(space, Box) and space.count == math.inf
         if equalities and not self._smooth and space.count == math.inf:

@@ -52,6 +52,7 @@ class Projection:
         from scipy.optimize import least_squares
 
         width, best, least = self._upper - self._lower, decision, np.inf
+        rng = np.random.default_rng(0)  # Only a NaN would draw from it.
 
         def note(moved: Decision) -> Floats:
             nonlocal best, least
@@ -69,7 +70,7 @@ class Projection:
             point = (self._lower + (shares - 1) * width).clip(self._lower, self._upper)
             for path, value in zip(self._paths, point.tolist(), strict=True):
                 moved = _put(moved, path, value)
-            return note(self._space.validate(moved)) if (shares != start).any() else first
+            return note(self._space.repair(moved, rng)) if (shares != start).any() else first
 
         with suppress(_DoneError), np.errstate(all="ignore"):
             first = note(decision)
