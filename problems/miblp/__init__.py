@@ -10,9 +10,9 @@ from scipy.sparse import csr_array
 from bilevel import Algorithm, Evaluation, InputError, Problem
 from bilevel.plugin import check_arguments
 
+from ..linear.model import Model
 from .blocking import find_blocking
 from .levels import Planner, Reaction
-from .model import Model
 from .mps import read_mps
 from .reading import aux_beside, with_follower
 from .search import MasterSearch, MasterThenDE

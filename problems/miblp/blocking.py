@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from .model import Floats, Model
+from ..linear.model import Floats, Model
 
 
 class Blocking(NamedTuple):

@@ -11,9 +11,9 @@ import numpy as np
 from bilevel import Follower, InputError, Integer, Leader, Real, Response, Search, Space, Subset
 from bilevel.plugin import Decision, ExactProgram, PerThread, TieBreaker, seconds_left
 
+from ..linear.model import Floats, Model
+from ..linear.ranges import linking_bounds
 from .blocking import Blocking
-from .model import Floats, Model
-from .ranges import linking_bounds
 
 _TOLERANCE = 1e-7
 

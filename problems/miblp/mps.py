@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from bilevel import InputError
 from bilevel.plugin import plain, read_lines
 
-from .model import Model
+from ..linear.model import Model
 
 _NUMBER = re.compile(
     r"[-+]?((\d++\.?\d*+|\.\d++)([ed][-+]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII

@@ -12,8 +12,8 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array
 from bilevel import InputError
 from bilevel.plugin import located, read_lines
 
+from ..linear.model import Model
 from .auxiliary import Aux, Word, parse_aux
-from .model import Model
 
 
 def aux_beside(mps: Path) -> Path:

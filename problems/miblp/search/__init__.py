@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from bilevel import Algorithm, Search, load_algorithm
 
+from ...linear.model import Model
 from ..blocking import Blocking
-from ..model import Model
 from .subsets import search_subsets
 from .turns import Turns
 

@@ -14,9 +14,9 @@ from scipy.sparse import block_array, coo_array, csr_array, diags_array, eye_arr
 
 from bilevel.plugin import Program
 
+from ...linear.model import Floats, Model
+from ...linear.ranges import implied_bounds, least_activity
 from ..blocking import droppable
-from ..model import Floats, Model
-from ..ranges import implied_bounds, least_activity
 
 # Beyond this, a big-M times the solver's tolerance is no longer small beside a whole step.
 _WIDEST = 1e7

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model import Flags, Floats
+from ...linear.model import Flags, Floats
 from .master import Cut
 from .pool import Pool
 

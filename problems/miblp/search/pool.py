@@ -9,7 +9,7 @@ import numpy as np
 from bilevel import Search, Subset
 from bilevel.plugin import Decision
 
-from ..model import Floats
+from ...linear.model import Floats
 from .master import Cut, Master
 
 # The pool keeps about this many thresholds, and forgets its oldest answers beyond that.

@@ -9,8 +9,8 @@ import numpy as np
 from bilevel import Follower, Integer, Leader, Problem, Response, Search, Subset, solve
 from bilevel.plugin import Decision
 
+from ...linear.model import Model
 from ..blocking import Blocking
-from ..model import Model
 
 
 class _View(Leader, Follower):

@@ -8,7 +8,7 @@ import numpy as np
 
 from bilevel import Integer, Real, Search
 
-from ..model import Model
+from ...linear.model import Model
 from .master import Cut, Master, Outcome
 from .nearby import Nearby
 from .pool import Pool

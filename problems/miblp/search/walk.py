@@ -7,8 +7,8 @@ from scipy.sparse import csr_array, vstack
 
 from bilevel.plugin import Program
 
-from ..model import Floats
-from ..ranges import least_activity
+from ...linear.model import Floats
+from ...linear.ranges import least_activity
 from .pool import Pool
 
 _DRAWN, _STEPS = 200, 60

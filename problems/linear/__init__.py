@@ -1,0 +1,1 @@
+"""A bilevel program with linear rows, as arrays. `miblp` and `convex` both build on it."""
