@@ -19,6 +19,8 @@ from typing import Any
 
 import numpy as np
 
+from .workers import PerThread
+
 _MOST_PARTS, _MOST_KEYS = 2_000_000, 16
 _PLAIN = (int, float, complex, str, bytes, range, PurePath, np.generic, type(None))
 # The endings of the names of what a library's object holds inside, and of wrapped code.
@@ -78,6 +80,8 @@ def _ending(name: str, end: str) -> str:
 
 
 def _parts(name: str, item: Any) -> Iterable[_Part]:
+    if isinstance(item, PerThread):  # A solver's state, which shows only what has been asked.
+        item = PerThread()
     if _is_record(item):
         return [(f"{name}[{key!r}]"[-80:], value) for key, value in list(item.items())]
     return [(name, part) for part in _contents(item)] or _members(item)
