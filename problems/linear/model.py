@@ -81,6 +81,10 @@ class Model:
         seen = abs(self.matrix).T @ self.follower_rows.astype(float) > 0
         return np.flatnonzero(seen & ~self.follower_columns)
 
+    @property
+    def has_real_follower(self) -> bool:
+        return not (self.integer & self.follower_columns).any()
+
     def own_program(self) -> ExactProgram:
         """The follower's problem."""
         rows = self.follower_rows
@@ -142,3 +146,17 @@ class Model:
                 raise InputError(
                     f"The bounds of {names[i]}, {low[i]:g} and {high[i]:g}, are {fault}."
                 )
+
+
+def in_words(details: dict[str, Any]) -> dict[str, str]:
+    """The terminal's lines for each level's variables that are not zero."""
+    if not details:
+        return {}
+    lines = {
+        level.capitalize(): ", ".join(
+            f"{name} = {v:.10g}" for name, v in details[level].items() if v
+        )
+        or "all zero"
+        for level in ("leader", "follower")
+    }
+    return lines | {"Follower value": f"{details['follower_value']:.10g}"}

@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from bilevel import InputError
-
 from .model import Floats, Model
 
 _PASSES = 5
@@ -30,7 +28,10 @@ def implied_bounds(model: Model) -> tuple[Floats, Floats]:
 
 
 def linking_bounds(model: Model) -> tuple[Floats, Floats]:
-    """No decision outside these is feasible. If none is feasible at all, they hold just zero."""
+    """No decision outside these is feasible. If none is feasible at all, they hold just zero.
+
+    A side is infinite where the rows do not bound it.
+    """
     linking, whole = model.linking, model.integer[model.linking]
     nothing = np.zeros(len(linking)), np.zeros(len(linking))
     # The second row is negated, so that both are lower bounds.
@@ -58,12 +59,6 @@ def linking_bounds(model: Model) -> tuple[Floats, Floats]:
                 value = np.ceil(program.value - 1e-6) if whole[place] else program.value
                 floors[side, place] = max(floors[side, place], value)
                 attained |= program.x[linking] * [[1], [-1]] <= floors + 1e-9
-            if not np.isfinite(floors[side, place]):
-                raise InputError(
-                    f"The leader's variable {model.names[column]} has no finite "
-                    f"{('lower', 'upper')[side]} bound, even after the rows are used to tighten "
-                    "it. Give it one."
-                )
     return floors[0] + 0.0, np.maximum(floors[0], -floors[1]) + 0.0
 
 

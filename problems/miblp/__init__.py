@@ -10,7 +10,8 @@ from scipy.sparse import csr_array
 from bilevel import Algorithm, Evaluation, InputError, Problem
 from bilevel.plugin import check_arguments
 
-from ..linear.model import Model
+from ..convex import Conditions, ConvexModel, PieceSearch
+from ..linear.model import Model, in_words
 from .blocking import find_blocking
 from .levels import Planner, Reaction
 from .mps import read_mps
@@ -65,6 +66,8 @@ class MIBLP(Problem):
         model = self._model
         if self.monotone or not len(model.linking):
             return None
+        if model.has_real_follower and self.leader.space.count == np.inf:
+            return PieceSearch(Conditions(ConvexModel.of(model)), self.pessimistic)
         kind = MasterSearch if model.integer[model.linking].all() else MasterThenDE
         return kind(model, self._blocking)
 
@@ -148,13 +151,4 @@ class MIBLP(Problem):
         }
 
     def explain(self, details: dict[str, Any]) -> dict[str, str]:
-        if not details:
-            return {}
-        lines = {
-            level.capitalize(): ", ".join(
-                f"{name} = {v:.10g}" for name, v in details[level].items() if v
-            )
-            or "all zero"
-            for level in ("leader", "follower")
-        }
-        return lines | {"Follower value": f"{details['follower_value']:.10g}"}
+        return in_words(details)

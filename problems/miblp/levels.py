@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bilevel import Follower, InputError, Integer, Leader, Real, Response, Search, Space, Subset
+from bilevel import Follower, InputError, Leader, Response, Search, Space, Subset
 from bilevel.plugin import Decision, ExactProgram, PerThread, TieBreaker, seconds_left
 
+from ..convex.space import Unbounded, linking_box
 from ..linear.model import Floats, Model
 from ..linear.ranges import linking_bounds
 from .blocking import Blocking
@@ -23,11 +24,16 @@ def linking_space(model: Model) -> Space:
         n = len(model.names) // 2
         costs = model.matrix[[0]].toarray()[0, :n]
         return Subset(n, costs=costs, budget=model.row_upper[0], labels=model.names[n:])
-    if not len(model.linking):
-        return Integer([0], [0])  # The follower sees nothing, so there is one decision.
-    whole = model.integer[model.linking]
-    lower, upper = (side * model.units[model.linking] for side in linking_bounds(model))
-    return Integer(lower, upper) if whole.all() else Real(lower, upper, whole)
+    space = linking_box(model)
+    if isinstance(space, Unbounded) and not model.has_real_follower:
+        lower, upper = linking_bounds(model)
+        place = np.flatnonzero(np.isinf(upper - lower))[0]
+        raise InputError(
+            f"The leader's variable {model.names[model.linking[place]]} has no finite "
+            f"{'lower' if np.isinf(lower[place]) else 'upper'} bound, even after the rows are "
+            "used to tighten it. Give it one."
+        )
+    return space
 
 
 class Reaction(Follower):

@@ -32,7 +32,7 @@ LEAN: dict[str, Any] = {
 class Program:
     """Minimise `cost @ x` within bounds on `x` and on `matrix @ x`; the model is kept.
 
-    Every solve starts from the same state, so an answer never depends on the solves before it.
+    Every `solve` starts from the same state, so an answer never depends on the solves before it.
     One program serves one thread. `LEAN` holds options that suit many small mixed-integer solves.
 
     Attributes:
@@ -124,13 +124,18 @@ class Program:
 
         A mixed-integer program may be given a point to `start` from.
         """
-        highs, kinds = self._highs, highspy.HighsModelStatus
+        highs = self._highs
         highs.clearSolver()
         if self._basis:
             highs.setBasis(self._basis)
         if start is not None and self._is_mip:
             n = highs.getNumCol()
             highs.setSolution(n, np.arange(n, dtype=np.int32), spread(start, n))
+        return self.resolve()
+
+    def resolve(self) -> str:
+        """Like `solve`, but go on from the last solve's end, on which the answer may depend."""
+        highs, kinds = self._highs, highspy.HighsModelStatus
         # For a linear program, HiGHS holds the limit against all the solves of one object.
         spent = 0.0 if self._is_mip else highs.getRunTime()
         highs.setOptionValue("time_limit", self._seconds + spent)

@@ -14,7 +14,7 @@ from .plugin import Plugin, mirrored
 # A built-in algorithm's number rises when a release changes its runs. One that is not here has 1.
 REVISIONS = {"cma": 2, "de": 2, "default": 2}
 _ALWAYS = ("bilevel", "numpy", "scipy", "deap", "numba", "highspy", "casadi", "pypower")
-_IF_LOADED = ("clarabel", "pandapower", "pypowsybl")
+_IF_LOADED = ("clarabel", "pandapower", "pypowsybl", "pyscipopt")
 _version, _distributions = cache(version), cache(packages_distributions)
 _in_file = lru_cache(maxsize=256)(imported_names)
 

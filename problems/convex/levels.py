@@ -1,0 +1,82 @@
+"""The two levels of a model with a convex follower."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from bilevel import Follower, InputError, Leader, Response
+from bilevel.plugin import Decision, PerThread
+
+from .answers import Answers
+from .kkt import Conditions
+from .model import ConvexModel
+from .space import linking_box
+from .ties import Ties
+
+UNBOUNDED = (
+    "The leader's objective is unbounded: it improves without end among the follower's optimal "
+    "answers. Bound the leader's variables, or check its sense."
+)
+FOLLOWER_UNBOUNDED = "The follower's problem is unbounded. Bound its variables, or check its sense."
+
+
+class ConvexFollower(Follower):
+    """Solves the follower, and then chooses among its optimal answers and their duals.
+
+    A response's `decision` holds every column of the model.
+    """
+
+    threadsafe = breaks_ties = True
+    _pessimistic = False
+
+    def __init__(self, conditions: Conditions) -> None:
+        self._conditions, self._local = conditions, PerThread()
+        self.sense = "min" if conditions.model.follower_unit > 0 else "max"
+        self.cost = 2e-3 + 2e-5 * len(conditions.own)
+
+    def facing_leader(self, leader_sense: Any, pessimistic: bool) -> Follower:
+        other = copy.copy(self)
+        other._pessimistic, other._local = pessimistic, PerThread()
+        return other
+
+    def _solvers(self) -> tuple[Answers, Ties]:
+        if not hasattr(self._local, "solvers"):
+            conditions = self._conditions
+            self._local.solvers = Answers(conditions, False), Ties(conditions, self._pessimistic)
+        return self._local.solvers  # type: ignore[no-any-return]
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the numbers can support no claim, if that is so."""
+        return self._conditions.model.doubt or self._solvers()[1].doubt
+
+    def respond(self, decision: Decision) -> Response:
+        model, (answers, ties) = self._conditions.model, self._solvers()
+        x = np.array(decision[: len(model.linking)], float) / model.units[model.linking]
+        status, w = answers.to(x)
+        if status == "unbounded":
+            if not self._conditions.has_duals:
+                raise InputError(FOLLOWER_UNBOUNDED)
+            status = "infeasible"  # At these prices it has no optimal answer.
+        if w is not None:
+            status, w = ties.choose(x, w)
+        if status == "unbounded":
+            raise InputError(UNBOUNDED)
+        if w is None:
+            is_sure = status == "infeasible" and not self.doubt
+            return Response(status="infeasible" if is_sure else "failed")
+        z = w[: len(model.cost)]
+        value = model.follower_value(z)
+        return Response(z * model.units + 0.0, value, "feasible" if self.doubt else "optimal")
+
+
+class ConvexLeader(Leader):
+    """Its value is linear or quadratic in the columns of both levels."""
+
+    def __init__(self, model: ConvexModel) -> None:
+        self._model, self.space = model, linking_box(model, with_rows=True)
+        self.sense = "min" if model.sign > 0 else "max"
+
+    def value(self, decision: Decision, response: Response) -> float:
+        return self._model.value(response.decision / self._model.units)
