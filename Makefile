@@ -19,7 +19,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(PIP) --editable ".[cluster,docs,pandapower,pypowsybl,test]"
+	$(PIP) --editable ".[cluster,docs,pandapower,pyomo,pypowsybl,test]"
 	@touch $@ .venv/runnable
 
 test: install

@@ -15,6 +15,7 @@ nav:
   - Your own problem:
       - Add a problem: add-a-problem.md
       - Ready-made followers: followers.md
+      - Pyomo models: pyomo.md
       - Recipes: recipes.md
       - Proofs: proofs.md
       - Long runs: long-runs.md
