@@ -16,6 +16,7 @@ NAMES = [
     "defence",
     "suites",
     "library",
+    "pieces",
     "classics",
     "baselines",
     "default",
