@@ -139,7 +139,7 @@ class Conditions:
         """Which bounds of an exact answer have a slack, and which have a multiplier."""
         terms = self._stationarity @ abs(w) + abs(self.follower.cost)
         pressed = w[self.multipliers] > _ZERO * (1 + terms[self.bounded])
-        return (self.slacks(w) > _ZERO * (1 + abs(self.sides))) & ~pressed, pressed
+        return self.slacks(w) > _ZERO * (1 + abs(self.sides)), pressed
 
     @cached_property
     def _stationarity(self) -> Any:

@@ -63,7 +63,7 @@ class Pieces:
         if w is None:
             return None
         loose, pressed = conditions.states(w)
-        return self._on_piece(pressed | (~loose & (rng.random() < self._tight_share)), w)
+        return self._on_piece(~loose & (pressed | (rng.random() < self._tight_share)), w)
 
     def from_inexact(self, w: Floats) -> Found | None:
         """The best on the piece of a point that keeps the conditions only within a tolerance."""

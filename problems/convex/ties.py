@@ -45,7 +45,7 @@ class Ties:
         """Return "optimal" and the point that stands; or "infeasible", "unbounded" or "failed"."""
         conditions = self._conditions
         loose, pressed = conditions.states(w)
-        columns = conditions.at(x, conditions.piece(pressed, loose))
+        columns = conditions.at(x, conditions.piece(pressed & ~loose, loose))
         face = Polyhedron(self._matrix, self._rows(w), columns, self._integer)
         self._program.set_rows(*face.rows)
         cost = conditions.leader.holding(self._pinned, w)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import bilevel as bl
+from bilevel.problems.convex.pieces import Pieces
 from bilevel.problems.miblp import MIBLP
 
 
@@ -90,3 +91,14 @@ def test_a_seed_repeats_and_a_proof_can_follow_any_algorithm_or_be_left_out():
     assert first.bound is None
     proven = bl.solve(problem, "random", seed=1, max_evals=40, prove=True)
     assert proven.proven and proven.value == pytest.approx(first.value)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6))
+def test_the_piece_of_an_answer_holds_that_answer(seed):
+    problem, rng = random_program(seed)[0], np.random.default_rng(seed)
+    conditions = problem.own_algorithm().conditions
+    known = bl.evaluate(problem, x := np.array(problem.leader.space.sample(rng)))
+    if known.feasible:
+        found = Pieces(conditions, conditions.leader).optimise(x, rng)
+        assert conditions.unit * found.cost <= known.value + 1e-7
