@@ -65,7 +65,8 @@ class Annealing:
     def _descend(self, x: Floats) -> Found | None:
         found = self._landscape.optimise(x, self._rng)
         while found and not (self._here and np.allclose(found.x, self._here.x)):
-            further = self._landscape.optimise(found.x, self._rng)
+            onward = found.x + found.overshoot * (found.x - found.inside)
+            further = self._landscape.optimise(self._allowed(onward), self._rng)
             if further is None or not further.beats(found):
                 break
             found = further

@@ -18,17 +18,24 @@ from .quadratic import Bounds, Polyhedron, Quadratic, near, solve_convex
 
 # A gain below this share of the cost is rounding.
 ROUNDING = 1e-9
+# Where x moves the follower's rows, the next piece lies just beyond the best of the last. Beyond
+# the best prices lies only a lost sale.
+_OVERSHOOT = 1e-3
 _FRANK_WOLFE_STEPS = 12
 # An inexact point is brought onto its piece within the first of these shares that allows it.
 _REACHES = (1e-8, 1e-6, 1e-4)
 
 
 class Found(NamedTuple):
-    """A decision, its optimistic cost, and another decision of the same piece."""
+    """A decision, its optimistic cost, and another decision of the same piece.
+
+    A descent goes on from this share of the way between them, beyond x.
+    """
 
     cost: float
     x: Floats
     inside: Floats
+    overshoot: float = 0.0
 
     def beats(self, other: "Found | None") -> bool:
         return other is None or self.cost < other.cost - ROUNDING * (1 + abs(other.cost))
@@ -63,7 +70,9 @@ class Pieces:
         if w is None:
             return None
         loose, pressed = conditions.states(w)
-        return self._on_piece(~loose & (pressed | (rng.random() < self._tight_share)), w)
+        is_for_prices = rng.random() < self._tight_share
+        found = self._on_piece(~loose & (pressed | is_for_prices), w)
+        return found and found._replace(overshoot=0.0 if is_for_prices else _OVERSHOOT)
 
     def from_inexact(self, w: Floats) -> Found | None:
         """The best on the piece of a point that keeps the conditions only within a tolerance."""
