@@ -20,12 +20,15 @@ class Algorithm(ABC):
         stochastic: Whether another seed should give another run.
         proves: Whether it bounds the value by itself when it runs to its end.
         levels: Whether it calls the levels at pairs, so that a black box must be refused.
+        several_objectives: Whether it handles them. Each evaluation's `value` and `fitness` are
+            then tuples, and greater means that it dominates.
     """
 
     spaces: ClassVar[tuple[type[Space], ...]] = (Space,)
     stochastic: ClassVar[bool] = True
     proves: ClassVar[bool] = False
     levels: ClassVar[bool] = False
+    several_objectives: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if is_dataclass(self):

@@ -1,10 +1,18 @@
 """The end of a run: its final second look, and its result."""
 
 import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from ..model.response import Evaluation, number
+import numpy as np
+
+from ..kit.indicators import against
+from ..model.front import losses_of
+from ..model.response import Evaluation, number, signs_of
 from .algorithm import Algorithm
+from .claim import Claim
+from .fronts import FrontRun
 from .limits import Stop
 from .overdue import breaking_in
 from .registry import name_of
@@ -22,88 +30,151 @@ def conclude(
     fault: BaseException | None,
 ) -> tuple[Result, BaseException | None]:
     """Take the second look, even after a fault. Return the result, and the first fault."""
-    run, problem, seconds = search.run, search.run.problem, search.seconds
-    own, offers = run.own or run.ledger.best, []
-    details: dict[str, Any] = {}
+    run, seconds = search.run, search.seconds
+    ending = (_FrontEnding if isinstance(run, FrontRun) else _Ending)(run, verify, fault)
     with run.meter.checking(), run.ledger.off_the_record():
-        try:
-            with breaking_in(run.meter, search.limits.overdue_seconds[1]):
-                offers = run.pairs[1].completed() if run.pairs else []
-                own = offers[0] if offers else own
-                answer = _checked(run, offers) if verify else _unchecked(run, offers)
-        except Stop as limit:
-            if limit.meter is not run.meter:
-                raise
-            checked = (
-                known for known in run.ledger.ranking() if known.decision in run.second_look.done
-            )
-            answer = next(checked, None) or _unchecked(run, offers)
-        except (Exception, KeyboardInterrupt) as error:
-            answer, verify, fault = _unchecked(run, offers), False, fault or error
-        try:
-            details = problem.details(answer) if answer else {}
-        except Exception as error:
-            fault = fault or error
-    run.own = own
-    run.ledger.crown(answer, seconds)
-    verify = verify and (answer is None or run.second_look.done.get(answer.decision, False))
-    if fault:
+        ending.look()
+    if fault := ending.fault:
         stop = "interrupted" if isinstance(fault, KeyboardInterrupt) else "error"
-    claim = run.claims.decide(answer, verify, stop)
+    claim, answer = ending.finish(stop, seconds)
     if run.assumes:
         claim = claim._replace(proven=False, assumes=claim.assumes + run.assumes)
+    blank: dict[str, Any] = dict.fromkeys(["value", "decision", "labels", "response", "hit"])
     result = Result(
-        problem=name_of("problem", problem),
+        problem=name_of("problem", ending.given),
         algorithm=name_of("algorithm", algorithm),
         seed=seed,
-        sense=problem.leader.sense,
-        value=answer.value if answer else None,
-        decision=answer.decision if answer else None,
-        labels=search.space.label(answer.decision) if answer else None,
-        response=answer.response if answer else None,
-        details=details,
+        sense=run.problem.leader.sense,
         stop=stop,
-        hit=problem.hit(answer) if answer else None,
         evaluations=search.evaluations,
         follower_evaluations=search.follower_evaluations,
         failed=search.failed,
         seconds=seconds,
         history=run.ledger.history,
-        **claim._asdict(),
         calls=run.meter.calls,
-        own={"value": own.value, "follower_value": _follower_value(own)}
-        if own and own.feasible
-        else None,
-        follower_gap=_follower_gap(run, own) if own and own.feasible else None,
         parameters=_parameters(algorithm),
         history_calls=run.ledger.history_calls,
+        details=ending.details,
+        **claim._asdict(),
+        **blank | answer,
     )
     return result, fault
 
 
-def _checked(run: Run, offers: list[Evaluation]) -> Evaluation | None:
-    run.second_look.settle_offers(offers)
-    return run.second_look.settle()
+class _Ending:
+    """The last steps of a run with one objective. `given` is the problem as the user gave it."""
+
+    def __init__(self, run: Run, verify: bool, fault: BaseException | None) -> None:
+        self.run, self.verify, self.fault = run, verify, fault
+        self.given, self.details = run.problem._as_given()[0], dict[str, Any]()
+        self._offers: list[Evaluation] = []
+        self._answer: Evaluation | None = None
+        self._shown: Evaluation | None = None
+
+    @contextmanager
+    def _within_limits(self) -> Iterator[None]:
+        """A limit only cuts the second look short. A fault voids it."""
+        meter = self.run.meter
+        try:
+            with breaking_in(meter, meter.limits.overdue_seconds[1]):
+                yield
+        except Stop as limit:
+            if limit.meter is not meter:
+                raise
+        except (Exception, KeyboardInterrupt) as error:
+            self.verify, self.fault = False, self.fault or error
+
+    @contextmanager
+    def _noting_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self.fault = self.fault or error
+
+    def look(self) -> None:
+        run, own, is_settled = self.run, self.run.own or self.run.ledger.best, False
+        with self._within_limits():
+            self._offers = run.pairs[1].completed() if run.pairs else []
+            own = self._offers[0] if self._offers else own
+            if self.verify:
+                run.second_look.settle_offers(self._offers)
+                self._answer, is_settled = run.second_look.settle(), True
+        if not is_settled:
+            self._answer = self._best_known()
+        run.own = own
+        with self._noting_faults():
+            self._shown = run.problem._as_given(self._answer)[1]
+            self.details = self.given.details(self._shown) if self._shown else {}
+
+    def _best_known(self) -> Evaluation | None:
+        ledger, done = self.run.ledger, self.run.second_look.done
+        ranking = ledger.ranking()
+        if self.verify and (checked := [known for known in ranking if known.decision in done]):
+            return checked[0]
+        offers = [o for o in self._offers if o.feasible and o.decision not in ledger]
+        return max([*ranking[:1], *offers], default=None)
+
+    def finish(self, stop: str, seconds: float) -> tuple[Claim, dict[str, Any]]:
+        """Return the claim, and the members of the result that hold the answer."""
+        run, answer, own = self.run, self._answer, self.run.own
+        run.ledger.crown(answer, seconds)
+        is_checked = answer is None or run.second_look.done.get(answer.decision, False)
+        claim = run.claims.decide(answer, self.verify and is_checked, stop)
+        members: dict[str, Any] = {}
+        if shown := self._shown:
+            members = {"value": shown.value, "decision": shown.decision, "response": shown.response}
+            members["labels"] = self.given.leader.space.label(shown.decision)
+            members["hit"] = self.given.hit(shown)
+        if own and own.feasible:
+            members["own"] = {"value": own.value, "follower_value": self._follower_value(own)}
+            members["follower_gap"] = self._follower_gap(own)
+        return claim, members
+
+    def _follower_value(self, known: Evaluation | None) -> float | None:
+        if known is None or known.response.status not in ("optimal", "feasible"):
+            return None
+        value, is_one = known.response.value, type(self.given.follower.sense) is str
+        return number(value, "A follower") + 0.0 if is_one and value is not None else None
+
+    def _follower_gap(self, own: Evaluation) -> float | None:
+        """It is known only if the pair's x had a real second look, or an exact answer."""
+        run = self.run
+        before, after = map(self._follower_value, (own, run.ledger.get(own.decision)))
+        if before is None or after is None or not run.second_look.done.get(own.decision):
+            return None
+        return max(0.0, before - after if run.problem.follower.sense == "min" else after - before)
 
 
-def _unchecked(run: Run, offers: list[Evaluation]) -> Evaluation | None:
-    unanswered = [offer for offer in offers if offer.feasible and offer.decision not in run.ledger]
-    return max([*run.ledger.ranking()[:1], *unanswered], default=None)
+class _FrontEnding(_Ending):
+    run: FrontRun
 
+    def look(self) -> None:
+        run, self._is_settled = self.run, False
+        with self._within_limits():
+            self._offers = run.pairs[1].completed() if run.pairs else []
+            self._is_settled = self.verify and run.settle(self._offers)
+        self._points = run.front(self._offers)
+        self._front: list[Any] = []
+        self._records: list[dict[str, Any]] = []
+        with self._noting_faults():
+            self._front = [run.problem._as_given(point)[1] for point in self._points]
+            label = self.given.leader.space.label
+            self._records = [{"value": p.value, "decision": label(p.decision)} for p in self._front]
+            for record, point in zip(self._records, self._front, strict=True):
+                record["details"] = self.given.details(point)
+            if self._front and (known := self.given.known_front()) is not None:
+                signs = signs_of(self.given.leader.sense)
+                self.details = against(losses_of(self._front), signs * np.array(known, float))
 
-def _follower_value(known: Evaluation | None) -> float | None:
-    if known is None or known.response.status not in ("optimal", "feasible"):
-        return None
-    value: Any = known.response.value
-    return None if value is None else number(value, "A follower") + 0.0
-
-
-def _follower_gap(run: Run, own: Evaluation) -> float | None:
-    """It is known only if the pair's x had a real second look, or an exact answer."""
-    before, after = map(_follower_value, (own, run.ledger.get(own.decision)))
-    if before is None or after is None or not run.second_look.done.get(own.decision):
-        return None
-    return max(0.0, before - after if run.problem.follower.sense == "min" else after - before)
+    def finish(self, stop: str, seconds: float) -> tuple[Claim, dict[str, Any]]:
+        run, problem, points = self.run, self.run.problem, self._points
+        verified = self.verify and all(map(run.is_verified, points))
+        is_whole = self._is_settled and run.claims.by_enumeration(stop)
+        is_told = problem.follower.breaks_ties or not problem.pessimistic
+        is_certain = verified and is_told and all(point.status == "optimal" for point in points)
+        proven = bool(is_whole and is_certain and not problem.assumes)
+        claim = Claim(verified and bool(points), None, proven, list(problem.assumes))
+        return claim, {"front": self._front, "_front_shown": self._records}
 
 
 def _parameters(algorithm: Algorithm) -> dict[str, Any]:

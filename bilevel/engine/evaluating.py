@@ -34,7 +34,8 @@ def evaluate_timed(
     respondent = adapt(problem.follower)
     batches, start = Batches(problem, respondent, jobs), 0
     effort = Effort.THOROUGH if respondent.searches else Effort.QUICK
-    attempt = Attempt(thorough=True, memory=respondent.new_memory(), jobs=jobs, problem=problem)
+    memory, preference = respondent.new_memory(), problem._for_follower()
+    attempt = Attempt(thorough=True, memory=memory, jobs=jobs, problem=preference)
     try:
         while part := decisions[start : (start := start + batches.size(effort))]:
             began = perf_counter()

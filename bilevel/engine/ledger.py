@@ -63,7 +63,8 @@ class Ledger(dict[Decision, Evaluation]):
     def correct(self, old: Evaluation, new: Evaluation) -> Evaluation:
         """Put a later evaluation of a decision in place of an earlier one."""
         self.doubts += self._is_sound(old) - self._is_sound(new)
-        self.overturned += old.status == "optimal" and not math.isclose(old.fitness, new.fitness)
+        is_same = np.allclose(old.fitness, new.fitness, rtol=1e-9, atol=0)
+        self.overturned += old.status == "optimal" and not is_same
         self[new.decision] = new
         return new
 
@@ -128,13 +129,19 @@ class Ledger(dict[Decision, Evaluation]):
         self._entry_bytes = max(self._entry_bytes, _new_bytes(others, seen) // len(others))
         capacity = max(4 * _ELITE, MAX_BYTES // (self._entry_bytes + _SLOT_BYTES))
         if len(self) >= capacity:
-            elite = heapq.nlargest(_ELITE, self.values(), key=attrgetter("fitness"))
+            elite = self._elite()
             recent = list(islice(self.items(), len(self) - capacity // 2, None))
             self.clear()
             self.update((evaluation.decision, evaluation) for evaluation in elite)
             self.update(recent)
-            self.whole, self._forgotten = False, max(self._forgotten, elite[-1].fitness)
-        self._tidy_at = min(4 * len(self), capacity)
+            self.whole = False
+        self._tidy_at = max(min(4 * len(self), capacity), len(self) + _ELITE * (not self.whole))
+
+    def _elite(self) -> list[Evaluation]:
+        """What is kept when the rest is forgotten."""
+        elite = heapq.nlargest(_ELITE, self.values(), key=attrgetter("fitness"))
+        self._forgotten = max(self._forgotten, elite[-1].fitness)
+        return elite
 
 
 def _new_bytes(roots: Iterable[object], seen: set[int]) -> int:

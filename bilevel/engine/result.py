@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..kit.plain_data import jsonable
-from ..model.response import Response
+from ..model.response import Evaluation, Response
 from ..spaces import Decision
 
 
@@ -51,12 +51,15 @@ class Result:
         follower_gap: By how much the second look improved the follower's answer to that pair's x.
         parameters: Those of the algorithm that ran. With its name and the seed, they repeat it.
         history_calls: The calls of each level at each change in `history`.
+        front: With several objectives for the leader, the evaluations that no other dominates, by
+            the first objective; else None. Then `value` and `decision` are None, `verified` is
+            said of every point, and `proven` means that the front is exact and whole.
     """
 
     problem: str
     algorithm: str
     seed: int
-    sense: str
+    sense: Any
     value: float | None
     decision: Decision | None
     labels: list[Any] | None
@@ -78,12 +81,15 @@ class Result:
     follower_gap: float | None = None
     parameters: dict[str, Any] = field(default_factory=dict)
     history_calls: list[tuple[int, int]] = field(default_factory=list, repr=False)
+    front: list[Evaluation] | None = field(default=None, repr=False)
+    _front_shown: list[dict[str, Any]] | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `bilevel solve --json` prints."""
-        hidden = ("labels", "response", "history", "history_calls")
+        hidden = ("labels", "response", "history", "history_calls", "_front_shown")
         shown = {key: value for key, value in vars(self).items() if key not in hidden}
         parameters = {key: _named(value) for key, value in self.parameters.items()}
+        shown["front"] = self._front_shown
         return dict(jsonable(shown | {"decision": self.labels, "parameters": parameters}))
 
 

@@ -29,6 +29,8 @@ class Run:
     """
 
     salvage: Callable[[str], Result]
+    _ledger_kind: type[Ledger] = Ledger
+    _offers_kind: type[Offers] = Offers
 
     def __init__(
         self,
@@ -45,14 +47,14 @@ class Run:
                 "levels. Use max_evals or max_follower_evals."
             )
         self.meter = Meter(limits, tick, callers)
-        self.ledger = Ledger(self.meter, partial(supports_bound, problem))
+        self.ledger = self._ledger_kind(self.meter, partial(supports_bound, problem))
         self.asker = Asker(problem, self.meter, jobs, seed)
         self.second_look = SecondLook(self.asker, self.ledger)
         self.claims = Claims(problem, self.ledger)
         self.pairs: tuple[Scorer, Offers] | None = None
         if callers:
             scorer = Scorer(callers, self.meter, self.asker.sources)
-            self.pairs = scorer, Offers(problem, callers, scorer, self.ledger)
+            self.pairs = scorer, self._offers_kind(problem, callers, scorer, self.ledger)
         self.proving = self.certified = False
         self.own: Evaluation | None = None
         self.assumes: list[str] = []

@@ -11,6 +11,7 @@ from ..model.level import Caller, Floats
 from ..model.problem import Problem, callers_of
 from ..model.response import Evaluation
 from ..spaces import Decision, Subset
+from .fronts import FrontRun
 from .limits import Limits
 from .pairs import Offers, Scorer, Scores
 from .pairs.scoring import LOWER, UPPER
@@ -36,6 +37,7 @@ class Search:
         hint: The hint from the level above, when this run is a nested follower's.
         monotone: Whether adding an element to a subset is said never to hurt the leader.
         prove: Whether the caller wants a proof: True, False or "briefly".
+        objectives: How many the leader has.
         jobs: The threads that the run may use.
         own_algorithm: The algorithm that the problem brings with it, if any.
         memory: What a follower that searches has remembered in this run.
@@ -61,7 +63,9 @@ class Search:
         self.hint, self.jobs, self.own_algorithm = hint, jobs, problem.own_algorithm()
         self.prove: bool | Literal["briefly"] = False
         self.monotone = bool(problem.monotone or problem.monotone_if)
-        self.run = Run(problem, seed, self.limits, jobs, partial(watch, self) if watch else None)
+        self.objectives = len(sense) if type(sense := problem.leader.sense) is tuple else 1
+        kind = FrontRun if self.objectives > 1 else Run
+        self.run = kind(problem, seed, self.limits, jobs, partial(watch, self) if watch else None)
         self.memory: Any = self.run.asker.memory
         self._suggestions: Iterator[Any] | None = None
         self._project = problem.leader.onto_equalities(self)
@@ -107,7 +111,10 @@ class Search:
         return self.run.meter.phase
 
     def ranking(self) -> list[Evaluation]:
-        """Return the feasible evaluations that are still in the cache, best first."""
+        """Return the feasible evaluations that are still in the cache, best first.
+
+        With several objectives, return those that no other dominates, by the first objective.
+        """
         return self.run.ledger.ranking()
 
     def evaluate(self, decision: Iterable[Any], hint: Any = None) -> Evaluation:
@@ -153,7 +160,10 @@ class Search:
 
     def offer(self, x: Any, y: Any) -> None:
         """Say that this pair is the answer now. It replaces the last offer, and is checked only
-        when the run ends. It costs a call of F, unless `upper` has lately scored the pair."""
+        when the run ends. It costs a call of F, unless `upper` has lately scored the pair.
+
+        With several objectives for the leader, it joins the earlier offers instead.
+        """
         self.run.check_offer(self._pairs()[1].offer(x, y))
 
     def _pairs(self) -> tuple[Scorer, Offers]:
@@ -206,6 +216,8 @@ class Search:
         The run stops when a verified answer meets the bound, unless that rests on the sentences in
         `assumes`. A bound that is infinitely bad says that no decision is feasible.
         """
+        if self.objectives > 1:
+            raise InputError("A bound is on one objective, and this leader has several.")
         self.run.claims.report(bound, assumes)
         if self.best:
             self.run.check_ends(self.best)

@@ -39,9 +39,12 @@ class SecondLook:
         """The follower starts from the offered y, but that never stands in for its answer."""
         if known := self._ledger.get(offer.decision):
             return self._ledger.replace(known, self.take(known, offer.response.decision))
+        return self._ledger.enter(self.look_at_offer(offer))
+
+    def look_at_offer(self, offer: Evaluation) -> Evaluation:
         (checked,) = self._asker.ask([offer.decision], offer.response.decision, Effort.THOROUGH)
         self.done[offer.decision] = checked.status != "failed"
-        return self._ledger.enter(checked)
+        return checked
 
     def settle_offers(self, offers: list[Evaluation]) -> None:
         """Check offers, best first, until one holds that the rest do not claim to beat."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from ..kit.errors import InputError
+from ..kit.errors import InputError, listing
 from ..kit.options import Count, Effort, Option
 from ..model.problem import Problem, callers_of
 from .algorithm import Algorithm, drive
@@ -84,6 +84,7 @@ def solve(
     if prove is None:
         prove = "briefly" if certificate or (algorithm is None and verify) else False
     method = accepted(algorithm, problem)
+    problem = as_searched(problem, method)
     with ExitStack() as stack:
         log, copies, drawn = None, None, secrets.randbelow(2**31)
         if checkpoint is not None:
@@ -154,8 +155,25 @@ def accepted(algorithm: str | Algorithm | None, problem: Problem) -> Algorithm:
         raise InputError(f"An algorithm is a name or an instance of Algorithm, not {algorithm!r}.")
     if type(algorithm).levels is True and not callers_of(problem):
         raise InputError(f"{name_of('algorithm', algorithm)} {NEEDS_LEVELS}")
+    is_on_pairs = type(algorithm).levels is True
+    seen = [problem.leader.sense, *[problem.follower.sense] * is_on_pairs]
+    if tuple in map(type, seen) and type(algorithm).several_objectives is not True:
+        points = registered("algorithm").items()
+        able = [n for n, point in points if getattr(point.load(), "several_objectives", 0) is True]
+        raise InputError(
+            f"{name_of('algorithm', algorithm)} is for one objective, and this problem has "
+            f"several. These handle them: {listing(able)}."
+        )
     check_accepts(algorithm, problem.leader.space)
     return algorithm
+
+
+def as_searched(problem: Problem, algorithm: Algorithm) -> Problem:
+    """Let an algorithm choose the preference of a follower with several objectives, if it can."""
+    if type(algorithm).levels is True:
+        return problem
+    wider = problem.follower._with_preference(problem)
+    return wider if isinstance(wider.leader.space, algorithm.spaces) else problem
 
 
 def count_jobs(jobs: int | None) -> int:

@@ -75,6 +75,8 @@ class LinearFollower(Follower):
     def __init__(self, build: Callable[[Any], LinearProgram], sense: Sense = "min") -> None:
         if not callable(build):
             raise InputError("LinearFollower needs a function that returns a LinearProgram.")
+        if not isinstance(sense, str):
+            raise InputError("A LinearFollower has one objective. For several, use from_functions.")
         self.build, self.sense, self._local = build, sense, PerThread()
 
     def facing_leader(self, leader_sense: Sense, pessimistic: bool) -> Follower:

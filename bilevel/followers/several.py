@@ -33,6 +33,8 @@ class Followers(Follower):
         self.followers = members = self.followers or tuple(followers)
         if not members or not all(isinstance(member, Follower) for member in members):
             raise InputError("Followers needs a list of one or more followers.")
+        if any(type(member.sense) is tuple for member in members):
+            raise InputError("Each of several followers has one objective. Weigh its own into one.")
         self.sense, self.cost = members[0].sense, sum(member.cost for member in members)
         self.threadsafe = all(member.threadsafe for member in members)
         self.breaks_ties = all(member.breaks_ties for member in members)

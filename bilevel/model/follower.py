@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..spaces import Decision
 from .level import Caller
-from .response import Evaluation, Response, Sense
+from .response import Evaluation, Response, Sense, Senses
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -24,7 +24,7 @@ class Follower(ABC):
         breaks_ties: Whether it settles its ties as the problem says: for or against the leader.
     """
 
-    sense: Sense = "min"
+    sense: Senses = "min"
     cost: float = 1e-3
     threadsafe: bool = False
     breaks_ties: bool = False
@@ -55,6 +55,10 @@ class Follower(ABC):
     def facing_leader(self, leader_sense: Sense, pessimistic: bool) -> "Follower":
         """Return the follower for a problem, whose ties go by these. `Problem` calls it."""
         return self
+
+    def _with_preference(self, problem: "Problem") -> "Problem":
+        """Return the problem in which the search also chooses among its several objectives."""
+        return problem
 
 
 @dataclass(frozen=True)

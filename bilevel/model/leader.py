@@ -9,7 +9,7 @@ import numpy as np
 
 from ..spaces import Decision, Space
 from .level import Caller, Floats
-from .response import Evaluation, Response, Sense, number
+from .response import Evaluation, Response, Senses, number, numbers
 
 if TYPE_CHECKING:
     from ..engine.search import Search
@@ -20,16 +20,16 @@ class Leader(ABC):
 
     Attributes:
         space: Its possible decisions.
-        sense: Whether it minimises or maximises its value.
+        sense: Whether it minimises or maximises its value; a tuple for several objectives.
     """
 
     space: Space
-    sense: Sense = "min"
+    sense: Senses = "min"
     _caller: Caller | None = None  # Its level, if that is given by functions.
 
     @abstractmethod
     def value(self, decision: Decision, response: Response) -> Any:
-        """Return the leader's objective, a number, given the follower's answer."""
+        """Return the leader's objective, given the follower's answer: a number for each sense."""
 
     def violation(self, decision: Decision, response: Response) -> float:
         """Return by how much the leader's constraints are broken; zero if they hold."""
@@ -70,5 +70,5 @@ class Leader(ABC):
         if violation > 0:
             return violation, math.nan
         if type(value := self.value(decision, for_objective)) is not float:
-            value = number(value, "The leader's value()", decision=decision)
+            value = numbers(value, self.sense, "The leader's value()", decision=decision)
         return violation, value

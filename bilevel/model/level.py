@@ -13,7 +13,7 @@ from ..kit.errors import InputError
 from ..spaces import Space
 from .arrays import stacked
 from .calls import TALLY
-from .response import Sense, misfit, number
+from .response import Senses, misfit, numbers
 
 Function = Callable[[Any, Any], Any]
 Floats = NDArray[np.float64]
@@ -31,7 +31,7 @@ class Level:
         space: Its decisions.
         objective: A function of `(x, y)`.
         constraints: A function of the same, none of whose values may be negative; or None.
-        sense: Whether the objective is minimised or maximised.
+        sense: Whether the objective is minimised or maximised; a tuple for several objectives.
         equalities: Like `constraints`, but each value must be zero.
         vectorized: Whether each function takes X and Y, with a row for each pair.
         jac: The gradient of the follower's objective in y, if it is known.
@@ -41,7 +41,7 @@ class Level:
     space: Space
     objective: Function
     constraints: Function | None = None
-    sense: Sense = "min"
+    sense: Senses = "min"
     equalities: Function | None = None
     vectorized: bool = False
     jac: Function | None = None
@@ -76,7 +76,7 @@ class Caller:
         letter = self.level.names[0]
         return f"The {'leader' if letter.isupper() else 'follower'}'s objective {letter}(x, y)"
 
-    def at(self, x: Any, y: Any) -> tuple[float, Floats]:
+    def at(self, x: Any, y: Any) -> tuple[Any, Floats]:
         """Return the value and the margins at a pair of vectors.
 
         Where a constraint is broken the objective need not be defined, and its value is then NaN.
@@ -84,7 +84,7 @@ class Caller:
         level = self.level
         if level.vectorized:
             values, rows = self.many(_one_row(x), _one_row(y), 1)
-            return values.item(), rows[0]
+            return values.item() if values.ndim == 1 else values[0], rows[0]
         TALLY.get().take(self, 1)
         if not (level.constraints or level.equalities):
             value, margins = level.objective(x, y), _NO_MARGINS
@@ -96,11 +96,11 @@ class Caller:
                 if not (margins < 0).any():
                     raise
                 return math.nan, margins
-        if isinstance(value, float):
+        if isinstance(value, float) and type(level.sense) is str:
             return float(value), margins
         if value is None and (margins < 0).any():
             return math.nan, margins
-        return number(value, self._title, x=x, y=y), margins
+        return numbers(value, level.sense, self._title, x=x, y=y), margins
 
     def many(self, X: Any, Y: Any, count: int) -> tuple[Floats, Floats]:
         """Return a vectorised level's values, and a row of margins for each of `count` pairs."""
@@ -109,6 +109,11 @@ class Caller:
         if self.is_constrained:
             margins = self._margins(partial(self._rows, count), X, Y)
         values = _numbers(result := self.level.objective(X, Y))
+        if type(sense := self.level.sense) is tuple:  # A list holds a column for each objective.
+            values = values.T if values is not None and isinstance(result, list | tuple) else values
+            if values is None or values.shape != (count, len(sense)):
+                raise _misshapen(self._title, f"({count}, {len(sense)})", count, result)
+            return values, margins
         if values is None or values.shape not in ((count,), (count, 1)):
             raise _misshapen(self._title, f"({count},)", count, result)
         return values.ravel(), margins

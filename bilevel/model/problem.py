@@ -3,16 +3,20 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..kit.errors import InputError
 from ..kit.plain_data import shown
 from ..spaces import Decision, Space, Subset
 from .follower import Follower
+from .front import Summed, as_point, valueless
 from .leader import Leader
 from .level import Caller, Function, Level
-from .response import Evaluation, Response, Sense, number
+from .response import Evaluation, Response, Senses, check_sense, numbers
 from .ties import Watched, may_be_open, open_tie
 
 if TYPE_CHECKING:
@@ -61,6 +65,7 @@ class Problem:
         monotone_if: For a problem that is monotone only on some assumption, that sentence. It gets
             the same search and proof, and the proof's bound lists the sentence under `assumes`.
         instances: On the class of a test set, the names that its `instance` may have.
+        objective_names: With several objectives, their headings in tables and plots.
         published: Medians from the literature, for a study's report: by an algorithm's name, its
             `source` and any of `upper_calls`, `lower_calls`, `upper_error` and `lower_error`.
     """
@@ -69,6 +74,7 @@ class Problem:
     files: Sequence[Path] = ()
     assumes: Sequence[str] = ()
     instances: Sequence[str] = ()
+    objective_names: Sequence[str] = ()
     published: Mapping[str, Mapping[str, Any]] | None = None
     zero_sum: bool = False
     monotone: bool = False
@@ -88,23 +94,40 @@ class Problem:
                 raise InputError(
                     f"Problem(leader, follower) needs a {kind.__name__}, not {part!r}."
                 )
-            if part.sense not in ("min", "max"):
-                raise InputError(f'A sense is "min" or "max", not {part.sense!r}.')
+            check_sense(part.sense)
         if not isinstance(getattr(leader, "space", None), Space):
             raise InputError(f"{type(leader).__name__} needs a space, such as Subset(10, size=3).")
         if not isinstance(follower.cost, int | float) or not 0 <= follower.cost < math.inf:
             raise InputError("A follower's `cost` is the seconds that a response takes.")
+        first_sense = leader.sense[0] if isinstance(leader.sense, tuple) else leader.sense
         self.leader = leader
-        self.follower = follower.facing_leader(leader.sense, pessimistic)
+        self.follower = follower.facing_leader(first_sense, pessimistic)
         self.pessimistic = pessimistic
         self.zero_sum = zero_sum or self.zero_sum
         self.monotone = monotone or self.monotone
+        self._check_several()
         if (self.monotone or self.monotone_if) and not isinstance(leader.space, Subset):
             raise InputError(
                 f"A monotone problem needs a Subset, not a {type(leader.space).__name__}."
             )
         if pessimistic and not follower.breaks_ties:
             warnings.warn(_UNTOLD, stacklevel=2)
+
+    def _check_several(self) -> None:
+        if self.pessimistic and type(self.follower.sense) is tuple:
+            raise InputError(
+                "A follower with several objectives has only the optimistic position. Leave out "
+                "pessimistic, or weigh its objectives into one."
+            )
+        for name in ("monotone", "monotone_if", "zero_sum"):
+            if getattr(self, name) and tuple in (
+                type(self.leader.sense),
+                type(self.follower.sense),
+            ):
+                raise InputError(
+                    f"{name} needs one objective at each level. Leave it out; the algorithm "
+                    "exhaustive can still prove a front."
+                )
 
     @staticmethod
     def from_functions(
@@ -115,8 +138,8 @@ class Problem:
         follower: Space,
         G: Function | None = None,
         g: Function | None = None,
-        leader_sense: Sense = "min",
-        follower_sense: Sense = "min",
+        leader_sense: Senses = "min",
+        follower_sense: Senses = "min",
         pessimistic: bool = False,
         follower_algorithm: Any = None,
         follower_evals: int | None = None,
@@ -134,13 +157,19 @@ class Problem:
 
         If it is `vectorized`, each function takes X and Y with a row for each pair, and returns a
         row for each. `jac(x, y)` is the gradient of f in y.
+
+        Where a sense is a tuple, that level's objective returns as many numbers.
         """
+        from ..followers.efficient import EfficientFollower
         from ..followers.nested import FunctionLeader, NestedFollower
 
         upper = FunctionLeader(
             Level(leader, F, G, leader_sense, H, vectorized, names="FGH"), follower
         )
-        lower = NestedFollower(
+        kind: Any = NestedFollower
+        if type(follower_sense) is tuple:
+            kind = partial(EfficientFollower, decisions=leader)
+        lower = kind(
             follower,
             f,
             constraints=g,
@@ -161,12 +190,15 @@ class Problem:
         status, own = response.status, response.value
         if status == "infeasible":
             distance = response.violation if response.violation > 0 else math.inf
-            return Evaluation(decision, response, status, violation=distance)
+            return self._valueless(Evaluation(decision, response, status, violation=distance))
         if type(own) not in _PLAIN and status != "failed":
-            own = number(own, "A follower, as the value of its Response,", decision=decision)
+            title = "A follower, as the value of its Response,"
+            own = float(np.sum(numbers(own, self.follower.sense, title, decision=decision)))
         if status == "failed" or not (own is None or math.isfinite(own)):
-            return Evaluation(decision, response, "failed", exact=False)
+            return self._valueless(Evaluation(decision, response, "failed", exact=False))
         leader, exact, is_open = self.leader, status == "optimal", False
+        if type(leader.sense) is tuple:
+            return as_point(self, decision, response)
         if not is_plain and exact and may_be_open(response):
             violation, value, is_open = self._appraise_watched(decision, response)
         else:
@@ -185,6 +217,22 @@ class Problem:
             "feasible" if is_open else status,
         )
         return Evaluation(decision, response, status, value + 0.0, fitness, 0.0, exact, is_open)
+
+    def _valueless(self, known: Evaluation) -> Evaluation:
+        return valueless(self, known) if type(self.leader.sense) is tuple else known
+
+    def _for_follower(self) -> "Problem":
+        """The problem by which a follower that searches settles its ties."""
+        if type(self.leader.sense) is not tuple:
+            return self
+        view = Problem.__new__(Problem)
+        view.leader, view.follower = Summed(self.leader), self.follower
+        view.pessimistic = self.pessimistic
+        return view
+
+    def _as_given(self, known: Evaluation | None = None) -> tuple["Problem", Evaluation | None]:
+        """The user's problem, and an evaluation in its terms, without any hidden variable."""
+        return self, known
 
     def _appraise_watched(
         self, decision: Decision, response: Response
@@ -219,6 +267,13 @@ class Problem:
         """Say whether a feasible evaluation is the known optimum, which ends the run.
 
         None means that no optimum is known.
+        """
+        return None
+
+    def known_front(self) -> Any:
+        """With several objectives, return the values of the true front, a row for each point.
+
+        None means that it is not known. It only scores a result.
         """
         return None
 

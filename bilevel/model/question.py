@@ -150,7 +150,7 @@ class _Attempts(Respondent):
         if "infeasible" in (new.status, old.status):
             nearer = new.status != old.status or new.violation < old.violation
             return old.status == "infeasible" and nearer
-        if new.value is not None and old.value is not None:
+        if new.value is not None and old.value is not None and type(follower.sense) is str:
             gain = old.value - new.value if follower.sense == "min" else new.value - old.value
             if abs(gain) > follower.tie(old.value, memory):
                 return gain > 0

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
@@ -13,6 +14,8 @@ from ..kit.plain_data import shown
 from ..spaces import Decision
 
 Sense = Literal["min", "max"]
+# One for each objective, where there are several.
+Senses = Sense | tuple[Sense, ...]
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
 Ties = Literal["absent", "settled", "weighed", "open"]
 _STATUSES = get_args(Status)
@@ -23,7 +26,35 @@ def number(result: Any, function: str, **arguments: Any) -> float:
     try:
         return float(result.item() if isinstance(result, np.ndarray) else result)
     except (TypeError, ValueError):
-        raise misfit(result, "one number", function, arguments) from None
+        error = misfit(result, "one number", function, arguments)
+        if isinstance(result, list | tuple) or np.ndim(result) == 1:
+            error = InputError(f'{error} For several objectives, give a sense like ("min", "max").')
+        raise error from None
+
+
+def numbers(result: Any, sense: Senses, function: str, **arguments: Any) -> Any:
+    """Like `number`, but where the sense is a tuple, return an array with a number for each."""
+    if type(sense) is not tuple:
+        return number(result, function, **arguments)
+    with suppress(TypeError, ValueError):
+        if result is not None and (values := np.hstack(result).astype(float)).shape == (
+            len(sense),
+        ):
+            return values
+    raise misfit(result, f"{len(sense)} numbers, one for each sense", function, arguments)
+
+
+def check_sense(sense: Any) -> None:
+    each = sense if type(sense) is tuple and len(sense) > 1 else [sense]
+    if not all(isinstance(one, str) and one in ("min", "max") for one in each):
+        raise InputError(
+            f'A sense is "min" or "max", or a tuple of two or more of those, not {sense!r}.'
+        )
+
+
+def signs_of(sense: Senses) -> Any:
+    """What turns values into losses: 1 or -1, or an array of those."""
+    return np.where(np.array(sense) == "min", 1.0, -1.0)
 
 
 def misfit(result: Any, wanted: str, function: str, arguments: dict[str, Any]) -> InputError:
@@ -42,7 +73,7 @@ class Response:
 
     Attributes:
         decision: The follower's own decision, in any form.
-        value: The follower's objective.
+        value: The follower's objective; a tuple if it has several.
         status: `optimal`; `feasible` (local or heuristic); `infeasible` (the follower has no
             answer, so the leader's decision is not allowed); or `failed` (the solver gave up).
         details: Facts for people; they are printed, and kept in the JSON output.

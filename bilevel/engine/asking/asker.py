@@ -36,7 +36,7 @@ class Asker:
         self.sources = Sources(problem, self.respondent, meter, jobs)
         self.memory = self.respondent.new_memory()
         self._retries, self._attempts = Counter[Decision](), 0
-        self._blank, self._measured = Attempt(problem=problem), False
+        self._blank, self._measured = Attempt(problem=problem._for_follower()), False
 
     def ask(
         self, decisions: Sequence[Decision], hint: Any = None, effort: Effort = Effort.QUICK
@@ -79,7 +79,7 @@ class Asker:
         if respondent.searches:
             standing, answered = self._again(known, hint, Effort.THOROUGH)
         else:
-            attempt = Attempt(previous=known.response, thorough=True, problem=self.problem)
+            attempt = Attempt(previous=known.response, thorough=True, problem=self._blank.problem)
             (response,) = self.sources.answers([Question(known.decision, Effort.THOROUGH, attempt)])
             standing, answered = self._judge(known.decision, response), True
         return standing, standing.exact or (answered and respondent.can_check(standing.response))
@@ -111,7 +111,7 @@ class Asker:
             self.meter.effort_left,
             self.meter.seconds_left,
             self._jobs,
-            self.problem,
+            self._blank.problem,
         )
         return Question(decision, effort, attempt)
 

@@ -67,7 +67,7 @@ def answers(
     yield from ((response, (0, 0)) for response in responses)
     upper, lower = copy.callers
     for question in questions[len(responses) :]:
-        attempt = replace(question.attempt, problem=copy.problem)
+        attempt = replace(question.attempt, problem=copy.problem and copy.problem._for_follower())
         try:
             with counting(tally := Tally(upper, lower, calls_left, _overdrawn)):
                 (response,) = respondent.answer([question._replace(attempt=attempt)])

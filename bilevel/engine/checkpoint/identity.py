@@ -8,6 +8,7 @@ import numpy as np
 
 from ...kit.files import read_bytes
 from ...kit.fingerprint import INSIDE, WRAPPED, fingerprint
+from ...kit.plain_data import jsonable
 from ...model.problem import Problem
 
 
@@ -17,7 +18,7 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
     samples = [space.format(space.sample(rng)) for _ in range(4)]
     return {
         "classes": [type(part).__name__ for part in (problem, leader, problem.follower)],
-        "senses": [leader.sense, problem.follower.sense, bool(problem.pessimistic)],
+        "senses": jsonable([leader.sense, problem.follower.sense, bool(problem.pessimistic)]),
         "space": [type(space).__name__, hashlib.sha256(repr(samples).encode()).hexdigest()],
         "files": sorted(hashlib.sha256(read_bytes(file)).hexdigest() for file in problem.files),
     }

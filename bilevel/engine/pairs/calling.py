@@ -14,7 +14,7 @@ from .rows import arguments
 
 Callers = tuple[Caller, Caller]
 # A value, and its margins. They are None where the functions are undefined.
-Outcome = tuple[float, Floats | None]
+Outcome = tuple[Any, Floats | None]
 
 
 def one_by_one(callers: Callers, side: int, X: Any, Y: Any) -> Iterator[Outcome]:
@@ -53,11 +53,14 @@ def in_a_copy(side: int, copy: Any, pairs: Sequence[tuple[Any, Any]]) -> Iterato
 
 def as_arrays(found: Iterator[Outcome], between: Callable[[], None]) -> tuple[Floats, Floats]:
     """Gather outcomes, and call a function after each."""
-    values, rows = [], []
+    values: Any = []
+    rows = []
     for value, margins in found:
         values.append(value)
         rows.append(margins)
         between()
+    if len(set(map(type, values))) > 1:
+        values = np.broadcast_arrays(*values)  # One NaN stands for all of several objectives.
     unknown = np.full(next((len(row) for row in rows if row is not None), 0), np.nan)
     if not len(unknown):
         return np.array(values), np.empty((len(values), 0))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from ...model.problem import Problem
 from ...model.response import Evaluation, Response
@@ -11,7 +11,7 @@ from .calling import Callers, as_arrays, outcomes
 from .scoring import LOWER, UPPER, Scorer
 
 # An offered pair is feasible if each level's constraints are missed by no more than rounding.
-_TOLERANCE = 1e-8
+TOLERANCE = 1e-8
 # Of the last offers of earlier restarts, only the best so many are kept.
 _MOST_KEPT = 50
 
@@ -36,18 +36,18 @@ class Offers:
         self._unvalued = X, Y  # A limit may end the run before its value is known.
         if (known := scorer.recall_upper(X, Y)) is None:
             scores = scorer.score(UPPER, X, Y)
-            known = scores.value.item(), scores.violation.item()
+            known = scores.value[0].tolist(), scores.violation.item()
         return self._stand(X, Y, *known)
 
     def _pair(self, X: Any, Y: Any) -> tuple[Any, Any]:
         xs, ys = self._scorer.readers
         return xs.decision(X, 0), ys.decision(Y, 0)
 
-    def _stand(self, X: Any, Y: Any, value: float, violation: float) -> Evaluation:
+    def _stand(self, X: Any, Y: Any, value: Any, violation: float) -> Evaluation:
         x, y = self._pair(X, Y)
         made = Evaluation(x, Response(y, status="feasible"), "infeasible", exact=False)
         made.violation = violation
-        if violation <= _TOLERANCE and math.isfinite(value):
+        if violation <= TOLERANCE and math.isfinite(value):
             made.status, made.value, made.violation = "feasible", value + 0.0, 0.0
             made.fitness = value if self._problem.leader.sense == "max" else -value
         self._last, self._unvalued = made, None
@@ -67,17 +67,18 @@ class Offers:
         self.keep()
         return sorted(map(self._with_follower, self._kept), reverse=True)
 
-    def _called(self, side: int, X: Any, Y: Any) -> tuple[float, float]:
+    def _called(self, side: int, X: Any, Y: Any) -> tuple[Any, float]:
         found = as_arrays(outcomes(self._callers, side, X, Y), lambda: None)
         scores = self._scorer.scores(side, *found)
-        return scores.value.item(), scores.violation.item()
+        return scores.value[0].tolist(), scores.violation.item()
 
     def _with_follower(self, offer: Evaluation) -> Evaluation:
         y = offer.response.decision
         value, violation = self._called(LOWER, *self._scorer.read([offer.decision], [y]))
+        value = cast(float, tuple(value)) if isinstance(value, list) else value
         details = {"follower_decision": list(y), "follower_value": value}
         response = Response(y, value, "feasible", details)
-        if violation <= _TOLERANCE:
+        if violation <= TOLERANCE:
             return replace(offer, response=response)
         violation += offer.violation
         return Evaluation(offer.decision, response, "infeasible", violation=violation, exact=False)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model.calls import Tally
 from ...model.level import Floats
-from ...model.response import Response
+from ...model.response import Response, signs_of
 from ..asking.sources import Sources
 from ..limits import Meter
 from .calling import Callers, Outcome, as_arrays, in_a_copy, one_by_one, outcomes, together
@@ -25,6 +25,8 @@ _MOST_KNOWN = 2_000_000
 
 class Scores(NamedTuple):
     """One level's arrays, with an entry or a row for each pair.
+
+    With several objectives, `value` and `fitness` have a column for each.
 
     Attributes:
         value: The objective.
@@ -121,22 +123,26 @@ class Scorer:
         return len(keys)
 
     def scores(self, side: int, values: Floats, margins: Floats) -> Scores:
-        fitness = values.copy() if self._callers[side].level.sense == "max" else -values
+        if type(sense := self._callers[side].level.sense) is tuple:
+            values = np.broadcast_to(values.reshape(len(values), -1), (len(values), len(sense))) + 0
+            summed = (fitness := -signs_of(sense) * values).sum(axis=1)
+        else:
+            summed = fitness = values.copy() if sense == "max" else -values
         violation = np.zeros(len(values))
         if margins.shape[1]:
             violation -= np.minimum(margins, 0.0).sum(axis=1)
-        if not math.isfinite((fitness - violation).sum()):
-            broken = ~(np.isfinite(fitness) & np.isfinite(violation))
+        if not math.isfinite((summed - violation).sum()):
+            broken = ~(np.isfinite(summed) & np.isfinite(violation))
             # An objective may be undefined where the constraints are broken by a known amount.
             violation[broken & ~(violation > 0)] = np.inf
             fitness[broken] = -np.inf
         return Scores(values, fitness, margins, violation)
 
-    def recall_upper(self, x: Any, y: Any) -> tuple[float, float] | None:
+    def recall_upper(self, x: Any, y: Any) -> tuple[Any, float] | None:
         """The leader's value and violation at a pair of one-row batches, if they are recent."""
         for X, Y, values, violations in reversed(self._recent):
             if (same := places_of(x, X)).any() and (same := same & places_of(y, Y)).any():
-                return float(values[same][0]), float(violations[same][0])
+                return values[same][0].tolist(), float(violations[same][0])
         return None
 
     def _values(self, side: int, X: Any, Y: Any) -> tuple[Floats, Floats]:

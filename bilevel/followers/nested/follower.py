@@ -12,6 +12,7 @@ from ...engine.registry import check_accepts, load_algorithm, registered
 from ...kit.errors import InputError, advice, listing
 from ...kit.options import Count, Option
 from ...model.follower import Attempt, SearchingFollower
+from ...model.front import Summed, all_of
 from ...model.level import UNDEFINED, Caller, Floats, Function, Level
 from ...model.response import Evaluation, Response, Sense
 from ...spaces import Box, Decision, Real, Space
@@ -23,7 +24,7 @@ from .memory import BASIN, Answer, Memory, Survey, apart, distance
 from .survey import BRIEF, THOROUGH, GlobalSearch, confirm_best
 from .ties import Ties
 
-_ENUMERABLE = 5000
+ENUMERABLE = 5000
 # The first decisions that lie a fifth of a range apart get a global search: at most so many, and
 # this many over the number of the follower's variables.
 _APART, _MOST_FIRST_LOOKS, _FIRST_VARIABLES = 0.2, 8, 16
@@ -60,6 +61,7 @@ class NestedFollower(SearchingFollower):
     """
 
     reconsiders = True
+    _breadth = THOROUGH
     _caller: Caller
 
     def __init__(
@@ -81,6 +83,8 @@ class NestedFollower(SearchingFollower):
             raise InputError("jac is a function, the gradient of f in y. It needs a Real follower.")
         level = Level(space, objective, constraints, sense, equalities, vectorized, jac)
         level = on_a_plain_box(level)
+        if not isinstance(sense, str):
+            raise InputError("For a follower with several objectives, use Problem.from_functions.")
         self.space, self.sense, self.objective = level.space, sense, objective
         self.constraints, self.equalities = level.constraints, level.equalities
         self._caller = Caller(level)
@@ -101,7 +105,7 @@ class NestedFollower(SearchingFollower):
             real = isinstance(space, Box) and self._smooth and not space.integer.any()
             algorithm = "slsqp" if real else "default"
         self.algorithm = self._checked(algorithm)
-        usual = 100 * (space.n + 2) if self._smooth else int(min(space.count, _ENUMERABLE))
+        usual = 100 * (space.n + 2) if self._smooth else int(min(space.count, ENUMERABLE))
         self.max_evals: int = Option("max_evals", Count | None).convert(max_evals) or usual
         self.cost = 3e-3 if isinstance(self.algorithm, str) else 3e-5 * self.max_evals
 
@@ -147,7 +151,7 @@ class NestedFollower(SearchingFollower):
         with suppress(SpentError), np.errstate(all="ignore"):
             lower.scales = memory.scales or lower.measure()
             starts = self._starts(decision, attempt, lower)
-            if self.space.count <= _ENUMERABLE and (thorough or self._adaptive):
+            if self.space.count <= ENUMERABLE and (thorough or self._adaptive):
                 lower.replies += map(lower.reply, self.space.decisions())
                 complete = True
             elif thorough and not attempt.thorough and self._is_refuted(lower, starts, attempt):
@@ -164,6 +168,9 @@ class NestedFollower(SearchingFollower):
             )
         if lower.allowance < 0 or chosen is None:
             return Response(status="failed", evaluations=lower.evaluations + (lower.allowance < 0))
+        has_front = attempt.problem and isinstance(attempt.problem.leader, Summed)
+        if complete and has_front and not chosen.violation:
+            return all_of([lower.response(r, "optimal") for r in lower.tied()], lower.evaluations)
         found = lower.response(chosen, "optimal" if complete else "feasible")
         return Answer(
             *(found.decision, found.value, found.status, found.details),
@@ -288,7 +295,7 @@ class NestedFollower(SearchingFollower):
         """Search globally and along the ties. No reply is left if no solver converged."""
         effort, lower.replies = max(self.max_evals, 100 * (self.space.n + 2)), []
         if self._smooth:
-            descents, breadth = Descents(lower), THOROUGH if attempt.thorough else BRIEF
+            descents, breadth = Descents(lower), self._breadth if attempt.thorough else BRIEF
             known = starts if attempt.thorough else self._promising(lower, starts)[:1]
             # Several basins may be no more than the points of one tie.
             has_wells = attempt.memory.rugged and not attempt.memory.ties_matter

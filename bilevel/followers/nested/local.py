@@ -29,6 +29,7 @@ METHODS: dict[str, tuple[dict[str, Any], bool, bool]] = {
 _FORWARD_STEP, _CENTRAL_STEP = 1.5e-8, 1e-6
 _STEEPEST = 10.0
 _ROUNDS = 4
+_SHORT: dict[str, Any] = {"ftol": 1e-9, "maxiter": 6}
 
 
 @lru_cache(maxsize=16)
@@ -181,6 +182,13 @@ class Descent:
             part, "slsqp", gain, ftol=1e-11, maxiter=12 + 2 * len(part)
         )
         return self._whole(part), converged
+
+    def run_shortly(self) -> Floats:
+        """Take a few steps from a good start, on a function of moderate scale."""
+        part = self._start[self._free] / self._unit
+        if not len(part) or not np.isfinite(self._values(part.tobytes())).all():
+            return self._start
+        return self._whole(self._minimise(part, "slsqp", 1.0, **_SHORT)[0])
 
     def refine(self, level: float) -> Floats:
         """Go on down to rounding, magnifying a flat objective, until its slope is below `level`."""

@@ -47,7 +47,7 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
             if problem.judge(decision, response).status == "failed" != response.status:
                 side = (
                     "leader's value"
-                    if response.value is None or np.isfinite(response.value)
+                    if response.value is None or np.isfinite(response.value).all()
                     else "follower's value"
                 )
                 return (
@@ -60,10 +60,12 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
 
     def differs(again: list[Response], fault: str) -> str | None:
         for decision, a, b in zip(decisions, first, again, strict=True):
-            x, y = (
-                np.array([problem.judge(decision, r).value, r.value], dtype=float) for r in (a, b)
-            )
-            if a.status != b.status or not np.allclose(x, y, 1e-9, 0, equal_nan=True):
+            x, y = (np.r_[problem.judge(decision, r).value, r.value].astype(float) for r in (a, b))
+            if (
+                a.status != b.status
+                or len(x) != len(y)
+                or not np.allclose(x, y, 1e-9, 0, equal_nan=True)
+            ):
                 old, new = (f"{r.value} ({r.status})" for r in (a, b))
                 return f"{fault}: {space.format(decision)} gave {old}, then {new}."
         return None

@@ -1,0 +1,192 @@
+"""The problem in which the follower's preference is a hidden variable of the leader's."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...model.arrays import vector
+from ...model.calls import TALLY
+from ...model.follower import Attempt
+from ...model.level import Caller, Floats, Function, Level
+from ...model.problem import Problem
+from ...model.response import Evaluation, Response
+from ...spaces import Box, Decision, Product, Real, Space
+from ..nested import FunctionLeader, NestedFollower
+from ..nested.descents import Descents
+from ..nested.local import Descent
+from ..nested.lower import Lower
+from ..nested.survey import BRIEF
+from ..nested.ties import Ties
+from .scalarising import SMOOTHING, Scalariser, probe
+
+# The linear fit that predicts a start ignores directions in which the decisions differ this little.
+_RIDGE = 1e-6
+
+
+class Widened:
+    """The leader's decisions with some shares from 0 to 1 beside each. A box stays a box."""
+
+    def __init__(self, given: Space, count: int) -> None:
+        self.given, self._count, ones = given, count, np.ones(count)
+        if isinstance(given, Box):
+            rows: Any = {}
+            for kind, (matrix, sides) in zip(
+                ("ub", "eq"), given._polytope.rows() if given._polytope else (), strict=False
+            ):
+                rows |= {f"A_{kind}": np.pad(matrix, ((0, 0), (0, count))), f"b_{kind}": sides}
+            lower, upper = np.r_[given.lower, 0 * ones], np.r_[given.upper, ones]
+            self.space: Space = Real(lower, upper, np.r_[given.integer, ones < 0], **rows)
+        else:
+            self.space = Product(decision=given, preference=Real(0 * ones, ones))
+
+    def parts(self, x: Any) -> tuple[Any, Floats]:
+        """Split the vector, or the rows, that a function is given."""
+        if not isinstance(self.given, Box):
+            return x[0], np.asarray(x[1])
+        own = x[..., : -self._count]
+        return own.astype(int) if self.given.integer.all() else own, x[..., -self._count :]
+
+    def narrow(self, decision: Decision) -> Decision:
+        return decision[: -self._count] if isinstance(self.given, Box) else decision[0]
+
+    def widen(self, decision: Sequence[Any], shares: Sequence[float]) -> Decision:
+        is_box = isinstance(self.given, Box)
+        return self.space.validate((*decision, *shares) if is_box else (decision, shares))
+
+    def blind(self, function: Function | None) -> Function | None:
+        """A function of the leader's own variables, as one of the wider decision."""
+        return function and (lambda x, y: function(self.parts(x)[0], y))
+
+
+class Preferring(NestedFollower):
+    """A follower with one scalar for its objectives, whose optimum no other answer dominates.
+
+    A front needs many answers, so each starts from a prediction, and its second look is brief.
+    """
+
+    _breadth = BRIEF
+
+    def __init__(
+        self, level: Level, widened: Widened, solver: tuple[Any, Any], account: Caller | None = None
+    ) -> None:
+        self._widened = widened
+        self._objective = Caller(replace(level, constraints=None, equalities=None))
+        super().__init__(
+            level.space,
+            self._scalar,
+            constraints=widened.blind(level.constraints),
+            equalities=widened.blind(level.equalities),
+            algorithm=solver[0],
+            max_evals=solver[1],
+            vectorized=level.vectorized,
+        )
+        if account:
+            self._caller = _Counted(self._caller.level, account)
+        self.unscalarised = _Counted(level, account or self._caller)
+
+    @cached_property
+    def scalariser(self) -> Scalariser:
+        return probe(self.unscalarised, self._widened.given)
+
+    def _scalar(self, wide: Any, y: Any) -> Any:
+        (x, shares), caller = self._widened.parts(wide), self._objective
+        values = caller.many(x, y, len(shares))[0] if shares.ndim > 1 else caller.at(x, y)[0]
+        return self.scalariser(values, shares)
+
+    def _starts(self, x: Decision, attempt: Attempt, lower: Lower) -> list[Decision]:
+        starts, recent = super()._starts(x, attempt, lower), attempt.memory.recent
+        if not (
+            isinstance(box := self._widened.space, Box) and self._smooth and len(recent) > box.n
+        ):
+            return starts
+        X, Y = (np.array(side, float) for side in zip(*recent, strict=True))
+        steps = (X - x) / np.where(box.upper > box.lower, box.upper - box.lower, 1.0)
+        nearness = 1 / (np.linalg.norm(steps, axis=1, keepdims=True) + _RIDGE)
+        fit = np.linalg.lstsq(np.c_[np.ones(len(X)), steps] * nearness, Y * nearness, _RIDGE)[0]
+        return [self.space.repair(fit[0], lower.rng), *starts[:1], *starts[1:2] * attempt.thorough]
+
+    def _descend_from_best(
+        self, lower: Lower, starts: list[Decision], attempt: Attempt, ties: Ties | None
+    ) -> bool:
+        """One short descent. At a kink it does not converge, and is near enough all the same."""
+        if ties or not starts or self.has_named_solver or not isinstance(self.space, Box):
+            return super()._descend_from_best(lower, starts, attempt, ties)
+        start = self._promising(lower, starts)[0]
+        descent = Descent(
+            lambda y: lower.look(tuple(y.tolist()))[1],
+            np.array(start, float),
+            self.space,
+            SMOOTHING,
+            many=lower.look_at,
+        )
+        end = lower.reply(self.space.repair(descent.run_shortly(), lower.rng))
+        lower.replies.append(min(end, lower.reply(start)))
+        if lower.replies[-1].violation:
+            Descents(lower).descend(end.y)
+        return False
+
+
+class _Counted(Caller):
+    """Calls a level's functions on the account of another caller."""
+
+    def __init__(self, level: Level, account: Caller) -> None:
+        super().__init__(level)
+        self._account = account
+
+    def at(self, x: Any, y: Any) -> tuple[Any, Floats]:
+        TALLY.get().take(self._account, int(not self.level.vectorized))
+        return super().at(x, y)
+
+    def many(self, X: Any, Y: Any, count: int) -> tuple[Floats, Floats]:
+        TALLY.get().take(self._account, count)
+        return super().many(X, Y, count)
+
+
+class _WideLeader(FunctionLeader):
+    def __init__(self, level: Level, follower: Preferring) -> None:
+        super().__init__(level, follower.space)
+        self._follower = follower
+
+    def _measure(self) -> None:
+        super()._measure()
+        vars(self._follower).pop("scalariser", None)
+        _ = self._follower.scalariser
+
+
+class WithPreference(Problem):
+    """One decision has one answer again. A result is given back without the preference."""
+
+    def __init__(self, given: Problem, solver: tuple[Any, Any]) -> None:
+        upper, lower = given.leader._caller, given.follower._caller
+        assert upper and lower
+        self._given, level = given, upper.level
+        self._widened = widened = Widened(level.space, len(lower.level.sense) - 1)
+        follower = Preferring(lower.level, widened, solver)
+        functions: Any = {
+            name: widened.blind(getattr(level, name))
+            for name in ("objective", "constraints", "equalities")
+        }
+        leader = _WideLeader(replace(level, space=widened.space, **functions), follower)
+        super().__init__(leader, follower)
+        self.files, self.assumes = given.files, given.assumes
+
+    def hit(self, evaluation: Evaluation) -> bool | None:
+        response = Response(evaluation.response.decision, status=evaluation.response.status)
+        decision = self._widened.narrow(evaluation.decision)
+        return self._given.hit(replace(evaluation, decision=decision, response=response))
+
+    def _as_given(self, known: Evaluation | None = None) -> tuple[Problem, Evaluation | None]:
+        if known is None:
+            return self._given, None
+        follower: Any = self.follower
+        x, y = self._widened.narrow(known.decision), known.response.decision
+        values = follower.unscalarised.at(vector(x), vector(y))[0]
+        return self._given, replace(known, decision=x, response=answer_of(y, values, "feasible"))
+
+
+def answer_of(y: Decision, values: Floats, status: Any) -> Response:
+    value: Any = tuple(values.tolist())
+    return Response(y, value, status, {"follower_decision": list(y), "follower_value": value})

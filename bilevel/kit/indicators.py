@@ -1,0 +1,37 @@
+"""How good a front is. Every column of the arrays is minimised."""
+
+from typing import Any
+
+import numpy as np
+
+# A point is beyond a front if it beats some point of that in every objective, by this share of
+# the front's ranges.
+_BEYOND = 1e-3
+# The reference point of a hypervolume lies this share of the ranges behind the worst values.
+_MARGIN = 0.1
+
+
+def lead(points: Any, known: Any) -> Any:
+    """By how much, in every objective at once, each point beats some point of a known front."""
+    return (known[None] - points[:, None]).min(axis=2).max(axis=1)
+
+
+def against(points: Any, known: Any) -> dict[str, float]:
+    """The inverted generational distance, and the share of the points beyond a known front."""
+    import moocore
+
+    ranges = _ranges(known)
+    beyond = lead(points / ranges, known / ranges) > _BEYOND
+    return {"igd": float(moocore.igd(points, ref=known)), "beyond": float(beyond.mean())}
+
+
+def hypervolumes(fronts: list[Any]) -> list[float]:
+    """The share that each front dominates of one box, which holds them all."""
+    import moocore
+
+    least, ranges = (every := np.vstack(fronts)).min(axis=0), _ranges(every) * (1 + _MARGIN)
+    return [float(moocore.hypervolume((front - least) / ranges, ref=1)) for front in fronts]
+
+
+def _ranges(points: Any) -> Any:
+    return np.where((ranges := np.ptp(points, axis=0)) > 0, ranges, 1.0)

@@ -1,0 +1,134 @@
+"""Several objectives: evaluations that compare by dominance, and the front among them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..spaces import Decision
+from .leader import Leader
+from .level import Floats
+from .response import Evaluation, Response, Tied, numbers, signs_of
+from .ties import Watched, open_tie
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+
+@dataclass(frozen=True, slots=True)
+class Choice(Tied):
+    """An answer, with the `others` that are as good for the follower. It knows of no more."""
+
+    others: tuple[Response, ...] = ()
+
+
+def all_of(answers: list[Response], evaluations: int) -> Choice:
+    """One response that holds some answers, among which the leader may choose."""
+    first, *others = answers
+    given = first.decision, first.value, first.status, first.details
+    facts: Any = {"ties": "absent", "dual_ties": False, "complete": first.status == "optimal"}
+    return Choice(*given, evaluations=evaluations, others=tuple(others), **facts)
+
+
+@dataclass(slots=True, eq=False)
+class Point(Evaluation):
+    """An evaluation whose `value` and `fitness` are tuples. Greater means that it dominates.
+
+    Attributes:
+        rivals: The points of the follower's other answers, where the leader may choose among them.
+    """
+
+    rivals: tuple["Point", ...] = ()
+
+    def __gt__(self, other: Any) -> bool:
+        if self.value is None or other.value is None:
+            return bool(self.violation < other.violation)
+        ours: Any = self.fitness
+        return ours != other.fitness and all(map(float.__ge__, ours, other.fitness))
+
+
+def losses_of(points: Sequence[Evaluation]) -> Floats:
+    return -np.array([point.fitness for point in points], float)
+
+
+def front_of(evaluations: Iterable[Any]) -> list[Evaluation]:
+    """The feasible points that no other dominates, one for each value, by the first objective."""
+    import moocore
+
+    points = [p for known in evaluations if known.feasible for p in (known, *known.rivals)]
+    if not points:
+        return []
+    kept = np.flatnonzero(moocore.is_nondominated(losses_of(points)))
+    return sorted((points[place] for place in kept), key=lambda point: point.value)
+
+
+def as_point(problem: "Problem", decision: Decision, response: Response) -> Point:
+    """Judge an answer that is no failure. An optimist gets the best of a `Choice`."""
+    first = _judged(problem, decision, response)
+    if not (others := getattr(response, "others", ())):
+        return first
+    points = [first, *(_judged(problem, decision, other) for other in others)]
+    if any(point.status == "failed" for point in points):
+        return valueless(problem, Evaluation(decision, response, "failed", exact=False))
+    if not problem.pessimistic:
+        best, *rivals = front_of(points) or [min(points, key=lambda point: point.violation)]
+        return replace(best, rivals=tuple(rivals))  # type: ignore[call-arg,return-value]
+    worst = min(points, key=lambda point: (-point.violation, point.fitness))
+    if worst.feasible and any(p.value != worst.value and not p > worst for p in points):
+        worst.status, worst.open_tie = "feasible", True  # No one answer is the worst in all.
+    return worst
+
+
+def valueless(problem: "Problem", known: Evaluation) -> Point:
+    fitness: Any = (-math.inf,) * len(problem.leader.sense)
+    facts = known.violation, known.exact, known.open_tie
+    return Point(known.decision, known.response, known.status, None, fitness, *facts)
+
+
+def _judged(problem: "Problem", decision: Decision, response: Response) -> Point:
+    """What settled a tie knew one objective, so here every tie that the leader reads is open."""
+    leader, read, exact = problem.leader, set[str](), response.status == "optimal"
+    shown = Watched(response, read) if exact and isinstance(response, Tied) else response
+    violation, value = leader._appraise(decision, shown, shown)
+    is_open = bool(read & {"settled", "weighed"} or open_tie(set(), read, False, False))
+    if violation > 0:
+        known = Evaluation(decision, response, "infeasible", None, 0, violation, exact, is_open)
+        return valueless(problem, known)
+    values = numbers(value, leader.sense, "The leader's value()", decision=decision) + 0.0
+    if not (np.isfinite(values).all() and violation <= 0):
+        return valueless(problem, Evaluation(decision, response, "failed", exact=False))
+    both: Any = tuple(values.tolist()), tuple((0.0 - signs_of(leader.sense) * values).tolist())
+    status = "feasible" if is_open else response.status
+    return Point(decision, response, status, both[0], both[1], 0.0, exact, is_open)
+
+
+class Summed(Leader):
+    """A leader with several objectives, as a follower sees it when it settles a tie. The answer
+    with the least sum of losses is dominated by no other."""
+
+    def __init__(self, leader: Leader) -> None:
+        self.space, self._leader, self._caller = leader.space, leader, leader._caller
+        self._signs = signs_of(leader.sense)
+
+    def _sum(self, value: Any) -> float:
+        if isinstance(value, float) and math.isnan(value):
+            return value
+        return float(self._signs @ numbers(value, self._leader.sense, "The leader's value()"))
+
+    def value(self, decision: Decision, response: Response) -> float:
+        return self._sum(self._leader.value(decision, response))
+
+    def violation(self, decision: Decision, response: Response) -> float:
+        return self._leader.violation(decision, response)
+
+    def _scaled_terms(self, decision: Decision, response: Response) -> tuple[float, Floats]:
+        value, margins = self._leader._scaled_terms(decision, response)
+        return self._sum(value), margins
+
+    def _appraise(
+        self, decision: Decision, for_constraints: Response, for_objective: Response
+    ) -> tuple[float, float]:
+        violation, value = self._leader._appraise(decision, for_constraints, for_objective)
+        return violation, self._sum(value)
