@@ -9,6 +9,8 @@ from .cma import CMA
 from .de import DE
 from .default import Default
 from .exhaustive import Exhaustive
+from .fronts.nsga2 import NSGA2, NestedNSGA2
+from .fronts.pareto import Pareto
 from .ga import GA
 from .grasp import GRASP
 from .guided import Guided
@@ -28,11 +30,14 @@ __all__ = [
     "GRASP",
     "HGA",
     "ILS",
+    "NSGA2",
     "URA",
     "Annealing",
     "Default",
     "Exhaustive",
     "Guided",
+    "NestedNSGA2",
+    "Pareto",
     "Pooled",
     "RandomSearch",
     "Tabu",

@@ -8,6 +8,7 @@ from bilevel import Algorithm, Permutation, Real, Search, Subset
 from .cma import CMA
 from .de import DE
 from .exhaustive import Exhaustive
+from .fronts.pareto import Pareto
 from .guided import Guided
 from .ils import ILS
 from .patience import affordable
@@ -22,10 +23,12 @@ _FEW_ANSWERS = 5000
 
 @dataclass(frozen=True)
 class Default(Algorithm):
-    """Choose by the space: exhaustive if that is quick, else pooled, guided, cma, de or ils.
+    """Choose: exhaustive if that is quick, else pareto, pooled, guided, cma, de or ils.
 
     The choice rests on the size of the space and the follower's stated cost, never on a clock.
     """
+
+    several_objectives = True
 
     def prepare(self, search: Search) -> Algorithm:
         space, limits = search.space, search.limits
@@ -42,6 +45,8 @@ class Default(Algorithm):
             return Exhaustive()
         if search.own_algorithm:
             return search.own_algorithm
+        if search.objectives > 1:
+            return Pareto()
         if _has_large_discrete_follower(search) and space.count < math.inf:
             return Pooled()
         if isinstance(space, Subset):

@@ -38,7 +38,7 @@ class Exhaustive(Algorithm):
 
     spaces = (Subset, Binary, Integer, Allocation, Permutation, Listable)
     stochastic = False
-    proves = True
+    proves = several_objectives = True
 
     def prepare(self, search: Search) -> Algorithm:
         count = search.space.count

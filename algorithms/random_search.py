@@ -18,6 +18,8 @@ class RandomSearch(Algorithm):
         samples: How many to draw; by default until a limit, or 10,000 if there is none.
     """
 
+    several_objectives = True
+
     samples: Count | None = None
 
     def run(self, search: Search) -> None:

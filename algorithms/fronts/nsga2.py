@@ -1,0 +1,100 @@
+"""NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002), alone and nested."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+
+from bilevel import Algorithm, Search, Within
+from bilevel.plugin import Decision
+
+from ..kinds import Effort, Share
+from .genetic import fittest, offspring, survivors
+
+Population = Annotated[int, Within(2)]
+
+
+@dataclass(frozen=True)
+class NSGA2(Algorithm):
+    """NSGA-II on the leader's decisions, with the space's own crossover and mutation.
+
+    Args:
+        population: The number of individuals.
+        generations: The number of generations.
+        crossover: The chance that a pair is crossed.
+    """
+
+    several_objectives = True
+
+    population: Population = 50
+    generations: Effort = 100
+    crossover: Share = 0.9
+
+    def run(self, search: Search) -> None:
+        space, rng, size = search.space, search.rng, self.population
+        members = fittest(search.evaluate_many(space.sample(rng) for _ in range(size)), size)
+        for _ in range(self.generations):
+            children = offspring([m.decision for m in members], size, space, self.crossover, rng)
+            members = fittest(members + search.evaluate_many(children), size)
+
+
+@dataclass(frozen=True)
+class NestedNSGA2(Algorithm):
+    """NSGA-II on x, with a whole NSGA-II on y for each. It is the baseline for several objectives.
+
+    Args:
+        population: The leader's individuals.
+        generations: The leader's generations.
+        follower_population: The follower's individuals.
+        follower_generations: The follower's generations.
+        crossover: The chance that a pair is crossed, at either level.
+    """
+
+    levels = several_objectives = True
+
+    population: Population = 20
+    generations: Effort = 60
+    follower_population: Population = 20
+    follower_generations: Effort = 40
+    crossover: Share = 0.9
+
+    def run(self, search: Search) -> None:
+        space, rng, size = search.space, search.rng, self.population
+        children, kept = [space.sample(rng) for _ in range(size)], dict[Decision, Any]()
+        for _ in range(1 + self.generations):
+            kept |= {x: self._pairs(search, x) for x in dict.fromkeys(children)}
+            xs = [x for x, (ys, *_) in kept.items() for _ in ys]
+            _, fitness, violation = (
+                [v for part in p for v in part] for p in zip(*kept.values(), strict=True)
+            )
+            order = survivors(np.array(fitness), np.array(violation), len(xs))
+            ranked = list(dict.fromkeys(xs[place] for place in order))[:size]  # By the best pair.
+            kept = {x: kept[x] for x in ranked}
+            children = offspring(ranked, size, space, self.crossover, rng)
+
+    def _pairs(self, search: Search, x: Decision) -> tuple[list[Decision], Any, Any]:
+        """The follower's first rank, with the leader's fitness and both levels' violation."""
+        ys, theirs = self._first_rank(search, x)
+        top = search.upper([x] * len(ys), ys)
+        for place in np.flatnonzero(top.violation + theirs <= 0):
+            if search.objectives > 1 or not search.best or top.fitness[place] > search.best.fitness:
+                search.offer(x, ys[place])
+        return ys, top.fitness.reshape(len(ys), -1), top.violation + theirs
+
+    def _first_rank(self, search: Search, x: Decision) -> tuple[list[Decision], Any]:
+        space, rng, size = search.lower_space, search.rng, self.follower_population
+        children, ys = [space.sample(rng) for _ in range(size)], list[Decision]()
+        table: Any = None  # A row for each of `ys`: its violation, and then its fitness.
+        for _ in range(1 + self.follower_generations):
+            low = search.lower([x] * size, children)
+            rows = np.column_stack([low.violation, low.fitness])
+            ys, table = ys + children, rows if table is None else np.vstack([table, rows])
+            order = survivors(table[:, 1:], table[:, 0], size)
+            ys, table = [ys[place] for place in order], table[order]
+            children = offspring(ys, size, space, self.crossover, rng)
+        fitness, is_least = table[:, 1:], table[:, 0] == table[0, 0]
+        beaten = (fitness[:, None] >= fitness).all(axis=2) & (fitness[:, None] > fitness).any(
+            axis=2
+        )
+        first = np.flatnonzero(is_least & ~beaten[is_least].any(axis=0))
+        return [ys[place] for place in first], table[first, 0]
