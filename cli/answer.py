@@ -11,23 +11,37 @@ from bilevel.kit.plotting import plot_to
 from bilevel.kit.streams import diverted
 from bilevel.kit.terminal import digits, print_fields, print_json
 
-from .claims import claim_fields
+from .claims import claim_fields, front_claim
+from .front import draw_front, print_front, write_points
 from .progress import draw_progress
 
 # A search over real variables resolves nothing below this, or this share of a scale below 1.
 _RESOLUTION = 1e-9
 
 
-def show(problem: bl.Problem, result: bl.Result, as_json: bool, plot: Path | None) -> None:
+def is_answered(result: bl.Result) -> bool:
+    return result.value is not None or bool(result.front)
+
+
+def show(
+    problem: bl.Problem, result: bl.Result, as_json: bool, plot: Path | None, csv: Path | None
+) -> None:
     if as_json:
         print_json(result.to_dict())
+    elif result.front:
+        print_front(problem, result.front)
+        print_fields(_front_fields(problem, result))
     elif result.value is not None:
         print_fields(_fields(problem, result))
-    if plot and result.value is not None:
+    if csv and is_answered(result):
+        write_points(problem, result, csv)
+    if plot and is_answered(result):
         with diverted(), plot_to(plot) as figure:
-            if not problem.draw(result.details, figure):
+            if result.front:
+                draw_front(problem, result, figure)
+            elif not problem.draw(result.details, figure):
                 draw_progress(result, figure)
-    if result.value is None:
+    if not is_answered(result):
         why = STOPS.get(result.stop, result.stop)
         found = "No feasible decision was found"
         found += ", and it is proven that none exists" if result.proven else ", but one may exist"
@@ -41,7 +55,7 @@ def _effort(result: bl.Result) -> str:
         + f" ({result.follower_evaluations:,} by the follower)" * nested
         + (
             f" and {sum(result.calls.values()):,} calls"
-            if result.calls and result.value is None
+            if result.calls and not is_answered(result)
             else ""
         )
         + f" in {result.seconds:.2f} s, {result.failed:,} failed"
@@ -85,6 +99,17 @@ def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
     return (
         fields | {f"{key} " if key in taken else key: fact for key, fact in facts.items()} | closing
     )
+
+
+def _front_fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
+    fields = {"Points": str(len(result.front or ()))}
+    if facts := result.details:
+        fields["IGD"] = (
+            f"{facts['igd']:.4g}; {facts['beyond']:.0%} of them lie beyond the true front"
+        )
+    stopped = STOPS.get(result.stop, result.stop)
+    fields |= {"Search": _effort(result), **_levels(result), "Stopped": stopped}
+    return fields | front_claim(result, problem.leader.space.count)
 
 
 def _rounded(problem: bl.Problem, result: bl.Result) -> bl.Result:

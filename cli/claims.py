@@ -31,8 +31,16 @@ def claim_fields(result: Result, count: float, remark: str | None = None) -> dic
     }
 
 
+def front_claim(result: Result, count: float) -> dict[str, str]:
+    fields = {"Assumes": "\n".join(result.assumes)} if result.assumes else {}
+    if result.proven:
+        return fields | {"Proven": "every point is certain, and no other is on the front"}
+    checked = "every point had its" if result.verified else "not every point was verified by a"
+    return fields | {"Claim": f"{checked} second look; {_doubt(result, count)}"}
+
+
 def _doubt(result: Result, count: float) -> str:
-    if result.bound == result.value:
+    if result.bound is not None and result.bound == result.value:
         if result.assumes:
             return "it meets the bound, which holds only under what it assumes"
         return "it meets the bound, but the follower may have a better answer to it"

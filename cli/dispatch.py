@@ -37,7 +37,7 @@ _NEWER: tuple[str, ...] = (
     "checkpoint",
     "max_calls",
 )
-_NEWER += ("max_answer_seconds",)
+_NEWER += ("max_answer_seconds", "csv")
 
 
 def application(name: str, words: list[str]) -> Callable[..., Any]:

@@ -87,7 +87,8 @@ def _record(problem: Problem, evaluation: Evaluation, seconds: float) -> dict[st
 
 
 def _fields(problem: Problem, evaluation: Evaluation) -> dict[str, str]:
-    shown = "none" if evaluation.value is None else digits(evaluation.value)
+    values = evaluation.value if isinstance(evaluation.value, tuple) else [evaluation.value]
+    shown = ", ".join("none" if value is None else digits(value) for value in values)
     fields = {
         "Decision": problem.leader.space.format(evaluation.decision),
         "Value": f"{shown} ({evaluation.status})",

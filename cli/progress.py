@@ -49,7 +49,7 @@ def watching(
             ]
             shares = [done / most for done, most in pairs if most]
             value = search.best.value if search.best else None
-            best = "" if value is None else f", best {value:.6g}"
+            best = "" if value is None or search.objectives > 1 else f", best {value:.6g}"
             calls = f", {search.calls:,} calls" if search.calls else ""
             text = f"{search.phase}: {search.evaluations:,} evaluations{calls}{best}"
             show(

@@ -12,8 +12,9 @@ import typer
 import bilevel as bl
 from bilevel.engine.solving import count_jobs
 from bilevel.kit.terminal import Jobs, Json
+from bilevel.kit.writing import check_writable
 
-from .answer import show
+from .answer import is_answered, show
 from .arguments import Plot, ProblemName, build_problem
 from .progress import watching
 from .rescue import Rescue
@@ -65,11 +66,14 @@ def solve(
     ] = None,
     as_json: Json = False,
     plot: Plot = None,
+    csv: Annotated[Path | None, _option("FILE", "Write the front, or the answer, here.")] = None,
 ) -> None:
     """Search for the leader's best decision.
 
     Each problem adds its own options: see `bilevel solve power --help`.
     """
+    if csv:
+        check_writable(csv)
     built = build_problem(problem, factory, options, plot)
     idle_cores = 0 if processes or scheduler else count_jobs(None) - 1
     fault: BaseException | None = None
@@ -78,12 +82,12 @@ def solve(
     def report(result: bl.Result) -> int:
         display.close()
         named = algorithm if algorithm and ":" in algorithm else result.algorithm
-        show(built, replace(result, problem=problem, algorithm=named), as_json, plot)
+        show(built, replace(result, problem=problem, algorithm=named), as_json, plot, csv)
         if result.stop == "interrupted":
             print("Interrupted.", *getattr(fault, "__notes__", [])[:1], file=sys.stderr)
             return 128 + rescue.signals[0] if rescue.signals else 130
         is_certified = bool(rescue.search and rescue.search.run.certified)
-        return int(result.value is None or bool(certificate and not is_certified))
+        return int(not is_answered(result) or bool(certificate and not is_certified))
 
     with (
         display,
@@ -114,7 +118,7 @@ def solve(
         except (Exception, bl.Interrupted) as error:
             result, fault = getattr(error, "result", None), error  # type: ignore[assignment]
             if not isinstance(result, bl.Result) or (
-                result.value is None and result.stop == "error"
+                not is_answered(result) and result.stop == "error"
             ):
                 raise
     status = report(result)

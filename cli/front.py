@@ -1,0 +1,73 @@
+"""A front as a table, a CSV file and a picture."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import bilevel as bl
+from bilevel.kit.plain_data import shown
+from bilevel.kit.terminal import print_table
+from bilevel.kit.writing import write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Of a long decision, the terminal shows so many characters.
+_WIDEST = 72
+
+
+def headings(problem: bl.Problem) -> list[str]:
+    if isinstance(senses := problem.leader.sense, str):
+        return ["Value"]
+    return list(problem.objective_names) or [f"F{i}" for i in range(1, len(senses) + 1)]
+
+
+def print_front(problem: bl.Problem, front: list[Any]) -> None:
+    space, rows = problem.leader.space, []
+    for point in front:
+        text = space.format(point.decision)
+        if isinstance(space, bl.Real):
+            text = ", ".join(f"{number:.4g}" for number in point.decision)
+            text = text if len(text) <= _WIDEST else text[:_WIDEST].rpartition(",")[0] + ", ..."
+        rows.append([*(f"{value:.7g}" for value in point.value), text])
+    names = zip(headings(problem), problem.leader.sense, strict=True)
+    print_table([*(f"{name} ({sense})" for name, sense in names), "Decision"], rows)
+    print()
+
+
+def write_points(problem: bl.Problem, result: bl.Result, path: Path) -> None:
+    """A row for each point of the front, or for the one answer. `--decisions` reads it back."""
+    points: Any = [result] if result.front is None else result.front
+    rows = [
+        [
+            *(point.value if isinstance(point.value, tuple) else [point.value]),
+            problem.leader.space.format(point.decision),
+            *[shown(point.response.decision).strip("(),")] * bool(problem.lower),
+        ]
+        for point in points
+    ]
+    write_csv(path, [*headings(problem), "decision", *["answer"] * bool(problem.lower)], rows)
+
+
+def draw_front(problem: bl.Problem, result: bl.Result, figure: "Figure") -> None:
+    """Two objectives make one panel, and more make one for each pair."""
+    import numpy as np
+    from matplotlib.ticker import MaxNLocator
+
+    values, known = np.array([point.value for point in result.front or ()]), problem.known_front()
+    names = [f"{n} ({s}imised)" for n, s in zip(headings(problem), result.sense, strict=True)]
+    panels = figure.subplots(len(names) - 1, len(names) - 1, squeeze=False)
+    for (row, i), axes in np.ndenumerate(panels):
+        if i > row:
+            axes.remove()
+            continue
+        if known is not None:
+            axes.plot(*np.array(known)[:, [i, row + 1]].T, ".", c="0.75", ms=3, label="True front")
+        axes.plot(*values[:, [i, row + 1]].T, "o", c="#0072b2", mfc="none", ms=5, label="Found")
+        axes.set(xlabel=names[i], ylabel=names[row + 1])
+        axes.grid(alpha=0.3)
+        for axis, column in ((axes.xaxis, i), (axes.yaxis, row + 1)):
+            if not (values[:, column] % 1).any():
+                axis.set_major_locator(MaxNLocator("auto", integer=True))
+    if known is not None:
+        panels[0, 0].legend(frameon=False)
+    figure.suptitle(f"{result.algorithm} on {result.problem}: a front of {len(values)}")
