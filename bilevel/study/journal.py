@@ -24,7 +24,7 @@ _KEYS = frozenset(
 
 
 # The details by which a problem tells a study how far a run ended from its known optimum.
-_SCORING = ("optimum", "upper_error", "lower_error")
+_SCORING = ("optimum", "upper_error", "lower_error", "igd", "beyond")
 
 
 def read_journal(folder: Path, details: bool = False) -> tuple[list[Record], int]:
@@ -47,6 +47,8 @@ def read_journal(folder: Path, details: bool = False) -> tuple[list[Record], int
                 if record is not None:
                     records.append(record := _checked(record, f"{path}, line {number}", shared))
                     facts = (record.get if details else record.pop)("details", None) or {}
+                    for point in () if details else record.get("front") or ():
+                        point.pop("details", None)
                     record |= {k: facts[k] for k in _SCORING if type(facts.get(k)) in (int, float)}
     except FileNotFoundError:
         return [], 0

@@ -14,6 +14,7 @@ from ..journal import Record
 from ..view import current_runs
 from . import stats
 from .block import ERTS, Block
+from .fronts import as_scored
 from .own import as_own
 from .stats import Pair, Tolerance
 
@@ -24,7 +25,7 @@ class Analysis:
     def __init__(self, folder: Path) -> None:
         records = current_runs(folder)
         self.own = records[-1]["score"] == "own"
-        self.records = records = list(map(as_own, records)) if self.own else records
+        self.records = records = as_scored(list(map(as_own, records)) if self.own else records)
         self.tolerance = Tolerance(*records[-1]["tolerance"])
         slots = {run["label"]: run["slot"] for run in records}
         ordered = sorted(records, key=lambda run: (slots[run["label"]], run["label"], run["run"]))

@@ -154,6 +154,7 @@ class Block:
         spent = [[run.get("checked", run)[key] for key in _EFFORTS] for run in runs]
         efforts, published = np.median(spent, axis=0).tolist(), runs[-1].get("published", {})
         gaps = [run["follower_gap"] for run in runs if run.get("follower_gap") is not None]
+        beyond = [run["beyond"] for run in runs if "beyond" in run]
         return {
             "instance": self.name,
             "label": label,
@@ -179,6 +180,8 @@ class Block:
             "follower_gap": float(np.median(gaps)) if gaps else None,
             **_calls(runs),
             **{f"published_{key}": published.get(key) for key in PUBLISHED},
+            "indicator": self.first.get("indicator"),
+            "beyond": float(np.mean(beyond)) if beyond else None,
         }
 
     def checked_median(self, label: str) -> float:

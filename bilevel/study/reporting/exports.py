@@ -90,7 +90,8 @@ def write_latex(study: Analysis, path: Path) -> None:
             rows = []
             for block in study.blocks[first : first + step]:
                 header, cells = table(study, block.summary, keys)
-                rows += [[f"{block.name} ({block.first['sense']}imised)"], *cells]
+                score = f"{block.first.get('indicator', '')} {block.first['sense']}imised".strip()
+                rows += [[f"{block.name} ({score})"], *cells]
             tables.append(_tabular(Table(header, rows), caption + ", continued" * bool(first)))
     # LaTeX holds only so many tables that wait for a place.
     pages = ["\n\n".join(tables[i : i + 12]) for i in range(0, len(tables), 12)]

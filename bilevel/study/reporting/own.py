@@ -8,7 +8,7 @@ def as_own(run: Record) -> Record:
 
     The run as it was is kept under `checked`. An early run has no own pair, and stays as it is.
     """
-    if not (calls := run.get("calls")):
+    if not (calls := run.get("calls")) or run.get("front") is not None:
         return run | {"checked": run}
     value, score = (run["own"] or {}).get("value"), run.get("own_score", {})
     history = [

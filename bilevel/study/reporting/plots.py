@@ -12,6 +12,7 @@ from . import stats
 from .analysis import Analysis
 from .axes import logarithmic, towards
 from .block import LADDER, Block
+from .fronts import values_of
 from .stats import Floats
 
 # Okabe and Ito's colours, then four of Paul Tol's: both are made for colour-blind readers.
@@ -144,6 +145,30 @@ def instance_figure(study: Analysis, block: Block) -> Figure:
     boxes.set(
         xlabel=f"Final {'error' if by_error else 'value'}", ylim=(len(block.runs) - 0.5, -0.5)
     )
+    return figure
+
+
+def fronts_figure(study: Analysis, block: Block) -> Figure:
+    """Each algorithm's median front in the first two objectives, and box plots of the scores."""
+    figure = Figure(figsize=(11.5, max(4.2, 1.2 + 0.28 * len(block.runs))), layout="constrained")
+    (axes, boxes), first = figure.subplots(1, 2, width_ratios=(3, 1.2)), block.first
+    if (known := first["known_front"]) is not None:
+        axes.plot(*np.transpose(known)[:2], ".", color="0.7", ms=3, label="True front")
+        axes.legend(frameon=False)
+    for place, (label, runs) in enumerate(block.runs.items()):
+        style, losses = _style(study, label), block.losses[label]
+        median = runs[losses.argsort()[(len(runs) - 1) // 2]]
+        axes.plot(*values_of(median).T[:2], mfc="none", **style | {"ls": "none"})
+        _box(boxes, place, block.sign * losses[np.isfinite(losses)], style)
+    names = zip(first["objective_names"] or ("F1", "F2"), first["senses"], strict=False)
+    xlabel, ylabel, *_ = (f"{name} ({sense}imised)" for name, sense in names)
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    axes.set_title(f"{_short(block.name, 70)}: the median runs", loc="left", fontsize=10)
+    axes.grid(alpha=0.25)
+    boxes.set_yticks(range(len(block.runs)), [_short(x, 32) for x in block.runs], fontsize=8)
+    boxes.tick_params(axis="y", length=0, pad=55)
+    boxes.locator_params(axis="x", nbins=3)
+    boxes.set(xlabel=first["indicator"], ylim=(len(block.runs) - 0.5, -0.5))
     return figure
 
 

@@ -100,7 +100,8 @@ def _figures(study: Analysis, folder: Path) -> dict[Any, str]:
     for block in telling[:MOST_FIGURES]:
         slug = "-".join(re.findall("[a-zA-Z0-9]+", block.name))[-60:]
         name = f"instance-{slug}-{hashlib.sha256(block.name.encode()).hexdigest()[:6]}"
-        wanted[block] = name, partial(plots.instance_figure, study, block)
+        draw_block = plots.fronts_figure if "indicator" in block.first else plots.instance_figure
+        wanted[block] = name, partial(draw_block, study, block)
     images: dict[Any, str] = {}
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

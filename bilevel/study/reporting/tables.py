@@ -47,6 +47,7 @@ _COLUMNS: dict[str, tuple[str, Any]] = {
     "std": ("SD", small),
     "median": ("Median", number),
     "iqr": ("IQR", small),
+    "beyond": ("Beyond the front", _if_any(share)),
     "upper_error": ("Upper error", small),
     "lower_error": ("Lower error", small),
     "success_rate": ("Success", share),
@@ -104,7 +105,7 @@ def column_groups(study: Analysis, blocks: list[Block]) -> dict[str, list[str]]:
         ]
         return [key for key in every if any(row.get(key) is not None for row in rows)]
 
-    errors = present("upper_error", "lower_error", "follower_gap")
+    errors = present("upper_error", "lower_error", "follower_gap", "beyond")
     rate = "success_rate" if all(block.has_reference for block in blocks) else "hit_rate"
     spent = [] if study.own else ["evaluations", *["follower_evaluations"] * study.nested]
     calls = present("upper_calls", "lower_calls")

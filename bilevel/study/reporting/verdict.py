@@ -153,6 +153,8 @@ def _cautions(study: Analysis) -> list[str]:
         )
     if study.own and (early := sum(not run.get("calls") for run in study.records)):
         found.append(f"For {counted(early, 'older run')}, only the checked answer is known.")
+    if passing := sorted({f"“{run['label']}”" for run in study.records if run.get("beyond")}):
+        found.append(f"Some points of {listing(passing)} lie beyond a true front.")
     if overdue := sum(run.get("overdue", False) for run in study.records):
         found.append(f"In {counted(overdue, 'run')}, a call hung and was abandoned.")
     if empty := sum(run["value"] is None for run in study.records):

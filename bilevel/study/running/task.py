@@ -25,6 +25,7 @@ from .versions import REVISIONS, versions
 
 _UNPACKING = threading.Lock()
 _FAR_OVERDUE_SECONDS = 2.0
+_DRAWN_POINTS = 170
 
 
 class Task(NamedTuple):
@@ -82,12 +83,20 @@ def execute(task: Task) -> Record | str:
         result.to_dict()
         | paths
         | own
+        | (_front_facts(built) if result.front is not None else {})
         | ({"overdue": True} if abandoned() > before else {})
         | {
             "versions": libraries,
             "revision": REVISIONS.get(algorithm, 1) if isinstance(algorithm, str) else 1,
         }
     )
+
+
+def _front_facts(problem: Problem) -> Record:
+    """What a report needs to draw a front."""
+    known = problem.known_front()
+    drawn = None if known is None else known[:: -(-len(known) // _DRAWN_POINTS)]
+    return dict(jsonable({"known_front": drawn, "objective_names": problem.objective_names}))
 
 
 def _own_score(problem: Problem, own: Any) -> Record:
