@@ -35,7 +35,7 @@ class Pool:
 
     attacks: dict[Plan, float] = field(default_factory=dict)
     defences: dict[Decision, float] = field(default_factory=dict)
-    best_checked: float = math.inf
+    checked: dict[Decision, float] = field(default_factory=dict)
     lessons: list[Any] = field(default_factory=list)
 
     def ranked(self) -> list[Plan]:
@@ -80,6 +80,10 @@ class Adversary(SearchingFollower):
     def screen(self, search: Search, targets: Targets, pool: Pool, bar: float) -> None:
         """Evaluate the pool's attacks that may shed most; stop at one that reaches `bar`."""
 
+    def is_rival(self, other: Decision, defence: Decision, attempt: Attempt) -> bool:
+        """Whether a defence is of no use unless it sheds less than another."""
+        return attempt.thorough or other != defence
+
     def prices(self, worst: list[Evaluation]) -> list[Floats]:
         """What a defence can learn from the operator's answers to the worst few attacks."""
         return []
@@ -95,12 +99,10 @@ class Adversary(SearchingFollower):
         pool, (dispatcher, targets) = attempt.memory, self.setting(decision)
         problem = Attack(dispatcher, targets, pool.ranked()[:1])
         # A defence that a known attack already puts behind the best needs no search.
-        others = (shed for defence, shed in pool.defences.items() if defence != decision)
-        bar = (
-            math.nextafter(pool.best_checked, math.inf)
-            if attempt.thorough
-            else min(others, default=math.inf)
-        )
+        known = pool.checked if attempt.thorough else pool.defences
+        rivals = (shed for other, shed in known.items() if self.is_rival(other, decision, attempt))
+        bar = min(rivals, default=math.inf)
+        bar = math.nextafter(bar, math.inf) if attempt.thorough else bar
         siege = _Siege(self, targets, pool, bar, attempt.thorough)
         # Under a time limit, one attack may take only a share, or no defence would get its answer.
         seconds = min(attempt.max_seconds, seconds_left()) * (
@@ -140,11 +142,11 @@ class Adversary(SearchingFollower):
 
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
         pool, attack = attempt.memory, evaluation.response.decision
-        if evaluation.value is not None:
+        if evaluation.feasible and (shed := evaluation.response.value) is not None:
             pool.attacks |= attack.found
-            pool.defences[evaluation.decision] = evaluation.value
+            pool.defences[defence := evaluation.decision] = shed
             if attempt.thorough:
-                pool.best_checked = min(pool.best_checked, evaluation.value)
+                pool.checked[defence] = min(pool.checked.get(defence, math.inf), shed)
 
 
 @dataclass

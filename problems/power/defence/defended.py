@@ -58,7 +58,7 @@ class Defended(Problem):
     options_from = PowerInterdiction
     follower: Adversary
 
-    def __init__(self, defender: Defender, adversary: Adversary, undefended: Decision) -> None:
+    def __init__(self, defender: Leader, adversary: Adversary, undefended: Decision) -> None:
         super().__init__(defender, adversary)
         self.power, self._undefended = adversary.power, undefended
         self.files, self.assumes = self.power.files, self.power.assumes

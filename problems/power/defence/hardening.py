@@ -1,11 +1,12 @@
 """Protecting lines, or any other targets."""
 
 from bisect import bisect_left
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
 
-from bilevel import Evaluation, InputError, Search, Within
+from bilevel import Algorithm, Attempt, Evaluation, InputError, Leader, Response, Search, Within
 from bilevel.plugin import Decision, check_arguments
 
 from ..attack.interdiction import PowerInterdiction
@@ -29,6 +30,11 @@ class _Attacker(Adversary):
             if all(line in targets.element for line in plan):
                 search.evaluate([targets.element[line] for line in plan])
                 return
+
+
+class _AttackerOfAnySize(_Attacker):
+    def is_rival(self, other: Decision, defence: Decision, attempt: Attempt) -> bool:
+        return len(other) <= len(defence) and super().is_rival(other, defence, attempt)
 
 
 class _Hardener(Defender):
@@ -61,6 +67,44 @@ class _Hardener(Defender):
         return [int(element) for element in np.flatnonzero(program.x > 0.5)]
 
 
+class _Trader(Leader):
+    """Wants few targets protected, and little shed."""
+
+    sense = ("min", "min")
+
+    def __init__(self, space: Targets) -> None:
+        self.space = space
+
+    def value(self, decision: Decision, response: Response) -> tuple[int, float | None]:
+        return len(decision), response.value
+
+
+@dataclass(frozen=True)
+class EachSize(Algorithm):
+    """The ε-constraint method: the best defence of each size in turn, with one pool of attacks."""
+
+    several_objectives = True
+
+    def run(self, search: Search) -> None:
+        space: Any = search.space
+        pool, checked = search.memory, set[Decision]([()])
+        search.retry((), thorough=True)
+        for size in range(1, int(space.budget) + 1):
+            hardener = _Hardener(Targets(space.names, space.among, size=size))
+            while pool.defences:
+                defence = hardener.against(pool, search)
+                is_new = defence is not None and defence not in pool.defences
+                if is_new and search.evaluate(defence or ()).feasible:
+                    continue
+                # Nothing better is in sight, so it is time to attack the best in full.
+                best = min(pool.defences, key=lambda known: (pool.defences[known], len(known)))
+                if best in checked:
+                    break
+                checked.add(best)
+                search.retry(best, thorough=True)
+        search.stop("converged")
+
+
 class Hardening(Defended):
     """Protect lines of a power grid so that the worst attack sheds least.
 
@@ -69,6 +113,7 @@ class Hardening(Defended):
     Args:
         case: One of PYPOWER's cases by name, or a case file.
         harden: The number of lines, or other targets, to protect.
+        front: Trade the number protected, from none up to that many, against the shed that remains.
     """
 
     def __init__(
@@ -76,6 +121,7 @@ class Hardening(Defended):
         case: Case = "case24_ieee_rts",
         *,
         harden: Annotated[int, Within(0)] = 1,
+        front: bool = False,
         **options: Any,
     ) -> None:
         check_arguments(Hardening, locals())
@@ -91,9 +137,17 @@ class Hardening(Defended):
                 f"Hardening {harden} {power.noun}s leaves {left} unprotected, "
                 f"too few for a budget of {targets.budget:g}."
             )
-        super().__init__(
-            _Hardener(Targets(power.names, targets.among, size=harden)), _Attacker(power), ()
-        )
+        if front:
+            trader = _Trader(Targets(power.names, targets.among, budget=harden))
+            super().__init__(trader, _AttackerOfAnySize(power), ())
+            shed = "Weighted shed" if options.get("priority") else "Shed, MW"
+            self.objective_names = f"{power.noun.capitalize()}s protected", shed
+        else:
+            hardener = _Hardener(Targets(power.names, targets.among, size=harden))
+            super().__init__(hardener, _Attacker(power), ())
+
+    def own_algorithm(self) -> Algorithm | None:
+        return EachSize() if self.objective_names else None
 
     def details(self, evaluation: Evaluation) -> dict[str, Any]:
         return super().details(evaluation) | {
