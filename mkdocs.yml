@@ -16,6 +16,7 @@ nav:
       - Add a problem: add-a-problem.md
       - Ready-made followers: followers.md
       - Pyomo models: pyomo.md
+      - Several objectives: fronts.md
       - Recipes: recipes.md
       - Proofs: proofs.md
       - Long runs: long-runs.md

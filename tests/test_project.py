@@ -22,7 +22,7 @@ FOLDERS = {
 SOURCES = [path.relative_to(ROOT) for name in FOLDERS for path in (ROOT / name).rglob("*.py")]
 PUBLIC = ["", ".algorithms", ".algorithms.encodings", ".algorithms.operators", ".plugin", ".study"]
 PUBLIC += [f".problems.{name}" for name in ("power", "knapsack", "smd", "miblp", "classic", "pmm")]
-PUBLIC += [".problems.models", ".problems.pricing"]
+PUBLIC += [".problems.models", ".problems.pricing", ".problems.multi"]
 STORED = ROOT / "tests/stored"
 
 

@@ -17,6 +17,7 @@ NAMES = [
     "suites",
     "library",
     "pieces",
+    "fronts",
     "classics",
     "baselines",
     "default",
