@@ -133,8 +133,11 @@ def read_table(
             places = [next((header.index(n) for n in c if n in header), -1) for c in columns]
             if min(places[: len(places) - optional]) < 0:
                 continue
-            for number, row in lines[index + 1 :]:
-                cells = _cells(row, delimiter) + [""] * len(header)
+            rows = [
+                (n, _cells(row, delimiter) + [""] * len(header)) for n, row in lines[index + 1 :]
+            ]
+            _refuse_thousands(path, [(n, cells[place]) for n, cells in rows for place in places])
+            for number, cells in rows:
                 if any(cells[len(header) :]):
                     raise InputError(
                         f"{path}, line {number}: more cells than the header has. "
@@ -145,6 +148,18 @@ def read_table(
             return
     needed = listing(names[0] for names in columns[: len(columns) - optional])
     raise InputError(f"{path} has no header with the columns {needed}.")
+
+
+def _refuse_thousands(path: str | Path, cells: list[tuple[int, str]]) -> None:
+    """Beside a decimal comma, the point in 1.500 may well part the thousands."""
+    if any(re.fullmatch(r"[-+]?\d+,\d+", cell) for _, cell in cells):
+        for number, cell in cells:
+            if re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", cell):
+                choices = cell.replace(".", ""), f"{float(cell):g}".replace(".", ",")
+                raise InputError(
+                    f'{path}, line {number}: "{cell}" is ambiguous beside decimal commas. '
+                    f"Write {choices[0]} or {choices[1]}."
+                )
 
 
 def read_decisions(path: str | Path) -> list[tuple[int, str]]:
