@@ -95,8 +95,8 @@ class PowerInterdiction(Attack):
     """Destroy lines of a power grid so that its operator must shed the most load.
 
     Args:
-        case: One of PYPOWER's cases by name, or a MATPOWER, PYPOWER, PSS/E, CGMES, UCTE or
-            pandapower file. In Python, also a case dictionary or a pandapower network.
+        case: One of PYPOWER's cases by name, or a MATPOWER, PYPOWER, PSS/E, CGMES, UCTE, XIIDM
+            or pandapower file. In Python, also a case dictionary or a pandapower network.
         budget: The number of targets destroyed or, with costs, the most that they may cost
             together. By default 4.
         costs: A CSV file with the columns line and cost. A target that is not listed costs 1.
@@ -116,6 +116,8 @@ class PowerInterdiction(Attack):
         groups: A CSV file with the columns name, parts and perhaps cost. Each row is one target.
         priority: A CSV file with the columns bus and weight. The value is then the weighted MW.
         rating: Which of the case's three ratings holds. A zero in b or c falls back to a.
+            With thermal, a pandapower line that has no rating gets that of its max_i_ka.
+        exports: Whether what a border takes counts as load, or has no weight.
     """
 
     def __init__(
@@ -138,14 +140,16 @@ class PowerInterdiction(Attack):
         targets: str | Sequence[str] | None = None,
         groups: Path | str | None = None,
         priority: Path | str | None = None,
-        rating: Literal["a", "b", "c"] = "a",
+        rating: Literal["a", "b", "c", "thermal"] = "a",
+        exports: Literal["count", "ignore"] = "count",
     ) -> None:
         check_arguments(PowerInterdiction, locals())
         grid = load_case(case, Reading(vmin, vmax, dispatchable.lower(), rating.lower()))
+        weight = read_weights(Path(priority), grid) if priority else grid.buses.weight
         self.grid = grid = grid.with_buses(
             load_mw=grid.buses.load_mw * load_scale,
             load_mvar=grid.buses.load_mvar * load_scale,
-            weight=read_weights(Path(priority), grid) if priority else grid.buses.weight,
+            weight=weight * ~(grid.buses.is_export & (exports.lower() == "ignore")),
         )
         self.files = [Path(file) for file in (case_file(case), costs, groups, priority) if file]
         self.names = names = Catalogue(grid)

@@ -10,15 +10,17 @@ from bilevel import InputError
 from bilevel.plugin import located, read_bytes, read_lines, read_text
 
 from .matlab.script import run_script
-from .pandapower_net import read_json
-from .powsybl import read_cgmes, read_psse, read_ucte
+from .pandapower_json import read_json
+from .powsybl import read_cgmes, read_ucte, read_xiidm
+from .psse import read_psse
 from .python_case import read_python
 
 ACCEPTED = (
     "A case file is MATPOWER's .m or .mat, PYPOWER's .py, PSS/E's .raw, CGMES's .zip or .xml, "
-    "UCTE's .uct or pandapower's .json."
+    "UCTE's .uct, PowSyBl's .xiidm or pandapower's .json."
 )
 _TEXT_READERS = {".py": read_python, ".json": read_json, ".raw": read_psse, ".uct": read_ucte}
+_TEXT_READERS |= {".xiidm": read_xiidm, ".iidm": read_xiidm}
 _BY_SUFFIX = {
     ".xlsx .xls .xlsm .ods": "a spreadsheet",
     ".csv .tsv": "a table of text",
@@ -31,7 +33,6 @@ _BY_SUFFIX = {
     ".p .pkl .pickle": "a Python pickle, which could run code",
     ".nc .h5 .hdf5": "a NetCDF or HDF5 file",
     ".cdf": "an IEEE common format case",
-    ".xiidm .iidm": "a PowSyBl network",
     ".gz .bz2 .xz .7z .tar": "a compressed file, which must be unpacked first",
     ".mps .lp": "a linear program",
 }
@@ -50,6 +51,8 @@ def read_case(path: Path) -> Mapping[str, Any]:
     if suffix == ".mat" or data.startswith(b"MATLAB 5.0 MAT"):
         with located(path):
             return _read_mat(data)
+    if suffix == ".xml" and b"iidm:network" in data[:2000].replace(b"\0", b""):
+        suffix = ".xiidm"
     if suffix in (".zip", ".xml"):
         with located(path):
             return read_cgmes(path, data)
@@ -57,7 +60,9 @@ def read_case(path: Path) -> Mapping[str, Any]:
         kinds = [kind for suffixes, kind in _BY_SUFFIX.items() if suffix in suffixes.split()]
         kinds += [kind for start, kind in _BY_START.items() if re.match(start, data[:2000])]
         raise InputError(f"{path} seems to be {[*kinds, 'text that holds no case'][0]}. {ACCEPTED}")
-    text = read_text(path) if suffix == ".json" else "\n".join(read_lines(path))
+    text = (
+        read_text(path) if suffix in (".json", ".xiidm", ".iidm") else "\n".join(read_lines(path))
+    )
     with located(path):
         if suffix == ".json" and "pandapower" not in text:
             kind = (

@@ -1,25 +1,20 @@
-"""pandapower's networks, as objects and as JSON. pandapower itself converts their impedances."""
+"""pandapower's networks. pandapower itself converts their impedances."""
 
 import copy
-import importlib
 import json
 import math
-import re
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from bilevel import InputError
 
-from .extras import require
+from .building import Builder
 from .unmodelled import LeftOut
 
-_DATA_CLASSES = {
-    "numpy": re.compile(r"array|ndarray|bool_?|str_|(u?int|float)\d*"),
-    "pandas": re.compile(r"DataFrame|Series|\w*Index"),
-}
 # What each table holds, and its column of MW.
 _LEFT_OUT = {
     "dcline": ("DC lines", "p_mw"), "storage": ("storage units", "p_mw"),
@@ -29,143 +24,179 @@ _LEFT_OUT = {
     "ssc": ("compensators", ""), "tcsc": ("series compensators", ""),
     "xward": ("voltage sources of extended wards", ""),
 }  # fmt: skip
+_UNITS, _RATED = ("ext_grid", "gen", "sgen"), ("line", "trafo", "trafo3w")
+_MODELLED = {*_UNITS, *_RATED, "load", "motor", "asymmetric_load", "asymmetric_sgen", "shunt"}
+_MODELLED |= {"ward", "impedance", "switch"}
+# The loose end of a line serves nobody, so its voltage is all but free.
+_LOOSE_LIMITS = (1.5, 0.5)
 
 
 def is_net(case: Mapping[str, Any]) -> bool:
     return any(kind.__name__ == "pandapowerNet" for kind in type(case).__mro__)
 
 
-def read_json(text: str) -> dict[str, Any]:
-    try:
-        named = _classes(json.loads(text))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not whole JSON: {error}.") from None
-    for module, name in named:
-        package = module.partition(".")[0]
-        if package != "pandapower" and not (
-            package in _DATA_CLASSES and _DATA_CLASSES[package].fullmatch(name)
-        ):
-            raise _refusal(module, name)
-    pandapower = require("pandapower", "pandapower's JSON")
-    for module, name in named:
-        if module.partition(".")[0] == "pandapower" and not _is_own_class(module, name):
-            raise _refusal(module, name)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            net = pandapower.from_json_string(text, convert=True)
-    except Exception as error:
-        raise InputError(f"pandapower cannot read it: {error!r}.") from None
-    if not is_net(net):
-        raise InputError("it holds no pandapower network.")
-    return read_net(net)
-
-
-def _classes(item: Any) -> set[tuple[str, str]]:
-    """Every class that the JSON names. Tables are JSON inside strings, and may name more."""
-    if isinstance(item, str):
-        try:
-            return _classes(json.loads(item)) if item.lstrip()[:1] in ("{", "[", '"') else set()
-        except json.JSONDecodeError:
-            return set()
-    found = set()
-    if isinstance(item, dict) and "_module" in item:
-        found.add((str(item["_module"]), str(item.get("_class"))))
-        if item.get("_class") in ("DataFrame", "Series", "pandapowerNet") and isinstance(
-            item.get("_object"), str
-        ):
-            json.loads(
-                item["_object"]
-            )  # Otherwise it could name another file, which went unchecked.
-    children = item.values() if isinstance(item, dict) else item if isinstance(item, list) else ()
-    return found.union(*(_classes(c) for c in children if isinstance(c, str | dict | list)))
-
-
-def _is_own_class(module: str, name: str) -> bool:
-    if {"test", "__main__"} & set(module.split(".")):
-        return False
-    try:
-        found = getattr(importlib.import_module(module), name)
-    except (ImportError, AttributeError):
-        return False
-    return isinstance(found, type) and found.__module__.partition(".")[0] == "pandapower"
-
-
-def _refusal(module: str, name: str) -> InputError:
-    return InputError(
-        f"it names {module[:60]}.{name[:40]}, which reading it would build or run. Only the data "
-        "classes of pandapower, NumPy and pandas are allowed."
-    )
-
-
-def read_net(net: Any) -> dict[str, Any]:
+def read_net(given: Any) -> dict[str, Any]:
     """Return a network's tables, with its own bus numbers. The network is left as it is."""
     from pandapower.converter.pypower import to_ppc
 
-    net, notices = copy.deepcopy(net), []
-    gaps = []
-    for table, (what, column) in _LEFT_OUT.items():
-        if table in net and len(rows := net[table][net[table].in_service]):
-            sizes = np.fmax(
-                np.abs(_column(rows, column, math.nan)), _column(rows, "max_p_mw", math.nan)
-            )
-            gaps.append(
-                LeftOut(what, table, len(rows), None if np.isnan(sizes).all() else np.nansum(sizes))
-            )
-            net[table]["in_service"] = table == "xward"
-    units = [unit for table in ("ext_grid", "gen", "sgen") for unit in _units(net[table], table)]
+    net, case = copy.deepcopy(given), Builder(float(given.sn_mva))
+    _leave_out(net, case)
     net.sgen["in_service"] = False  # The converter would take them off the load.
-    for table in ("line", "trafo", "trafo3w"):
-        # Without this column, the converter makes up a rating of 100 MVA.
-        net[table]["max_loading_percent"] = share = _column(net[table], "max_loading_percent", 0.0)
-        if unrated := int((share == 0).sum()):
-            notices.append(
-                f"{unrated:,} of the {len(share):,} rows of the table {table} have no "
-                "max_loading_percent, so they have no rating, as in pandapower's own OPF."
-            )
+    for table in _RATED:  # At 100%, the converter gives each branch's thermal rating.
+        net[table]["max_loading_percent"] = 100.0
     try:
         with warnings.catch_warnings(action="ignore"):
-            case = to_ppc(net, init="flat", mode="pf", check_connectivity=False)
+            converted = to_ppc(net, init="flat", mode="pf", check_connectivity=False)
     except Exception as error:
         raise InputError(f"pandapower cannot convert it: {error!r}.") from None
-    bus, branch, place = (
-        case["bus"][:, :13].copy(),
-        case["branch"][:, :13].real.copy(),
-        net._pd2ppc_lookups["bus"],
-    )
-    # Buses that a switch joins take the lowest of their numbers, and added ones come after all.
-    bus[:, 0], bus[:, 11:] = net.bus.index.max() + 1 + np.arange(len(bus)), 0
-    live = net.bus[net.bus.in_service].sort_index(ascending=False)
-    live = live[place[live.index] < len(bus)]
-    rows = place[live.index]
-    bus[rows, 0] = live.index
-    bus[rows, 11], bus[rows, 12] = (_column(live, side, 0.0) for side in ("max_vm_pu", "min_vm_pu"))
-    branch[:, :2] = bus[branch[:, :2].astype(int), 0]
-    gen = [
-        [bus[place[at], 0], 0, 0, q_max, q_min, 1, 0, running, p_max, p_min]
-        for at, running, p_min, p_max, q_min, q_max in units
-        if at in live.index
-    ]
-    tables = {"version": "2", "baseMVA": case["baseMVA"], "bus": bus, "gen": gen, "branch": branch}
-    return tables | {"left_out": gaps, "notices": notices}
+    numbers, number_of = _add_buses(net, converted["bus"].real, case)
+    _add_branches(given, net, converted, numbers, number_of, case)
+    for kind in _UNITS:
+        _add_units(given[kind], kind, number_of, case)
+    _add_steps(net, number_of, case)
+    return case.case()
 
 
 def _column(table: Any, name: str, default: Any) -> Any:
-    values = (
-        table[name].astype(float).to_numpy() if name in table else np.full(len(table), math.nan)
-    )
+    is_there = name in table
+    values = table[name].astype(float).to_numpy() if is_there else np.full(len(table), math.nan)
     return np.where(np.isnan(values), default, values)
 
 
-def _units(table: Any, kind: str) -> list[tuple[Any, ...]]:
+def _leave_out(net: Any, case: Builder) -> None:
+    """Any table that stands at a bus, and is not known to be modelled, is named."""
+    for name, table in net.items():
+        columns = set(getattr(table, "columns", ()))
+        is_unknown = name not in _MODELLED and columns & {"bus", "from_bus", "hv_bus"}
+        if name.startswith(("_", "res_")) or not (is_unknown or name in _LEFT_OUT):
+            continue
+        what, column = _LEFT_OUT.get(name, ("elements", "p_mw"))
+        if len(rows := table[_column(table, "in_service", 1) > 0]):
+            sizes = np.fmax(
+                abs(_column(rows, column, math.nan)), _column(rows, "max_p_mw", math.nan)
+            )
+            mw = None if np.isnan(sizes).all() else np.nansum(sizes)
+            case.left_out.append(LeftOut(what, name, len(rows), mw))
+            table["in_service"] = name == "xward" and table["in_service"]
+    varying = [column for column in net.load if column.startswith("const_")]
+    case.remarks["dependent"] += int(net.load[varying].fillna(0).any(axis=1).sum())
+    for table in (net.trafo, net.trafo3w):
+        case.remarks["taps"] += int(
+            (_column(table, "tap_max", 0) > _column(table, "tap_min", 0)).sum()
+        )
+    case.remarks["open"] += int((~net.switch.closed).sum() + (~net.line.in_service).sum())
+
+
+def _add_buses(net: Any, rows: Any, case: Builder) -> tuple[list[int], dict[int, int]]:
+    """Return the number of each converted bus, and the number to which each of the net's goes.
+
+    Buses that a switch joins take the lowest of their numbers and the tightest of their limits.
+    """
+    place, first = net._pd2ppc_lookups["bus"], int(net.bus.index.max()) + 1
+    live = net.bus[net.bus.in_service].sort_index()
+    live = live[place[live.index] < len(rows)]
+    numbers, limits = list(range(first, first + len(rows))), np.zeros((len(rows), 2))
+    sides = zip(_column(live, "max_vm_pu", 0), _column(live, "min_vm_pu", 0), strict=True)
+    for index, (high, low) in zip(live.index.tolist(), sides, strict=True):
+        numbers[row := place[index]] = min(numbers[place[index]], index)
+        limits[row] = min(limits[row, 0] or high, high or limits[row, 0]), max(limits[row, 1], low)
+    for number, row, own in zip(numbers, rows.tolist(), limits.tolist(), strict=True):
+        case.bus(number, row[9], own)
+        case.buses[number][1:6] = row[1:6]
+    number_of = {index: numbers[place[index]] for index in live.index.tolist()}
+    for bus in live.itertuples():
+        case.name(bus.Index, bus.name, bus.vn_kv)
+        case.labels.joined |= (
+            {bus.Index: number_of[bus.Index]} if bus.Index != number_of[bus.Index] else {}
+        )
+        with suppress(AttributeError, TypeError, KeyError, ValueError):
+            east, north, *_ = json.loads(bus.geo)["coordinates"]
+            case.place(number_of[bus.Index], float(east), float(north))
+    return numbers, number_of
+
+
+def _add_branches(
+    given: Any,
+    net: Any,
+    converted: Any,
+    numbers: list[int],
+    number_of: dict[int, int],
+    case: Builder,
+) -> None:
+    """Each further circuit of a `parallel` line or transformer gets a row after all the others."""
+    from pandapower.pypower import idx_brch as at
+
+    kept, count = np.flatnonzero(is_kept := converted["internal"]["branch_is"]), len(is_kept)
+    whole, ends = converted["branch"].real, converted["branch"][:, :2].real.astype(int)
+    # The converter gives each of these only where it is not all zeros.
+    g, more_g, more_b, more_r, more_x = (
+        converted.get(f"branch_{name}", np.zeros(len(kept))).real
+        for name in ("g", "g_asym", "b_asym", "r_asym", "x_asym")
+    )
+    circuits, shares, own_ends = np.ones(count, int), np.ones(count), np.full((count, 2), -1)
+    for name, (first, last) in net._pd2ppc_lookups["branch"].items():
+        if name in _RATED:
+            share = _column(given[name], "max_loading_percent", 0.0) / 100
+            shares[first:last] = np.resize(share, last - first)
+            if unrated := int((share == 0).sum()):
+                case.notices.append(
+                    f"{unrated:,} of the {len(share):,} rows of the table {name} have no "
+                    "max_loading_percent, so they have no rating, as in pandapower's own OPF. "
+                    "--rating thermal takes it from their greatest current."
+                )
+        if name in ("line", "trafo"):
+            sides = ["from_bus", "to_bus"] if name == "line" else ["hv_bus", "lv_bus"]
+            circuits[first:last], own_ends[first:last] = net[name].parallel, net[name][sides]
+    rows = [(k, circuit) for circuit in range(circuits.max(initial=0)) for k in range(len(kept))]
+    for k in (k for k, circuit in rows if circuit < circuits[kept[k]]):
+        row, n, pair = whole[k], circuits[kept[k]], (numbers[ends[k, 0]], numbers[ends[k, 1]])
+        for bus, own in zip(pair, own_ends[kept[k]].tolist(), strict=True):
+            if own in number_of and number_of[own] != bus:
+                case.labels.open_ends[bus] = number_of[own]
+                case.buses[bus][11:] = _LOOSE_LIMITS
+        tap, half = row[at.TAP] or 1.0, g[k] / 2 / n
+        lopsided = complex(more_g[k], more_b[k]) / 2 / n
+        case.extras.thermal.append(thermal := float(np.nan_to_num(row[at.RATE_A])) / n)
+        case.branch(
+            pair,
+            n * complex(row[at.BR_R], row[at.BR_X]),
+            [thermal * shares[kept[k]], 0, 0],
+            charging=row[at.BR_B] / n,
+            shunts=(half / tap**2, half + lopsided),
+            ratio=(tap, row[at.SHIFT]),
+        )
+    uneven = int(((more_r != 0) | (more_x != 0)).sum())
+    case.left_out.append(LeftOut("reverse impedances", "impedance, as rtf_pu and xtf_pu", uneven))
+
+
+def _add_units(table: Any, kind: str, number_of: dict[int, int], case: Builder) -> None:
     """A limit that is not given is none for an external grid, and else what the unit now gives."""
     scaling = _column(table, "scaling", 1.0)
     p, q = (_column(table, column, 0.0) * scaling for column in ("p_mw", "q_mvar"))
-    free = (kind == "ext_grid") | (_column(table, "slack", 0.0) > 0)
-    reach = math.inf if kind != "sgen" else np.abs(q)
-    limits = (
-        _column(table, "min_p_mw", np.where(free, -math.inf, np.minimum(p, 0))),
-        _column(table, "max_p_mw", np.where(free, math.inf, np.maximum(p, 0))),
-        _column(table, "min_q_mvar", -reach),
-        _column(table, "max_q_mvar", reach),
-    )
-    return list(zip(table.bus, table.in_service.astype(float), *limits, strict=True))
+    is_free = (kind == "ext_grid") | (_column(table, "slack", 0.0) > 0)
+    is_fixed = ~is_free & (_column(table, "controllable", kind != "sgen") == 0)
+    names = "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"
+    given = np.array([_column(table, name, math.nan) for name in names])
+    given[: 4 if kind == "sgen" else 2, is_fixed] = math.nan
+    reach = abs(q) if kind == "sgen" else np.full(len(q), math.inf)
+    usual = np.where(is_free, -math.inf, 0.0), np.where(is_free, math.inf, p.clip(0))
+    limits = np.where(np.isnan(given), [*usual, -reach, reach], given)
+    given_p, running = ~np.isnan(given[1]), table.in_service.to_numpy(bool)
+    case.remarks["external"] += int((running & is_free & ~given_p).sum())
+    case.remarks["stated"] += int((running & ~is_free & ~given_p).sum())
+    case.remarks["reactive"] += int((running & ~is_free & np.isinf(limits[3])).sum())
+    consumed = (running & ~is_free & ~given_p) * (-p).clip(0)
+    for bus, is_running, own, mw in zip(table.bus, running, limits.T, consumed, strict=True):
+        if bus in number_of:
+            case.load(number_of[bus], mw, 0.0)
+            low = min(own[0], own[1])
+            case.unit(number_of[bus], (low, own[1]), (own[2], own[3]), is_running)
+
+
+def _add_steps(net: Any, number_of: dict[int, int], case: Builder) -> None:
+    """The converter gives each shunt at its present step, and the others are its range."""
+    for shunt in net.shunt[net.shunt.in_service].itertuples():
+        if shunt.bus in number_of and shunt.max_step > shunt.step:
+            each = -shunt.q_mvar * (net.bus.vn_kv[shunt.bus] / shunt.vn_kv) ** 2
+            most = each * shunt.max_step
+            case.bank(number_of[shunt.bus], each * shunt.step, (min(most, 0), max(most, 0)))

@@ -1,4 +1,4 @@
-"""PSS/E, UCTE and CGMES files, through pypowsybl.
+"""UCTE, CGMES and XIIDM files, through pypowsybl.
 
 Its own MATPOWER export makes every rating too small by the root of 3, and drops the voltage
 limits. So the tables are built here, from its network in volts and ohms.
@@ -16,23 +16,39 @@ import numpy as np
 
 from bilevel import InputError
 
+from .building import Builder, is_no_limit
 from .extras import require
-from .psse import Extras, read_extras
 from .unmodelled import LeftOut
 
 _BASE_MVA = 100.0
-# A branch of no impedance, as these formats allow, gets this reactance in per unit.
-_LEAST_X = 1e-5
 _NO_LIMIT = 1e8
-
-
-def read_psse(text: str) -> dict[str, Any]:
-    network = _load("PSS/E", lambda api: api.load_from_string("case.raw", text))
-    return _Tables(network, read_extras(text)).case()
+_STAR_LIMITS = (1.5, 0.5)
+# Comments, nodes and their zones, lines, transformers, their regulation, and exchanges.
+_UCTE_SECTION = re.compile(r"##(C.*|N|Z\w*|L|T|R|E)\s*", re.IGNORECASE)
 
 
 def read_ucte(text: str) -> dict[str, Any]:
-    return _Tables(_load("UCTE", lambda api: api.load_from_string("case.uct", text))).case()
+    kept, unread, section = [], dict[str, int](), ""
+    for line in text.split("\n"):
+        if line.startswith("##"):
+            section = "" if _UCTE_SECTION.fullmatch(line) else line.split()[0]
+        if not section:
+            kept.append(line)
+        elif line.strip() and not line.startswith("##"):
+            unread[section] = unread.get(section, 0) + 1
+    network = _load("UCTE", lambda api: api.load_from_string("case.uct", "\n".join(kept)))
+    case = _Tables(network, is_ucte=True).case()
+    case["left_out"] += [LeftOut("records", name, count) for name, count in unread.items()]
+    return case
+
+
+def read_xiidm(text: str) -> dict[str, Any]:
+    text = re.sub(r"^\s*<\?xml[^>]*>", '<?xml version="1.0" encoding="UTF-8"?>', text)
+    return read_network(_load("XIIDM", lambda api: api.load_from_string("case.xiidm", text)))
+
+
+def read_network(network: Any) -> dict[str, Any]:
+    return _Tables(network).case()
 
 
 def read_cgmes(path: Path, data: bytes) -> dict[str, Any]:
@@ -43,7 +59,14 @@ def read_cgmes(path: Path, data: bytes) -> dict[str, Any]:
         found = any(name.lower().endswith((".xml", ".zip")) for name in names)
     if not found:
         raise InputError("this seems to be an archive or XML document that holds no CGMES profile.")
-    return _Tables(_load("CGMES", lambda api: api.load(path))).case()
+    network = _load("CGMES", lambda api: api.load(path))
+    loads = network.get_loads()
+    if network.get_buses().empty or (len(loads) and loads.p0.isna().all()):
+        raise InputError(
+            "its SSH profile, which holds the loads and what is connected, is missing. Put EQ, TP "
+            "and SSH in one .zip."
+        )
+    return read_network(network)
 
 
 def _load(kind: str, load: Callable[[Any], Any]) -> Any:
@@ -55,147 +78,174 @@ def _load(kind: str, load: Callable[[Any], Any]) -> Any:
 
 
 class _Tables:
-    """Collects MATPOWER's rows. `extras` marks a PSS/E network, whose buses have numbers."""
+    """These formats have no bus numbers, so the buses are numbered in order."""
 
-    def __init__(self, network: Any, extras: Extras | None = None) -> None:
-        self.network, self.is_psse = network, extras is not None
-        limits, self.emergency = extras or Extras({}, {})
-        self.levels = network.get_voltage_levels()
-        self.buses: dict[str, list[float]] = {}
-        self.names: dict[int, str] = {}
-        self.branch: list[list[float]] = []
-        self.gen: list[list[float]] = []
-        self.ratings = network.get_loading_limits().reset_index().groupby("element_id")
-        self._highest = max(limits or [0])
-        numbers: dict[str, int] = {}
-        for name, row in network.get_bus_breaker_view_buses().iterrows() if limits else ():
-            if match := re.fullmatch(r"B(\d+)|.*-(\d+)", name):
-                number = int(match[1] or match[2])
-                numbers[row.bus_id] = min(number, numbers.get(row.bus_id, number))
-        for name, row in network.get_buses().iterrows():
-            level = self.levels.loc[row.voltage_level_id]
-            sides = (
-                np.nan_to_num([level.high_voltage_limit, level.low_voltage_limit]) / level.nominal_v
-            )
-            given = numbers.get(name)
-            given = None if given in self.names else given
-            self._add_bus(name, level.nominal_v, limits.get(given or -1, sides), given, row["name"])
+    def __init__(self, network: Any, is_ucte: bool = False) -> None:
+        self._network, self._is_ucte, self._case = network, is_ucte, Builder(_BASE_MVA)
+        self._ratings = network.get_loading_limits().reset_index().groupby("element_id")
+        self.numbers: dict[str, int] = {}
+        levels, names = network.get_voltage_levels(), self._bus_names()
+        places = network.get_extensions("substationPosition")
+        for row in network.get_buses().itertuples():
+            level = levels.loc[row.voltage_level_id]
+            limits = np.nan_to_num([level.high_voltage_limit, level.low_voltage_limit])
+            name = names.get(row.Index) or level["name"] or level.name
+            bus = self._case.bus(None, level.nominal_v, limits / level.nominal_v, name)
+            self.numbers[row.Index] = bus
+            if level.substation_id in places.index:
+                place = places.loc[level.substation_id]
+                self._case.place(bus, place.longitude, place.latitude)
 
-    def _add_bus(
-        self, key: str, kv: float, sides: Any = (0, 0), number: int | None = None, name: str = ""
-    ) -> list[float]:
-        if number is None:
-            number = self._highest = self._highest + 1
-        self.names[number] = name or key
-        self.buses[key] = [number, 1, 0, 0, 0, 0, 1, 1, 0, kv, 1, *sides]
-        return self.buses[key]
+    def _bus_names(self) -> dict[str, str]:
+        """A bus goes by its first busbar, or by its first node if it has none."""
+        network, names = self._network, dict[str, str]()
+        for row in network.get_busbar_sections().itertuples():
+            names.setdefault(row.bus_id, row.name or row.Index)
+        for row in network.get_bus_breaker_view_buses().itertuples():
+            names.setdefault(row.bus_id, row.name or row.Index)
+        return names
 
     def _rows(self, table: str) -> Any:
-        return getattr(self.network, f"get_{table}")(all_attributes=True).itertuples()
+        return getattr(self._network, f"get_{table}")(all_attributes=True).itertuples()
+
+    def _kv(self, bus: int) -> float:
+        return self._case.buses[bus][9]
 
     def case(self) -> dict[str, Any]:
-        self._add_branches()
-        self._add_injections()
+        network, case = self._network, self._case
+        self._add_lines()
+        self._add_transformers()
+        self._add_loads_and_shunts()
+        self._add_units()
+        self._add_borders()
         links = [row.max_p for row in self._rows("hvdc_lines") if row.connected1 and row.connected2]
         stores = [row.max_p for row in self._rows("batteries") if row.connected]
-        gaps = [
+        case.left_out += [
             LeftOut("DC lines", "of HVDC links", len(links), sum(links)),
             LeftOut("storage units", "of batteries", len(stores), sum(stores)),
-            LeftOut("DC lines", "of DC grids", len(self.network.get_dc_lines())),
+            LeftOut("DC lines", "of DC grids", len(network.get_dc_lines())),
         ]
-        return {
-            "version": "2",
-            "baseMVA": _BASE_MVA,
-            "bus": sorted(self.buses.values()),
-            "gen": self.gen,
-            "branch": self.branch,
-            "left_out": gaps,
-            "names": {} if self.is_psse else self.names,
-        }
+        changers = network.get_ratio_tap_changers(), network.get_phase_tap_changers()
+        case.remarks["taps"] += sum(int(table.regulating.sum()) for table in changers)
+        case.remarks["open"] += int(network.get_switches().open.sum())
+        return case.case()
 
-    def _add_branches(self) -> None:
-        self.network.per_unit = self.is_psse  # Its lines are in per unit, whatever their ends' kV.
-        lines = list(self._rows("lines"))
-        self.network.per_unit = False
-        for row in lines:
-            if (end := self.buses.get(row.bus2_id)) and (start := self.buses.get(row.bus1_id)):
-                ohms, ratio = (
-                    (end[9] ** 2 / _BASE_MVA, end[9] / start[9]) if self.is_psse else (1, 1)
-                )
-                self._add_branch(
-                    row.Index,
-                    start,
-                    end,
-                    row.r * ohms,
-                    row.x * ohms,
-                    (row.b1 + row.b2) / ohms,
-                    ratio,
-                )
+    def _ends(self, row: Any) -> tuple[int, int] | None:
+        start, end = self.numbers.get(row.bus1_id), self.numbers.get(row.bus2_id)
+        self._case.remarks["open"] += not (start and end)
+        return (start, end) if start and end else None
+
+    def _add_lines(self) -> None:
+        for row in self._rows("lines"):
+            if ends := self._ends(row):
+                shunts = complex(row.g1, row.b1), complex(row.g2, row.b2)
+                self._add_branch(row.Index, ends, complex(row.r, row.x), shunts)
+
+    def _add_transformers(self) -> None:
+        def tapped(row: Any, side: object = "") -> tuple[Any, ...]:
+            r, x, g, b = (getattr(row, f"{part}{side}_at_current_tap") for part in "rxgb")
+            ratio = getattr(row, f"rho{side}"), getattr(row, f"alpha{side}")
+            return complex(r, x), (complex(g, b), 0), ratio
+
         for row in self._rows("2_windings_transformers"):
-            if (end := self.buses.get(row.bus2_id)) and (start := self.buses.get(row.bus1_id)):
-                tapped = row.r_at_current_tap, row.x_at_current_tap, row.b_at_current_tap
-                self._add_branch(row.Index, start, end, *tapped, row.rho, row.alpha)
+            if ends := self._ends(row):
+                self._add_branch(row.Index, ends, *tapped(row))
         for row in self._rows("3_windings_transformers"):
-            legs = [(k, self.buses.get(getattr(row, f"bus{k}_id"))) for k in (1, 2, 3)]
-            star = self._add_bus(row.Index, row.rated_u0, (1.5, 0.5))
-            for k, start in legs:
-                keys = [f"{part}{k}_at_current_tap" for part in "rxb"] + [f"rho{k}", f"alpha{k}"]
-                if start:
-                    sides = (("ONE", "TWO", "THREE")[k - 1], "")
-                    r, x, b, rho, alpha = (getattr(row, key) for key in keys)
-                    self._add_branch(row.Index, start, star, r, x, b, rho, alpha, sides)
+            star = self._case.bus(None, row.rated_u0, _STAR_LIMITS, f"{row.name or row.Index} star")
+            for k, side in enumerate(("ONE", "TWO", "THREE"), start=1):
+                if start := self.numbers.get(getattr(row, f"bus{k}_id")):
+                    ohms, siemens, ratio = tapped(row, k)
+                    self._add_branch(row.Index, (start, star), ohms, siemens, ratio, (side, ""))
+
+    def _add_borders(self) -> None:
+        """Two halves of a tie line meet at one bus. Any other leads to a neighbouring grid."""
+        case, generation = self._case, self._network.get_boundary_lines_generation()
         for row in self._rows("boundary_lines"):
-            if start := self.buses.get(row.bus_id):
-                key = row.tie_line_id or row.Index
-                end = self.buses.get(key) or self._add_bus(key, start[9], start[11:])
+            if start := self.numbers.get(row.bus_id):
+                key, name = row.tie_line_id or row.Index, row.pairing_key or row.name or row.Index
+                if key not in self.numbers:
+                    self.numbers[key] = case.bus(
+                        None, self._kv(start), case.buses[start][11:], name
+                    )
+                ends, shunts = (start, self.numbers[key]), (complex(row.g, row.b), 0)
+                self._add_branch(row.Index, ends, complex(row.r, row.x), shunts, sides=("NONE", ""))
                 if not row.paired:
-                    end[2:4] = row.p0, row.q0
-                self._add_branch(row.Index, start, end, row.r, row.x, row.b, sides=("NONE", ""))
+                    leaving = np.nan_to_num([row.p0, row.q0])
+                    if row.Index in generation.index:
+                        given = generation.loc[row.Index]
+                        leaving -= np.nan_to_num([given.target_p, given.target_q])
+                    case.border(ends[1], *leaving.tolist())
 
     def _add_branch(
-        self, name: str, start: list[float], end: list[float], r: float, x: float, b: float,
-        ratio: float = 1.0, degrees: float = 0.0, sides: tuple[str, str] = ("ONE", "TWO"),
-    ) -> None:  # fmt: skip
-        """The ideal transformer is at the start, and the ohms are on the side of the end."""
-        ohms, tap = end[9] ** 2 / _BASE_MVA, end[9] / start[9] / ratio
-        x = x / ohms if r or x else _LEAST_X
-        rates = self._rates(name, dict(zip(sides, (start[9], end[9]), strict=True)))
-        rates[1:] = self.emergency.get((name.replace(" ", ""), int(start[0])), rates[1:])
-        self.branch.append(
-            [start[0], end[0], r / ohms, x, b * ohms, *rates, tap, -degrees, start is not end, 0, 0]
+        self,
+        name: str,
+        ends: tuple[int, int],
+        ohms: complex,
+        siemens: tuple[complex, complex],
+        ratio: tuple[float, float] = (1.0, 0.0),
+        sides: tuple[str, str] = ("ONE", "TWO"),
+    ) -> None:
+        """The ideal transformer is at the start, and all else is on the side of the end."""
+        kv = [self._kv(bus) for bus in ends]
+        base, tap = kv[1] ** 2 / _BASE_MVA, kv[1] / kv[0] / ratio[0]
+        start, end = (base * admittance for admittance in siemens)
+        half = start.imag if start.imag == end.imag else 0.0
+        self._case.branch(
+            ends,
+            ohms / base,
+            self._rates(name, dict(zip(sides, kv, strict=True))),
+            charging=2 * half,
+            shunts=((start - 1j * half) / tap**2, end - 1j * half),
+            ratio=(tap, -ratio[1]),
+            circuit=name.split()[-1] if self._is_ucte else None,
         )
 
     def _rates(self, name: str, kv: dict[str, float]) -> list[float]:
         """The permanent limit in MVA, and the longest and the shortest temporary one; 0 is none."""
         least: dict[float, float] = {}
-        for row in self.ratings.get_group(name).itertuples() if name in self.ratings.groups else ():
+        known = name in self._ratings.groups
+        for row in self._ratings.get_group(name).itertuples() if known else ():
             if row.side in kv and 0 < row.value < _NO_LIMIT:
-                mva = row.value * (
-                    math.sqrt(3) * kv[row.side] / 1000 if row.type == "CURRENT" else 1
-                )
+                per_unit = math.sqrt(3) * kv[row.side] / 1000 if row.type == "CURRENT" else 1
                 seconds = math.inf if row.acceptable_duration < 0 else row.acceptable_duration
-                least[seconds] = min(round(mva, 6), least.get(seconds, math.inf))
+                least[seconds] = min(round(row.value * per_unit, 6), least.get(seconds, math.inf))
         permanent = least.pop(math.inf, 0.0)
         return [permanent, *((least[max(least)], least[min(least)]) if least else (0, 0))]
 
-    def _add_injections(self) -> None:
+    def _add_loads_and_shunts(self) -> None:
         for row in self._rows("loads"):
-            if bus := self.buses.get(row.bus_id):
-                bus[2:4] = bus[2] + np.nan_to_num(row.p0), bus[3] + np.nan_to_num(row.q0)
+            if bus := self.numbers.get(row.bus_id):
+                self._case.load(bus, *np.nan_to_num([row.p0, row.q0]).tolist())
+        steps = [(r.Index[0], r.b) for r in self._rows("non_linear_shunt_compensator_sections")]
+        for row in self._rows("linear_shunt_compensator_sections"):
+            steps.append((row.Index, row.b_per_section * row.max_section_count))
+        reach: dict[str, list[float]] = {}
+        for name, susceptance in steps:
+            reach.setdefault(name, [0.0]).append(susceptance)
         for row in self._rows("shunt_compensators"):
-            if bus := self.buses.get(row.bus_id):
-                bus[4:6] = bus[4] + np.nan_to_num(row.g) * bus[9] ** 2, bus[5] + row.b * bus[9] ** 2
-        for row in self._rows("generators"):
-            curve = [row.min_q_at_target_p, row.max_q_at_target_p]
-            q = np.where(np.isnan([row.min_q, row.max_q]), curve, [row.min_q, row.max_q])
-            self._add_unit(row.bus_id, row.min_p, row.max_p, *np.nan_to_num(q))
-        for row in self._rows("static_var_compensators"):
-            if bus := self.buses.get(row.bus_id):
-                self._add_unit(row.bus_id, 0, 0, row.b_min * bus[9] ** 2, row.b_max * bus[9] ** 2)
+            if bus := self.numbers.get(row.bus_id):
+                square = self._kv(bus) ** 2
+                sizes = square * np.array(reach.get(row.Index, [0.0]))
+                now = square * np.nan_to_num([row.g, row.b])
+                self._case.shunt(bus, now[0], now[1], (sizes.min(), sizes.max()))
 
-    def _add_unit(self, key: str, *limits: float) -> None:
-        p_min, p_max, q_min, q_max = (
-            v if abs(v) < _NO_LIMIT else math.copysign(math.inf, v) for v in limits
-        )
-        if bus := self.buses.get(key):
-            self.gen.append([bus[0], 0, 0, q_max, q_min, 1, 0, 1, p_max, p_min])
+    def _add_units(self) -> None:
+        case = self._case
+        for row in self._rows("generators"):
+            if not (bus := self.numbers.get(row.bus_id)):
+                continue
+            mw, mvar = np.nan_to_num([row.target_p, row.target_q]).tolist()
+            least = min(mw, 0.0) if is_no_limit(-row.min_p, -mw) else row.min_p
+            p = case.stated(bus, mw) if is_no_limit(row.max_p, mw) else (least, row.max_p)
+            curve = [row.min_q_at_target_p, row.max_q_at_target_p]
+            q = np.nan_to_num(
+                np.where(np.isnan([row.min_q, row.max_q]), curve, [row.min_q, row.max_q])
+            )
+            is_missing = np.array([is_no_limit(abs(side), abs(mvar)) for side in q])
+            reach = math.inf if row.voltage_regulator_on else abs(mvar)
+            case.remarks["reactive"] += bool(is_missing.any() and row.voltage_regulator_on)
+            case.unit(bus, p, tuple(np.where(is_missing, [-reach, reach], q)))
+        for row in self._rows("static_var_compensators"):
+            if bus := self.numbers.get(row.bus_id):
+                square = self._kv(bus) ** 2
+                case.unit(bus, (0, 0), (row.b_min * square, row.b_max * square))

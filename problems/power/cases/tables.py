@@ -9,6 +9,8 @@ import numpy as np
 from bilevel import InputError
 
 from ..grid.data import Branches, Buses, Flags, Floats, Grid, Ints, Units
+from ..grid.labels import tidied
+from .building import Extras
 from .unmodelled import left_out
 
 # The leading columns of each table, by MATPOWER's names. A dash is one that the model ignores.
@@ -19,6 +21,7 @@ _COLUMNS = {
 }
 _MAY_BE_INFINITE = {"Qmax", "Qmin", "Pmax", "Pmin", "rateA", "angmin", "angmax"}
 _ISOLATED, _SLACK = 4, 3
+_KV = 9  # Its column, which only labels a bus.
 _USUAL_VOLTAGES = 0.9, 1.1
 # Bounds closer than this are equal. pandapower writes 1 +- 1e-10 for a fixed voltage.
 _EQUAL = 1e-6
@@ -118,6 +121,7 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
     if base.size != 1 or not 0 < base.item() < math.inf:
         raise InputError("baseMVA must be given, as one positive number.")
     reading, notices, gaps = reading or Reading(), list(case.get("notices", ())), left_out(case)
+    extras = _extras(case, bus)
     if "internal" in case:
         notices += _mend_pandapower_export(bus, gen, branch)
     notices += _set_voltage_limits(bus, reading)
@@ -134,7 +138,9 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
     branch.refuse(closed & (start == end), "the branch joins a bus to itself")
     branch.refuse(closed & (branch["r"] == 0) & (branch["x"] == 0), "zero impedance: r and x are 0")
     branch.refuse(closed & (branch["rateA"] < 0), "rateA is negative; 0 means no limit")
-    notices += _choose_ratings(branch, closed, reading.rating)
+    if reading.rating == "thermal":
+        notices = [notice for notice in notices if "--rating thermal" not in notice]
+    notices += _choose_ratings(branch, closed, reading.rating, extras)
     number, bus["weight"] = bus["bus_i"].astype(np.int64), np.ones(len(kept))
     totals = {
         "buses": len(number),
@@ -158,13 +164,17 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
         running &= ~loads
     else:
         loads[:] = False
+    bus["up"], bus["down"] = np.array([extras.banks.get(n, (0.0, 0.0)) for n in number.tolist()]).T
+    end_shunts = np.array(extras.end_shunts or np.zeros((len(closed), 2)), complex)[closed]
     return Grid(
         name,
         base.item(),
         Buses(
             number[kept],
             bus["type"][kept] == _SLACK,
-            *(bus[column][kept] for column in ("Pd", "Qd", "Gs", "Bs", "Vmin", "Vmax", "weight")),
+            np.isin(number[kept], list(extras.exports)),
+            *(bus[column][kept] for column in ("Pd", "Qd", "Gs", "Bs", "Vmin", "Vmax")),
+            *(bus[column][kept] for column in ("weight", "up", "down")),
         ),
         Units(
             np.flatnonzero(running) + 1,
@@ -182,12 +192,13 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
             np.radians(branch["angle"][closed]),
             np.where(branch["rateA"] == 0, np.inf, branch["rateA"])[closed],
             *_angle_limits(branch, closed),
+            *end_shunts.T,
         ),
         totals=totals,
         dispatchable_mw=dispatchable_mw,
         notices=(*notices, *(gap.warning for gap in gaps)),
         assumes=tuple(gap.assumption for gap in gaps),
-        bus_names=dict(case.get("names", {})) if "left_out" in case else {},
+        labels=extras.labels,
         idle_units={
             int(row) + 1: "a dispatchable load" if loads[row] else "out of service already"
             for row in np.flatnonzero(~running)
@@ -199,9 +210,28 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
     )
 
 
-def _choose_ratings(branch: _Table, closed: Flags, rating: str) -> list[str]:
+def _extras(case: Mapping[str, Any], bus: _Table) -> Extras:
+    """A converter gives them. MATPOWER's own files may at most name their buses."""
+    if isinstance(extras := case.get("extras"), Extras):
+        return extras
+    extras, names = Extras(), np.ravel(np.array(case.get("bus_name", ()), object))
+    if len(names) == len(bus.data) and bus.data.shape[1] > _KV:
+        for number, kv, name in zip(
+            bus["bus_i"], bus.data[:, _KV], map(tidied, names), strict=True
+        ):
+            if name:
+                extras.labels.names[int(number)], extras.labels.kv[int(number)] = name, float(kv)
+    return extras
+
+
+def _choose_ratings(branch: _Table, closed: Flags, rating: str, extras: Extras) -> list[str]:
     """Put the chosen rating in place of rateA, wherever it is not zero."""
     if rating == "a":
+        return []
+    if rating == "thermal":
+        if not extras.thermal:
+            raise InputError("the rating thermal is pandapower's max_i_ka. Here, choose a, b or c.")
+        branch["rateA"] = np.where(branch["rateA"] == 0, extras.thermal, branch["rateA"])
         return []
     chosen, name = branch.data[:, 5 + "abc".index(rating)], f"rate{rating.upper()}"
     branch.refuse(closed & ~(chosen >= 0), f"{name} must be zero or more")

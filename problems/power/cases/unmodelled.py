@@ -45,7 +45,7 @@ _HARMLESS = re.compile(
 def left_out(case: Mapping[str, Any]) -> list[LeftOut]:
     found = list(case.get("left_out", ()))
     for name, table in case.items():
-        if name == "left_out" or _HARMLESS.fullmatch(str(name)):
+        if name in ("left_out", "extras") or _HARMLESS.fullmatch(str(name)):
             continue
         try:
             rows = np.atleast_2d(np.asarray(table, dtype=float))

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array, diags_array
 from scipy.sparse.linalg import spsolve
 
+from .labels import Labels
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -20,10 +22,14 @@ Plan = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Buses:
-    """The buses that are not isolated (type 4). `weight` is what a MW of their load counts."""
+    """The buses that are not isolated (type 4). `weight` is what a MW of their load counts.
+
+    Beyond their shunts, switched banks can add so many MVAr at 1 pu, or take so many away.
+    """
 
     number: Ints
     is_slack: Flags
+    is_export: Flags
     load_mw: Floats
     load_mvar: Floats
     shunt_mw: Floats
@@ -31,6 +37,8 @@ class Buses:
     v_min: Floats
     v_max: Floats
     weight: Floats
+    capacitors_mvar: Floats
+    reactors_mvar: Floats
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,10 @@ class Units:
 
 @dataclass(frozen=True)
 class Branches:
-    """The branches in service. `row` counts from 1, angles are in radians, no limit is infinite."""
+    """The branches in service. `row` counts from 1, angles are in radians, no limit is infinite.
+
+    Besides its charging, each has an admittance to ground at either bus, which goes out with it.
+    """
 
     row: Ints
     start: Ints
@@ -60,6 +71,8 @@ class Branches:
     rate_mva: Floats
     angle_min: Floats
     angle_max: Floats
+    shunt_start: NDArray[np.complex128]
+    shunt_end: NDArray[np.complex128]
 
 
 @dataclass(frozen=True)
@@ -71,7 +84,7 @@ class Grid:
         dispatchable_mw: The load that the file writes as negative units.
         notices: What a user should know about how the file was read.
         assumes: A sentence for each kind of equipment that the model leaves out.
-        bus_names: For a file whose buses have no numbers, the name behind each number.
+        labels: What the file calls its buses and circuits, and where they are.
     """
 
     name: str
@@ -85,7 +98,11 @@ class Grid:
     dispatchable_mw: float
     notices: tuple[str, ...]
     assumes: tuple[str, ...]
-    bus_names: dict[int, str]
+    labels: Labels
+
+    @property
+    def bus_names(self) -> dict[int, str]:
+        return self.labels.names
 
     @property
     def n_buses(self) -> int:
@@ -138,6 +155,14 @@ class Grid:
                 break
             hold[strays] *= 4
         return np.exp(level), angle
+
+    @cached_property
+    def gaining(self) -> Flags:
+        """The buses at which a negative resistance or conductance could create power."""
+        branches, found = self.branches, self.buses.shunt_mw < 0
+        least = np.min([branches.r, branches.shunt_start.real, branches.shunt_end.real], axis=0)
+        found[branches.start[least < 0]] = True
+        return found
 
     def at_buses(self, values: Floats) -> Floats:
         """Sum one value for each unit over the buses."""

@@ -15,7 +15,12 @@ _EXAMPLE = "Write all:5%, 14:30% or 14:58MW."
 
 def parse_dg(spec: str, grid: Grid) -> dict[int, float]:
     """Return the MW at each bus index. A bus that is named overrides `all`, the load buses."""
-    tidy = re.sub(r"\s*:\s*", ":", re.sub(r"\s+(?=%|[mk]w)", "", plain(spec).lower()))
+    labels, spec = grid.labels, plain(spec).lower()
+    where = rf"(?<![^\s;,])(?!all\s*:)({labels.pattern(spec)})(?=\s*:)"
+    spec = re.sub(
+        where, lambda bus: str(bus[0] if (n := labels.number(bus[0])) is None else n), spec
+    )
+    tidy = re.sub(r"\s*:\s*", ":", re.sub(r"\s+(?=%|[mk]w)", "", spec))
     index = {str(number): bus for bus, number in enumerate(grid.buses.number.tolist())}
     loaded: list[int] = np.flatnonzero(grid.demand_mw).tolist()
     sizes: dict[int, float] = {}

@@ -1,4 +1,7 @@
-"""What can be attacked, by name: `L19`, `11-14`, `20-23#2`, `G3`, `B14`, or a group's own."""
+"""What can be attacked, by name: `L19`, `11-14`, `20-23#2`, `G3`, `B14`, or a group's own.
+
+A bus's name may stand for its number, and `20-23:A` is the circuit that the file calls A.
+"""
 
 import re
 from collections import defaultdict
@@ -15,6 +18,7 @@ from bilevel.plugin import advice, listing, plain
 from .data import Grid, Plan
 
 _APART = r"""\s,;"'\[\]()"""
+_CIRCUIT = rf"(?:\s*#\s*(\d{{1,18}})|(?:\s*:\s*|\s+ckt\s+)([^{_APART}]+))?"
 _DATE = re.compile(
     r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mrz|mai|okt|dez|ene|abr|ago|dic"
     r"|\d+/\d+|\d+([-.])\d+\1\d+",
@@ -41,8 +45,15 @@ class Catalogue:
         )
         self._by_row = {row: line for line, row in enumerate(branches.row.tolist())}
         self._circuits: dict[frozenset[int], list[int]] = defaultdict(list)
-        for line, pair in enumerate(ends):
-            self._circuits[frozenset(pair)].append(line)
+        # A line with a loose end goes by the bus beside that, and answers to both.
+        loose = grid.labels.open_ends
+        self._loose = {
+            frozenset(p): [i] for i, p in enumerate(ends) if not loose.keys().isdisjoint(p)
+        }
+        self._ends = ends = [(loose.get(a, a), loose.get(b, b)) for a, b in ends]
+        last = {lines[0] for lines in self._loose.values()}
+        for line in sorted(range(len(ends)), key=last.__contains__):
+            self._circuits[frozenset(ends[line])].append(line)
         self.names = [f"{a}-{b}" for a, b in ends]
         for lines in self._circuits.values():
             for circuit, line in enumerate(lines if len(lines) > 1 else (), start=1):
@@ -69,9 +80,13 @@ class Catalogue:
         # A group's name may hold anything, so it is looked for before the text is split.
         spelt = [r"\s+".join(map(re.escape, name.split())) for name in groups]
         spelt += [name.replace('"', "") for name in spelt if '"' in name]
-        whole = [rf"(?:{name})(?![^{_APART}])" for name in sorted(spelt, key=len, reverse=True)]
-        pair = r"\d+\s*-\s*\d+(?:\s*#\s*\d+)?" + rf"(?![^{_APART}])"
-        self._word = re.compile("|".join([*whole, pair, rf"[^{_APART}]+"]), re.IGNORECASE)
+        self._groups = sorted(spelt, key=len, reverse=True)
+
+    def _words(self, text: str) -> list[str]:
+        bus = self._grid.labels.pattern(text)
+        kinds = [*self._groups, rf"{bus}\s*-\s*{bus}{_CIRCUIT}", bus]
+        word = "|".join([*(rf"(?:{kind})(?![^{_APART}])" for kind in kinds), rf"[^{_APART}]+"])
+        return [match[0] for match in re.finditer(word, text, re.IGNORECASE)]
 
     def parts(self, plan: Iterable[int]) -> Plan:
         """All that goes out with some targets. A bus takes its branches and units with it."""
@@ -109,10 +124,27 @@ class Catalogue:
     def of(self, plan: Iterable[int]) -> list[str]:
         return [self.names[target] for target in plan]
 
+    def titles(self, plan: Iterable[int]) -> list[str]:
+        """Some targets in the file's own names."""
+        return list(map(self._title, plan))
+
+    def _title(self, target: int) -> str:
+        grid, labels = self._grid, self._grid.labels
+        if target in self.kinds["lines"]:
+            circuit = labels.circuits.get(int(grid.branches.row[target]))
+            _, mark, place = self.names[target].partition("#")
+            ends = " - ".join(map(labels.title, self._ends[target]))
+            return f"{ends} ckt {circuit}" if circuit else ends + mark + place
+        if target in self.kinds["units"]:
+            bus = grid.buses.number[grid.units.bus[target - self.kinds["units"].start]]
+            return f"{self.names[target]} at {labels.title(int(bus))}"
+        is_bus = target in self.kinds["buses"]
+        return labels.title(int(self.names[target][1:])) if is_bus else self.names[target]
+
     def parse(self, text: str | Iterable[str]) -> Plan:
         """Read a list of targets. A pair of buses given twice means two of its circuits."""
         text = text if isinstance(text, str) else ",".join(map(str, text)) or "none"
-        if not (words := self._word.findall(plain(text))):
+        if not (words := self._words(plain(text))):
             raise InputError('The decision is empty. Write "none" to choose nothing.')
         if [word.lower() for word in words] == ["none"]:
             return ()
@@ -133,7 +165,13 @@ class Catalogue:
         grid, given, word = self._grid, word, re.sub(r"\s", "", word)
         if word.lower() in self._by_name:
             return [self._by_name[word.lower()]]
+        is_label = re.fullmatch(r"[Bb]\d{1,18}", word)
+        bus = None if word.isdigit() else grid.labels.number(word[1:] if is_label else given)
+        if f"b{bus}" in self._by_name and not self._is_row(word):
+            return [self._by_name[f"b{bus}"]]
         if match := re.fullmatch(r"([GgBb])(\d{1,18})", word):
+            if f"b{(bus := grid.labels.number(given))}" in self._by_name:
+                return [self._by_name[f"b{bus}"]]
             raise InputError(self._no_part(match[1].upper(), int(match[2])))
         if match := re.fullmatch(r"[Ll](\d{1,18})", word):
             if (row := int(match[1])) in self._by_row:
@@ -142,7 +180,9 @@ class Catalogue:
                 raise InputError(f"Branch {word} of {grid.name} is out of service already.")
             last = grid.n_branches + len(grid.idle_branches)
             raise InputError(f"{grid.name} has no branch {word}. Its rows are L1 to L{last}.")
-        if not (match := re.fullmatch(r"(\d{1,18})-(\d{1,18})(?:#(\d{1,18}))?", word)):
+        end = grid.labels.pattern(given)
+        pair = rf"({end})\s*-\s*({end}){_CIRCUIT}"
+        if not (match := re.fullmatch(pair, given.strip(), re.IGNORECASE)):
             if _DATE.search(word) and re.search(r"\d", word):
                 raise InputError(
                     f'"{word}" looks like a date: a spreadsheet turns a branch such as 11-14 into '
@@ -153,13 +193,37 @@ class Catalogue:
                 f'"{given[:40]}" is not a branch, a unit or a bus. Write L19, 11-14, 20-23#2, G3 '
                 f"or B14.{f' Nor is it a group. {advice(given, groups)}' if groups else ''}"
             )
-        if not (lines := self._circuits.get(frozenset((int(match[1]), int(match[2]))))):
-            raise InputError(self._no_branch(int(match[1]), int(match[2])))
-        if match[3] is None:
-            return lines
-        if not 1 <= int(match[3]) <= len(lines):
-            raise InputError(f"{grid.name} has no circuit {word}, only {listing(self.of(lines))}.")
-        return [lines[int(match[3]) - 1]]
+        return self._between(*match.groups())
+
+    def _is_row(self, word: str) -> bool:
+        return bool(re.fullmatch(r"[Ll]\d{1,18}", word)) and int(word[1:]) in self._by_row
+
+    def _between(self, first: str, second: str, place: str | None, own: str | None) -> list[int]:
+        """The branches between two buses, or the one in some place or of some identifier."""
+        grid, known = self._grid, self._loose | self._circuits
+        starts, ends = map(grid.labels.numbers, (first, second))
+        pairs = {frozenset((a, b)) for a in starts for b in ends} & known.keys()
+        if len(pairs) > 1:
+            found = listing(sorted(self.names[known[pair][0]] for pair in pairs))
+            raise InputError(f"{first}-{second} could be {found}. Add the kV, or use the numbers.")
+        if not pairs:
+            if not (starts and ends):
+                raise InputError(f'{grid.name} has no bus "{second if starts else first}".')
+            raise InputError(self._no_branch(starts[0], ends[0]))
+        lines = chosen = known[pairs.pop()]
+        circuits = [grid.labels.circuits.get(int(grid.branches.row[line]), "") for line in lines]
+        if own:
+            chosen = [
+                line for line, c in zip(lines, circuits, strict=True) if c.lower() == own.lower()
+            ]
+        elif place:
+            chosen = lines[int(place) - 1 : int(place)] if int(place) else []
+        if not chosen:
+            names = zip(self.of(lines), circuits, strict=True)
+            only = listing(name + f" (ckt {circuit})" * bool(circuit) for name, circuit in names)
+            word = f"{first}-{second}" + (f":{own}" if own else f"#{place}")
+            raise InputError(f"{grid.name} has no circuit {word}, only {only}.")
+        return chosen
 
     def _no_part(self, letter: str, number: int) -> str:
         grid, kind = self._grid, "units" if letter == "G" else "buses"

@@ -27,6 +27,11 @@ class Kind(IntEnum):
     LOAD_Q = 5
     SHUNT = 6
     SLACK = 7
+    BANK = 8
+
+
+# The power of these goes with the square of the voltage.
+ADMITTANCES = Kind.SHUNT, Kind.BANK
 
 
 class Devices(NamedTuple):
@@ -159,7 +164,7 @@ def _ends(grid: Grid) -> Ends:
         return np.column_stack([at_start, at_end]).ravel()
 
     own, mutual = (
-        paired(own / branches.tap**2, own),
+        paired(own / branches.tap**2 + branches.shunt_start, own + branches.shunt_end),
         paired(-series / ratio.conj(), -series / ratio),
     )
     return Ends(
@@ -191,8 +196,9 @@ def _devices(grid: Grid, rules: Rules, dg_mw: dict[int, float]) -> Devices:
         column / base
         for column in (buses.load_mw, buses.load_mvar, buses.shunt_mw, buses.shunt_mvar)
     )
+    ground = grid.branches.charging, grid.branches.shunt_start, grid.branches.shunt_end
     # A barrier needs finite bounds; these are far beyond anything that the grid could use.
-    huge = 100 * (1 + np.abs([pd, qd, gs, bs]).sum() + np.abs(grid.branches.charging).sum())
+    huge = 100 * (1 + np.abs([pd, qd, gs, bs]).sum() + np.abs(ground).sum())
     p_min, p_max, q_min, q_max = np.clip(
         np.array(unit_ranges(grid, rules.keep_pmin)) / base, -huge, huge
     )
@@ -200,7 +206,7 @@ def _devices(grid: Grid, rules: Rules, dg_mw: dict[int, float]) -> Devices:
     dg[list(dg_mw)], has_dg[list(dg_mw)] = np.array(list(dg_mw.values())) / base, True
     dg = np.minimum(dg, huge)
     duty = min(0.8, 0.8 * np.maximum(pd, 0).sum() / max(p_max.sum() + dg.sum(), 1e-12))
-    free = rules.free_shedding
+    free, banks = rules.free_shedding, (buses.capacitors_mvar, -buses.reactors_mvar)
     tied = qd * (not free)
     active = [
         device_group(Kind.UNIT_P, (p_min < 0) | (p_max > 0), 1, 0, 0, p_min, p_max, duty * p_max),
@@ -212,6 +218,7 @@ def _devices(grid: Grid, rules: Rules, dg_mw: dict[int, float]) -> Devices:
         device_group(Kind.DG_Q, has_dg, 0, 1, 0, -DG_Q_SHARE * dg, DG_Q_SHARE * dg, 0),
         device_group(Kind.LOAD_Q, qd * free != 0, 0, -qd, 0, 0, 1, 0.5),
         device_group(Kind.SHUNT, (gs != 0) | (bs != 0), -gs, bs, 0, 0, 1, 0.5),
+        *(device_group(Kind.BANK, size != 0, 0, size / base, 0, 0, 1, 0.1) for size in banks),
     ]
     return join_devices(active if rules.dc else active + reactive)
 

@@ -66,17 +66,28 @@ def read_groups(path: Path, names: Catalogue) -> dict[int, float]:
 
 def _is_target(name: str, names: Catalogue) -> bool:
     with suppress(InputError):
-        return bool(names.find(name))
+        found = names.find(name)  # A group may take a bus's name, as for its whole substation.
+        return found[0] not in names.kinds["buses"] or bool(re.fullmatch(r"[Bb]\s*\d+", name))
     return False
+
+
+def _bus_number(name: str, grid: Grid) -> float | None:
+    """A number, perhaps after a B or as a spreadsheet writes it, or else a name."""
+    number = re.fullmatch(r"[Bb]?([0-9]+)(?:[.,]0*)?", name)
+    if number and (found := grid.labels.number(number[1])) in grid.buses.number.tolist():
+        return found
+    return grid.labels.number(name)
 
 
 def read_weights(path: Path, grid: Grid) -> Floats:
     """Read the weight of each bus's load; by default 1."""
-    index = {float(number): bus for bus, number in enumerate(grid.buses.number.tolist())}
+    index: dict[float | None, int] = {
+        number: bus for bus, number in enumerate(grid.buses.number.tolist())
+    }
     listed: dict[int, float] = {}
     for number, (name, text) in read_table(path, ["bus", "buses"], ["weight", "priority"]):
         with located(f"{path}, line {number}"):
-            if (bus := index.get(parse_number(re.sub("^[Bb]", "", name)))) is None:
+            if (bus := index.get(_bus_number(name, grid))) is None:
                 buses = listing(grid.buses.number, 30)
                 raise InputError(f"{grid.name} has no bus {name} in service, only {buses}.")
             weight = _amount(text, f"the weight of bus {name}")

@@ -43,15 +43,21 @@ def max_violation(
         to_bus, at_start, at_end = makeYbus(*tables)
         v = point.voltage_pu * np.exp(1j * angle)
         reactive = point.units_mvar + point.dg_mvar - point.served_q * buses.load_mvar
-        shunt = point.shunt * (buses.shunt_mw - 1j * buses.shunt_mvar) * point.voltage_pu**2
-        mismatch = v * np.conj(to_bus @ v) - (supply + 1j * reactive - shunt) / base
-        flow = np.maximum(
-            abs(v[branches.start] * (at_start @ v)), abs(v[branches.end] * (at_end @ v))
-        )
+        admittance = point.shunt * (buses.shunt_mw - 1j * buses.shunt_mvar) - 1j * point.banks_mvar
+        injected = supply + 1j * reactive - admittance * point.voltage_pu**2
+        mismatch, flow = v * np.conj(to_bus @ v) - injected / base, np.zeros(grid.n_branches)
+        for at, matrix, own in (
+            (branches.start, at_start, branches.shunt_start),
+            (branches.end, at_end, branches.shunt_end),
+        ):
+            to_ground = own * point.closed * v[at]
+            np.add.at(mismatch, at, v[at] * np.conj(to_ground))
+            flow = np.maximum(flow, abs(v[at] * (matrix @ v + to_ground)))
         excess += [
             _outside(point.voltage_pu[live], buses.v_min[live], buses.v_max[live]),
             _outside(point.units_mvar, q_min, q_max) / base,
             _outside(abs(point.dg_mvar), 0, DG_Q_SHARE * dg * live) / base,
+            _outside(point.banks_mvar, -buses.reactors_mvar, buses.capacitors_mvar) / base,
             _outside(np.array([point.served_q, point.shunt]), 0, live),
         ]
     return float(

@@ -24,12 +24,14 @@ def overcharged_lines(grid: Grid, surely: bool) -> Plan:
     `surely` allows for the most that a line's own reactance could absorb.
     """
     branches, low, high = grid.branches, grid.buses.v_min.clip(1e-3), grid.buses.v_max
-    half, rate = np.abs(branches.charging) / 2, branches.rate_mva / grid.base_mva
+    ends = branches.shunt_start + branches.shunt_end
+    half, rate = np.abs(branches.charging + ends.imag) / 2, branches.rate_mva / grid.base_mva
     at_start, at_end = low[branches.start] / branches.tap, low[branches.end]
     excess = half * (at_start**2 + at_end**2) / 2 - rate
     if surely:
         current = (np.minimum(rate, 1e9) + half * high[branches.end] ** 2) / at_end
         excess -= np.abs(branches.x) * current**2 / 2
+        excess[(branches.shunt_start != 0) | (branches.shunt_end != 0)] = 0  # It may be lopsided.
     return tuple(np.flatnonzero(excess > 0).tolist())
 
 

@@ -20,7 +20,7 @@ class OperatingPoint:
     """One entry for each bus, but `closed`, which has one for each branch in service.
 
     Angles are from `reference`, the index of the island's reference bus. `served_p`, `served_q`
-    and `shunt` are the connected shares.
+    and `shunt` are the connected shares, and `banks_mvar` is what switched banks give at 1 pu.
     """
 
     live: Flags
@@ -35,16 +35,16 @@ class OperatingPoint:
     served_p: Floats
     served_q: Floats
     shunt: Floats
+    banks_mvar: Floats
 
 
 def operating_point(dispatcher: Dispatcher, plan: Plan, dispatch: Dispatch) -> OperatingPoint:
     devices, point, base = dispatch.network.devices, dispatch.point, dispatcher.grid.base_mva
     reference, live, closed = find_islands(dispatch.network, plan + dispatch.opened)
 
-    def setting(kind: Kind) -> Floats:
-        return np.bincount(devices.bus, point.setting * (devices.kind == kind), len(live)).astype(
-            float
-        )
+    def setting(kind: Kind, size: Any = 1) -> Floats:
+        values = size * point.setting * (devices.kind == kind)
+        return np.bincount(devices.bus, values, len(live)).astype(float)
 
     return OperatingPoint(
         live,
@@ -59,6 +59,7 @@ def operating_point(dispatcher: Dispatcher, plan: Plan, dispatch: Dispatch) -> O
         served_p=setting(Kind.LOAD),
         served_q=setting(Kind.LOAD_Q if dispatcher.rules.free_shedding else Kind.LOAD),
         shunt=setting(Kind.SHUNT),
+        banks_mvar=base * setting(Kind.BANK, devices.q),
     )
 
 
@@ -153,7 +154,7 @@ class Outcome(Details):
         total = max(0.0, mw(shed.sum())) if grid.is_weighted else value
         islands = [point.reference == root for root in np.unique(point.reference)]
         islands.sort(key=lambda inside: -inside.sum())
-        facts = {
+        facts: dict[str, Any] = {
             "case": grid.name,
             "model": "dc" if dispatcher.rules.dc else "ac",
             "attacked": self.names.of(self.plan),
@@ -188,6 +189,16 @@ class Outcome(Details):
                 if size
             ],
         }
+        if (abroad := grid.buses.is_export).any():
+            exports = {"export_mw": grid.demand_mw[abroad], "export_shed_mw": shed[abroad]}
+            exports["customer_shed_mw"] = shed[~abroad]
+            facts |= {key: mw(values.sum()) for key, values in exports.items()}
+        if grid.labels:
+            named = [*map(int, facts["shed_by_bus"]), *(unit["bus"] for unit in facts["dg"])]
+            facts["attacked_names"] = self.names.titles(self.plan)
+            facts["bus_names"] = {
+                str(b): grid.labels.title(b) for b in named if b in grid.bus_names
+            }
         if grid.is_weighted:
             facts["weighted_shed"] = value
         if (parts := self.names.parts(self.plan)) != self.plan:

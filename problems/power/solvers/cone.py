@@ -13,7 +13,7 @@ from scipy.sparse import csc_matrix, csr_array, diags_array, eye_array, vstack
 
 from ..grid.data import Plan
 from ..grid.islands import find_islands
-from ..grid.network import Kind, Network
+from ..grid.network import ADMITTANCES, Network
 
 
 def least_shed(network: Network, plan: Plan, seconds: float) -> float | None:
@@ -38,7 +38,7 @@ def least_shed(network: Network, plan: Plan, seconds: float) -> float | None:
     cosine, sine = c[pair], times(np.where(near < far, 1, -1), s[pair])
     p = times(g_own, w[near]) + times(g, cosine) + times(b, sine)
     q = times(g, sine) - times(b, cosine) - times(b_own, w[near])
-    on, shunts = live[devices.bus], np.flatnonzero(devices.kind == Kind.SHUNT)
+    on, shunts = live[devices.bus], np.flatnonzero(np.isin(devices.kind, ADMITTANCES))
     reach, most = network.v_max[low] * network.v_max[high], np.ones(len(on))
     most[shunts] = network.v_max[devices.bus[shunts]] ** 2
     lower = np.concatenate([network.v_min**2, -reach, -reach, on * devices.lower])

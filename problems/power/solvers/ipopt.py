@@ -11,7 +11,7 @@ from bilevel.plugin import in_time, seconds_left
 
 from ..grid.data import Floats, Plan
 from ..grid.islands import find_islands
-from ..grid.network import Kind, Network, Point
+from ..grid.network import ADMITTANCES, Network, Point
 from .solver import Solver
 
 # IPOPT's linear solver, MUMPS, keeps global state.
@@ -84,7 +84,7 @@ class Ipopt(Solver):
         cosine, sine = casadi.cos(spread), casadi.sin(spread)
         p = closed * near * (g_own * near + far * (g * cosine + b * sine))
         q = closed * near * (far * (g * sine - b * cosine) - b_own * near)
-        is_shunt = casadi.DM((devices.kind == Kind.SHUNT).astype(float))
+        is_shunt = casadi.DM(np.isin(devices.kind, ADMITTANCES).astype(float))
         level = u * (1 - is_shunt + is_shunt * v[devices.bus.tolist()] ** 2)
 
         def at_buses(bus: Any, values: Any) -> Any:

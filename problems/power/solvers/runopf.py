@@ -70,8 +70,14 @@ class RunOpf(Solver):
             shunt * grid.buses.shunt_mw,
             shunt * grid.buses.shunt_mvar,
         )
-        gen, gencost = _generators(_some(devices, moving), base)
-        branch = branch_table(grid, closed)[closed & inside[grid.branches.start]]
+        # It knows no shunt at a branch's end. A bank gets the range of its lowest voltage.
+        branches, is_bank = grid.branches, devices.kind == Kind.BANK
+        for at, own in ((branches.start, branches.shunt_start), (branches.end, branches.shunt_end)):
+            for column, part in ((idx_bus.GS, own.real), (idx_bus.BS, own.imag)):
+                bus[:, column] += base * np.bincount(at, part * closed, grid.n_buses)
+        reach = devices.upper * np.where(is_bank, network.v_min[devices.bus] ** 2, 1)
+        gen, gencost = _generators(_some(devices._replace(upper=reach), moving), base)
+        branch = branch_table(grid, closed)[closed & inside[branches.start]]
         case = _with_stub(bus[inside], branch, root, grid.n_buses)
         case |= {"version": "2", "baseMVA": base, "gen": gen, "gencost": gencost}
         if np.isfinite(network.angle_limit):
@@ -85,6 +91,7 @@ class RunOpf(Solver):
         setting = np.where(is_shunt, float(shunt), 1.0)
         setting[moving] = output / base / np.where(p != 0, p, q)
         buses = solved["bus"][: inside.sum()]
+        setting[is_bank] /= buses[inside.cumsum()[devices.bus[is_bank]] - 1, idx_bus.VM] ** 2
         return Point(
             float(network.worth[inside].sum() + devices.cost @ setting),
             buses[:, idx_bus.VM],

@@ -175,7 +175,9 @@ class _Script(Expressions):
 
     def _assigned(self, name: str) -> Any:
         tokens = self.tokens
-        if tokens.next.kind != "(":
+        if name == f"{self.struct}.bus_name":
+            value: Any = self._texts()
+        elif tokens.next.kind != "(":
             tokens.expect("=")
             value = self.expression()
             value = (
@@ -209,6 +211,15 @@ class _Script(Expressions):
         if tokens.next.kind not in (*_SEPARATORS, "end"):
             raise tokens.unexpected()
         return value
+
+    def _texts(self) -> list[str]:
+        """A cell array that holds nothing but texts."""
+        tokens, texts = self.tokens, []
+        tokens.expect("="), tokens.expect("{")
+        while not tokens.accept("}"):
+            if not tokens.accept(*_SEPARATORS):
+                texts.append(tokens.expect("text").text)
+        return texts
 
     def _skip_statement(self) -> bool:
         """Pass over a statement, and say whether it assigns anything."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...grid.data import Floats
-from ...grid.network import Ends, Kind, Network
+from ...grid.network import ADMITTANCES, Ends, Network
 from .blocks import ACTIVE, ANGLE, REACTIVE, VOLTAGE, ZERO, Pattern, add_block, add_scaled
 from .compiling import inlined, kernel
 from .rows import Row, get_row, set_row
@@ -18,7 +18,7 @@ _TAYLOR = tuple(
     ((-1) ** k / math.factorial(2 * k + 1), (-1) ** k / math.factorial(2 * k))
     for k in range(7, -1, -1)
 )
-SHUNT = int(Kind.SHUNT)
+SHUNT, BANK = map(int, ADMITTANCES)
 
 # The loading is sqrt(|S / rate|^2 + SMOOTH): nearly linear in the flow, yet smooth at zero.
 SMOOTH = 0.1
@@ -28,6 +28,11 @@ SMOOTH = 0.1
 def two_ends(line: int) -> tuple[int, int]:
     """A branch's ends. They are unsigned, so that indexing need not allow for negative numbers."""
     return np.uint32(2 * line), np.uint32(2 * line + 1)  # type: ignore[return-value]
+
+
+@inlined
+def _is_admittance(kind: int) -> bool:
+    return kind in (SHUNT, BANK)
 
 
 @inlined
@@ -104,7 +109,7 @@ def evaluate(network: Network, state: State, trial: bool) -> None:
             mismatch[b, 1] += q
     for k in range(len(devices.bus)):
         bus = devices.bus[k]
-        level = settings[k] * (value[bus] ** 2 if devices.kind[k] == SHUNT else 1.0)
+        level = settings[k] * (value[bus] ** 2 if _is_admittance(devices.kind[k]) else 1.0)
         mismatch[bus, 0] -= devices.p[k] * level
         mismatch[bus, 1] -= devices.q[k] * level
 
@@ -132,7 +137,7 @@ def _price_slopes(network: Network, state: State) -> None:
             priced[b] += first[3] + second[2]
     for k in range(len(devices.bus)):
         bus, p, q, v = devices.bus[k], -devices.p[k], -devices.q[k], 0.0
-        if devices.kind[k] == SHUNT:
+        if _is_admittance(devices.kind[k]):
             level = state.value[bus]
             v = 2 * level * (price[bus, 0] * p + price[bus, 1] * q)
             p, q = p * level * level, q * level * level
@@ -261,7 +266,7 @@ def _add_device(network: Network, state: State, k: int, damping: float) -> None:
     blocks[bus, ACTIVE, ACTIVE] -= c * p * p
     blocks[bus, REACTIVE, ACTIVE] -= c * p * q
     blocks[bus, REACTIVE, REACTIVE] -= c * q * q
-    if devices.kind[k] == SHUNT:
+    if _is_admittance(devices.kind[k]):
         level = state.value[quantity] / state.value[bus]
         blocks[bus, VOLTAGE, VOLTAGE] += (level - c * v) * v
         blocks[bus, VOLTAGE, ACTIVE] += (2 * level - c * v) * p

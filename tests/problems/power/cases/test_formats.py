@@ -141,8 +141,9 @@ def test_json_that_names_another_class_is_refused(tmp_path):
 
 def test_a_missing_extra_is_named_with_its_install_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
-    with pytest.raises(bl.InputError, match=r"PSS/E .* pip install .*pypowsybl"):
-        load_case(saved(tmp_path, "small.raw", RAW))
+    with pytest.raises(bl.InputError, match=r"UCTE .* pip install .*pypowsybl"):
+        load_case(saved(tmp_path, "small.uct", "##N\n"))
+    assert load_case(saved(tmp_path, "small.raw", RAW)).n_buses == 5
 
 
 @pytest.mark.parametrize(

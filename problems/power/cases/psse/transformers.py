@@ -1,0 +1,136 @@
+"""PSS/E's transformers. Each winding has a ratio, and the impedance lies behind those."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..building import Builder
+from .records import Record, Records
+
+# For each table of impedance corrections, its ratios or angles and its factors.
+Corrections = dict[int, tuple[list[float], list[complex]]]
+_HEAD = "I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT"
+_IMPEDANCES = "R1 X1 SBASE1 R2 X2 SBASE2 R3 X3 SBASE3"
+# The winding that each status takes out alone.
+_OUT_ALONE = {2: 1, 3: 2, 4: 0}
+_PHASE_CONTROLS, _STAR_LIMITS = (3, 5), (1.5, 0.5)
+
+
+class Transformer(NamedTuple):
+    head: Record
+    impedances: Record
+    windings: list[Record]
+
+
+def rate_names(version: int) -> str:
+    return " ".join(f"RATE{k}" for k in range(1, 13 if version >= 34 else 4))
+
+
+def rates_of(record: Record) -> list[float]:
+    return [record.number(f"RATE{k}") for k in (1, 2, 3)]
+
+
+def read_transformers(records: Records) -> list[Transformer]:
+    node = " NODE" * (records.version >= 35)
+    layout = f"WINDV NOMV ANG {rate_names(records.version)} COD CONT{node} RMA RMI VMA VMI NTP TAB"
+    found = []
+    for head in records.section(_HEAD):
+        impedances, count = records.take(_IMPEDANCES), 3 if head.whole("K") else 2
+        found.append(Transformer(head, impedances, [records.take(layout) for _ in range(count)]))
+    return found
+
+
+def read_corrections(records: Records) -> Corrections:
+    """From version 34 the factors are complex, and a table runs on until a factor of zero."""
+    tables, width = Corrections(), 3 if records.version >= 34 else 2
+    for record in records.section("I"):
+        numbers = [record.parse(text, "a factor") for text in record.rest]
+        while width == 3 and len(numbers) % 18 == 0 and any(numbers[-2:]):
+            numbers += [record.parse(text, "a factor") for text in records.take().fields]
+        rows = [numbers[i : i + width] for i in range(0, len(numbers) - width + 1, width)]
+        points = sorted(
+            ((row[0], complex(*row[1:])) for row in rows if any(row[1:])), key=lambda p: p[0]
+        )
+        tables[record.whole("I")] = [at for at, _ in points], [factor for _, factor in points]
+    return tables
+
+
+def add_transformer(
+    case: Builder, given: Transformer, buses: list[int | None], tables: Corrections
+) -> None:
+    """A bus that is out of service is None."""
+    head, _, windings = given
+    status, count = head.whole("STAT", 1), len(windings)
+    kv = [case.buses[bus][9] if bus is not None else 1.0 for bus in buses]
+    taps = [_tap(head, winding, base) for winding, base in zip(windings, kv, strict=True)]
+    between = [_impedance(case, given, pair) for pair in range(1, count + (count == 3))]
+    star = case.bus(None, kv[0], _STAR_LIMITS) if count == 3 else buses[1]
+    if count == 3:
+        case.name(star, f"{head.text('NAME') or case.labels.names.get(buses[0] or 0, '')} star", 0)  # type: ignore[arg-type]
+    for k in range(3) if count == 3 else [0]:
+        if not status or _OUT_ALONE.get(status) == k or (bus := buses[k]) is None or star is None:
+            case.remarks["open"] += 1
+            continue
+        winding, ratio = windings[k], taps[k]
+        z = sum(between) / 2 - between[(k + 1) % 3] if count == 3 else between[0] * taps[1] ** 2
+        case.remarks["taps"] += winding.whole("COD") > 0
+        case.branch(
+            (bus, star),
+            z * _correction(winding, ratio, tables),
+            rates_of(winding),
+            shunts=(_magnetising(case, given, kv[0]) if k == 0 else 0, 0),
+            ratio=(ratio if count == 3 else ratio / taps[1], winding.number("ANG")),
+            circuit=head.text("CKT", "1"),
+        )
+
+
+def _tap(head: Record, winding: Record, kv: float) -> float:
+    """In per unit of the bus's voltage. The code CW says in what the file gives it."""
+    nominal, code = winding.number("NOMV") or kv, head.whole("CW", 1)
+    if code == 1 or (code == 3 and nominal == kv):
+        tap = winding.number("WINDV", 1.0)
+    elif not kv:
+        raise winding.fault("a ratio in kV needs its bus's base voltage")
+    elif code == 2:
+        tap = winding.number("WINDV", nominal) / kv
+    else:
+        tap = winding.number("WINDV", 1.0) * nominal / kv
+    if tap <= 0:
+        raise winding.fault("WINDV must be positive")
+    return tap
+
+
+def _own_base(case: Builder, given: Transformer, pair: int) -> float:
+    return given.impedances.number(f"SBASE{pair}") or case.base_mva
+
+
+def _impedance(case: Builder, given: Transformer, pair: int) -> complex:
+    """On the system's base. The code CZ may give it on its own, or as a loss in W and a size."""
+    record, code = given.impedances, given.head.whole("CZ", 1)
+    r, x, own = record.number(f"R{pair}"), record.number(f"X{pair}"), _own_base(case, given, pair)
+    if code == 3:
+        r /= 1e6 * own
+        x = math.copysign(math.sqrt(max(0.0, x**2 - r**2)), x)
+    return complex(r, x) * (1 if code == 1 else case.base_mva / own)
+
+
+def _magnetising(case: Builder, given: Transformer, kv: float) -> complex:
+    """The code CM may give it as a loss in W and an exciting current."""
+    g, b = given.head.number("MAG1"), given.head.number("MAG2")
+    if given.head.whole("CM", 1) == 1:
+        return complex(g, b)
+    g, size = g / 1e6 / case.base_mva, b * _own_base(case, given, 1) / case.base_mva
+    nominal = given.windings[0].number("NOMV")
+    return complex(g, -math.sqrt(max(0.0, size**2 - g**2))) * (
+        (kv / nominal) ** 2 if kv and nominal else 1
+    )
+
+
+def _correction(winding: Record, tap: float, tables: Corrections) -> complex:
+    if not (number := winding.whole("TAB")):
+        return 1
+    if not (table := tables.get(number)) or not table[0]:
+        raise winding.fault(f"there is no impedance correction table {number}")
+    is_by_angle = abs(winding.whole("COD")) in _PHASE_CONTROLS or table[0][0] <= 0
+    return complex(np.interp(winding.number("ANG") if is_by_angle else tap, *table))
