@@ -11,6 +11,7 @@ import numpy as np
 from bilevel.plugin import seconds_left
 
 from ..grid.data import Plan
+from ..grid.islands import find_islands
 from ..grid.network import Network, reweighted
 from ..solvers.linear import Linear
 from .audit import max_violation
@@ -27,12 +28,28 @@ _CONE_SECONDS_A_BRANCH = 5e-4
 _IPOPT_SECONDS_A_BRANCH = 5e-4
 
 
+def _island_bound(dispatcher: Dispatcher, network: Network, plan: Plan) -> float:
+    """A dead island sheds everything, and a live one what its supply cannot reach at best."""
+    (reference, live, _), devices = find_islands(network, plan), network.devices
+    most = np.maximum(devices.p * devices.upper, devices.p * devices.lower).clip(0)
+    supply = np.bincount(reference[devices.bus], most, len(live))
+    if not dispatcher.rules.dc:
+        supply[reference[dispatcher.grid.gaining]] = np.inf
+    shed = network.worth[~live].sum()
+    for root in np.flatnonzero(live & (np.bincount(reference, network.demand, len(live)) > supply)):
+        inside = (reference == root) & (network.demand > 0)
+        demand, worth = network.demand[inside], network.worth[inside]
+        order = np.argsort(-worth / demand)  # The dearest loads are served first.
+        shed += worth[order] @ ((demand[order].cumsum() - supply[root]) / demand[order]).clip(0, 1)
+    return float(shed)
+
+
 def _transport_bound(
     dispatcher: Dispatcher, network: Network, plan: Plan, left_out: list[str]
 ) -> float | None:
     """The least shed if power could take any path; None on a grid where that proves nothing."""
     grid = dispatcher.grid
-    if not dispatcher.rules.dc and ((grid.branches.r < 0).any() or (grid.buses.shunt_mw < 0).any()):
+    if not dispatcher.rules.dc and grid.gaining.any():
         return None
     point = Linear(grid, network, transport=True).solve(network, plan) if seconds_left() else None
     if not (point or seconds_left()):
@@ -52,19 +69,22 @@ def _cone_bound(network: Network, plan: Plan, left_out: list[str]) -> float | No
 def _lower_bound(
     dispatcher: Dispatcher, plan: Plan, first: Dispatch | None, left_out: list[str], plain: bool
 ) -> float | None:
-    """The better of the two bounds, in weighted MW or in `plain` ones."""
+    """The best of the bounds, in weighted MW or in `plain` ones."""
     grid, network, decimals = dispatcher.grid, dispatcher.network, dispatcher.value_decimals
     unit = grid.base_mva * grid.top_weight
     if plain:
         network, unit, decimals = reweighted(network, 1.0), grid.base_mva, dispatcher.decimals
     elif dispatcher.rules.dc and first and not first.opened:  # A linear program's optimum.
         return dispatcher.to_value(first.point.shed)
-    shed = _transport_bound(dispatcher, network, plan, left_out)
-    bound = None if shed is None else max(0.0, round(shed * unit, decimals))
+    found = network.worth.sum() + network.devices.cost @ first.point.setting if first else np.inf
+    noise = _NOISE * 10.0**-decimals
+    bound: float | None = round(_island_bound(dispatcher, network, plan) * unit, decimals)
+    if found * unit > (bound or 0.0) + noise:
+        shed = _transport_bound(dispatcher, network, plan, left_out)
+        bound = (bound or None) if shed is None else max(bound or 0.0, round(shed * unit, decimals))
     # Where lines are opened, the cone would bound only this one choice of them.
     if first and not dispatcher.rules.dc and {*first.opened} <= {*dispatcher.overcharged}:
-        found = network.worth.sum() + network.devices.cost @ first.point.setting
-        is_loose = found * unit > (bound or 0.0) + _NOISE * 10.0**-decimals
+        is_loose = found * unit > (bound or 0.0) + noise
         if is_loose and (cone := _cone_bound(network, plan + first.opened, left_out)) is not None:
             bound = max(bound or 0.0, math.floor(cone * unit * 10**decimals) / 10**decimals)
     return bound

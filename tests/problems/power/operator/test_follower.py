@@ -184,7 +184,8 @@ def test_a_voltage_limit_is_named_as_the_cause_in_the_intact_grids_warning():
 def test_without_time_the_second_look_keeps_its_audit_and_says_what_it_left_out(monkeypatch):
     monkeypatch.setattr("bilevel.problems.power.operator.verify.seconds_left", lambda: 0.0)
     details = shed(PAPER, verify=True).response.details
-    assert (len(details["checks_left_out"]), details["lower_bound_mw"]) == (3, None)
+    # What the southern island lacks in capacity needs no solve.
+    assert (len(details["checks_left_out"]), details["lower_bound_mw"]) == (3, 1791 - 1275)
     assert details["max_violation_pu"] < 1e-6
 
 
@@ -239,3 +240,11 @@ def test_an_angle_limit_of_zero_on_one_side_holds(solver):
     for branch in grid["branch"]:
         branch[11:] = -30, 0  # Bus 1 may not lead bus 2, so no power can flow to the load.
     assert shed("none", case=grid, solver=solver).value == pytest.approx(50, abs=0.01)
+
+
+def test_load_that_is_cut_off_from_all_supply_is_its_own_proof(monkeypatch):
+    """A negative resistance voids the other bounds, as it does on large real grids."""
+    problem = PowerInterdiction(two_buses(r=-1e-4))
+    monkeypatch.setattr(type(problem.dispatcher.solvers.ipopt), "solve", None)
+    details = bl.evaluate(problem, "L1 L2", verify=True).response.details
+    assert (details["shed_mw"], details["lower_bound_mw"]) == (50, 50)
