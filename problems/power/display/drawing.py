@@ -1,21 +1,19 @@
 """A picture of an attacked grid. Shapes carry the meaning, so it reads in greyscale too."""
 
+import textwrap
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from scipy.sparse.csgraph import dijkstra
 
 from ..grid.data import Floats, Grid
 from ..grid.names import Catalogue
+from .layout import EVERY_LABEL, area, layout
 
 _RED, _BLUE, _PURPLE, _GREY = "#b2182b", "#2166ac", "#762a83", "#8c8c8c"
-_EVERY_LABEL, _MOST_BARS = 80, 20
-# Of a grid with more buses than this, only so many round the attack are drawn.
-_WHOLE_GRID, _AREA = 150, 70
+_MOST_BARS, _LONGEST_NAME, _TITLE_WIDTH = 20, 24, 110
 # For each kind of line: its legend, its stroke, and the mark at its middle.
 _MARKED: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "limited": (
@@ -58,8 +56,8 @@ def draw_grid(grid: Grid, names: Catalogue, details: dict[str, Any], figure: Fig
         key: names.split(names.parse(limited if key == "limited" else details.get(key, [])))
         for key in _MARKED
     }
-    shown = _area(grid, marked, shed)
-    small, places = len(shown) <= _EVERY_LABEL, _layout(grid, shown)
+    shown = area(grid, _core(grid, marked, shed))
+    small, places = len(shown) <= EVERY_LABEL, layout(grid, shown)
     figure.set_size_inches(*((11, 7) if len(shown) <= 40 else (15, 11)))
     axes, bars = figure.subplots(1, 2, width_ratios=[4.5, 1])
     if len(shown) < grid.n_buses:
@@ -86,7 +84,10 @@ def draw_grid(grid: Grid, names: Catalogue, details: dict[str, Any], figure: Fig
             label=label,
         )
     if shed:
-        areas = size * 1.5 + (1100 if small else 400) * np.array(list(shed.values())) / max(
+        most = (1100 if small else 400) * min(
+            1, _MOST_BARS / len(shed)
+        )  # Many would hide the grid.
+        areas = size * (1.5 if small else 3) + most * np.array(list(shed.values())) / max(
             shed.values()
         )
         x, y = places[list(shed)].T
@@ -107,16 +108,21 @@ def draw_grid(grid: Grid, names: Catalogue, details: dict[str, Any], figure: Fig
             zorder=7,
             bbox=None if small else {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.8},
         )
+    for bus in shown if len(shown) <= EVERY_LABEL / 1.5 else ():
+        name = grid.bus_names.get(int(grid.buses.number[bus]), "")[:_LONGEST_NAME]
+        style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 6.5}
+        axes.annotate(name, places[bus], (0, -17), **style, zorder=7)
     axes.set_axis_off()
     axes.margins(0.07)
 
     drawn = bars.barh(
-        [str(grid.buses.number[bus]) for bus in largest],
+        [_bar_label(grid, int(grid.buses.number[bus])) for bus in largest],
         [shed[bus] for bus in largest],
         color="#e08214",
         ec="black",
     )
     bars.bar_label(drawn, fmt="%.4g", padding=2, fontsize=8)
+    bars.tick_params(axis="y", labelsize=8)
     bars.set(xlabel="MW shed", ylabel="Bus", ylim=(max(len(largest), 12) - 0.5, -0.7))
     bars.set_title(
         f"The {_MOST_BARS} largest of {len(shed)}" if len(shed) > _MOST_BARS else "", fontsize=9
@@ -131,36 +137,23 @@ def draw_grid(grid: Grid, names: Catalogue, details: dict[str, Any], figure: Fig
     for handle in legend.legend_handles:
         if resize := getattr(handle, "set_sizes", None):
             resize([90])
-    attacked = ", ".join(details["attacked"]) or "nothing"
+    attacked = "; ".join(details.get("attacked_names", ())) or ", ".join(details["attacked"])
     title = f"{grid.name}: {details['shed_mw']:,.6g} MW shed ({details['shed_percent']:.1f}%)"
-    figure.suptitle(f"{title} by attacking {attacked}", wrap=True)
+    figure.suptitle(textwrap.fill(f"{title} by attacking {attacked or 'nothing'}", _TITLE_WIDTH))
 
 
-def _area(grid: Grid, marked: Marked, shed: dict[int, float]) -> list[int]:
-    """The buses to draw. On a large grid, those near the marked parts and the largest sheds."""
-    if grid.n_buses <= _WHOLE_GRID:
-        return list(range(grid.n_buses))
-    core: set[int] = set()
+def _bar_label(grid: Grid, bus: int) -> str:
+    return (
+        f"{grid.labels.title(bus)[:_LONGEST_NAME]} ({bus})" if bus in grid.bus_names else str(bus)
+    )
+
+
+def _core(grid: Grid, marked: Marked, shed: dict[int, float]) -> set[int]:
+    """The buses that must be seen: those of the marked parts, and of the largest sheds."""
+    core = set(sorted(shed, key=shed.__getitem__, reverse=True)[:_MOST_BARS])
     for lines, units, _ in (parts for key, parts in marked.items() if key != "limited"):
         core.update(grid.branches.start[lines], grid.branches.end[lines], grid.units.bus[units])
-    core |= set(sorted(shed, key=shed.__getitem__, reverse=True)[:_MOST_BARS]) or {0}
-    links = abs(grid.incidence.T @ grid.incidence)
-    hops = dijkstra(links, indices=sorted(core), unweighted=True, min_only=True)
-    return sorted(np.argsort(hops, kind="stable")[: max(_AREA, len(core))].tolist())
-
-
-def _layout(grid: Grid, shown: list[int]) -> Floats:
-    """A place for each bus. One that is not shown is at NaN, which Matplotlib passes over."""
-    graph = nx.Graph()
-    graph.add_nodes_from(shown)
-    pairs = zip(grid.branches.start.tolist(), grid.branches.end.tolist(), strict=True)
-    graph.add_edges_from([(a, b) for a, b in pairs if a in graph and b in graph])
-    # Unseen links keep the parts of a split case side by side.
-    nx.add_path(graph, [min(part) for part in nx.connected_components(graph)])
-    found = nx.kamada_kawai_layout(graph)
-    if len(shown) <= _EVERY_LABEL:  # A little repulsion takes buses off other buses' lines.
-        found = nx.spring_layout(graph, pos=found, iterations=3, seed=1)
-    return np.array([found.get(bus, (np.nan, np.nan)) for bus in range(grid.n_buses)])
+    return core
 
 
 def _paths(grid: Grid, names: Catalogue, places: Floats) -> Floats:
@@ -211,9 +204,9 @@ def _draw_islands(
     index: dict[int, int],
     size: float,
 ) -> None:
-    """Shade every island but the largest."""
-    labelled = set()
-    for island in details["islands"][1:]:
+    """Hatch every dead island, however large, and shade each live one but the largest."""
+    labelled, main = set(), next((each for each in details["islands"] if each["energised"]), None)
+    for island in (each for each in details["islands"] if each is not main):
         buses = [index[n] for n in island["buses"] if np.isfinite(places[index[n], 0])]
         if not buses:
             continue
@@ -223,14 +216,14 @@ def _draw_islands(
             if island["energised"]
             else {"fc": "0.92", "ec": "0.45", "hatch": "////", "lw": 0}
         )
-        area = 3000 if size > 100 else 900
+        blot = 3000 if size > 100 else 500
         x, y = places[buses].T
-        axes.scatter(x, y, s=area, **style, zorder=0.5, label=None if label in labelled else label)
+        axes.scatter(x, y, s=blot, **style, zorder=0.5, label=None if label in labelled else label)
         inside = np.isin(grid.branches.start, buses) & np.isin(grid.branches.end, buses)
         links = np.stack(
             [places[grid.branches.start[inside]], places[grid.branches.end[inside]]], axis=1
         )
         axes.add_collection(
-            LineCollection(list(links), colors="0.85", lw=0.6 * area**0.5, zorder=0)
+            LineCollection(list(links), colors="0.85", lw=0.6 * blot**0.5, zorder=0)
         )
         labelled.add(label)
