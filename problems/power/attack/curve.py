@@ -40,6 +40,8 @@ def resilience_curve(
             {"budget": budget, "value": result.value, "decision": result.labels}
             | {key: getattr(result, key) for key in ("bound", "proven", "assumes")}
         )
+        if power.grid.labels:
+            rows[-1]["names"] = power.names.titles(problem.targets.plan(result.decision or ()))
         known = [problem.targets.plan(result.decision)] if result.decision else known
         if reaches(rows[-1], at_least) or problem.targets.room(range(problem.targets.n)) >= 0:
             break

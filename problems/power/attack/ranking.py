@@ -82,7 +82,9 @@ def rank_lines(
         "evaluations": len(sheds),
         "failed": failed,
         "plans": [
-            {"decision": power.names.of(plan), "value": sheds[plan]} for plan in ranked[:top]
+            {"decision": power.names.of(plan), "value": sheds[plan]}
+            | ({"names": power.names.titles(plan)} if power.grid.labels else {})
+            for plan in ranked[:top]
         ],
         "branches": _branches(power, sheds, ranked),
     }
@@ -126,6 +128,7 @@ def _branches(
         values = {key: None if plan is None else sheds[plan] for key, plan in plans.items()}
         row: dict[str, Any] = {"line": power.names.names[target], "row": power.names.rows[target]}
         row |= {f"{key}_mw": plain(plan) for key, plan in plans.items()}
+        row |= {"name": power.names.titles([target])[0]} if power.grid.labels else {}
         order = values["worst_without"] or 0, -(values["worst_with"] or 0)
         rows.append((order, row | values if power.grid.is_weighted else row))
     return [row for _, row in sorted(rows, key=lambda pair: pair[0])]

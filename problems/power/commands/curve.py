@@ -83,6 +83,7 @@ def curve(
             cells = [
                 row | {"decision": _plan(row), "assumes": "; ".join(row["assumes"])} for row in rows
             ]
+            cells = [row | ({"names": _names(row)} if "names" in row else {}) for row in cells]
             write_csv(csv, list(rows[0]), [list(row.values()) for row in cells])
         if plot:
             from ..display.curves import draw_curves
@@ -100,6 +101,10 @@ def curve(
 
 def _plan(row: Row) -> str:
     return ", ".join(row["decision"] or ["none"])
+
+
+def _names(row: Row) -> str:
+    return "; ".join(row.get("names", ()))
 
 
 def _show(power: PowerInterdiction, rows: list[Row], at_least: float | None, as_json: bool) -> None:
@@ -120,9 +125,15 @@ def _show(power: PowerInterdiction, rows: list[Row], at_least: float | None, as_
                 "proven" if row["proven"] else f"bound assumes {numbers}" if numbers else "bounded"
             )
 
+        columns = None if power.grid.labels else -1
         print_table(
-            ["Budget", f"Shed, {unit(power)}", "Bound", "Claim", "Attack"],
-            [(r["budget"], mw(r["value"]), mw(r["bound"]), claim(r), _plan(r)) for r in rows],
+            ["Budget", f"Shed, {unit(power)}", "Bound", "Claim", "Attack", "Names"][:columns],
+            [
+                (r["budget"], mw(r["value"]), mw(r["bound"]), claim(r), _plan(r), _names(r))[
+                    :columns
+                ]
+                for r in rows
+            ],
         )
         print(end="\n" * bool(notes or at_least))
         print_fields({f"Assumption {k}": note for k, note in enumerate(notes, start=1)})

@@ -22,9 +22,11 @@ def info(
     grid = load_case(case)
     warn(grid.notices)
     branches, totals = grid.branches, grid.totals | {"dispatchable_load_mw": grid.dispatchable_mw}
+    catalogue, labels = Catalogue(grid), grid.labels
+    titles = catalogue.titles(range(grid.n_branches)) if labels else []
     columns = (
         branches.row,
-        Catalogue(grid).of(range(grid.n_branches)),
+        catalogue.of(range(grid.n_branches)),
         branches.r,
         branches.x,
         branches.rate_mva,
@@ -34,8 +36,10 @@ def info(
     units = list(zip(map("G{}".format, grid.units.row), at, grid.units.p_max, strict=True))
     if as_json:
         keys = ("row", "line", "r_pu", "x_pu", "rate_mva")
-        names = {"bus_names": grid.bus_names} if grid.bus_names else {}
+        names = {"bus_names": labels.names, "bus_kv": labels.kv} if labels.names else {}
         listed = [dict(zip(keys, row, strict=True)) for row in rows]
+        for entry, row, title in zip(listed, branches.row.tolist(), titles, strict=False):
+            entry |= {"name": title, "circuit": labels.circuits.get(row)}
         sources = [dict(zip(("unit", "bus", "capacity_mw"), u, strict=True)) for u in units]
         print_json({"case": grid.name, **totals, "branches": listed, "units": sources} | names)
         return
@@ -53,11 +57,14 @@ def info(
     )
     print()
     if grid.bus_names:
-        print_table(["Bus", "Name"], grid.bus_names.items())
+        print_table(["Bus", "Name"], [(bus, labels.title(bus)) for bus in labels.names])
         print()
+    cells = [
+        (*row[:2], *("none" if math.isinf(v) else f"{v:.6g}" for v in row[2:])) for row in rows
+    ]
     print_table(
-        ["Row", "Line", "r (pu)", "x (pu)", "Rating (MVA)"],
-        [(*row[:2], *("none" if math.isinf(v) else f"{v:.6g}" for v in row[2:])) for row in rows],
+        ["Row", "Line", "r (pu)", "x (pu)", "Rating (MVA)", *["Name"] * bool(titles)],
+        [(*row, *titles[place : place + 1]) for place, row in enumerate(cells)],
     )
     print()
     print_table(["Unit", "Bus", "Capacity (MW)"], [(*unit[:2], f"{unit[2]:.6g}") for unit in units])

@@ -35,19 +35,21 @@ def rank(
     if as_json:
         print_json(ranking)
         return
+    columns = None if power.grid.labels else -1
     print_table(
-        [f"{unit(power)} shed", "Attack"],
-        [(mw(p["value"]), ", ".join(p["decision"])) for p in ranking["plans"]],
+        [f"{unit(power)} shed", "Attack", "Names"][:columns],
+        [
+            (mw(p["value"]), ", ".join(p["decision"]), "; ".join(p.get("names", ())))[:columns]
+            for p in ranking["plans"]
+        ],
     )
     print()
+    worst = {f"worst_with{ending}": "attacked", f"worst_without{ending}": "spared"}
+    headings = [f"Worst {unit(power)}, {how}" for how in worst.values()]
     print_table(
+        [power.noun.title(), "Row", *headings, "Name"][:columns],
         [
-            power.noun.title(),
-            "Row",
-            *(f"Worst {unit(power)}, {how}" for how in ("attacked", "spared")),
-        ],
-        [
-            (b["line"], b["row"], mw(b[f"worst_with{ending}"]), mw(b[f"worst_without{ending}"]))
+            (b["line"], b["row"], *(mw(b[key]) for key in worst), b.get("name"))[:columns]
             for b in branches[:_MOST_ROWS]
         ],
     )

@@ -19,7 +19,12 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
 
     sheds = {bus: shed for bus, shed in details["shed_by_bus"].items() if round(shed, decimals)}
     largest = sorted(sheds, key=sheds.__getitem__, reverse=True)
-    shown = [f"{bus}: {mw(shed)}" for bus, shed in sheds.items() if bus in largest[:_MOST_ITEMS]]
+    titles = {bus: f"{bus} ({name})" for bus, name in details.get("bus_names", {}).items()}
+    shown = [
+        f"{titles.get(bus, bus)}: {mw(shed)}"
+        for bus, shed in sheds.items()
+        if bus in largest[:_MOST_ITEMS]
+    ]
     if rest := largest[_MOST_ITEMS:]:
         shown.append(f"and {mw(sum(map(sheds.get, rest)))} at {len(rest):,} more")  # type: ignore[arg-type]
     islands = details["islands"]
@@ -33,9 +38,14 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
             for name, row in zip(details["attacked"], details["rows"], strict=True)
         )
         or "none",
+        "Names": "\n".join(details.get("attacked_names", ())),
         "Out": listing(details["parts"], _MOST_ITEMS) if "parts" in details else "",
         "Load shed": f"{mw(details['shed_mw'])} MW of {mw(details['load_mw'])} MW "
         f"({details['shed_percent']:.1f}%)",
+        "Of that": f"{mw(details['customer_shed_mw'])} MW is customers' load, and "
+        f"{mw(details['export_shed_mw'])} MW is exports"
+        if "export_mw" in details
+        else "",
         "Weighted": f"{mw(details['weighted_shed'])} MW" if "weighted_shed" in details else "",
         "MW by bus": ", ".join(shown),
         "Islands": "\n".join(
