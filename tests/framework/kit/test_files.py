@@ -54,5 +54,5 @@ def test_journals_and_checkpoints_have_limits_too(tmp_path, monkeypatch, junk, c
 
 def test_a_point_that_may_part_thousands_is_refused_beside_decimal_commas(tmp_path):
     (tmp_path / "t.csv").write_text("bus;weight\n1;2,5\n2;1.500\n")
-    with pytest.raises(InputError, match=r"line 3: .* Write 1500 or 1,5"):
+    with pytest.raises(bl.InputError, match=r"line 3: .* Write 1500 or 1,5"):
         list(read_table(tmp_path / "t.csv", ["bus"], ["weight"]))
