@@ -2,6 +2,7 @@
 
 import csv
 import os
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,20 @@ import numpy as np
 import bilevel as bl
 
 ROOT = Path(__file__).parents[1]
-DATA = Path(os.environ.get("BILEVEL_DATA", ROOT.parent / "shared" / "data"))
+# `make data` fills the checkout's own folder. One beside the checkout can serve several.
+_HOMES = ROOT / "data", ROOT.parent / "shared" / "data"
+DATA = Path(os.environ.get("BILEVEL_DATA") or next(filter(Path.exists, _HOMES), _HOMES[0]))
+
+
+def reference(name):
+    return tomllib.loads((ROOT / f"tests/references/{name}.toml").read_text(encoding="utf-8"))
+
+
+def optima(name):
+    """The optimum of each instance of an outside set, by its path."""
+    found = reference(name)
+    folder, files = DATA / found["folder"], found["files"].items()
+    return {folder / file: facts["optimum"] for file, facts in files if "optimum" in facts}
 
 
 def table(name):
