@@ -5,32 +5,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = [
-    "follower",
-    "enumeration",
-    "attacks",
-    "large",
-    "proofs",
-    "planning",
-    "portfolio",
-    "defence",
-    "suites",
-    "library",
-    "pieces",
-    "fronts",
-    "classics",
-    "baselines",
-    "default",
-    "own",
-    "studies",
-    "overheads",
-    "pairs",
-]
+# These run by default, and the long ones only by name.
+SHORT = "follower enumeration attacks planning defence suites own overheads pairs studies"
+LONG = "large proofs portfolio library pieces fronts classics baselines default"
+NAMES = f"{SHORT} {LONG}".split()
 # Each gets a process of its own, or a child's peak memory would include an earlier benchmark's.
-RUN = """import harness, {0}
+RUN = """import harness, support, {0}
 print("\\n{0}:", {0}.__doc__)
 {0}.main()
-raise SystemExit(bool(harness.missed))"""
+harness.record.write(support.ROOT / "docs/figures/{0}.md")
+raise SystemExit(bool(harness.record.missed))"""
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
@@ -40,7 +24,7 @@ if __name__ == "__main__":
     environment["PYTHONPATH"] = os.pathsep.join(map(str, (here, here.parent)))
     missed = [
         name
-        for name in sys.argv[1:] or NAMES
+        for name in sys.argv[1:] or SHORT.split()
         if subprocess.run(
             [sys.executable, "-u", "-c", RUN.format(name)], env=environment
         ).returncode

@@ -1,51 +1,41 @@
 """The default algorithm against the best known attacks and the published knapsack optima."""
 
-from harness import figure, have
+from harness import cell, figure, have, judged
 
 import bilevel as bl
-from support import DATA, case, table
+from support import case, optima, reference
 
 SECONDS = {"case24": 2, "case73": 10, "case118": 20, "case300": 120}
 SEEDS = 10
 
 
-def power():
-    for row in table("power/worst.csv"):
-        known = float(row["ac_mw"])
-        seconds = next(limit for name, limit in SECONDS.items() if name in row["case"])
-        problem = bl.load_problem("power", case(row["case"]), budget=row["budget"])
-        runs = [
-            bl.solve(problem, seed=s, max_seconds=seconds, target=0.999 * known)
-            for s in range(SEEDS)
-        ]
-        hits = sum(run.value >= 0.999 * known for run in runs)
-        name = f"{row['case']}, M = {row['budget']}"
-        figure(
-            f"{name}: hits of {SEEDS} (slowest {max(r.seconds for r in runs):.2f} s)",
-            hits,
-            at_least=9,
-        )
+def power(name, attacks):
+    limit, hits, slowest = next(s for start, s in SECONDS.items() if start in name), [], 0
+    for budget, known in attacks.items():
+        problem, target = bl.load_problem("power", case(name), budget=budget), 0.999 * known["mw"]
+        runs = [bl.solve(problem, seed=s, max_seconds=limit, target=target) for s in range(SEEDS)]
+        hits.append(sum(run.value >= target for run in runs))
+        slowest = max(slowest, *(run.seconds for run in runs))
+    row = str(problem.grid.n_buses)
+    cell("Buses", row, "M", ", ".join(attacks))
+    cell("Buses", row, "Hits", f"{sum(hits)} of {SEEDS * len(hits)}")
+    cell("Buses", row, "Fewest for one M", judged(name, min(hits), at_least=9))
+    cell("Buses", row, "Slowest run, s", f"{slowest:.1f}")
 
 
-def knapsacks():
-    rows = [row for row in table("knapsack/optima.csv") if row["file"].startswith("CCLW")]
+def knapsacks(best):
     runs = [
-        bl.solve(
-            bl.load_problem("knapsack", DATA / "knapsack" / r["file"]),
-            seed=1,
-            max_seconds=10,
-            target=int(r["optimum"]),
-        )
-        for r in rows
+        bl.solve(bl.load_problem("knapsack", path), seed=1, max_seconds=10, target=value)
+        for path, value in best.items()
     ]
-    hits = sum(run.value == int(row["optimum"]) for run, row in zip(runs, rows, strict=True))
-    figure(
-        f"CCLW optima of 50 (slowest {max(run.seconds for run in runs):.1f} s)", hits, at_least=49
-    )
+    hits = sum(run.value == value for run, value in zip(runs, best.values(), strict=True))
+    figure(f"CCLW knapsacks at their optimum, of {len(best)}", hits, at_least=49)
+    figure("  the slowest, seconds", max(run.seconds for run in runs))
 
 
 def main():
-    if have(DATA / "power/worst.csv"):
-        power()
-    if have(DATA / "knapsack/optima.csv"):
-        knapsacks()
+    for name, attacks in reference("attacks")["worst"].items():
+        if have(case(name)):
+            power(name, attacks)
+    if have(*(best := {p: v for p, v in optima("knapsack").items() if "CCLW" in p.name})):
+        knapsacks(best)

@@ -3,7 +3,7 @@
 from statistics import median
 from typing import NamedTuple
 
-from harness import seeds
+from harness import cell, seeds
 from loky import get_reusable_executor
 
 import bilevel as bl
@@ -45,13 +45,19 @@ def medians(algorithm, name, size=None, count=SEEDS, max_calls=None, **options):
     )
     found = Medians(*map(median, columns), sum(hits) / len(hits), published[0] or {})
     title = algorithm if isinstance(algorithm, str) else type(algorithm).__name__.lower()
-    print(
-        f"  {title if algorithm else 'default'} {name} {options}: {sum(hits)} of {len(hits)} hit, "
-        f"error {found.error:.1e}, "
-        f"{found.upper:,.0f} + {found.lower:,.0f} calls, {found.seconds:.1f} s",
-        flush=True,
-    )
+    title = (title if algorithm else "default") + (", rotated" if options.get("rotated") else "")
+    row = f"{title}, {size}+{size}" if size else f"{title}, 2+3" if "SMD" in name else title
+    report(row, name, found.calls, found.hits > 0.5, found.error)
+    if published := found.published.get(title.replace("default", "blcmaes")):
+        calls = published["upper_calls"] + published["lower_calls"]
+        report(row.replace("default", "blcmaes") + ", published", name, calls)
     return found
+
+
+def report(row, name, calls, is_solved=True, error=None):
+    """Thousands of calls. A run that stopped short of the optimum has its error beside them."""
+    text = f"{calls / 1000:,.{int(calls < 1e4)}f}" + ("" if is_solved else f" ({error:.0e})")
+    cell("Thousands of calls" if "SMD" in name else "Thousands of calls on TP", row, name, text)
 
 
 def smd(*numbers):

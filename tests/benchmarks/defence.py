@@ -21,7 +21,7 @@ def main():
     ):
         found, seconds = solve(problem, "--budget", 2, flag, amount, "--seed", 1)
         figure(
-            f"RTS-24, M = 2, {flag} {amount}: MW left by {found['decision']}",
+            f"RTS-24, M = 2, {flag} {amount}: MW left",
             found["value"],
             at_most=goal,
         )
@@ -29,7 +29,7 @@ def main():
     if have(path := case("pglib_opf_case73_ieee_rts.m")):
         found, seconds = solve("hardening", path, "--budget", 4, "--harden", 4, "--seed", 1)
         figure(
-            f"73 buses, M = K = 4: seconds to leave {found['value']} MW by {found['decision']}",
+            f"73 buses, M = K = 4: seconds to leave {found['value']} MW",
             seconds,
             at_most=300,
         )

@@ -2,7 +2,7 @@
 
 import json
 
-from harness import command, figure
+from harness import cell, command, judged
 
 WORST = {2: 194, 3: 309, 4: 527.56, 5: 850.84}
 
@@ -14,12 +14,11 @@ def main():
             "solve", "power", "--budget", budget, "--algorithm", "exhaustive", "--json"
         )
         found = json.loads(output)
-        figure(
-            f"M = {budget}, {found['evaluations']:,} plans: MW",
-            round(found["value"], 2),
-            known,
-            known,
-        )
-        figure("  failed plans", found["failed"], at_most=0)
-        figure("  seconds", seconds, at_most=60)
-        figure("  MB", megabytes, at_most=1000)
+        for column, *measured in (
+            ("Plans", found["evaluations"]),
+            ("Failed", found["failed"], 0, 0),
+            ("Worst shed, MW", round(found["value"], 2), known, known),
+            ("Seconds", round(seconds), 0, 60),
+            ("MB", round(megabytes), 0, 1000),
+        ):
+            cell("M", str(budget), column, judged(column, *measured))

@@ -3,7 +3,7 @@
 from statistics import median
 
 import numpy as np
-from harness import figure, seeds
+from harness import cell, judged, seeds
 from loky import get_reusable_executor
 
 import bilevel as bl
@@ -29,8 +29,11 @@ def measure(name, algorithm, count):
     jobs = [(name, algorithm, seed) for seed in seeds(count)]
     igds, leads = zip(*get_reusable_executor().map(run, *zip(*jobs, strict=True)), strict=True)
     goal = None if algorithm else GOALS.get(name)
-    figure(f"{name}, {algorithm or 'default'}: median IGD", median(igds), at_most=goal)
-    figure("  the farthest beyond the front", max(0, *leads), at_most=goal and 1e-3)
+    cell(
+        "Problem", name, f"IGD, {algorithm or 'default'}", judged(name, median(igds), at_most=goal)
+    )
+    beyond = judged(name, round(max(0, *leads), 6), at_most=goal and 1e-3)
+    cell("Problem", name, f"Beyond the front, {algorithm or 'default'}", beyond)
 
 
 def main():

@@ -1,17 +1,18 @@
 """Convex followers: random linear programs beside SCIP alone, tariffs, and network pricing."""
 
+from functools import partial
 from statistics import mean, median
 from time import perf_counter
 
 import numpy as np
-from harness import figure, have, seeds
+from harness import cell, figure, have, judged, seeds
 
 import bilevel as bl
 import pyomo_models
 from bilevel.problems.convex.scip import Tree
 from bilevel.problems.miblp import MIBLP
 from bilevel.problems.models import from_pyomo
-from support import DATA, table
+from support import DATA, optima
 
 BEST_KNOWN = {(30, 1): -1087.269, (30, 2): -950.05, (40, 1): -1175.345, (50, 1): -1636.863}
 
@@ -46,7 +47,9 @@ def linear():
     for case, best in BEST_KNOWN.items():
         ours = bl.solve(random_lp(*case), seed=1, max_seconds=30).value
         theirs = scip_alone(random_lp(*case), 30)
-        print(f"  {case}: {ours:.3f}; SCIP alone {theirs:.3f}; best known {best}", flush=True)
+        for column, value in (("Default", ours), ("SCIP alone", theirs), ("Best known", best)):
+            text = f"{value:,.2f}" if value < np.inf else "none"
+            cell("Random LP, minimised: n, draw", "{}, {}".format(*case), column, text)
         near, behind = near + (ours <= 0.99 * best), behind + (ours > theirs + 1e-3)
     figure("Random LPs with 30 to 50 variables: within 1% in 30 s, of 4", near, at_least=3)
     figure("  worse than SCIP alone", behind, at_most=0)
@@ -68,16 +71,17 @@ def shortfall(make, best):
 
 
 def pricing():
-    if not have(DATA / "pricing/g30-01.json"):
+    if not have(*(best := optima("pricing"))):
         return
-    best, short = {row["file"]: float(row["revenue"]) for row in table("pricing/optima.csv")}, {}
-    for name in best:
-        path = DATA / "pricing" / name
-        short[name] = shortfall(lambda path=path: bl.load_problem("pricing", path), best[name])
-        figure(f"Pricing {name}: % short in 60 s", short[name], at_most=2)
-    figure("  the grids on average", mean(v for k, v in short.items() if k[0] == "g"), at_most=1)
-    model = pyomo_models.tolls(DATA / "pricing/g30-01.json")
-    gap = shortfall(lambda: from_pyomo(model, model.trip), best["g30-01.json"])
+    short = {}
+    for path, revenue in best.items():
+        short[path.stem] = gap = shortfall(partial(bl.load_problem, "pricing", path), revenue)
+        cell("Pricing", "% short in 60 s", path.stem, judged(path.stem, round(gap, 2), at_most=2))
+    figure(
+        "Pricing: % short on the grids", mean(v for k, v in short.items() if k[0] == "g"), at_most=1
+    )
+    model = pyomo_models.tolls(path := DATA / "pricing/g30-01.json")
+    gap = shortfall(lambda: from_pyomo(model, model.trip), best[path])
     figure("  g30-01 written in Pyomo", gap, at_most=3)
 
 

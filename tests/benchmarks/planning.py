@@ -7,7 +7,7 @@ from pathlib import Path
 from harness import command, figure, have
 from portfolio import WORST
 
-from support import DATA, case, table
+from support import case, reference
 
 
 def main():
@@ -18,16 +18,17 @@ def main():
     figure("The curve on RTS-24: budgets from 3 to 12 that match", matches, at_least=10)
     figure("  budgets with a bound", sum(row["bound"] is not None for row in rows))
     figure("  seconds", seconds, at_most=60)
-    if not have(DATA / "power/targets.csv"):
-        return
+    hits, slowest, attacks = 0, 0, reference("attacks")["other"]["attacks"]
     with tempfile.TemporaryDirectory() as folder:
-        for row in table("power/targets.csv"):
+        for row in (row for row in attacks if have(case(row["case"]))):
             options = ["--targets", row["targets"], "--budget", row["budget"], "--seed", 1]
-            if row["priority"]:
+            if "priority" in row:
                 cells = ["bus,weight", *row["priority"].replace(":", ",").split()]
                 (weights := Path(folder, "weights.csv")).write_text("\n".join(cells))
                 options += ["--priority", weights]
             output, seconds, _ = command("solve", "power", case(row["case"]), *options, "--json")
-            name, known = f"{row['targets']}, M = {row['budget']}", float(row["value"])
-            figure(name, json.loads(output)["value"], known - 0.02, known + 0.02)
-            figure("  seconds", seconds, at_most=10)
+            hits += abs(json.loads(output)["value"] - row["value"]) <= 0.02
+            slowest = max(slowest, seconds)
+    name = f"Attacks on units, buses and weighted loads that match, of {len(attacks)}"
+    figure(name, hits, at_least=len(attacks))
+    figure("  the slowest, seconds", slowest, at_most=10)

@@ -2,14 +2,14 @@
 
 from statistics import geometric_mean
 
-from harness import figure, have
+from harness import cell, figure, have
 from loky import get_reusable_executor
 
 import bilevel as bl
-from support import DATA, table
+from support import optima, reference
 
 # The worst known shed on RTS-24 at M = 3 to 12. A hit is within 0.1% of it.
-WORST = [309, 527.56, 850.84, 1021.86, 1028.18, 1206.82, 1377.52, 1381.23, 1432.81, 1472.63]
+WORST = [known["mw"] for known in reference("attacks")["worst"]["case24_ieee_rts"].values()][2:]
 SEEDS, EVALUATIONS = 5, 3000
 ALGORITHMS = {
     "guided": ("guided", {}),
@@ -60,12 +60,10 @@ def compare(title, races):
     for label in ALGORITHMS:
         cells = [outcome[label] for outcome in outcomes]
         erts[label] = geometric_mean(spent / max(hits, 1) for hits, spent in cells)
-        bound = "" if all(hits for hits, _ in cells) else "over "
+        bound = "" if all(hits for hits, _ in cells) else "> "
         rates[label] = rate = sum(hits for hits, _ in cells) / runs
-        print(
-            f"{title}, {label}: {rate:.0%} hits, ERT {bound}{erts[label]:,.0f}",
-            flush=True,
-        )
+        cell("Algorithm", label, f"{title} hits", f"{rate:.0%}")
+        cell("Algorithm", label, f"{title} ERT", f"{bound}{erts[label]:,.0f}")
     return erts, rates
 
 
@@ -77,9 +75,5 @@ def main():
     figure("guided's ERT over hga's", erts["guided"] / erts["hga"], at_most=0.1)
     figure("  without suggest", erts["guided, no suggest"] / erts["hga"], at_most=0.5)
     figure("guided with no hooks: % of runs that hit", 100 * rates["guided, no hooks"], at_least=80)
-    if have(DATA / "knapsack/optima.csv"):
-        rows = [row for row in table("knapsack/optima.csv") if row["file"].startswith("CCLW")]
-        compare(
-            "CCLW",
-            [("knapsack", DATA / "knapsack" / r["file"], {}, int(r["optimum"]), 1) for r in rows],
-        )
+    if have(*(best := {p: v for p, v in optima("knapsack").items() if "CCLW" in p.name})):
+        compare("CCLW", [("knapsack", path, {}, value, 1) for path, value in best.items()])
