@@ -109,6 +109,10 @@ class NestedFollower(SearchingFollower):
         self.max_evals: int = Option("max_evals", Count | None).convert(max_evals) or usual
         self.cost = 3e-3 if isinstance(self.algorithm, str) else 3e-5 * self.max_evals
 
+    def margins(self, x: Any, y: Any) -> Any:
+        """Return the constraints at a pair, none of which may be negative. An equality has two."""
+        return self._caller.at(x, y)[1]
+
     @property
     def has_named_solver(self) -> bool:
         """Whether the user has chosen its algorithm or its budget, which every answer must use."""

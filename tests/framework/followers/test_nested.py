@@ -150,3 +150,13 @@ def test_an_empty_subset_works_as_an_index():
 def test_a_constraint_that_returns_true_or_false_is_refused():
     with pytest.raises(bl.InputError, match="returns a number"):
         bl.solve(tracking(g=lambda x, y: y[0] >= 1))
+
+
+def test_the_margins_hold_each_inequality_once_and_each_equality_twice():
+    follower = bl.NestedFollower(
+        bl.Real([0], [9]),
+        lambda x, y: y[0],
+        constraints=lambda x, y: y[0] - x[0],
+        equalities=lambda x, y: y[0] - 1,
+    )
+    assert follower.margins([2.0], [5.0]).tolist() == [3, 4, -4]
