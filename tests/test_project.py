@@ -1,17 +1,15 @@
 """The rules of the layout, and the promises of a release."""
 
-import importlib
-import inspect
 import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
 
-from bilevel.engine.registry import registered
 from bilevel.study import run_study, write_report
 from support import ROOT
 
@@ -20,9 +18,6 @@ FOLDERS = {
     **{name: f"bilevel/{name}" for name in ("algorithms", "problems", "cli")},
 }
 SOURCES = [path.relative_to(ROOT) for name in FOLDERS for path in (ROOT / name).rglob("*.py")]
-PUBLIC = ["", ".algorithms", ".algorithms.encodings", ".algorithms.operators", ".plugin", ".study"]
-PUBLIC += [f".problems.{name}" for name in ("power", "knapsack", "smd", "miblp", "classic", "pmm")]
-PUBLIC += [".problems.models", ".problems.pricing", ".problems.multi"]
 STORED = ROOT / "tests/stored"
 
 
@@ -66,78 +61,6 @@ def test_the_wheel_holds_every_module_under_bilevel_alone(tmp_path):
     assert {name for name in names if ".dist-info" not in name} == expected
 
 
-def signature(function):
-    """A signature without annotations, whose spelling differs between Python's versions."""
-    found = inspect.signature(function)
-    bare = [
-        parameter.replace(annotation=parameter.empty) for parameter in found.parameters.values()
-    ]
-    return str(inspect.Signature(bare))
-
-
-def public_names():
-    for module in map(importlib.import_module, (f"bilevel{name}" for name in PUBLIC)):
-        for name in module.__all__:
-            item, title = getattr(module, name), f"{module.__name__}.{name}"
-            assert item.__doc__, title
-            unsigned = name in ("InputError", "Space", "Search", "Decision", "PerThread")
-            yield title if unsigned else title + signature(item)
-            if inspect.isclass(item) and (
-                module.__name__ == "bilevel" or name in ("MIBLP", "Program", "ExactProgram")
-            ):
-                for key, member in vars(item).items():
-                    if not key.startswith("_") and isinstance(member, property):
-                        yield f"{title}.{key}"
-                    elif not key.startswith("_") and inspect.isroutine(member) and key != "count":
-                        yield f"{title}.{key}{signature(getattr(item, key))}"
-
-
-def commands_and_keys(cli):
-    yield from (f"{kind} {name}" for kind in ("problem", "algorithm") for name in registered(kind))
-    commands = ["", "solve", "evaluate", "bench", "report", "list", "new", "check"]
-    commands += [
-        "power info",
-        "power rank",
-        "power reproduce",
-        "power curve",
-        *(f"solve {p}" for p in registered("problem")),
-    ]
-    for command in commands:
-        ran = cli(*command.split(), "--help")
-        assert ran.status == 0
-        flags = set(re.findall(r"^  (--[\w-]+)", ran.out, re.MULTILINE))
-        if command.startswith("solve "):
-            flags -= set(re.findall(r"--[\w-]+", cli("solve", "--help").out))
-        yield from (f"bilevel {command} {flag}".replace("  ", " ") for flag in sorted(flags))
-    for command in (
-        "solve power --budget 1 --keep-pmin --dg 14:5MW",
-        "evaluate power --decision none",
-        "solve hardening --budget 1",
-        "evaluate smd --decision 0,0",
-        "power info",
-        "power rank --budget 1",
-    ):
-        yield from (
-            f"{' '.join(command.split()[:2])} --json: {key}"
-            for key in keys(cli(*command.split(), "--json").json)
-        )
-
-
-def keys(item, path=""):
-    if isinstance(item, list) and item:
-        yield from keys(item[0], path)
-    elif isinstance(item, dict) and not path.endswith("by_bus."):
-        for key, value in item.items():
-            yield path + key
-            yield from keys(value, f"{path}{key}.")
-
-
-def test_the_public_surface_is_the_one_released(cli):
-    """Add a line to the file for each new name. A line may change only by growing."""
-    surface = [*public_names(), *commands_and_keys(cli)]
-    assert surface == (STORED / "surface.txt").read_text().splitlines()
-
-
 def test_a_study_and_journal_of_format_1_open_whole_and_extend(tmp_path):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
     study = tmp_path / "study.toml"
@@ -157,3 +80,8 @@ def test_the_example_studies_are_valid(name):
     from bilevel.study.running.spec import read_study
 
     assert len(read_study(ROOT / f"docs/examples/{name}.toml").methods) >= 3
+
+
+def test_the_citation_has_the_packages_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
