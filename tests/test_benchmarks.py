@@ -8,8 +8,8 @@ from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
-from benchmarks import fetch, harness
 
+from benchmarks import fetch, harness
 from support import DATA, reference
 
 ONE, TWO = b"1 2 3\n", b"NAME two\n"

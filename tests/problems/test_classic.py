@@ -27,8 +27,9 @@ def test_the_published_decision_gives_the_published_optimum(name):
 
 
 @pytest.mark.parametrize("name", ["TP1", "tp5", "mb_2007_18v"])
-def test_the_default_hits_the_optimum(name, cli):
-    found = cli("solve", "classic", name, "--seed", 1, "--json").json
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_default_hits_the_optimum(name, seed, cli):
+    found = cli("solve", "classic", name, "--seed", seed, "--json").json
     assert (found["hit"], found["stop"], found["proven"]) == (True, "target", False)
 
 

@@ -46,8 +46,9 @@ def test_a_right_upper_value_from_a_wrong_lower_solve_is_no_hit():
 @pytest.mark.parametrize(
     ("number", "lower"), [(1, None), (4, None), (6, None), (12, None), (2, "cma")]
 )
-def test_the_default_hits_the_optimum(number, lower):
-    result = bl.solve(SMD(number, follower_algorithm=lower), seed=1)
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_default_hits_the_optimum(number, lower, seed):
+    result = bl.solve(SMD(number, follower_algorithm=lower), seed=seed)
     assert (result.stop, result.hit) == ("target", True)
     assert max(result.details["upper_error"], result.details["lower_error"]) < 1e-6
 

@@ -88,12 +88,21 @@ def test_the_best_hardening_is_found_and_withstands_a_separate_attack(harden, mw
     )
 
 
-@pytest.mark.parametrize("algorithm", ["default", "ils", "annealing"])
-def test_a_siting_withstands_a_separate_attack(algorithm):
-    result = bl.solve(DGSiting(budget=2, dg_total=100), algorithm, seed=1, max_evals=25)
+@pytest.mark.parametrize(
+    ("algorithm", "options", "evaluations", "mw"),
+    [
+        ("default", {}, 25, 115),
+        ("ils", {"step": 50}, 50, 136),
+        ("annealing", {"step": 50}, 50, 136),
+    ],
+)
+def test_a_siting_withstands_a_separate_attack(algorithm, options, evaluations, mw):
+    """With no DG the attacker sheds 194 MW. The best of the 153 sitings in two steps leaves 136."""
+    problem = DGSiting(budget=2, dg_total=100, **options)
+    result = bl.solve(problem, algorithm, seed=1, max_evals=evaluations)
     attack = bl.solve(PowerInterdiction(budget=2, dg=",".join(result.labels)), "exhaustive")
     assert result.value == pytest.approx(attack.value, abs=0.01)
-    assert result.value <= (115 if algorithm == "default" else 194)
+    assert result.value <= mw
 
 
 def test_a_pool_belongs_to_one_run_whatever_the_threads():
