@@ -2,7 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCE := bilevel problems algorithms cli
 
-.PHONY: demo install test docs bench
+# A minute's worth: the engine's laws, the spaces, the encodings and the grid's follower.
+QUICK := tests/framework/kit tests/framework/spaces tests/problems/power/operator \
+	$(addprefix tests/framework/engine/test_,brute_force.py claim.py search.py) \
+	$(addprefix tests/algorithms/test_,default.py encodings.py)
+
+.PHONY: demo install lint check test coverage docs data bench
 
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
@@ -22,14 +27,27 @@ install: .venv/installed
 	$(PIP) --editable ".[cluster,docs,pandapower,pyomo,pypowsybl,test]"
 	@touch $@ .venv/runnable
 
-test: install
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check $(SOURCE) tests
 	$(BIN)/mypy --strict $(SOURCE)
-	$(BIN)/pytest --quiet --numprocesses 2
+
+PYTEST := $(BIN)/pytest --quiet --numprocesses 2
+
+check: lint
+	$(PYTEST) $(QUICK)
+
+test: lint
+	$(PYTEST)
+
+coverage: install
+	$(PYTEST) $(addprefix --cov=,$(SOURCE)) --cov-report=html --cov-report=term:skip-covered
 
 docs: install
 	$(BIN)/mkdocs build --strict
+
+data: install
+	PYTHONPATH=tests $(BIN)/python tests/benchmarks/fetch.py
 
 bench: install
 	$(BIN)/python tests/benchmarks $(ONLY)
