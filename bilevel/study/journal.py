@@ -1,4 +1,21 @@
-"""`runs.jsonl`: one line for each finished run, appended and never rewritten."""
+"""`runs.jsonl`: one line for each finished run, appended and never rewritten.
+
+A line of format 1 has the keys of `solve --json`, and these. The first releases wrote no `budget`,
+`continuous` or code digests, and nothing on claims or calls, so a reader must do without them.
+
+    format, instance, label, run     which run this is, counted from 1
+    history, history_calls           each change of the best, and the calls of each level by then
+    own_score, published             the errors of the algorithm's own pair; any published medians
+    overdue                          present if a call hung
+    study, tolerance, score, best_known              the study's settings
+    options, budget, dimension, continuous           the problem's options, limits and variables
+    digest, code_digest              of the problem's files, with and without comments
+    method, method_parameters, method_digest, method_code_digest       the algorithm as named
+    revision, slot                   a built-in algorithm's version, and its place in the report
+    versions                         of Python, our libraries and those that the plugins import
+
+`targets.json` notes later edits of the study, such as new labels and targets.
+"""
 
 import json
 import os

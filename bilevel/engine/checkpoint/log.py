@@ -1,4 +1,11 @@
-"""The append-only log of answers. Since a seed repeats, resuming is replaying."""
+"""The append-only log of answers. Since a seed repeats, resuming is replaying.
+
+The file is JSON, one object a line. The first has `"checkpoint": "bilevel"`, the `format`, the
+`problem`, `algorithm` and `seed`, the `edition` of the built-in parts and a `fingerprint` of the
+code and data. Each further line has the question `asked`, the whole `answer` or its plain `parts`,
+and its `calls`; the first few also have their `worth` to the leader. A line with `volatile` names
+data that the problem changed by itself, and one with `trusted` a change that was taken on trust.
+"""
 
 import json
 import logging

@@ -2,6 +2,27 @@
 
 Each iteration factors once, with inertia correction, and solves three times: Mehrotra's predictor
 and corrector, then a second-order correction for the curvature of the power flow equations.
+
+The variables x are the voltages, the angles and the settings of the *devices*: units, loads and
+shunts. Each bus has two balances, with the residual `mismatch` and the multiplier `price`. A
+*quantity* is anything with bounds, and each bound is a row of `limits` with a `slack` and a `dual`:
+
+    minimise cost · x  subject to  mismatch(x) = 0,  sign · (quantity(x) - bound) + slack = 0
+
+A step aims at slack · dual = aim. A limit touches one quantity, so it is eliminated in closed form:
+
+    inverse   = 1 / (slack + GIVE · dual)
+    stiffness = Σ dual · inverse
+    pull      = Σ sign · (aim + dual · (residual + GIVE · dual)) · inverse
+
+    [ H + Cᵀ stiffness C + damping   Jᵀ ] [ step   ]     [ cost + Jᵀ price + Cᵀ pull ]
+    [ J                              0  ] [ Δprice ] = - [ mismatch                  ]
+
+H is the Hessian of the Lagrangian, and J and C are the Jacobians of the balances and quantities.
+A device touches one bus, so it is eliminated too: with its column d and its compliance
+c = 1 / (stiffness + damping), it takes c d dᵀ from that bus's 4 by 4 block. An outage only zeroes
+blocks, so one ordering of the LDLᵀ factors serves every plan. At a minimum the matrix has two
+negative eigenvalues for each bus, and `convexify` raises the damping until it does.
 """
 
 import math
