@@ -94,22 +94,28 @@ class LinearFollower(Follower):
             raise InputError(f"For the decision {shown(decision)}, {error}") from None
 
     def _program(self, arrays: _Arrays) -> ExactProgram:
-        """This thread's model, with new numbers."""
-        local, matrix = self._local, arrays.matrix
+        """This thread's model, with new numbers.
+
+        Its units are dear to find. They go by the bounds' rough sizes, which seldom change.
+        """
+        local, matrix, integer = self._local, arrays.matrix, arrays.integer
         kept: ExactProgram | None = getattr(local, "program", None)
-        units = column_units(matrix, arrays.rows, arrays.columns, arrays.integer)
-        layout = matrix.shape, arrays.integer.tobytes(), units.tobytes()
-        if kept and local.layout == layout:
-            if not _same(local.matrix, matrix):
+        rows, columns = _coarse(arrays.rows), _coarse(arrays.columns)
+        sizes = b"".join(part.tobytes() for part in (*rows, *columns, integer))
+        is_same = bool(kept) and local.matrix.shape == matrix.shape and _same(local.matrix, matrix)
+        if not (is_same and local.sizes == sizes):
+            units = column_units(matrix, rows, columns, integer)
+            layout = matrix.shape, integer.tobytes(), units.tobytes()
+            if not (kept and local.layout == layout):
+                kept = ExactProgram(0, matrix, rows, columns, integer)
+            elif not is_same:
                 kept.set_matrix(matrix)
-            kept.set_cost(self._sign * arrays.cost)
-            kept.set_rows(*arrays.rows)
-            kept.set_columns(*arrays.columns)
-        else:
-            cost = self._sign * arrays.cost
-            kept = ExactProgram(cost, matrix, arrays.rows, arrays.columns, arrays.integer)
-        local.program, local.matrix, local.layout = kept, matrix, layout
-        return kept
+            local.program, local.matrix, local.layout, local.sizes = kept, matrix, layout, sizes
+        program: ExactProgram = local.program
+        program.set_cost(self._sign * arrays.cost)
+        program.set_rows(*arrays.rows)
+        program.set_columns(*arrays.columns)
+        return program
 
     @property
     def _sign(self) -> int:
@@ -163,6 +169,13 @@ def _is_doubtful(solver: ExactProgram | TieBreaker) -> bool:
     if solver.doubt:
         warnings.warn(f"No answer of the follower's is exact, since {solver.doubt}.", stacklevel=1)
     return bool(solver.doubt)
+
+
+def _coarse(bounds: Any) -> tuple[Floats, Floats]:
+    """The power of 16 nearest to each bound, with its sign. Zeros and infinities stay."""
+    digits, exponents = np.frexp(bounds)
+    lower, upper = np.ldexp(np.trunc(2 * digits), (exponents + 1) // 4 * 4)
+    return lower, upper
 
 
 def _same(a: Any, b: Any) -> bool:
