@@ -13,7 +13,7 @@ SEEDS = 11
 
 
 class Medians(NamedTuple):
-    """`error` is the leader's: after the second look for the default, and else of the own pair."""
+    """`error` is the leader's: after the second look if there was one, or else of the own pair."""
 
     upper: float
     lower: float
@@ -27,19 +27,20 @@ class Medians(NamedTuple):
         return self.upper + self.lower
 
 
-def run(algorithm, name, seed, max_calls, options):
+def run(algorithm, name, seed, how, options):
     problem = bl.load_problem("smd" if "SMD" in name else "classic", name, **options)
-    result = bl.solve(problem, algorithm, seed=seed, max_calls=max_calls, verify=algorithm is None)
+    result = bl.solve(problem, algorithm, seed=seed, **how)
     optimum = INSTANCES[name].optimum if name in INSTANCES else problem._optimum[0]
     error = float("inf") if result.value is None else abs(result.value - optimum)
-    is_hit = result.hit if algorithm is None else result.stop == "target"
+    is_hit = result.hit if how["verify"] else result.stop == "target"
     calls = result.calls
     return calls["upper"], calls["lower"], error, result.seconds, bool(is_hit), problem.published
 
 
-def medians(algorithm, name, size=None, count=SEEDS, max_calls=None, **options):
+def medians(algorithm, name, size=None, count=SEEDS, max_calls=None, how=(), **options):
+    how = {"max_calls": max_calls, "verify": algorithm is None, **dict(how)}
     options |= {"upper": size, "lower": size} if size else {}
-    jobs = [(algorithm, name, seed, max_calls, options) for seed in seeds(count)]
+    jobs = [(algorithm, name, seed, how, options) for seed in seeds(count)]
     *columns, hits, published = zip(
         *get_reusable_executor().map(run, *zip(*jobs, strict=True)), strict=True
     )

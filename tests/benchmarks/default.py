@@ -55,12 +55,11 @@ def twenty(rotated):
 def the_rest():
     """These have no goal."""
     for size in (10, 20):
-        solved(size, smd(*range(7, 13)), 700_000, count=3)
+        solved(size, smd(*range(7, 13)), 700_000, count=3, how={"restart": True})
     for size in (None, 5, 10, 20):
         for name in smd():
-            medians("ura", name, size, count=3, max_calls=700_000)
-    for name in smd():
-        medians("blcmaes", name, 20, count=3, max_calls=700_000)
+            for baseline in ("blcmaes", "ura"):
+                medians(baseline, name, size, count=3, max_calls=700_000, how={"verify": True})
 
 
 def overhead():
@@ -93,7 +92,7 @@ def discrete():
     for n, p, optimum in ((50, 4, 2717), (100, 5, 5167)):
         values = list(get_reusable_executor().map(locate, [n] * 5, [p] * 5, seeds(5)))
         figure(
-            f"Centroid of {n} sites {values}: share at the optimum",
+            f"Centroid of {n} sites: share of the runs at the optimum",
             np.mean(np.equal(values, optimum)),
             0.8,
         )

@@ -54,7 +54,7 @@ def linear(rows, changing):
         middle = time.perf_counter()
         assert np.allclose(values, [linprog(**program(x)).fun for x in decisions])
         ours, theirs = ours + middle - began, theirs + time.perf_counter() - middle
-    name = f"50 variables and {rows} {'changing ' * changing}rows, {2 * ours:.2f} ms: times linprog"
+    name = f"`LinearFollower`, 50 variables and {rows} {'changing ' * changing}rows: times linprog"
     figure(name, theirs / ours, at_least=None if changing else 3)
 
 
