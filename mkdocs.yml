@@ -9,31 +9,31 @@ theme:
   name: readthedocs
   highlightjs: false
 extra_css: [tables.css]
+not_in_nav: figures/*
 nav:
   - Getting started: index.md
   - Concepts: concepts.md
-  - Your own problem:
-      - Add a problem: add-a-problem.md
-      - Ready-made followers: followers.md
+  - Comparing algorithms:
+      - Add an algorithm: add-an-algorithm.md
+      - From an idea to a table: compare.md
+      - The field's baselines: baselines.md
+      - Test problems: problems.md
+      - Studies and clusters: studies.md
+  - Solving your own model:
+      - Functions and linear programs: followers.md
       - Pyomo models: pyomo.md
+      - Mixed-integer programs: miblp.md
+      - Add a problem: add-a-problem.md
       - Several objectives: fronts.md
+      - Choosing an algorithm: algorithms.md
       - Recipes: recipes.md
       - Proofs: proofs.md
       - Long runs: long-runs.md
-  - Algorithms:
-      - Choosing an algorithm: algorithms.md
-      - Add an algorithm: add-an-algorithm.md
-      - The field's baselines: baselines.md
-      - From an idea to a table: compare.md
-      - Studies and clusters: studies.md
-  - Built-in problems:
+  - Assessing a grid:
       - The power model: power.md
       - Grid files: grids.md
       - A planner's questions: planning.md
-      - The AC solver: solver.md
       - Reproducing the paper: paper.md
-      - Mixed-integer programs: miblp.md
-      - Other problems: problems.md
   - Reference:
       - Commands: commands.md
       - API: api.md
@@ -43,6 +43,9 @@ nav:
       - Architecture: architecture.md
 markdown_extensions:
   - pymdownx.superfences
+  - pymdownx.snippets:
+      base_path: !relative $config_dir
+      check_paths: true
 plugins:
   - search
   - mkdocstrings:
@@ -51,7 +54,7 @@ plugins:
           options:
             show_source: false
             show_root_heading: true
-            heading_level: 3
+            heading_level: 2
             show_bases: false
 validation:
   anchors: warn

@@ -100,7 +100,9 @@ def test_the_api_page_names_everything_public():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", page)] == []
 
 
-def test_the_comparison_shows_the_study_file_as_it_is():
+def test_the_tutorials_show_the_example_files_as_they_are():
+    algorithm = (ROOT / "docs/examples/mine.py").read_text().split("\n", 2)[2]
+    assert algorithm in (ROOT / "docs/add-an-algorithm.md").read_text(encoding="utf-8")
     study = (ROOT / "docs/examples/field.toml").read_text().splitlines(keepends=True)
     assert len(study) < 20
     assert "".join(study[1:]) in (ROOT / "docs/compare.md").read_text(encoding="utf-8")
