@@ -32,7 +32,7 @@ def raw(version=33, **sections):
 
 
 def problem_of(folder, text, **options):
-    (path := folder / "grid.raw").write_text(text)
+    (path := folder / "grid.raw").write_text(text, encoding="utf-8")
     return PowerInterdiction(path, 1, **options)
 
 

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
+from unicodedata import normalize
 
 from bilevel import InputError
 from bilevel.plugin import listing, plain
@@ -13,7 +14,7 @@ _KV = r"\s+([\d.]+)\s*kv"
 
 def tidied(name: object) -> str:
     """A name as one line of printable text; empty if there is none."""
-    text = "" if name is None or name != name else plain(str(name))
+    text = "" if name is None or name != name else normalize("NFC", plain(str(name)))
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
@@ -54,14 +55,15 @@ class Labels:
 
     def pattern(self, text: str) -> str:
         """A regular expression for a bus: any name that a text holds, or a number."""
-        text = " ".join(text.lower().split())
-        names = sorted((name for name in self._by_name if name in text), key=len, reverse=True)
+        text = tidied(text).lower()
+        forms = {normalize(f, n) for n in self._by_name if n in text for f in ("NFC", "NFD")}
+        names = sorted(forms, key=len, reverse=True)
         spelt = "|".join(r"\s+".join(map(re.escape, name.split())) for name in names)
         return rf"(?:(?:{spelt})(?:\s+[\d.]+\s*kv)?|\d{{1,18}})" if names else r"\d{1,18}"
 
     def numbers(self, word: str) -> list[int]:
         """The buses that a word can mean. A number is always a number, whatever the names are."""
-        word = " ".join(word.lower().split())
+        word = tidied(word).lower()
         if re.fullmatch(r"[0-9]{1,18}", word):
             found = [int(word)]
         elif word not in self._by_name and (match := re.fullmatch(f"(.+?){_KV}", word)):

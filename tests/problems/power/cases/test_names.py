@@ -29,6 +29,11 @@ def test_a_name_can_be_typed_where_a_number_can(tmp_path, typed, attacked):
     assert bl.evaluate(problem, ", ".join(details["attacked_names"])).response.details == details
 
 
+def test_an_accent_may_be_typed_as_its_own_character(tmp_path):
+    problem = problem_of(tmp_path, raw().replace("Town", "T\u00f6wn"), dg="To\u0308wn:25%")
+    assert bl.evaluate(problem, "7-12 Plant-To\u0308wn").value == 60
+
+
 def test_generation_can_be_placed_by_name(tmp_path):
     result = bl.evaluate(problem_of(tmp_path, raw(line=LINES), dg="Town:25%"), "7-12")
     assert (result.value, result.response.details["bus_names"]) == (60, {"40": "Town 220 kV"})
