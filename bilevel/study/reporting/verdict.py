@@ -125,12 +125,13 @@ def _effort(study: Analysis) -> list[str]:
         else ("evaluations", "of the follower's evaluations")
     )
     measures = {"ert_follower": f"as many {lower}"} if study.nested else {}
-    found = []
+    found: list[str] = []
     for key, words in (measures | {"ert_seconds": "as many seconds"}).items():
         rival = max(rivals, key=lambda label: ratio(thrifty, label, key), default=None)
         if rival and (times := ratio(thrifty, rival, key)) >= _CLEARLY:
+            opening = "Likewise," if found else "The measures of effort disagree:"
             found.append(
-                f"The measures of effort disagree: “{thrifty}” reaches the target in fewer "
+                f"{opening} “{thrifty}” reaches the target in fewer "
                 f"{upper} than “{rival}”, but takes {times:,.1f} times {words}."
             )
     return found
@@ -157,7 +158,9 @@ def _cautions(study: Analysis) -> list[str]:
         found.append(f"Some points of {listing(passing)} lie beyond a true front.")
     if overdue := sum(run.get("overdue", False) for run in study.records):
         found.append(f"In {counted(overdue, 'run')}, a call hung and was abandoned.")
-    if empty := sum(run["value"] is None for run in study.records):
+    if idle := sum(run["value"] is None and not run["evaluations"] for run in study.records):
+        found.append(f"{counted(idle, 'run')} ended before judging any decision; those rank last.")
+    if empty := sum(run["value"] is None for run in study.records) - idle:
         found.append(f"{counted(empty, 'run')} found no feasible decision; those rank last.")
     if failed := sum(run["failed"] for run in study.records):
         found.append(

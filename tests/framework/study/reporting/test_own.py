@@ -73,3 +73,11 @@ def test_a_pattern_that_matches_nothing_says_what_would(cli):
     with pytest.raises(bl.InputError, match=r"matches nothing.*SMD12"):
         read_study(study("ura", instance="TP*"))
     assert "PMM1, PMM2" in cli("list").out
+
+
+def test_a_budget_that_ends_before_any_decision_is_not_blamed_on_constraints(tmp_path):
+    study = {"problems": [{"name": "smd"}], "algorithms": [{"name": "blde"}, {"name": "blcmaes"}]}
+    run_study(study | {"runs": 2, "max_calls": 3000}, tmp_path, jobs=1)
+    page = write_report(tmp_path).read_text(encoding="utf-8")
+    assert "2 runs ended before judging any decision" in page
+    assert "runs found no feasible" not in page
