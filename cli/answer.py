@@ -26,26 +26,32 @@ def is_answered(result: bl.Result) -> bool:
 def show(
     problem: bl.Problem, result: bl.Result, as_json: bool, plot: Path | None, csv: Path | None
 ) -> None:
-    if as_json:
-        print_json(result.to_dict())
-    elif result.front:
-        print_front(problem, result.front)
-        print_fields(_front_fields(problem, result))
-    elif result.value is not None:
-        print_fields(_fields(problem, result))
-    if csv and is_answered(result):
-        write_points(problem, result, csv)
-    if plot and is_answered(result):
-        with diverted(), plot_to(plot) as figure:
-            if result.front:
-                draw_front(problem, result, figure)
-            elif not problem.draw(result.details, figure):
-                draw_progress(result, figure)
+    try:
+        if as_json:
+            print_json(result.to_dict())
+        elif result.front:
+            print_front(problem, result.front)
+            print_fields(_front_fields(problem, result))
+        elif result.value is not None:
+            print_fields(_fields(problem, result))
+    finally:  # A reader that closes the pipe, as `head` does, must not cost the files.
+        if csv and is_answered(result):
+            write_points(problem, result, csv)
+        if plot and is_answered(result):
+            _draw(problem, result, plot)
     if not is_answered(result):
         why = STOPS.get(result.stop, result.stop)
         found = "No feasible decision was found"
         found += ", and it is proven that none exists" if result.proven else ", but one may exist"
         print(f"{found}. It stopped because {why} ({_effort(result)}).", file=sys.stderr)
+
+
+def _draw(problem: bl.Problem, result: bl.Result, path: Path) -> None:
+    with diverted(), plot_to(path) as figure:
+        if result.front:
+            draw_front(problem, result, figure)
+        elif not problem.draw(result.details, figure):
+            draw_progress(result, figure)
 
 
 def _effort(result: bl.Result) -> str:

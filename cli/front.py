@@ -37,15 +37,22 @@ def print_front(problem: bl.Problem, front: list[Any]) -> None:
 def write_points(problem: bl.Problem, result: bl.Result, path: Path) -> None:
     """A row for each point of the front, or for the one answer. `--decisions` reads it back."""
     points: Any = [result] if result.front is None else result.front
-    rows = [
-        [
-            *(point.value if isinstance(point.value, tuple) else [point.value]),
-            problem.leader.space.format(point.decision),
-            *[shown(point.response.decision).strip("(),")] * bool(problem.lower),
-        ]
-        for point in points
-    ]
-    write_csv(path, [*headings(problem), "decision", *["answer"] * bool(problem.lower)], rows)
+    rows = [_row(problem, point) for point in points]
+    write_csv(path, [name for name, _ in rows[0]], [[cell for _, cell in row] for row in rows])
+
+
+def _row(problem: bl.Problem, point: Any) -> list[tuple[str, Any]]:
+    """A vector of numbers also gets a column for each."""
+    values = point.value if isinstance(point.value, tuple) else [point.value]
+    space, vectors = problem.leader.space, (bl.Real, bl.Integer, bl.Binary)
+    row = [*zip(headings(problem), values, strict=True), ("decision", space.format(point.decision))]
+    if isinstance(space, vectors):
+        row += [(f"x{i}", x) for i, x in enumerate(point.decision, 1)]
+    if problem.lower and isinstance(problem.lower.space, vectors):
+        row += [(f"y{i}", y) for i, y in enumerate(point.response.decision, 1)]
+    elif problem.lower:
+        row.append(("answer", shown(point.response.decision).strip("(),")))
+    return row
 
 
 def draw_front(problem: bl.Problem, result: bl.Result, figure: "Figure") -> None:

@@ -78,29 +78,35 @@ def curve(
         except Unfinished as stop:
             curves, interrupted = {name: stop.rows} | curves, True
     if rows := curves[name]:
-        _show(power, rows, at_least, as_json)
-        if csv:
-            cells = [
-                row | {"decision": _plan(row), "assumes": "; ".join(row["assumes"])} for row in rows
-            ]
-            cells = [row | ({"names": _names(row)} if "names" in row else {}) for row in cells]
-            write_csv(csv, list(rows[0]), [list(row.values()) for row in cells])
-        if plot:
-            from ..display.curves import draw_curves
-
-            xlabel = f"{power.noun.title()}s attacked" if power.targets.size else "Budget"
-            labels = {
-                "title": power.grid.name,
-                "xlabel": xlabel,
-                "ylabel": f"Load shed ({unit(power)})",
-            }
-            with plot_to(plot) as figure:
-                draw_curves(curves, at_least, figure, **labels)
+        try:
+            _show(power, rows, at_least, as_json)
+        finally:  # A reader that closes the pipe must not cost the files.
+            if csv:
+                _write(rows, csv)
+            if plot:
+                _draw(power, curves, at_least, plot)
     raise typer.Exit(130 * interrupted)
 
 
 def _plan(row: Row) -> str:
     return ", ".join(row["decision"] or ["none"])
+
+
+def _write(rows: list[Row], path: Path) -> None:
+    cells = [row | {"decision": _plan(row), "assumes": "; ".join(row["assumes"])} for row in rows]
+    cells = [row | ({"names": _names(row)} if "names" in row else {}) for row in cells]
+    write_csv(path, list(rows[0]), [list(row.values()) for row in cells])
+
+
+def _draw(
+    power: PowerInterdiction, curves: dict[str, list[Row]], at_least: float | None, path: Path
+) -> None:
+    from ..display.curves import draw_curves
+
+    xlabel = f"{power.noun.title()}s attacked" if power.targets.size else "Budget"
+    labels = {"title": power.grid.name, "xlabel": xlabel, "ylabel": f"Load shed ({unit(power)})"}
+    with plot_to(path) as figure:
+        draw_curves(curves, at_least, figure, **labels)
 
 
 def _names(row: Row) -> str:
