@@ -11,6 +11,10 @@ from .unmodelled import LeftOut
 
 # A branch of next to no impedance, as these formats allow, gets this reactance in per unit.
 _NO_IMPEDANCE, _LEAST_X = 1e-7, 1e-5
+# The voltage limits of a bus that serves nobody, such as a star point or a line's loose end.
+FREE_VOLTAGE = (1.5, 0.5)
+# Formats write this or more for a limit that nobody gave.
+NOT_GIVEN = 9999.0
 # What a reader may remark on. Each sentence gets the number of elements to which it applies.
 _NOTICES = {
     "stated": "Units with no limit on their power, or that cannot be controlled, give at most the "
@@ -28,8 +32,8 @@ _NOTICES = {
 
 
 def is_no_limit(mw: float, output: float) -> bool:
-    """Formats write 9999 or more for a limit that nobody gave. A unit near it is an equivalent."""
-    return not mw < 9999 and not output > mw / 10
+    """A unit whose output is near such a limit is an equivalent, and really has it."""
+    return not mw < NOT_GIVEN and not output > mw / 10
 
 
 @dataclass

@@ -12,7 +12,7 @@ import numpy as np
 
 from bilevel import InputError
 
-from .building import Builder
+from .building import FREE_VOLTAGE, Builder
 from .unmodelled import LeftOut
 
 # What each table holds, and its column of MW.
@@ -27,8 +27,6 @@ _LEFT_OUT = {
 _UNITS, _RATED = ("ext_grid", "gen", "sgen"), ("line", "trafo", "trafo3w")
 _MODELLED = {*_UNITS, *_RATED, "load", "motor", "asymmetric_load", "asymmetric_sgen", "shunt"}
 _MODELLED |= {"ward", "impedance", "switch"}
-# The loose end of a line serves nobody, so its voltage is all but free.
-_LOOSE_LIMITS = (1.5, 0.5)
 
 
 def is_net(case: Mapping[str, Any]) -> bool:
@@ -153,7 +151,7 @@ def _add_branches(
         for bus, own in zip(pair, own_ends[kept[k]].tolist(), strict=True):
             if own in number_of and number_of[own] != bus:
                 case.labels.open_ends[bus] = number_of[own]
-                case.buses[bus][11:] = _LOOSE_LIMITS
+                case.buses[bus][11:] = FREE_VOLTAGE
         tap, half = row[at.TAP] or 1.0, g[k] / 2 / n
         lopsided = complex(more_g[k], more_b[k]) / 2 / n
         case.extras.thermal.append(thermal := float(np.nan_to_num(row[at.RATE_A])) / n)

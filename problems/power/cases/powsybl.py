@@ -16,13 +16,12 @@ import numpy as np
 
 from bilevel import InputError
 
-from .building import Builder, is_no_limit
+from .building import FREE_VOLTAGE, Builder, is_no_limit
 from .extras import require
 from .unmodelled import LeftOut
 
 _BASE_MVA = 100.0
 _NO_LIMIT = 1e8
-_STAR_LIMITS = (1.5, 0.5)
 # Comments, nodes and their zones, lines, transformers, their regulation, and exchanges.
 _UCTE_SECTION = re.compile(r"##(C.*|N|Z\w*|L|T|R|E)\s*", re.IGNORECASE)
 
@@ -151,7 +150,7 @@ class _Tables:
             if ends := self._ends(row):
                 self._add_branch(row.Index, ends, *tapped(row))
         for row in self._rows("3_windings_transformers"):
-            star = self._case.bus(None, row.rated_u0, _STAR_LIMITS, f"{row.name or row.Index} star")
+            star = self._case.bus(None, row.rated_u0, FREE_VOLTAGE, f"{row.name or row.Index} star")
             for k, side in enumerate(("ONE", "TWO", "THREE"), start=1):
                 if start := self.numbers.get(getattr(row, f"bus{k}_id")):
                     ohms, siemens, ratio = tapped(row, k)

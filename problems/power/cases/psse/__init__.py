@@ -5,14 +5,12 @@ from typing import Any
 
 from bilevel import InputError
 
-from ..building import Builder, is_no_limit
+from ..building import NOT_GIVEN, Builder, is_no_limit
 from ..unmodelled import LeftOut
 from .records import Record, Records
 from .transformers import add_transformer, rate_names, rates_of, read_corrections, read_transformers
 
 _ISOLATED, _SLACK = 4, 3
-# This is the format's default for a limit, and so means that none was given.
-_NO_LIMIT = 9999.0
 _MOST_BLOCKS = 8
 
 
@@ -127,15 +125,15 @@ class _Reader:
         for record in self._records.section(layout):
             if (bus := self._at(record)) is None:
                 continue
-            mw, most = record.number("PG"), record.number("PT", _NO_LIMIT)
-            least = record.number("PB", -_NO_LIMIT)
-            least = min(mw, 0.0) if least <= -_NO_LIMIT else least
+            mw, most = record.number("PG"), record.number("PT", NOT_GIVEN)
+            least = record.number("PB", -NOT_GIVEN)
+            least = min(mw, 0.0) if least <= -NOT_GIVEN else least
             p = case.stated(bus, mw) if is_no_limit(most, mw) else (least, most)
-            q = record.number("QB", -_NO_LIMIT), record.number("QT", _NO_LIMIT)
+            q = record.number("QB", -NOT_GIVEN), record.number("QT", NOT_GIVEN)
             if record.whole("WMOD") in (2, 3):  # A wind machine's limits go by its power factor.
                 reach = abs(mw) * math.tan(math.acos(min(1, abs(record.number("WPF", 1)))))
                 q = -reach, reach
-            case.remarks["reactive"] += q[1] >= _NO_LIMIT
+            case.remarks["reactive"] += q[1] >= NOT_GIVEN
             if p[0] > p[1] or q[0] > q[1]:
                 raise record.fault("the unit's lower limit is above its upper one")
             case.unit(bus, p, q)
@@ -185,7 +183,7 @@ class _Reader:
             if record.whole("J"):
                 series += record.whole("STAT", 1) > 0
             elif (bus := self._at(record)) is not None:
-                reach = record.number("SHMX", _NO_LIMIT)
+                reach = record.number("SHMX", NOT_GIVEN)
                 self._case.unit(bus, (0, 0), (-reach, reach))
         self._leave_out("series FACTS devices", "FACTS devices", [None] * series)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..building import Builder
+from ..building import FREE_VOLTAGE, Builder
 from .records import Record, Records
 
 # For each table of impedance corrections, its ratios or angles and its factors.
@@ -14,7 +14,7 @@ _HEAD = "I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT"
 _IMPEDANCES = "R1 X1 SBASE1 R2 X2 SBASE2 R3 X3 SBASE3"
 # The winding that each status takes out alone.
 _OUT_ALONE = {2: 1, 3: 2, 4: 0}
-_PHASE_CONTROLS, _STAR_LIMITS = (3, 5), (1.5, 0.5)
+_PHASE_CONTROLS = (3, 5)
 
 
 class Transformer(NamedTuple):
@@ -65,7 +65,7 @@ def add_transformer(
     kv = [case.buses[bus][9] if bus is not None else 1.0 for bus in buses]
     taps = [_tap(head, winding, base) for winding, base in zip(windings, kv, strict=True)]
     between = [_impedance(case, given, pair) for pair in range(1, count + (count == 3))]
-    star = case.bus(None, kv[0], _STAR_LIMITS) if count == 3 else buses[1]
+    star = case.bus(None, kv[0], FREE_VOLTAGE) if count == 3 else buses[1]
     if count == 3:
         case.name(star, f"{head.text('NAME') or case.labels.names.get(buses[0] or 0, '')} star", 0)  # type: ignore[arg-type]
     for k in range(3) if count == 3 else [0]:
