@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..kit.errors import InputError
+from ..kit.indicators import ranges_of
 from ..model.front import Point, front_of, losses_of
 from ..model.response import Evaluation, Response, signs_of
 from .ledger import Ledger
@@ -156,7 +157,7 @@ def _spread(
     if not points:
         return [], least
     places = losses_of([*points, *taken])
-    places /= np.where(np.ptp(places, axis=0) > 0, np.ptp(places, axis=0), 1.0)
+    places /= ranges_of(places)
     ours, gaps, chosen = places[: len(points)], np.full(len(points), np.inf), list[int]()
     for other in places[len(points) :]:
         gaps = np.minimum(gaps, np.linalg.norm(ours - other, axis=1))

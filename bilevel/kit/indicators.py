@@ -20,7 +20,7 @@ def against(points: Any, known: Any) -> dict[str, float]:
     """The inverted generational distance, and the share of the points beyond a known front."""
     import moocore
 
-    ranges = _ranges(known)
+    ranges = ranges_of(known)
     beyond = lead(points / ranges, known / ranges) > _BEYOND
     return {"igd": float(moocore.igd(points, ref=known)), "beyond": float(beyond.mean())}
 
@@ -29,9 +29,10 @@ def hypervolumes(fronts: list[Any]) -> list[float]:
     """The share that each front dominates of one box, which holds them all."""
     import moocore
 
-    least, ranges = (every := np.vstack(fronts)).min(axis=0), _ranges(every) * (1 + _MARGIN)
+    least, ranges = (every := np.vstack(fronts)).min(axis=0), ranges_of(every) * (1 + _MARGIN)
     return [float(moocore.hypervolume((front - least) / ranges, ref=1)) for front in fronts]
 
 
-def _ranges(points: Any) -> Any:
+def ranges_of(points: Any) -> Any:
+    """Each objective's range, or 1 if it is constant."""
     return np.where((ranges := np.ptp(points, axis=0)) > 0, ranges, 1.0)
