@@ -13,6 +13,8 @@ from numpy import cos, pi, sin
 
 from bilevel import Real
 
+from ..smd.suite import square
+
 _K, _POINTS = 10, 2001
 _ALONG = np.linspace(0, 1, _POINTS)
 _BOTH = ("min", "min")
@@ -33,17 +35,13 @@ def _rows(*columns: Any) -> Any:
     return np.column_stack(np.broadcast_arrays(*columns))
 
 
-def _squares(values: Any) -> Any:
-    return (values**2).sum(axis=1)
-
-
 def tp1() -> Formulas:
     return _made(
         lambda: (_rows(np.hypot(1 - _ALONG, _ALONG)), _rows(_ALONG - 1, -_ALONG)),
         F=lambda X, Y: [Y[:, 0] - X[:, 0], Y[:, 1]],
         G=lambda X, Y: 1 + Y.sum(axis=1),
         f=lambda X, Y: Y,
-        g=lambda X, Y: X[:, 0] ** 2 - _squares(Y),
+        g=lambda X, Y: X[:, 0] ** 2 - square(Y),
         leader=Real([0], [1]),
         follower=Real([-1, -1], [1, 1]),
     )
@@ -51,14 +49,14 @@ def tp1() -> Formulas:
 
 def tp2() -> Formulas:
     def F(X: Any, Y: Any) -> Any:
-        shared = (Y[:, 0] - 1) ** 2 + _squares(Y[:, 1:])
+        shared = (Y[:, 0] - 1) ** 2 + square(Y[:, 1:])
         return [shared + X[:, 0] ** 2, shared + (X[:, 0] - 1) ** 2]
 
     x = (1 + _ALONG) / 2
     return _made(
         lambda: (_rows(x), _rows(x, *[0] * 13)),
         F=F,
-        f=lambda X, Y: [_squares(Y), (Y[:, 0] - X[:, 0]) ** 2 + _squares(Y[:, 1:])],
+        f=lambda X, Y: [square(Y), (Y[:, 0] - X[:, 0]) ** 2 + square(Y[:, 1:])],
         leader=Real([-1], [2]),
         follower=Real([-1] * 14, [2] * 14),
     )
@@ -103,14 +101,14 @@ def ds1(tau: int = 1) -> Formulas:
     best = np.arange(1, _K) / 2
 
     def F(X: Any, Y: Any) -> Any:
-        rest = 1.1 + _squares(X[:, 1:] - best) + tau * _squares((Y - X)[:, 1:])
+        rest = 1.1 + square(X[:, 1:] - best) + tau * square((Y - X)[:, 1:])
         turn = pi * Y[:, 0] / (2 * X[:, 0])
         return [rest - wave(pi * X[:, 0]) - 0.1 * wave(turn) for wave in (cos, sin)]
 
     def f(X: Any, Y: Any) -> Any:
-        angles, rest = pi * (Y - X)[:, 1:] / _K, _squares((Y - X)[:, 1:])
+        angles, rest = pi * (Y - X)[:, 1:] / _K, square((Y - X)[:, 1:])
         first = Y[:, 0] ** 2 + rest + 10 * (1 - cos(angles)).sum(axis=1)
-        return [first, _squares(Y - X) + 10 * abs(sin(angles)).sum(axis=1)]
+        return [first, square(Y - X) + 10 * abs(sin(angles)).sum(axis=1)]
 
     x = 2 + _ALONG / 2
     return _made(
@@ -132,7 +130,7 @@ def ds2(tau: int = 1) -> Formulas:
             x <= 1, [c * x + s * bump, c * bump - s * x], [x - 1 + c, (x - 1) / 10 - s]
         )
         rest = (X[:, 1:] ** 2 + 10 * (1 - cos(pi * X[:, 1:] / _K))).sum(axis=1)
-        rest += tau * _squares((Y - X)[:, 1:])
+        rest += tau * square((Y - X)[:, 1:])
         return [centre[0] + rest - cos(turn) / 4, centre[1] + rest - sin(turn) / 4]
 
     x, zeros = np.repeat([0.001, 0.2, 0.4, 0.6, 0.8, 1], _POINTS), [0] * (_K - 1)
@@ -140,7 +138,7 @@ def ds2(tau: int = 1) -> Formulas:
         lambda: (_rows(x, *zeros), _rows(x * np.tile(_ALONG, 6) / 4, *zeros)),
         F=F,
         f=lambda X, Y: [
-            Y[:, 0] ** 2 + _squares((Y - X)[:, 1:]),
+            Y[:, 0] ** 2 + square((Y - X)[:, 1:]),
             (Y - X) ** 2 @ np.arange(1, _K + 1),
         ],
         leader=Real([0.001] + [-_K] * (_K - 1), [_K] * _K),
@@ -154,7 +152,7 @@ def ds3(tau: int = 1) -> Formulas:
 
     def F(X: Any, Y: Any) -> Any:
         X = X * tenths
-        rest = _squares(X[:, 2:] - best) + tau * _squares((Y - X)[:, 2:])
+        rest = square(X[:, 2:] - best) + tau * square((Y - X)[:, 2:])
         radius = 0.1 + 0.15 * abs(sin(2 * pi * (X[:, 0] - 0.1)))
         turn = 4 * np.arctan2(X[:, 1] - Y[:, 1], X[:, 0] - Y[:, 0])
         return [X[:, 0] + rest - radius * cos(turn), X[:, 1] + rest - radius * sin(turn)]
@@ -169,8 +167,8 @@ def ds3(tau: int = 1) -> Formulas:
         optimal,
         F=F,
         G=lambda X, Y: X[:, 1] - 1 + (X[:, 0] / 10) ** 2,
-        f=lambda X, Y: Y[:, :2] + _squares((Y - X)[:, 2:])[:, None],
-        g=lambda X, Y: 0.04 - _squares((Y - X * tenths)[:, :2]),
+        f=lambda X, Y: Y[:, :2] + square((Y - X)[:, 2:])[:, None],
+        g=lambda X, Y: 0.04 - square((Y - X * tenths)[:, :2]),
         leader=Real([0] * _K, [10 * _K] + [_K] * (_K - 1), tenths < 1),
         follower=Real([-_K] * _K, [_K] * _K),
     )
@@ -180,10 +178,10 @@ def ds4(is_deceptive: bool = False, is_stepped: bool = False) -> Formulas:
     """With steps in its constraint, this is DS5. The printed one of those cuts its front off."""
 
     def scaled(X: Any, Y: Any, part: slice) -> Any:
-        return X * (1 + _squares(Y[:, part]))[:, None] * _rows(1 - Y[:, 0], Y[:, 0])
+        return X * (1 + square(Y[:, part]))[:, None] * _rows(1 - Y[:, 0], Y[:, 0])
 
     def F(X: Any, Y: Any) -> Any:
-        return scaled(X, Y, slice(1, 5)) * _rows(1 - is_deceptive * _squares(Y[:, 5:]), 1)
+        return scaled(X, Y, slice(1, 5)) * _rows(1 - is_deceptive * square(Y[:, 5:]), 1)
 
     def G(X: Any, Y: Any) -> Any:
         x, y = X[:, 0], Y[:, 0]
