@@ -43,8 +43,9 @@ def solved(size, names, max_calls, rotated=0, **more):
     return sum(each.hits > 0.5 for each in found)
 
 
-def five():
-    figure("5+5: problems solved within 300,000 calls", solved(5, smd(), 300_000), at_least=10)
+def five(rotated):
+    count = solved(5, smd(), calls := int(300_000 * ALLOWANCE[rotated]), rotated)
+    figure(f"5+5, rotated={rotated}: problems solved within {calls:,} calls", count, at_least=10)
 
 
 def twenty(rotated):
@@ -101,8 +102,8 @@ def discrete():
 def main():
     for rotated in ALLOWANCE:
         against_published(rotated)
+        five(rotated)
         twenty(rotated)
-    five()
     overhead()
     discrete()
     the_rest()
