@@ -24,7 +24,7 @@ from .blocks import analyse
 from .state import new_state
 
 # The time of an iteration, by the branches and the block updates, and of the Python round a plan.
-_SECONDS_A_BRANCH, _SECONDS_AN_UPDATE, _SECONDS_A_PLAN = 1.8e-7, 1e-8, 3e-5
+_SECONDS_A_BRANCH, _SECONDS_AN_UPDATE, _SECONDS_A_PLAN = 1e-7, 6e-9, 3e-5
 _ITERATIONS_IF_UNSOLVED = 500
 
 
@@ -96,7 +96,7 @@ class Fast(ElasticSolver):
         state, k = states[devices], len(plans)
         width = max(map(len, plans), default=0)
         padded = np.array([plan + (-1,) * (width - len(plan)) for plan in plans], dtype=np.int64)
-        columns = state.at.loading, len(network.demand), len(network.angle_min)
+        columns = len(state.intact), len(network.demand), len(network.angle_min)
         answers = Answers(np.empty(k, bool), np.empty(k), *(np.zeros((k, n)) for n in columns))
         network = self._for_kernel(network)
         restarts = restarts or self._restarts

@@ -10,10 +10,10 @@ from numba.core import event
 
 from ...grid.data import Flags, Floats, Ints
 from ...grid.network import Network
-from .blocks import Pattern
+from .blocks import ACTIVE, REACTIVE, Pattern
 from .compiling import entry_point, kernel
 from .newton import minimise, regret
-from .physics import P, loss_reward
+from .rows import LANES, get_row
 from .start import Tactic
 from .state import State
 
@@ -107,20 +107,38 @@ def _keep_if_better(
     network: Network, state: State, answers: Answers, k: int, tolerance: float
 ) -> float:
     """Record the iterate if it sheds less than the answer so far. Return its shed."""
-    shed = 0.0
+    at, n, shed = state.at, len(network.worth), 0.0
+    angles, settings = state.value[LANES * at.angle :], state.value[LANES * at.device :]
     for worth in network.worth:
         shed += worth
     for device, cost in enumerate(network.devices.cost):
-        shed += cost * state.value[state.at.device + device]
+        shed += cost * settings[device]
     if shed < answers.shed[k] - tolerance:
         answers.solved[k], answers.shed[k] = True, shed
-        for quantity in range(state.at.loading):
-            answers.variables[k, quantity] = state.value[quantity]
         for bus, live in enumerate(state.islands.live):
-            answers.price[k, bus] = state.price[bus, 0] if live else 1.0
+            answers.variables[k, bus], answers.variables[k, n + bus] = state.value[bus], angles[bus]
+            answers.price[k, bus] = state.unknowns[bus, ACTIVE] if live else 1.0
+        for device in range(len(network.devices.cost)):
+            answers.variables[k, 2 * n + device] = settings[device]
         for line, closed in enumerate(state.islands.closed):
-            answers.flow[k, line] = state.flows[2 * line, P, 0] if closed else 0.0
+            answers.flow[k, line] = state.ends.power[state.ends.slot[2 * line]] if closed else 0.0
     return shed
+
+
+@kernel
+def _loss_reward(network: Network, state: State) -> float:
+    """The most that the operator gains from the losses of one branch, for each unit of them.
+
+    Where losses pay, as when line charging must be absorbed, the problem has several local optima.
+    """
+    ends, unknowns, most = network.ends, state.unknowns, 0.0
+    for end in range(0, len(ends.near), 2):
+        if state.islands.closed[end >> 1]:
+            g, s = -ends.g_mutual[end], ends.b_mutual[end]
+            price = get_row(unknowns, ends.near[end]) + get_row(unknowns, ends.far[end])
+            worth = price[ACTIVE] * g + price[REACTIVE] * s
+            most = max(most, -0.5 * worth / math.sqrt(g * g + s * s))
+    return most
 
 
 @kernel
@@ -142,9 +160,9 @@ def _solve_plan(
         if solved:
             successes += 1
             highest = max(highest, _keep_if_better(network, state, answers, k, tolerance))
-            if regret(network, state) < tolerance:
+            if regret(state) < tolerance:
                 return
-            reward = loss_reward(network, state)
+            reward = _loss_reward(network, state)
             calm = smooth or reward < restarts.rough_reward
             if wanted == FIRST_TRIES and calm and reward < restarts.doubtful_reward:
                 return

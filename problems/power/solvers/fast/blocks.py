@@ -11,11 +11,9 @@ import numpy as np
 
 from ...grid.data import Floats, Ints
 from .compiling import inlined, kernel
-from .rows import Row, get_row, multiply_add, set_row
+from .rows import Block, Row, add_row, filled, get_row, row, set_row, transpose
 
 ANGLE, ACTIVE, VOLTAGE, REACTIVE = range(4)
-ZERO = (0.0, 0.0, 0.0, 0.0)
-Block = tuple[Row, Row, Row, Row]
 
 
 class Pattern(NamedTuple):
@@ -85,7 +83,7 @@ def _invert(block: Block) -> tuple[Block, int]:
     )
     a, b, c, d = -(s * w + t * y), -(s * x + t * z), -(t * w + u * y), -(t * x + u * z)
     p, q, r = p - w * a - y * c, q - w * b - y * d, r - x * b - z * d
-    return ((p, q, a, c), (q, r, b, d), (a, b, s, t), (c, d, t, u)), first + second
+    return (row(p, q, a, c), row(q, r, b, d), row(a, b, s, t), row(c, d, t, u)), first + second
 
 
 @inlined
@@ -107,29 +105,9 @@ def _set(blocks: Floats, k: int, block: Block) -> None:
 
 
 @inlined
-def _transpose(block: Block) -> Block:
-    a, b, c, d = block
-    return (
-        (a[0], b[0], c[0], d[0]),
-        (a[1], b[1], c[1], d[1]),
-        (a[2], b[2], c[2], d[2]),
-        (a[3], b[3], c[3], d[3]),
-    )
-
-
-@inlined
-def add_scaled(total: Row, factor: float, row: Row) -> Row:
-    return multiply_add((factor, factor, factor, factor), row, total)
-
-
-@inlined
-def _add_times(total: Row, row: Row, block: Block) -> Row:
-    """Return `total + row @ block`."""
-    a, b, c, d = row
-    # Two short chains of operations, side by side, wait less than one long chain.
-    first = add_scaled(add_scaled(ZERO, a, block[0]), b, block[1])
-    second = add_scaled(add_scaled(total, c, block[2]), d, block[3])
-    return add_scaled(first, 1.0, second)
+def _add_times(total: Row, left: Row, block: Block) -> Row:
+    """Return `total + left @ block`."""
+    return total + left[0] * block[0] + left[1] * block[1] + left[2] * block[2] + left[3] * block[3]
 
 
 @inlined
@@ -142,38 +120,19 @@ def _add_product(total: Block, left: Block, right: Block) -> Block:
     )
 
 
-@inlined
-def add_block(blocks: Floats, k: int, block: Block) -> None:
-    for i in range(4):
-        set_row(
-            blocks,
-            4 * k + i,
-            multiply_add(block[i], (1.0, 1.0, 1.0, 1.0), get_row(blocks, 4 * k + i)),
-        )
-
-
-@inlined
-def _negative(row: Row) -> Row:
-    return multiply_add(row, (-1.0, -1.0, -1.0, -1.0), ZERO)
-
-
 @kernel
 def factor(pattern: Pattern, blocks: Floats) -> int:
     """Overwrite the matrix with the inverse of D and with -L'. Count its negative eigenvalues."""
     negative = update = 0
+    zero = filled(0.0)
     for k in range(len(pattern.order)):
         pivot, last = pattern.order[k], pattern.first[k + 1]
         inverse, count = _invert(_get(blocks, pivot))
         _set(blocks, pivot, inverse)
         negative += count
-        minus = (
-            _negative(inverse[0]),
-            _negative(inverse[1]),
-            _negative(inverse[2]),
-            _negative(inverse[3]),
-        )
+        minus = -inverse[0], -inverse[1], -inverse[2], -inverse[3]
         for upper in range(pattern.first[k], last):
-            scaled = _add_product((ZERO, ZERO, ZERO, ZERO), minus, _transpose(_get(blocks, upper)))
+            scaled = _add_product((zero, zero, zero, zero), minus, transpose(_get(blocks, upper)))
             for lower in range(upper, last):
                 target = pattern.targets[update]
                 update += 1
@@ -187,19 +146,18 @@ def factor(pattern: Pattern, blocks: Floats) -> int:
 @kernel
 def solve(pattern: Pattern, blocks: Floats, x: Floats) -> None:
     """Overwrite a right-hand side, one row of four for each bus, with the solution."""
-    n = len(pattern.order)
+    n, zero = len(pattern.order), filled(0.0)
     for k in range(n):
         bus = pattern.order[k]
         known = get_row(x, bus)
         for block in range(pattern.first[k], pattern.first[k + 1]):
-            row = pattern.row[block]
-            set_row(x, row, _add_times(get_row(x, row), known, _get(blocks, block)))
-        set_row(x, bus, _add_times(ZERO, known, _get(blocks, bus)))
+            add_row(x, pattern.row[block], _add_times(zero, known, _get(blocks, block)))
+        set_row(x, bus, _add_times(zero, known, _get(blocks, bus)))
     for k in range(n - 1, -1, -1):
-        bus = pattern.order[k]
-        total = get_row(x, bus)
+        a = b = c = d = zero
         for block in range(pattern.first[k], pattern.first[k + 1]):
-            total = _add_times(
-                total, get_row(x, pattern.row[block]), _transpose(_get(blocks, block))
-            )
-        set_row(x, bus, total)
+            known, upper = get_row(x, pattern.row[block]), _get(blocks, block)
+            a, b = a + upper[0] * known, b + upper[1] * known
+            c, d = c + upper[2] * known, d + upper[3] * known
+        a, b, c, d = transpose((a, b, c, d))
+        add_row(x, pattern.order[k], (a + b) + (c + d))

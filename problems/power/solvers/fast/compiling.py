@@ -56,12 +56,6 @@ def kernel(function: F) -> F:
     return cast(F, numba.njit(**_INNER)(function))
 
 
-def vectorised(function: F) -> F:
-    """Compile a loop over whole arrays, whose sums may be taken in any order."""
-    options = _INNER | {"fastmath": {"contract", "arcp", "nsz", "reassoc"}}
-    return cast(F, numba.njit(forceinline=True, **options)(function))
-
-
 def inlined(function: F) -> F:
     """Compile a small function into its callers: passing named tuples would outweigh it."""
     return cast(F, numba.njit(forceinline=True, **_INNER)(function))

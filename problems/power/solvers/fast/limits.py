@@ -1,23 +1,26 @@
-"""The inequalities `sign * (quantity - bound) + slack = 0`, each eliminated in closed form.
+"""The inequalities `sign * quantity - bound + slack = 0`, each eliminated in closed form.
 
-The arithmetic runs in loops without indirection, which the compiler turns into vector code.
+A row of limits bounds one row of quantities on one side. A lane with no limit has a sign and a
+dual of zero, and a bound and a slack of one, so that it never moves or counts.
 """
 
-from typing import Any, NamedTuple
-
-import numpy as np
+import math
+from typing import NamedTuple
 
 from ...grid.data import Floats, Ints
-from .compiling import inlined, vectorised
+from .compiling import kernel
+from .rows import LANES, add_row, filled, get_row, larger, largest, set_row, total
 
 # Limits are eliminated into the blocks, where a curvature near 1e10 would swamp all else.
 # A proximal term caps it at 1 / GIVE, and leaves the solution where it is.
 GIVE = 1e-6
 LONGEST = 1e3  # Stands for no limit on a step; anything well above 1 would do.
+# Light weights on the bounds near a scattered start keep the central path near it.
+LIGHT = 0.03
 
 
 class Limits(NamedTuple):
-    """One entry for each limit, of which the first `used[0]` count. `work` is scratch space."""
+    """The first `used[0]` rows are in use, and they hold `used[1]` limits."""
 
     used: Ints
     quantity: Ints
@@ -31,85 +34,105 @@ class Limits(NamedTuple):
     inverse: Floats
     weight: Floats
     aim: Floats
-    work: Floats
 
 
-@inlined
-def _larger(bits: Any, value: float) -> Any:
-    """A running maximum, kept as an integer: positive floats are in the order of their bits, and
-    the compiler vectorises only the maximum of integers."""
-    return max(bits, np.float64(value).view(np.int64))
+@kernel
+def list_limits(limits: Limits, lower: Floats, upper: Floats, leaning: Floats) -> None:
+    """Make a limit of each finite bound. It is light if its quantity is `leaning` to its side."""
+    i = count = 0
+    for quantity in range(len(lower) // LANES):
+        for sign, bounds in ((-1.0, lower), (1.0, upper)):
+            before, limits.quantity[i] = count, quantity
+            for lane in range(LANES):
+                k = LANES * quantity + lane
+                exists = abs(bounds[k]) < math.inf
+                limits.sign[i, lane] = sign if exists else 0.0
+                limits.bound[i, lane] = sign * bounds[k] if exists else 1.0
+                limits.weight[i, lane] = exists * (LIGHT if leaning[k] == sign else 1.0)
+                count += exists
+            i += count > before
+    limits.used[0], limits.used[1] = i, count
 
 
-@inlined
-def gather(limits: Limits, values: Floats) -> None:
-    """Put each limit's quantity's entry of `values` into `work`."""
+@kernel
+def centre(limits: Limits, value: Floats, barrier: float, variables: int, least: float) -> None:
+    """Set the first slacks and duals. After the rows of `variables`, no slack is below `least`."""
     for i in range(limits.used[0]):
-        limits.work[i] = values[limits.quantity[i]]
+        quantity = limits.quantity[i]
+        room = get_row(limits.bound, i) - get_row(limits.sign, i) * get_row(value, quantity)
+        slack = room if quantity < variables else larger(room, filled(least))
+        set_row(limits.slack, i, slack)
+        set_row(limits.dual, i, get_row(limits.weight, i) * barrier / slack)
 
 
-@inlined
-def scatter(limits: Limits, totals: Floats) -> None:
-    """Sum `work` over the limits of each quantity."""
-    for quantity in range(len(totals)):
-        totals[quantity] = 0.0
+@kernel
+def find_residuals(limits: Limits, value: Floats) -> float:
+    """Return the most by which a quantity is beyond its bound."""
+    worst = filled(0.0)
     for i in range(limits.used[0]):
-        totals[limits.quantity[i]] += limits.work[i]
+        level = get_row(limits.sign, i) * get_row(value, limits.quantity[i])
+        excess = level - get_row(limits.bound, i)
+        set_row(limits.residual, i, excess + get_row(limits.slack, i))
+        worst = larger(excess, worst)
+    return largest(worst)
 
 
-@vectorised
-def find_residuals(limits: Limits) -> float:
-    """From the quantities in `work`. Return the most by which one is beyond its bound."""
-    worst = 0
+@kernel
+def add_stiffness(limits: Limits, stiffness: Floats, multiplier: Floats) -> float:
+    """Add the barrier's curvature and the signed duals to their quantities. Return the gap."""
+    gap = filled(0.0)
     for i in range(limits.used[0]):
-        excess = limits.sign[i] * (limits.work[i] - limits.bound[i])
-        limits.residual[i] = excess + limits.slack[i]
-        worst = _larger(worst, excess)
-    return np.int64(worst).view(np.float64)
-
-
-@vectorised
-def find_stiffness(limits: Limits) -> float:
-    """Put the barrier's curvature into `work`, and return the gap."""
-    gap = 0.0
-    for i in range(limits.used[0]):
-        slack, dual = limits.slack[i], limits.dual[i]
-        inverse = 1 / (slack + GIVE * dual)
-        limits.inverse[i], limits.work[i] = inverse, dual * inverse
+        slack, dual = get_row(limits.slack, i), get_row(limits.dual, i)
+        inverse = 1.0 / (slack + GIVE * dual)
+        set_row(limits.inverse, i, inverse)
+        add_row(stiffness, limits.quantity[i], dual * inverse)
+        add_row(multiplier, limits.quantity[i], get_row(limits.sign, i) * dual)
         gap += slack * dual
-    return gap
+    return total(gap)
 
 
-@vectorised
-def find_pull(limits: Limits) -> None:
-    """Put each limit's slope in the Newton system into `work`."""
+@kernel
+def set_aims(limits: Limits, barrier: float, trust: float) -> None:
+    """Aim at the barrier, less a share of what the last step found would miss it by."""
     for i in range(limits.used[0]):
-        dual = limits.dual[i]
-        wanted = limits.aim[i] + dual * (limits.residual[i] + GIVE * dual)
-        limits.work[i] = limits.sign[i] * wanted * limits.inverse[i]
+        miss = get_row(limits.slack_step, i) * get_row(limits.dual_step, i)
+        set_row(limits.aim, i, get_row(limits.weight, i) * barrier - trust * miss)
 
 
-@vectorised
-def find_steps(limits: Limits) -> tuple[float, float]:
-    """From the quantities' steps in `work`. Return the longest primal and dual lengths."""
-    primal = dual_rate = _larger(0, 1 / LONGEST)
+@kernel
+def find_pull(limits: Limits, pull: Floats) -> None:
+    """Sum the slopes in the Newton system of each quantity's limits."""
+    for quantity in range(len(pull) // LANES):
+        set_row(pull, quantity, 0.0)
     for i in range(limits.used[0]):
-        slack, dual = limits.slack[i], limits.dual[i]
-        change = -limits.residual[i] - limits.sign[i] * limits.work[i]
-        dual_change = (limits.aim[i] - dual * (slack + change)) * limits.inverse[i]
+        dual = get_row(limits.dual, i)
+        wanted = get_row(limits.aim, i) + dual * (get_row(limits.residual, i) + GIVE * dual)
+        slope = get_row(limits.sign, i) * wanted * get_row(limits.inverse, i)
+        add_row(pull, limits.quantity[i], slope)
+
+
+@kernel
+def find_steps(limits: Limits, step: Floats) -> tuple[float, float]:
+    """Follow the quantities' steps. Return the longest primal and dual lengths."""
+    primal_rate = dual_rate = filled(1 / LONGEST)
+    for i in range(limits.used[0]):
+        slack, dual = get_row(limits.slack, i), get_row(limits.dual, i)
+        moved = get_row(limits.sign, i) * get_row(step, limits.quantity[i])
+        change = -get_row(limits.residual, i) - moved
+        missing = get_row(limits.aim, i) - dual * (slack + change)
+        dual_change = missing * get_row(limits.inverse, i)
         change += GIVE * dual_change
-        limits.slack_step[i], limits.dual_step[i] = change, dual_change
-        primal, dual_rate = (
-            _larger(primal, -change / slack),
-            _larger(dual_rate, -dual_change / dual),
-        )
-    return 1 / np.int64(primal).view(np.float64), 1 / np.int64(dual_rate).view(np.float64)
+        set_row(limits.slack_step, i, change)
+        set_row(limits.dual_step, i, dual_change)
+        primal_rate = larger(-change / slack, primal_rate)
+        dual_rate = larger(-dual_change / dual, dual_rate)
+    return 1 / largest(primal_rate), 1 / largest(dual_rate)
 
 
-@vectorised
+@kernel
 def gap_after(limits: Limits, primal: float, dual: float) -> float:
-    gap = 0.0
+    gap = filled(0.0)
     for i in range(limits.used[0]):
-        slack = limits.slack[i] + primal * limits.slack_step[i]
-        gap += slack * (limits.dual[i] + dual * limits.dual_step[i])
-    return gap
+        slack = get_row(limits.slack, i) + primal * get_row(limits.slack_step, i)
+        gap += slack * (get_row(limits.dual, i) + dual * get_row(limits.dual_step, i))
+    return total(gap)

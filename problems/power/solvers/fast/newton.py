@@ -4,10 +4,10 @@ Each iteration factors once, with inertia correction, and solves three times: Me
 and corrector, then a second-order correction for the curvature of the power flow equations.
 
 The variables x are the voltages, the angles and the settings of the *devices*: units, loads and
-shunts. Each bus has two balances, with the residual `mismatch` and the multiplier `price`. A
-*quantity* is anything with bounds, and each bound is a row of `limits` with a `slack` and a `dual`:
+shunts. Each bus has two balances, each with a *mismatch* and a multiplier, its *price*. A
+*quantity* is anything with bounds, and each bound is a *limit* with a `slack` and a `dual`:
 
-    minimise cost · x  subject to  mismatch(x) = 0,  sign · (quantity(x) - bound) + slack = 0
+    minimise cost · x  subject to  mismatch(x) = 0,  sign · quantity(x) - bound + slack = 0
 
 A step aims at slack · dual = aim. A limit touches one quantity, so it is eliminated in closed form:
 
@@ -29,21 +29,16 @@ import math
 
 from ...grid.data import Ints
 from ...grid.network import Network
-from .blocks import ACTIVE, ANGLE, REACTIVE, VOLTAGE, Pattern, add_scaled, factor, solve
+from .blocks import ACTIVE, REACTIVE, Pattern, factor, solve
 from .compiling import kernel
-from .limits import (
-    find_pull,
-    find_residuals,
-    find_steps,
-    find_stiffness,
-    gap_after,
-    gather,
-    scatter,
-)
-from .physics import assemble, evaluate, gradient, loading_step, two_ends
-from .rows import get_row, set_row
+from .limits import add_stiffness, find_pull, find_residuals, find_steps, gap_after, set_aims
+from .matrix import assemble
+from .physics import evaluate, get_three, gradient, quantity_steps
+from .rows import LANES, add_row, filled, get_row, larger, largest, row, scatter, set_row, total
 from .start import Tactic, start
 from .state import State
+
+PINNED = 1e30  # The stiffness of a variable whose bounds are equal.
 
 # The stopping rule.
 FEASIBLE = 1e-8  # Per unit; a thousandth of what the audit allows.
@@ -79,55 +74,50 @@ LEAST_PROGRESS = 0.1  # A step of length t should cut the infeasibility by this 
 @kernel
 def measure(state: State) -> tuple[float, float]:
     """Sum each quantity's multipliers and curvature. Return the infeasibility and the gap."""
-    limits = state.limits
-    gather(limits, state.value)
-    infeasibility, gap = find_residuals(limits), find_stiffness(limits)
-    scatter(limits, state.stiffness)
-    for i in range(limits.used[0]):
-        limits.work[i] = limits.sign[i] * limits.dual[i]
-    scatter(limits, state.multiplier)
-    for bus in range(len(state.mismatch)):
-        infeasibility = max(
-            infeasibility, abs(state.mismatch[bus, 0]) + abs(state.mismatch[bus, 1])
-        )
-    return infeasibility, gap
+    for quantity in range(state.at.total):
+        set_row(state.stiffness, quantity, PINNED * get_row(state.pinned, quantity))
+        set_row(state.multiplier, quantity, 0.0)
+    infeasibility = find_residuals(state.limits, state.value)
+    for bus in range(len(state.residual)):
+        residual = get_row(state.residual, bus)
+        infeasibility = max(infeasibility, abs(residual[ACTIVE]) + abs(residual[REACTIVE]))
+    return infeasibility, add_stiffness(state.limits, state.stiffness, state.multiplier)
 
 
 @kernel
-def regret(network: Network, state: State) -> float:
+def regret(state: State) -> float:
     """How far the objective is above the least that the devices' bounds allow."""
-    devices, total = network.devices, 0.0
+    devices, loss = state.devices, filled(0.0)
     for k in range(len(devices.bus)):
-        if state.islands.live[devices.bus[k]]:
-            ideal = devices.upper[k] if devices.cost[k] < 0 else devices.lower[k]
-            total += devices.cost[k] * (state.value[state.at.device + k] - ideal)
-    return total
+        excess = get_row(state.value, state.at.device + k) - get_row(devices.ideal, k)
+        loss += get_row(devices.cost, k) * excess
+    return total(loss)
 
 
 @kernel
-def dual_error(network: Network, state: State) -> float:
+def dual_error(state: State) -> float:
     """The largest slope of the Lagrangian along a free variable."""
-    at, worst = state.at, 0.0
-    gradient(network, state, state.multiplier)
-    for bus in range(at.angle):
-        for i, quantity in ((VOLTAGE, bus), (ANGLE, at.angle + bus)):
-            if not state.pinned[quantity]:
-                worst = max(worst, abs(state.solution[bus, i]))
-    for k in range(len(state.device_slope)):
-        if not state.pinned[at.device + k]:
-            worst = max(worst, abs(state.device_slope[k]))
-    return worst
+    at, worst = state.at, filled(0.0)
+    gradient(state, state.multiplier)
+    for bus in range(len(state.solution)):
+        fixed = row(state.pinned[LANES * at.angle + bus], 1.0, state.pinned[bus], 1.0)
+        slope = (1.0 - fixed) * get_row(state.solution, bus)
+        worst = larger(slope * slope, worst)
+    for k in range(len(state.devices.bus)):
+        slope = (1.0 - get_row(state.pinned, at.device + k)) * get_row(state.devices.slope, k)
+        worst = larger(slope * slope, worst)
+    return math.sqrt(largest(worst))
 
 
 @kernel
-def convexify(network: Network, pattern: Pattern, state: State, brake: float, last: float) -> float:
+def convexify(pattern: Pattern, state: State, brake: float, last: float) -> float:
     """Factor the Newton matrix, damped until its inertia is a minimum's; NaN if it never is."""
     damping = 0.0
     while damping < MOST_DAMPING:
         on_buses = damping + brake + LEAST_DAMPING
         on_devices = damping + DEVICE_BRAKE * brake + LEAST_DAMPING
-        assemble(network, pattern, state, on_buses, on_devices)
-        if factor(pattern, state.blocks) == 2 * state.at.angle:
+        assemble(state, on_buses, on_devices)
+        if factor(pattern, state.blocks) == 2 * len(pattern.order):
             return damping
         first = max(last / DAMPING_DECAY, LEAST_DAMPING) if last else FIRST_DAMPING
         damping = DAMPING_GROWTH * damping if damping else first
@@ -135,100 +125,68 @@ def convexify(network: Network, pattern: Pattern, state: State, brake: float, la
 
 
 @kernel
-def quantity_steps(network: Network, state: State) -> None:
-    """Recover the step of every eliminated quantity from the buses' solution."""
-    ends, devices, at = network.ends, network.devices, state.at
-    x, step, flows = state.solution, state.step, state.flows
-    angles, settings = step[at.angle :], step[at.device :]
-    loadings, spreads = step[at.loading :], step[at.spread :]
-    for bus in range(at.angle):
-        step[bus], angles[bus] = x[bus, VOLTAGE], x[bus, ANGLE]
-    for k in range(len(devices.bus)):
-        column, moved = get_row(state.device_column, k), get_row(x, devices.bus[k])
-        push = column[1] * moved[1] + column[2] * moved[2] + column[3] * moved[3]
-        settings[k] = -state.device_compliance[k] * (state.device_slope[k] + push)
-    for line in range(len(spreads)):
-        out, back = two_ends(line)
-        a, b = ends.near[out], ends.far[out]
-        turn, first, second = angles[a] - angles[b], step[a], step[b]
-        spreads[line] = turn
-        loadings[out] = loading_step(flows, out, turn, first, second)
-        loadings[back] = loading_step(flows, back, -turn, second, first)
-
-
-@kernel
-def direction(network: Network, pattern: Pattern, state: State) -> tuple[float, float]:
+def direction(pattern: Pattern, state: State) -> tuple[float, float]:
     """Find the step towards `slack * dual = aim`. Return the longest primal and dual lengths."""
-    limits, x = state.limits, state.solution
-    find_pull(limits)
-    scatter(limits, state.pull)
-    gradient(network, state, state.pull)
+    devices, x, zero = state.devices, state.solution, filled(0.0)
+    find_pull(state.limits, state.pull)
+    gradient(state, state.pull)
     for bus in range(len(x)):
-        set_row(
-            x,
-            bus,
-            (-x[bus, ANGLE], -state.mismatch[bus, 0], -x[bus, VOLTAGE], -state.mismatch[bus, 1]),
-        )
-    for k in range(len(network.devices.bus)):
-        bus, give = network.devices.bus[k], state.device_compliance[k] * state.device_slope[k]
-        set_row(x, bus, add_scaled(get_row(x, bus), give, get_row(state.device_column, k)))
+        set_row(x, bus, -get_row(x, bus))
+    for k in range(len(devices.bus)):
+        give = get_row(devices.compliance, k) * get_row(devices.slope, k)
+        p, v, q = get_three(devices.column, k)
+        scatter(x, devices.bus, k, (zero, give * p, give * v, give * q))
     solve(pattern, state.blocks, x)
-    quantity_steps(network, state)
-    gather(limits, state.step)
-    return find_steps(limits)
+    quantity_steps(state)
+    return find_steps(state.limits, state.step)
 
 
 @kernel
 def advance(state: State, primal: float, dual: float) -> None:
-    limits = state.limits
+    limits, prices = state.limits, row(0.0, dual, 0.0, dual)
     for quantity in range(state.at.loading):
-        if not state.pinned[quantity]:
-            state.value[quantity] += primal * state.step[quantity]
-    for bus in range(len(state.price)):
-        state.price[bus, 0] += dual * state.solution[bus, ACTIVE]
-        state.price[bus, 1] += dual * state.solution[bus, REACTIVE]
+        step = (1.0 - get_row(state.pinned, quantity)) * get_row(state.step, quantity)
+        add_row(state.value, quantity, primal * step)
+    for bus in range(len(state.unknowns)):
+        add_row(state.unknowns, bus, prices * get_row(state.solution, bus))
     for i in range(limits.used[0]):
-        limits.slack[i] += primal * limits.slack_step[i]
-        limits.dual[i] += dual * limits.dual_step[i]
+        add_row(limits.slack, i, primal * get_row(limits.slack_step, i))
+        add_row(limits.dual, i, dual * get_row(limits.dual_step, i))
 
 
 @kernel
-def add_curvature(network: Network, state: State, length: float) -> None:
+def add_curvature(state: State, length: float) -> None:
     """Add to the residuals what a step would miss by, so that the next one follows the curve."""
-    at, value, trial = state.at, state.value, state.trial
+    at, value, trial, step = state.at, state.value, state.trial, state.step
     for quantity in range(at.loading):
-        trial[quantity] = value[quantity] + length * state.step[quantity]
-    evaluate(network, state, True)
-    for bus in range(at.angle):
-        for i in range(2):
-            missed = state.trial_mismatch[bus, i] - (1 - length) * state.mismatch[bus, i]
-            state.mismatch[bus, i] += missed / length
-    now, then, step = value[at.loading : at.spread], trial[at.loading :], state.step[at.loading :]
-    for end in range(len(now)):  # No limit reads the ends of an open line.
-        now[end] += (then[end] - now[end]) / length - step[end]
-    gather(state.limits, value)
-    find_residuals(state.limits)
+        set_row(trial, quantity, get_row(value, quantity) + length * get_row(step, quantity))
+    evaluate(state, trial, state.trial_residual, False)
+    balances = row(0.0, 1.0, 0.0, 1.0) / length
+    for bus in range(len(state.residual)):
+        expected = (1 - length) * get_row(state.residual, bus)
+        add_row(state.residual, bus, balances * (get_row(state.trial_residual, bus) - expected))
+    for loading in range(at.loading, at.spread):
+        rate = (get_row(trial, loading) - get_row(value, loading)) * (1 / length)
+        add_row(value, loading, rate - get_row(step, loading))
+    find_residuals(state.limits, value)
 
 
 @kernel
 def take_step(
-    network: Network, pattern: Pattern, state: State, gap: float, least_gap: float, caution: float
+    pattern: Pattern, state: State, gap: float, least_gap: float, caution: float
 ) -> float:
     """Predict how far the gap could fall, aim accordingly, and move. Return the primal length."""
-    limits, count = state.limits, state.limits.used[0]
-    for i in range(count):
-        limits.aim[i] = 0.0
-    primal, dual = direction(network, pattern, state)
+    limits = state.limits
+    for i in range(limits.used[0]):
+        set_row(limits.aim, i, 0.0)
+    primal, dual = direction(pattern, state)
     primal, dual = min(primal, 1.0), min(dual, 1.0)
     centring = min(1.0, max((gap_after(limits, primal, dual) / gap) ** 2, LEAST_CENTRING))
-    barrier, trust = max(centring * gap, least_gap) / count, (primal * dual) ** caution
-    for i in range(count):
-        correction = trust * limits.slack_step[i] * limits.dual_step[i]
-        limits.aim[i] = limits.weight[i] * barrier - correction
-    primal, dual = direction(network, pattern, state)
+    set_aims(limits, max(centring * gap, least_gap) / limits.used[1], (primal * dual) ** caution)
+    primal, dual = direction(pattern, state)
     if primal > WORTH_CORRECTING:
-        add_curvature(network, state, min(1.0, primal))
-        primal, dual = direction(network, pattern, state)
+        add_curvature(state, min(1.0, primal))
+        primal, dual = direction(pattern, state)
     primal = min(1.0, TO_BOUNDARY * primal)
     advance(state, primal, min(1.0, TO_BOUNDARY * dual))
     return primal
@@ -244,13 +202,13 @@ def minimise(
     expected, settled = math.inf, 0
     for _ in range(tactic.iterations):
         infeasibility, gap = measure(state)
-        loss = regret(network, state)
+        loss = regret(state)
         if not gap + infeasibility + loss < DIVERGED or brake > MOST_BRAKE:
             break
         settled += gap < CRAWL_FACTOR * tolerance
         crawling = settled > CRAWL_ITERATIONS and gap < CRAWL_FACTOR * tolerance
         if infeasibility < FEASIBLE and (loss < tolerance or gap < tolerance or crawling):
-            error = 0.0 if loss < tolerance else dual_error(network, state)
+            error = 0.0 if loss < tolerance else dual_error(state)
             if error < (CRAWL_FACTOR * STATIONARY if crawling else STATIONARY):
                 return True, last_damping == 0 and error < STATIONARY
         brake = max(brake, CRAWL_BRAKE) if crawling else brake
@@ -258,7 +216,7 @@ def minimise(
             brake = max(BRAKE_GROWTH * brake, FIRST_BRAKE)
         else:
             brake /= BRAKE_DECAY
-        damping = convexify(network, pattern, state, brake, last_damping)
+        damping = convexify(pattern, state, brake, last_damping)
         if math.isnan(damping):
             break
         state.iterations[0] += 1
@@ -266,7 +224,7 @@ def minimise(
         least_gap = max(
             GAP_BY_TOLERANCE * tolerance, min(0.5 * gap, GAP_BY_INFEASIBILITY * infeasibility)
         )
-        length = take_step(network, pattern, state, gap, least_gap, tactic.caution)
+        length = take_step(pattern, state, gap, least_gap, tactic.caution)
         expected = infeasibility * (1 - LEAST_PROGRESS * length)
-        evaluate(network, state, False)
+        evaluate(state, state.value, state.residual, True)
     return False, False

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 from ...grid.data import Ints
 from ...grid.islands import mark_islands
-from ...grid.network import Network
+from ...grid.network import ADMITTANCES, Network
+from .blocks import ACTIVE, REACTIVE
 from .compiling import inlined, kernel
+from .limits import centre, list_limits
 from .physics import SMOOTH, evaluate
+from .rows import LANES
 from .state import State
 
 _mark_islands = kernel(mark_islands)
+SHUNT, BANK = map(int, ADMITTANCES)
 # A warm start keeps this share of the usual distance from its limits.
 WARM_MARGIN = 0.1
 
@@ -36,25 +40,15 @@ class Tactic(NamedTuple):
 
 
 @inlined
-def _bound(state: State, quantity: int, lower: float, upper: float) -> None:
-    limits = state.limits
-    for sign, bound in ((-1.0, lower), (1.0, upper)):
-        if math.isfinite(bound):
-            i = limits.used[0]
-            limits.quantity[i], limits.sign[i], limits.bound[i] = quantity, sign, bound
-            limits.used[0] = i + 1
-
-
-@inlined
 def _place(
     state: State, quantity: int, lower: float, upper: float, wish: float, margin: float
 ) -> None:
     """Put a variable near `wish` and a `margin` inside its bounds; equal bounds pin it."""
-    state.pinned[quantity] = upper - lower < 1e-12
     inset = margin * min(upper - lower, 1.0)
     state.value[quantity] = min(max(wish, lower + inset), upper - inset)
+    state.pinned[quantity] = upper - lower < 1e-12
     if not state.pinned[quantity]:
-        _bound(state, quantity, lower, upper)
+        state.lower[quantity], state.upper[quantity] = lower, upper
 
 
 @inlined
@@ -64,55 +58,77 @@ def _coin(k: int, scatter: float) -> bool:
 
 
 @kernel
+def _start_lines(network: Network, state: State) -> None:
+    given, ends, at = network.ends, state.ends, state.at
+    for end in range(len(ends.slot)):
+        slot, closed = ends.slot[end], state.islands.closed[end >> 1]
+        ends.g_own[slot], ends.b_own[slot] = closed * given.g_own[end], closed * given.b_own[end]
+        ends.g_mutual[slot] = closed * given.g_mutual[end]
+        ends.b_mutual[slot] = closed * given.b_mutual[end]
+        ends.scale[slot] = 1 / given.rate[end] ** 2 if closed else 0.0
+        if ends.scale[slot]:
+            state.upper[LANES * at.loading + slot] = math.sqrt(1 + SMOOTH)
+    for line, closed in enumerate(state.islands.closed):
+        if closed:
+            low, high = network.angle_min[line], network.angle_max[line]
+            is_reversed, quantity = (
+                ends.slot[2 * line] > ends.slot[2 * line + 1],
+                LANES * at.spread + line,
+            )
+            state.lower[quantity], state.upper[quantity] = (
+                (-high, -low) if is_reversed else (low, high)
+            )
+
+
+@kernel
+def _start_buses(network: Network, state: State, tactic: Tactic, near: float) -> None:
+    islands, n = state.islands, len(network.demand)
+    voltages = state.intact if tactic.warm else network.v_start
+    angles = state.intact[n:] if tactic.warm else network.angle_start
+    for bus, live in enumerate(islands.live):
+        lower, upper = (network.v_min[bus], network.v_max[bus]) if live else (1.0, 1.0)
+        _place(state, bus, lower, upper, voltages[bus], near * 0.4)
+        reach = network.angle_limit if live and islands.reference[bus] != bus else 0.0
+        angle = angles[bus] - angles[islands.reference[bus]]
+        _place(state, LANES * state.at.angle + bus, -reach, reach, angle, 0.25)
+        state.unknowns[bus, ACTIVE] = state.unknowns[bus, REACTIVE] = 0.0
+
+
+@kernel
+def _start_devices(network: Network, state: State, tactic: Tactic, near: float) -> None:
+    given, devices, intact = network.devices, state.devices, state.intact[2 * len(network.demand) :]
+    for k, bus in enumerate(given.bus):
+        quantity, cost, live = LANES * state.at.device + k, given.cost[k], state.islands.live[bus]
+        lower, upper = live * given.lower[k], live * given.upper[k]
+        devices.bus[k // LANES, k % LANES], devices.cost[k] = bus, cost
+        devices.p[k], devices.q[k] = given.p[k], given.q[k]
+        devices.is_admittance[k] = given.kind[k] in (SHUNT, BANK)
+        devices.ideal[k] = upper if cost < 0 else lower
+        wish = intact[k] if tactic.warm else tactic.duty * given.start[k]
+        if tactic.scatter and cost == 0:
+            is_low = _coin(k, tactic.scatter)
+            wish, state.leaning[quantity] = (lower, -1) if is_low else (min(upper, lower + 10), 1)
+        _place(state, quantity, lower, upper, wish, near * 0.1)
+
+
+@kernel
 def start(network: Network, state: State, plan: Ints, tactic: Tactic) -> None:
     """Find a plan's islands and limits, and set the first iterate. Padding in the plan is -1."""
-    barrier, duty, scatter = tactic.barrier, tactic.duty, tactic.scatter
-    voltages, angles = network.v_start, network.angle_start
-    if tactic.warm:
-        voltages, angles = (
-            state.intact[: state.at.angle],
-            state.intact[state.at.angle : state.at.device],
-        )
-    near = WARM_MARGIN if tactic.warm else 1.0
-    at, islands, limits, devices = state.at, state.islands, state.limits, network.devices
+    islands, near = state.islands, WARM_MARGIN if tactic.warm else 1.0
     for line in range(len(islands.closed)):
         islands.closed[line] = True
     for line in plan:
         if line >= 0:
             islands.closed[line] = False
     _mark_islands(network, islands, state.scratch)
-    limits.used[0] = 0
-    for bus in range(at.angle):
-        live = islands.live[bus]
-        lower, upper = (network.v_min[bus], network.v_max[bus]) if live else (1.0, 1.0)
-        _place(state, bus, lower, upper, voltages[bus], near * 0.4)
-        reach = network.angle_limit if live and islands.reference[bus] != bus else 0.0
-        angle = angles[bus] - angles[islands.reference[bus]]
-        _place(state, at.angle + bus, -reach, reach, angle, 0.25)
-        state.price[bus, 0] = state.price[bus, 1] = 0.0
-    for k in range(len(devices.bus)):
-        on = 1.0 if islands.live[devices.bus[k]] else 0.0
-        lower, upper = on * devices.lower[k], on * devices.upper[k]
-        wish = state.intact[at.device + k] if tactic.warm else duty * devices.start[k]
-        if scatter and devices.cost[k] == 0:
-            wish = lower if _coin(k, scatter) else min(upper, lower + 10)
-        _place(state, at.device + k, lower, upper, wish, near * 0.1)
-    variable_limits = limits.used[0]
-    for line in range(len(islands.closed)):
-        if islands.closed[line]:
-            _bound(state, at.spread + line, network.angle_min[line], network.angle_max[line])
-            if math.isfinite(network.ends.rate[2 * line]):
-                for end in range(2 * line, 2 * line + 2):
-                    _bound(state, at.loading + end, -math.inf, math.sqrt(1 + SMOOTH))
-    evaluate(network, state, False)
-    for i in range(limits.used[0]):
-        room = limits.sign[i] * (limits.bound[i] - state.value[limits.quantity[i]])
-        limits.slack[i] = room if i < variable_limits else max(room, near * 0.3)
-        # Light weights on the bounds near a scattered start keep the central path near it.
-        own = limits.quantity[i] >= at.device and i < variable_limits
-        k = int(limits.quantity[i]) - at.device
-        light = (
-            scatter and own and devices.cost[k] == 0 and _coin(k, scatter) == (limits.sign[i] < 0)
-        )
-        limits.weight[i] = 0.03 if light else 1.0
-        limits.dual[i] = limits.weight[i] * barrier / limits.slack[i]
+    for quantity in range(len(state.value)):
+        state.lower[quantity], state.upper[quantity] = -math.inf, math.inf
+        state.pinned[quantity] = quantity < LANES * state.at.loading  # Until it is placed.
+        # A try that diverged may have left NaN even in the padding.
+        state.value[quantity] = state.leaning[quantity] = 0.0
+    _start_lines(network, state)
+    _start_buses(network, state, tactic, near)
+    _start_devices(network, state, tactic, near)
+    evaluate(state, state.value, state.residual, True)
+    list_limits(state.limits, state.lower, state.upper, state.leaning)
+    centre(state.limits, state.value, tactic.barrier, state.at.loading, near * 0.3)

@@ -1,4 +1,8 @@
-"""The working arrays of one solve. A thread keeps its own, so the loop allocates nothing."""
+"""The working arrays of one solve. A thread keeps its own, so the loop allocates nothing.
+
+Lines, devices and limits are worked on four at a time, so each kind is padded to whole rows with
+entries that do nothing.
+"""
 
 from typing import NamedTuple
 
@@ -9,10 +13,11 @@ from ...grid.islands import Islands
 from ...grid.network import Network
 from .blocks import Pattern
 from .limits import Limits
+from .rows import LANES, zeros
 
 
 class Offsets(NamedTuple):
-    """Where each kind begins among the bounded *quantities*; the voltages come first.
+    """The row at which each kind begins among the bounded *quantities*; the voltages come first.
 
     After the variables come each branch end's loading and each branch's angle difference.
     """
@@ -24,14 +29,55 @@ class Offsets(NamedTuple):
     total: int
 
 
+class EndRows(NamedTuple):
+    """The k-th four lines have their ends in the rows `2k` and `2k + 1`.
+
+    The first end is the one whose bus has the rows of the block `between` the two. `slot` is where
+    each of the network's ends lies. A line that is out has no admittance. `scale` is one over the
+    rating squared, and `slopes` holds the loading's three derivatives.
+    """
+
+    slot: Ints
+    bus: Ints
+    between: Ints
+    g_own: Floats
+    b_own: Floats
+    g_mutual: Floats
+    b_mutual: Floats
+    scale: Floats
+    sine: Floats
+    cosine: Floats
+    power: Floats
+    slopes: Floats
+
+
+class DeviceRows(NamedTuple):
+    """`ideal` is the setting that costs least, and `column` enters a bus's last three rows.
+
+    `priced` is the slope of the objective and the priced balances, and `slope` adds the limits'.
+    """
+
+    bus: Ints
+    p: Floats
+    q: Floats
+    cost: Floats
+    is_admittance: Floats
+    ideal: Floats
+    column: Floats
+    priced: Floats
+    slope: Floats
+    compliance: Floats
+
+
 class State(NamedTuple):
     """The iterate and the Newton system. `intact` holds the intact grid's solution.
 
-    For each quantity: `value` and `step`; `multiplier`, the signed sum of its limits' duals;
-    `stiffness`, the barrier's curvature; and `pull`, its slope in the Newton system.
-    For each variable, `priced` is the slope of the objective and the priced balances.
-    For each branch end, `flows` holds P, Q and the loading, each with its derivatives by the angle
-    difference, the near voltage and the far one.
+    For each quantity: `lower`, `upper` and `leaning`, from which its limits are made; `pinned`,
+    which is one if it may not move; `value` and `step`; `multiplier`, the signed sum of its limits'
+    duals; `stiffness`, the barrier's curvature; and `pull`, its slope in the Newton system.
+
+    For each bus, `unknowns` holds its angle, voltage and two prices, and `residual` the
+    Lagrangian's slope in each, without the limits. The slope in a price is that balance's mismatch.
     """
 
     at: Offsets
@@ -39,56 +85,75 @@ class State(NamedTuple):
     scratch: Flags
     iterations: Ints
     limits: Limits
+    ends: EndRows
+    devices: DeviceRows
     intact: Floats
+    lower: Floats
+    upper: Floats
+    leaning: Floats
+    pinned: Floats
     value: Floats
+    trial: Floats
     step: Floats
     multiplier: Floats
     stiffness: Floats
     pull: Floats
-    pinned: Flags
-    price: Floats
-    mismatch: Floats
-    trial: Floats
-    trial_mismatch: Floats
-    flows: Floats
-    device_compliance: Floats
-    device_slope: Floats
-    device_column: Floats
-    priced: Floats
-    blocks: Floats
+    unknowns: Floats
+    residual: Floats
+    trial_residual: Floats
     solution: Floats
+    blocks: Floats
+
+
+def _rows(count: int) -> int:
+    return -(-count // LANES)
+
+
+def _indices(*shape: int) -> Ints:
+    """They are unsigned, so that the compiled code need not allow for negative ones."""
+    return np.zeros(shape, np.uint32)
+
+
+def _lanes(rows: int, names: str) -> dict[str, Floats]:
+    """A flat array of so many rows for each name."""
+    return {name: zeros(rows).ravel() for name in names.split()}
+
+
+def _end_rows(network: Network, pattern: Pattern) -> EndRows:
+    near, rows = network.ends.near, _rows(len(network.angle_min))
+    group, lane = np.divmod(np.arange(len(near)) // 2, LANES)
+    slot, bus, between = _indices(len(near)), _indices(2 * rows, LANES), _indices(rows, LANES)
+    slot[:] = LANES * (2 * group + (pattern.row[pattern.of_end] != near)) + lane
+    bus.flat[slot], between[group, lane] = near, pattern.of_end
+    return EndRows(
+        slot,
+        bus,
+        between,
+        **_lanes(2 * rows, "g_own b_own g_mutual b_mutual scale power"),
+        **_lanes(rows, "sine cosine"),
+        slopes=zeros(2 * rows, 3),
+    )
 
 
 def new_state(network: Network, pattern: Pattern) -> State:
-    n, lines, devices = len(network.demand), len(network.angle_min), len(network.devices.bus)
-    at = Offsets(*np.cumsum([n, n, devices, 2 * lines, lines]).tolist())
+    n, lines, devices = len(network.demand), len(network.angle_min), _rows(len(network.devices.bus))
+    sizes = _rows(n), _rows(n), devices, 2 * _rows(lines), _rows(lines)
+    at = Offsets(*np.cumsum(sizes).tolist())
     most = 2 * at.total
-
-    def zeros(*shape: int) -> Floats:
-        return np.zeros(shape)
-
     return State(
         at,
         Islands(np.zeros(n, np.int64), np.zeros(n, bool), np.zeros(lines, bool)),
         np.zeros(n, bool),
         np.zeros(1, np.int64),
-        Limits(np.zeros(1, np.int64), np.zeros(most, np.uint32), *(zeros(most) for _ in range(11))),
-        intact=np.concatenate([network.v_start, network.angle_start, network.devices.start]),
-        value=zeros(at.total),
-        step=zeros(at.total),
-        multiplier=zeros(at.total),
-        stiffness=zeros(at.total),
-        pull=zeros(at.total),
-        pinned=np.zeros(at.total, bool),
-        price=zeros(n, 2),
-        mismatch=zeros(n, 2),
-        trial=zeros(at.total),
-        trial_mismatch=zeros(n, 2),
-        flows=zeros(2 * lines, 3, 4),
-        device_compliance=zeros(devices),
-        device_slope=zeros(devices),
-        device_column=zeros(devices, 4),
-        priced=zeros(at.loading),
-        blocks=zeros(len(pattern.row), 4, 4),
-        solution=zeros(n, 4),
+        Limits(np.zeros(2, np.int64), _indices(most), *(zeros(most) for _ in range(10))),
+        _end_rows(network, pattern),
+        DeviceRows(
+            _indices(devices, LANES),
+            **_lanes(devices, "p q cost is_admittance ideal priced slope compliance"),
+            column=zeros(devices, 3),
+        ),
+        np.concatenate([network.v_start, network.angle_start, network.devices.start]),
+        **_lanes(at.total, "lower upper leaning pinned value trial step multiplier stiffness pull"),
+        **{name: zeros(n) for name in ("unknowns", "residual", "trial_residual", "solution")},
+        blocks=zeros(len(pattern.row), LANES),
     )
