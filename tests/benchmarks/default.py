@@ -13,6 +13,8 @@ from support import centroid
 FIRST_SIX = smd(1, 2, 3, 4, 5, 6)
 # A rotated problem may take so many times the calls.
 ALLOWANCE = {0: 1, 1: 1.5}
+# Shares of the published medians take eleven seeds, as those did. The long runs take fewer.
+LONG_SEEDS = 3
 
 
 def share(name, size, rotated):
@@ -36,10 +38,8 @@ def against_published(rotated):
         )
 
 
-def solved(size, names, max_calls, rotated=0, **more):
-    found = [
-        medians(None, name, size, max_calls=max_calls, rotated=rotated, **more) for name in names
-    ]
+def solved(size, names, max_calls, rotated=0, count=LONG_SEEDS, **more):
+    found = [medians(None, name, size, count, max_calls, rotated=rotated, **more) for name in names]
     return sum(each.hits > 0.5 for each in found)
 
 
@@ -54,13 +54,13 @@ def twenty(rotated):
 
 
 def the_rest():
-    """These have no goal."""
+    """These have no goal, and one seed."""
     for size in (10, 20):
-        solved(size, smd(*range(7, 13)), 700_000, count=3, how={"restart": True})
+        solved(size, smd(*range(7, 13)), 700_000, count=1, how={"restart": True})
     for size in (None, 5, 10, 20):
         for name in smd():
             for baseline in ("blcmaes", "ura"):
-                medians(baseline, name, size, count=3, max_calls=700_000, how={"verify": True})
+                medians(baseline, name, size, count=1, max_calls=700_000, how={"verify": True})
 
 
 def overhead():
