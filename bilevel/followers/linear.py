@@ -14,7 +14,7 @@ from ..engine.limits import seconds_left
 from ..kit.errors import InputError
 from ..kit.plain_data import shown
 from ..kit.programs.exact import ExactProgram
-from ..kit.programs.highs import Bounds, Floats
+from ..kit.programs.highs import Bounds, Floats, sparse_rows
 from ..kit.programs.scaling import column_units
 from ..kit.programs.ties import TieBreaker
 from ..kit.workers import PerThread
@@ -104,12 +104,13 @@ class LinearFollower(Follower):
         sizes = b"".join(part.tobytes() for part in (*rows, *columns, integer))
         is_same = bool(kept) and local.matrix.shape == matrix.shape and _same(local.matrix, matrix)
         if not (is_same and local.sizes == sizes):
-            units = column_units(matrix, rows, columns, integer)
+            sparse = sparse_rows(matrix)
+            units = column_units(sparse, rows, columns, integer)
             layout = matrix.shape, integer.tobytes(), units.tobytes()
             if not (kept and local.layout == layout):
-                kept = ExactProgram(0, matrix, rows, columns, integer)
+                kept = ExactProgram(0, sparse, rows, columns, integer)
             elif not is_same:
-                kept.set_matrix(matrix)
+                kept.set_matrix(sparse)
             local.program, local.matrix, local.layout, local.sizes = kept, matrix, layout, sizes
         program: ExactProgram = local.program
         program.set_cost(self._sign * arrays.cost)
@@ -191,7 +192,7 @@ def _numbers(name: str, given: Any, size: int | None = None, counted: str = "") 
         values = np.array(given, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers, in rows of equal length.") from None
-    if np.isnan(values).any() or (name != "b_ub" and np.isinf(values).any()):
+    if np.count_nonzero(np.isnan(values) if name == "b_ub" else ~np.isfinite(values)):
         raise InputError(f"{name} must hold finite numbers.")
     if size is not None and (values.size != size or values.squeeze().ndim > 1):
         raise InputError(f"{name} has the shape {values.shape}, but there are {size} {counted}.")
@@ -218,10 +219,10 @@ def _columns(bounds: Any, n: int) -> Bounds:
         pairs = np.array((0, None) if bounds is None else bounds, dtype=float)
         if pairs.shape[-1:] != (2,):
             raise ValueError
-        lower, upper = np.broadcast_to(pairs, (n, 2)).T
+        (both := np.empty((n, 2)))[:] = pairs
     except (TypeError, ValueError):
         raise InputError(f"bounds must be one pair (lower, upper), or {n} such pairs.") from None
-    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+    return np.fmax(both[:, 0], -np.inf), np.fmin(both[:, 1], np.inf)  # None has become NaN.
 
 
 def _checked(given: LinearProgram) -> _Arrays:
@@ -238,7 +239,7 @@ def _checked(given: LinearProgram) -> _Arrays:
     else:
         matrix = np.concatenate([below, equal])
     flags = _numbers("integrality", 0 if given.integrality is None else given.integrality).ravel()
-    if len(flags) not in (1, n) or (flags * (flags - 1)).any():
+    if len(flags) not in (1, n) or np.count_nonzero(flags * (flags - 1)):
         raise InputError(f"integrality must be 0 or 1, or {n} such flags.")
     rows = np.concatenate([np.full(len(most), -np.inf), sides]), np.concatenate([most, sides])
     wish = None if given.leader_c is None else _numbers("leader_c", given.leader_c, n, "variables")

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, vstack
 
-from .highs import LEAN, Bounds, Floats, Program, defaults, spread
+from .highs import LEAN, Bounds, Floats, Program, defaults, sparse_rows, spread
 from .scaling import Scaling, column_units
 
 _USUAL: dict[str, Any] = {"mip_feasibility_tolerance": 1e-6, "presolve": "choose"}
@@ -61,7 +61,7 @@ class ExactProgram:
 
     def set_matrix(self, matrix: Any) -> None:
         """Replace the rows' coefficients. The cost and the rows' bounds must then be set again."""
-        self._given = given = csr_array(matrix, dtype=float)
+        self._given = given = sparse_rows(matrix)
         self._matrix, self._gain, _, self.doubt = Scaling.with_units(
             given, self._units, self._integer
         )
@@ -92,11 +92,10 @@ class ExactProgram:
 
     def set_columns(self, lower: ArrayLike, upper: ArrayLike) -> None:
         low, high = (spread(side, len(self._units)) / self._units for side in (lower, upper))
-        whole = self._integer
-        self._columns = (
-            np.where(whole, np.ceil(low - 1e-9), low),
-            np.where(whole, np.floor(high + 1e-9), high),
-        )
+        if self._whole:
+            low = np.where(self._integer, np.ceil(low - 1e-9), low)
+            high = np.where(self._integer, np.floor(high + 1e-9), high)
+        self._columns = low, high
 
     @property
     def _point(self) -> Floats:
@@ -110,7 +109,7 @@ class ExactProgram:
     @property
     def duals(self) -> Floats:
         """How the objective moves with each row's bound, with any whole variables held fixed."""
-        program = self._held(self._point) if self._integer.any() else self._program
+        program = self._held(self._point) if self._whole else self._program
         return (
             program.duals * self._gain * self._unit if program else np.full(len(self._gain), np.nan)
         )
@@ -131,7 +130,7 @@ class ExactProgram:
         inside = (x > self._columns[0] + _OFF_BOUND) & (x < self._columns[1] - _OFF_BOUND)
         # A free variable that the solver left at zero is inside its bounds, but may not be basic.
         inside &= (x != 0) | np.isfinite(self._columns).any(axis=0)
-        return bool(slack.sum() + inside.sum() >= len(slack))
+        return bool(np.count_nonzero(slack) + np.count_nonzero(inside) >= len(slack))
 
     def solve(self, seconds: float = np.inf, start: Floats | None = None) -> str:
         """Return "optimal", "infeasible", "unbounded" or, also when time runs out, "failed"."""
@@ -154,10 +153,12 @@ class ExactProgram:
             point = self._mended(raw) if status == "optimal" else None
             if point is not None and (best is None or self._cost @ point < self._cost @ best):
                 best = point
+            if not self._whole:
+                if best is None:
+                    return "failed"
+                break
             if status == "optimal" and best is not None and self._meets(best, raw):
                 continue
-            if not self._integer.any():
-                return "failed"
             pending += (
                 _branches(raw, lower, upper, self._integer, self._sizes)
                 if strict
@@ -196,12 +197,12 @@ class ExactProgram:
 
     def _mended(self, raw: Floats) -> Floats | None:
         """Round the whole variables, and fit the others to them. None if no point is left."""
-        point = np.where(self._integer, raw.round(), raw) + 0.0
-        if not self._integer.any():
-            scale = 1e-9 * (self._sizes @ np.abs(point))  # No rounding here magnifies an error.
-            activity, slack = self._matrix @ point, 1e-6 + scale
+        if not self._whole:
+            scale = 1e-9 * (self._sizes @ np.abs(raw))  # No rounding here magnifies an error.
+            activity, slack = self._matrix @ raw, 1e-6 + scale
             fits = (activity >= self._rows[0] - slack) & (activity <= self._rows[1] + slack)
-            return point if fits.all() else None
+            return raw + 0.0 if fits.all() else None
+        point = np.where(self._integer, raw.round(), raw) + 0.0
         if not self._integer.all() and not (self._holds(point) and (point == raw).all()):
             if (held := self._held(point)) is None:
                 return None

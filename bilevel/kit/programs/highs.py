@@ -61,20 +61,17 @@ class Program:
         self, cost: ArrayLike, matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike
     ) -> None:
         """Replace the whole model, and keep the options."""
-        matrix = matrix if getattr(matrix, "format", "") == "csr" else csr_array(matrix)
+        matrix = sparse_rows(matrix)
         m, n = matrix.shape
-        lp = highspy.HighsLp()
-        lp.num_row_, lp.num_col_ = m, n
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = (spread(v, n) for v in (cost, *columns))
-        lp.row_lower_, lp.row_upper_ = (spread(v, m) for v in rows)
-        lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
-        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
-        lp.a_matrix_.value_ = matrix.data.astype(float)
         self._is_mip = bool(np.any(integer))
-        if self._is_mip:
-            lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in spread(integer, n)]
         self.doubt: str | None = None
-        self._heed(self._highs.passModel(lp), np.count_nonzero(matrix.data))
+        status = self._highs.passModel(
+            *(n, m, matrix.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0),
+            *(spread(values, n) for values in (cost, *columns)),
+            *(spread(values, m) for values in rows),
+            *(matrix.indptr, matrix.indices, matrix.data, spread(integer, n).astype(np.int32)),
+        )
+        self._heed(status, np.count_nonzero(matrix.data))
 
     def _heed(self, status: Any, coefficients: Any) -> None:
         """HiGHS only warns when it drops a small coefficient."""
@@ -148,8 +145,10 @@ class Program:
             kinds.kInfeasible: "infeasible",
             kinds.kUnbounded: "unbounded",
         }
+        if status in known:
+            return known[status]
         found = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-        return known.get(status, "feasible" if found else "failed")
+        return "feasible" if found else "failed"
 
     def _has_point(self) -> bool:
         lp, probe = self._highs.getLp(), highspy.Highs()
@@ -220,3 +219,14 @@ def spread(values: ArrayLike, n: int) -> Floats:
     result = np.empty(n)
     result[:] = values
     return result
+
+
+def sparse_rows(matrix: Any) -> Any:
+    """A `csr_array` of floats. SciPy's own conversion takes as long as a small solve."""
+    if isinstance(matrix, csr_array) and matrix.dtype == float:
+        return matrix
+    if type(matrix) is not np.ndarray or matrix.ndim != 2:
+        return csr_array(matrix, dtype=float)
+    row, column = matrix.nonzero()
+    first = row.searchsorted(np.arange(len(matrix) + 1))
+    return csr_array((matrix[row, column].astype(float), column, first), matrix.shape)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import issparse
 
-from .highs import Bounds, Floats, spread
+from .highs import Bounds, Floats, sparse_rows, spread
 
 # A variable of a size in this range keeps its unit, and so does a program of such numbers alone.
 _ORDINARY_SIZE, _ORDINARY_NUMBER = (2.0**-7, 2.0**14), (1e-2, 1e3)
@@ -45,7 +45,7 @@ class Scaling(NamedTuple):
     @classmethod
     def with_units(cls, matrix: Any, units: Floats, integer: ArrayLike) -> Self:
         """Choose the rows' gains for columns whose units are given."""
-        scaled = csr_array(matrix, dtype=float, copy=True)
+        scaled = sparse_rows(matrix).copy()
         scaled.sum_duplicates()
         m, row = scaled.shape[0], _row_of(scaled)
         data, is_real = scaled.data * units[scaled.indices], spread(integer, len(units)) == 0
@@ -104,7 +104,7 @@ def column_units(matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike)
     low, high = _ORDINARY_NUMBER
     if not is_real.any() or ((numbers == 0) | ((low <= numbers) & (numbers <= high))).all():
         return units
-    matrix = abs(csr_array(matrix, dtype=float))
+    matrix = abs(sparse_rows(matrix))
     matrix.eliminate_zeros()
     row, column, known = _row_of(matrix), matrix.indices, 1.0 * ~is_real
     own = np.flatnonzero(is_real & (bounds > _NOISE))
@@ -121,6 +121,8 @@ def column_units(matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike)
         found, first, count = np.unique(whose[order], return_index=True, return_counts=True)
         medians = sizes[order][first + (count - 1) // 2], sizes[order][first + count // 2]
         known[found] = np.clip(1.0, *medians)
+        if known.all():
+            break
     is_finite = np.isfinite(spread(columns[0], n)) & np.isfinite(spread(columns[1], n))
     known = np.where(is_real & is_finite & (bounds > _NOISE), np.minimum(known, bounds), known)
     is_odd = (known > 0) & ((known < _ORDINARY_SIZE[0]) | (known > _ORDINARY_SIZE[1]))

@@ -1,8 +1,10 @@
 import highspy
 import numpy as np
 import pytest
+from scipy.sparse import csc_array, csr_array
 
 import bilevel as bl
+from bilevel.kit.programs.highs import sparse_rows
 from bilevel.plugin import ExactProgram, Program
 
 
@@ -53,3 +55,11 @@ def test_a_program_solves_after_other_code_has_started_more_threads():
         assert Program([-1], [[1]], (0, 1), (0, 5)).solve() == "optimal"
     finally:
         highspy.Highs.resetGlobalScheduler(True)
+
+
+@pytest.mark.parametrize("form", [np.array, csr_array, csc_array, np.ndarray.tolist])
+def test_a_matrix_of_any_form_gives_the_same_sparse_rows(form):
+    dense = np.array([[0, 0, 0], [2, 0, -1], [0, 0, 0], [0, 5, 0], [0, 0, 0]])
+    rows = sparse_rows(form(dense))
+    assert (type(rows), rows.dtype, rows.nnz) == (csr_array, float, 3)
+    assert rows.toarray().tolist() == dense.tolist()
