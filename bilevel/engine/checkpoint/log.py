@@ -9,7 +9,6 @@ data that the problem changed by itself, and one with `trusted` a change that wa
 
 import json
 import logging
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields
@@ -17,9 +16,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ...kit.errors import InputError, listing
-from ...kit.files import MAX_BYTES, bounded_lines
 from ...kit.fingerprint import INSIDE, OPAQUE, fingerprint
-from ...kit.writing import check_writable, lock, writing_to
 from ...model.calls import NO_TALLY, counting
 from ...model.problem import Problem
 from ...model.response import Response
@@ -28,15 +25,14 @@ from ...spaces import Decision
 from ..limits import seconds_left
 from .codec import NotPlainError, decode, encode
 from .identity import describe_algorithm, describe_problem
+from .lines import Lines
 from .spot_checks import fields_of, is_repeated, still_holds
 
 FORMAT = 1
 # It rises when a release reshapes the built-in problems and followers. The first has no number.
 _EDITION = 2
-_START = b'{"checkpoint": "bilevel"'
 # When the problem's code or data has changed, so many answers are asked again to compare.
 _SPOT_CHECKS = 3
-_MOST_LINES = 10**9
 
 
 class _Partial(Response):
@@ -68,10 +64,7 @@ class Checkpoint:
         self._places: dict[str, int] = {}
         self._failed: set[str] = set()  # These questions are asked again.
         self._volatile: set[str] = set()  # What the problem itself changes, such as a counter.
-        self._end = self._written = 0
-        self._reader: Any = None
-        self._writer: int | None = None
-        self._told = self._broken = self._has_strayed = False
+        self._written, self._told, self._has_strayed = 0, False, False
         self.assumes: list[str] = []
         self._header: dict[str, Any] = {
             "checkpoint": "bilevel",
@@ -82,21 +75,15 @@ class Checkpoint:
             "edition": _EDITION,
             "fingerprint": (now := fingerprint(problem)),
         }
-        self._print = now
-        check_writable(path)
-        with writing_to(path):
-            real = path.resolve()
-            refusal = f"Another run is writing the checkpoint {path}. Give each run its own."
-            self._lock = lock(str(real.with_name(f".{real.name}")), refusal)
+        self._print, self._lines = now, Lines(path)
         try:
             self._open(now, spare_seed)
         except BaseException:
-            self._release()
+            self._lines.close()
             raise
 
     def _open(self, now: dict[str, str], spare_seed: int) -> None:
-        if self._path.is_file():
-            self._read()
+        self._read()
         self.seed = self._header["seed"] = next(
             s for s in (self._header["seed"], spare_seed) if isinstance(s, int)
         )
@@ -110,43 +97,31 @@ class Checkpoint:
             differing = {n for n in differing if n in shared or n.endswith(INSIDE)}
         self._changed = sorted(differing)
         if not self._places:  # Nothing would be lost, so a mended problem starts afresh.
-            self._end, self._is_older = 0, False
+            self._lines.end, self._is_older = 0, False
             self._header |= {"edition": _EDITION, "fingerprint": now}
-            self._append(self._header)
+            self._lines.append(self._header)
 
     def _read(self) -> None:
-        with self._path.open("rb") as file:
-            first = file.readline(10**6)
-            text = first.removeprefix(b"\xef\xbb\xbf")
-            if not (first.endswith(b"\n") or b'"asked"' in first) and text.startswith(
-                _START[: len(text)]
-            ):
-                return  # Even the header was torn.
-            try:
-                if not text.startswith(_START):
-                    raise ValueError
-                self._compare(json.loads(text))
-            except (ValueError, KeyError, TypeError, AttributeError) as error:
-                if isinstance(error, InputError):
-                    raise
-                self._refuse("is not a checkpoint")
-            self._end = len(first)
-            for line in bounded_lines(file, self._path, _MOST_LINES):
-                if not line.endswith(b"\n"):
-                    break
-                # A damaged answer is asked again.
-                with suppress(ValueError, KeyError, TypeError, RecursionError):
-                    record = json.loads(line)
-                    if "volatile" in record:
-                        self._volatile.update(record["volatile"])
-                    elif "trusted" in record:
-                        self._trust(record["trusted"])
-                    elif fields_of(record).get("status") == "failed":
-                        self._failed.add(record["asked"])
-                    else:
-                        self._places[record["asked"]] = self._end
-                self._end += len(line)
-        self._reader = self._path.open("rb")
+        try:
+            if (header := self._lines.header()) is None:
+                return
+            self._compare(header)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            if isinstance(error, InputError):
+                raise
+            self._refuse("is not a checkpoint")
+        for place, line in self._lines.rest():
+            # A damaged answer is asked again.
+            with suppress(ValueError, KeyError, TypeError, RecursionError):
+                record = json.loads(line)
+                if "volatile" in record:
+                    self._volatile.update(record["volatile"])
+                elif "trusted" in record:
+                    self._trust(record["trusted"])
+                elif fields_of(record).get("status") == "failed":
+                    self._failed.add(record["asked"])
+                else:
+                    self._places[record["asked"]] = place
 
     def _compare(self, old: dict[str, Any]) -> None:
         new = self._header
@@ -168,14 +143,11 @@ class Checkpoint:
         new["edition"] = old.get("edition", 1)
 
     def _refuse(self, why: str) -> NoReturn:
-        self._broken = True
+        self._lines.is_frozen = True
         raise InputError(f"{self._path} {why}. It was left as it is; name another checkpoint.")
 
     def _record(self, asked: str) -> Any:
-        if (place := self._places.get(asked)) is None:
-            return None
-        self._reader.seek(place)
-        return json.loads(self._reader.readline())
+        return self._lines.at(self._places[asked]) if asked in self._places else None
 
     def recall(
         self, kind: str, decision: Decision, ask: Callable[[], Response] | None = None
@@ -255,7 +227,7 @@ class Checkpoint:
             if self._doubts and self._changed:  # The run has left the old path before its checks.
                 self._doubts = 1
                 self._count_check(decision, True)
-            self._append(record)
+            self._lines.append(record)
             self._written += 1
         return response
 
@@ -267,7 +239,7 @@ class Checkpoint:
         if not self._doubts and self._changed:
             changed = listing(self._changed, most=4)
             if self._trust(changed):  # From here on the file mixes two versions, for any reader.
-                self._append({"trusted": changed})
+                self._lines.append({"trusted": changed})
             logging.getLogger("bilevel").warning(
                 "The problem %s changed since %s was written, in %s. Its first answers were asked "
                 "again and agree, so the others are taken on trust.",
@@ -283,44 +255,13 @@ class Checkpoint:
             self.assumes.append(sentence)
         return is_new
 
-    def _append(self, record: dict[str, Any]) -> None:
-        if self._broken:
-            return
-        data = json.dumps(record).encode() + b"\n"
-        if len(data) > MAX_BYTES:  # It could not be read back, so it will be asked again.
-            return
-        try:
-            if self._writer is None:
-                flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
-                self._writer = os.open(self._path, flags, 0o666)
-                if os.fstat(self._writer).st_size > self._end:
-                    os.ftruncate(self._writer, self._end)  # A torn last line.
-            while data:
-                data = data[os.write(self._writer, data) :]
-        except OSError as error:
-            self._broken = True
-            raise InputError(
-                f"Cannot write the checkpoint {self._path}: {error.strerror}. What it holds is "
-                "kept, so the same command resumes once there is room."
-            ) from None
-
     def close(self) -> None:
         with suppress(InputError):
             volatile = _differing(self._print, fingerprint(self._problem)) - self._volatile
             volatile = {name for name in volatile if not name.endswith(INSIDE)}
             if volatile and not self._doubts:
-                self._append({"volatile": sorted(volatile)})
-        self._release()
-
-    def _release(self) -> None:
-        if self._writer is not None:
-            os.close(self._writer)
-        if self._reader:
-            self._reader.close()
-        self._broken = True
-        with suppress(OSError):
-            os.unlink(self._lock.lock_file)
-        self._lock.release()
+                self._lines.append({"volatile": sorted(volatile)})
+        self._lines.close()
 
 
 def _differing(a: dict[str, str], b: dict[str, str]) -> set[str]:
