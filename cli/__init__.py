@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 from bilevel import InputError
+from bilevel.kit.streams import discard_output
 
 from .app import app
 from .rescue import own_process
@@ -43,7 +44,7 @@ def _run(arguments: Sequence[str] | None) -> None:
         try:
             os.write(1, b"\n")
         except OSError:  # It is standard output that fails, and would again on the way out.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            discard_output()
             if isinstance(error, BrokenPipeError):
                 sys.exit(1)
             raise InputError(f"Cannot write to standard output: {error.strerror}.") from None

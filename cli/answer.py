@@ -8,7 +8,7 @@ from typing import Any
 import bilevel as bl
 from bilevel.engine.limits import STOPS
 from bilevel.kit.plotting import plot_to
-from bilevel.kit.streams import diverted
+from bilevel.kit.streams import diverted, printing_before
 from bilevel.kit.terminal import digits, print_fields, print_json
 
 from .claims import claim_fields, front_claim
@@ -26,7 +26,7 @@ def is_answered(result: bl.Result) -> bool:
 def show(
     problem: bl.Problem, result: bl.Result, as_json: bool, plot: Path | None, csv: Path | None
 ) -> None:
-    try:
+    with printing_before(csv, plot):
         if as_json:
             print_json(result.to_dict())
         elif result.front:
@@ -34,11 +34,10 @@ def show(
             print_fields(_front_fields(problem, result))
         elif result.value is not None:
             print_fields(_fields(problem, result))
-    finally:  # A reader that closes the pipe, as `head` does, must not cost the files.
-        if csv and is_answered(result):
-            write_points(problem, result, csv)
-        if plot and is_answered(result):
-            _draw(problem, result, plot)
+    if csv and is_answered(result):
+        write_points(problem, result, csv)
+    if plot and is_answered(result):
+        _draw(problem, result, plot)
     if not is_answered(result):
         why = STOPS.get(result.stop, result.stop)
         found = "No feasible decision was found"

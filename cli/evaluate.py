@@ -13,7 +13,7 @@ from bilevel.engine.solving import count_jobs
 from bilevel.kit.errors import located
 from bilevel.kit.files import read_decisions
 from bilevel.kit.plotting import plot_to
-from bilevel.kit.streams import diverted
+from bilevel.kit.streams import diverted, printing_before
 from bilevel.kit.terminal import Jobs, Json, digits, print_fields, print_json
 from bilevel.spaces import Decision
 
@@ -54,9 +54,10 @@ def evaluate(
         with diverted():  # Whatever a plugin prints is no result.
             evaluation, seconds = next(answers)
             shown = _record(built, evaluation, seconds) if as_json else _fields(built, evaluation)
-        if best and not as_json:
-            print()
-        (print_json if as_json else print_fields)(shown)
+        with printing_before(plot):
+            if best and not as_json:
+                print()
+            (print_json if as_json else print_fields)(shown)
         best = max(best, evaluation) if best else evaluation
     if plot and best:
         if not best.feasible:

@@ -44,6 +44,24 @@ def restore() -> None:
         os.close(kept)
 
 
+@contextmanager
+def printing_before(*files: Path | None) -> Iterator[None]:
+    """Print results. A reader that closes the pipe, as `head` does, costs none of these files."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        if not any(files):
+            raise
+        discard_output()
+
+
+def discard_output() -> None:
+    """Give up standard output, so that what is still in its buffer does not fail again."""
+    os.dup2(nowhere := os.open(os.devnull, os.O_WRONLY), 1)
+    os.close(nowhere)
+
+
 def meant(path: Path) -> Path:
     """A user who names standard output as a file means the real one."""
     return Path(f"/dev/fd/{_KEPT[0] if _KEPT else 1}") if str(path) == "/dev/stdout" else path

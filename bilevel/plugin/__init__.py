@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..kit.plotting import check_plot_file, plot_to
     from ..kit.programs import ExactProgram, Program, Scaling, TieBreaker
     from ..kit.strategies import Strategies
+    from ..kit.streams import printing_before
     from ..kit.terminal import (
         new_app, print_fields, print_json, print_table, progress_bar, with_options,
     )  # fmt: skip
@@ -30,12 +31,12 @@ __all__ = [
     "Decision", "ExactProgram", "PerThread", "Program", "Scaling", "Strategies", "TieBreaker",
     "advice", "check_arguments", "check_plot_file", "check_writable", "cx_alternating", "in_time",
     "listing", "located", "new_app", "parse_number", "plain", "plot_to", "print_fields",
-    "print_json", "print_table", "progress_bar", "read_bytes", "read_lines", "read_table",
-    "read_text", "seconds_left", "seeded", "with_options", "write_csv",
+    "print_json", "print_table", "printing_before", "progress_bar", "read_bytes", "read_lines",
+    "read_table", "read_text", "seconds_left", "seeded", "with_options", "write_csv",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:
     _MODULES = ("kit.errors", "kit.files", "kit.options", "kit.workers", "spaces", "engine.limits")
-    _MODULES += ("kit.writing", "kit.strategies")
+    _MODULES += ("kit.writing", "kit.strategies", "kit.streams")
     _MODULES += ("kit.plotting", "kit.terminal", "kit.programs", "engine.overdue")
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

@@ -1,5 +1,6 @@
 """A write that fails gives one message and a failing status, and the older file is kept."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -58,3 +59,26 @@ def test_standard_output_may_be_full(folder):
 def test_a_certificate_without_a_bound_is_a_failure(folder, cli):
     ran = cli(*KNAPSACK, "--algorithm", "random", "--max-evals", 1, "--certificate", "c.txt")
     assert (ran.status, "Value" in ran.out, list(folder.iterdir())) == (1, True, [])
+
+
+@pytest.mark.parametrize(
+    ("command", "unbuffered"),
+    [
+        ("solve multi Gold --max-evals 20 --csv a.csv --plot a.svg", ""),
+        ("power curve --up-to 1 --csv a.csv --plot a.svg", ""),
+        ("evaluate power --decision none --plot a.svg", ""),
+        ("evaluate power --decision none --plot a.svg", "1"),
+    ],
+)
+def test_a_closed_pipe_costs_no_file(folder, monkeypatch, command, unbuffered):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = subprocess.run(
+        [sys.executable, "-m", "bilevel.cli", *command.split()],
+        stdout=writing,
+        stderr=subprocess.PIPE,
+    )
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert {path.name for path in folder.iterdir()} == {"a.csv", "a.svg"} & set(command.split())

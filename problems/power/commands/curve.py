@@ -15,6 +15,7 @@ from bilevel.plugin import (
     print_fields,
     print_json,
     print_table,
+    printing_before,
     progress_bar,
     write_csv,
 )
@@ -78,13 +79,12 @@ def curve(
         except Unfinished as stop:
             curves, interrupted = {name: stop.rows} | curves, True
     if rows := curves[name]:
-        try:
+        with printing_before(csv, plot):
             _show(power, rows, at_least, as_json)
-        finally:  # A reader that closes the pipe must not cost the files.
-            if csv:
-                _write(rows, csv)
-            if plot:
-                _draw(power, curves, at_least, plot)
+        if csv:
+            _write(rows, csv)
+        if plot:
+            _draw(power, curves, at_least, plot)
     raise typer.Exit(130 * interrupted)
 
 

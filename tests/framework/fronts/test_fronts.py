@@ -2,9 +2,6 @@
 
 import csv
 import itertools
-import os
-import subprocess
-import sys
 
 import moocore
 import numpy as np
@@ -252,15 +249,6 @@ def test_the_command_prints_writes_and_draws_a_front(cli, folder):
     ]
     assert "Damage (minimised)" in (folder / "front.svg").read_text()
     assert "(feasible)" in cli("evaluate", "multi", "Gold", "--decisions", "front.csv").out
-
-
-def test_a_closed_pipe_costs_no_file(folder):
-    reading, writing = os.pipe()
-    os.close(reading)
-    command = "-m bilevel.cli solve multi Gold --max-evals 20 --csv a.csv --plot a.svg"
-    subprocess.run([sys.executable, *command.split()], stdout=writing)
-    os.close(writing)
-    assert sorted(path.name for path in folder.iterdir()) == ["a.csv", "a.svg"]
 
 
 def test_a_study_scores_fronts_by_igd_or_else_by_hypervolume(tmp_path):
