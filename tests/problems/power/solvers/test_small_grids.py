@@ -37,3 +37,8 @@ def test_it_sheds_what_ipopt_does_and_passes_the_audit(seed):
     assert ours.value == pytest.approx(theirs.value, abs=1e-3)
     assert fast.dispatcher.solver.fallbacks == 0
     assert max_violation(fast.grid, fast.dispatcher.rules, {}, ours.decision.point) < 1e-6
+    point, ends = ours.decision.dispatch.point, fast.dispatcher.network.ends
+    volts, own = point.voltage * np.exp(1j * point.angle), ends.g_own + 1j * ends.b_own
+    current = own * volts[ends.near] + (ends.g_mutual + 1j * ends.b_mutual) * volts[ends.far]
+    at_start = (volts[ends.near] * current.conj()).real[::2] * ours.decision.point.closed
+    assert point.flow == pytest.approx(at_start, abs=1e-9)
