@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import bilevel as bl
 from bilevel.study import run_study, write_report
 from support import ROOT
 
@@ -68,6 +69,23 @@ def test_a_study_and_journal_of_format_1_open_whole_and_extend(tmp_path):
     study.write_text(study.read_text().replace("runs = 2", "runs = 3"))
     outcome = run_study(study, tmp_path, jobs=1)
     assert (outcome.resumed, outcome.ran) == (12, 6)
+
+
+def test_a_stored_journal_with_counts_of_calls_and_a_front_opens_whole_and_extends(tmp_path):
+    shutil.copytree(STORED / "fronts", tmp_path, dirs_exist_ok=True)
+    study = tmp_path / "study.toml"
+    assert "IGD" in write_report(tmp_path).read_text(encoding="utf-8")
+    study.write_text(study.read_text().replace("runs = 1", "runs = 2"))
+    outcome = run_study(study, tmp_path, jobs=1)
+    assert (outcome.resumed, outcome.ran) == (2, 2)
+
+
+def test_a_stored_checkpoint_of_a_front_is_used_whole(tmp_path):
+    log = Path(shutil.copy(STORED / "fronts/checkpoint.jsonl", tmp_path))
+    before = log.read_text().count('"asked"')
+    result = bl.solve(bl.load_problem("multi", "TP1"), "random", max_evals=3, checkpoint=log)
+    assert [point.value[0] for point in result.front] == pytest.approx([-1.02294985, -0.49638949])
+    assert (result.calls["lower"], log.read_text().count('"asked"')) == (1341, before)
 
 
 def test_a_journal_from_a_later_release_is_refused_not_misread(tmp_path, cli):
