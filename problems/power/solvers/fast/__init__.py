@@ -145,9 +145,7 @@ class Fast(ElasticSolver):
     def violations(
         self, network: Network, plans: Sequence[Plan], hasty: bool = False
     ) -> list[Floats | None]:
-        answers, n = (
-            self._run(elastic(network), plans, FIRST_SUCCESS if hasty else None),
-            len(network.demand),
-        )
+        answers = self._run(elastic(network), plans, FIRST_SUCCESS if hasty else None)
+        n = len(network.demand)
         bought = answers.variables[:, -4 * n :].reshape(len(plans), 4, n).sum(axis=1)
         return [row if solved else None for row, solved in zip(bought, answers.solved, strict=True)]

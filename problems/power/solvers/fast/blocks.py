@@ -57,9 +57,8 @@ def analyse(n: int, near: Ints, far: Ints) -> Pattern:
         [block[r, c] for rows in columns.values() for i, c in enumerate(rows) for r in rows[i:]],
         [block[a, b] if place[a] > place[b] else block[b, a] for a, b in pairs],
     )
-    index: Any = (
-        np.uint32
-    )  # Unsigned, so that the compiled code need not allow for negative indices.
+    # Unsigned, so that the compiled code need not allow for negative indices.
+    index: Any = np.uint32
     return Pattern(*(np.array(table, dtype=index) for table in tables))
 
 

@@ -99,11 +99,8 @@ def _add_devices(state: State, damping: float) -> None:
 @kernel
 def assemble(state: State, damping: float, device_damping: float) -> None:
     """Build the lower half of the Newton matrix, with damping on its diagonal."""
-    blocks, voltages, angles = (
-        state.blocks,
-        state.stiffness,
-        state.stiffness[LANES * state.at.angle :],
-    )
+    blocks, voltages = state.blocks, state.stiffness
+    angles = state.stiffness[LANES * state.at.angle :]
     for bus, live in enumerate(state.islands.live):
         give = BALANCE_GIVE if live else 1.0
         set_row(blocks, LANES * bus, row(angles[bus] + damping, 0.0, 0.0, 0.0))

@@ -115,11 +115,8 @@ def evaluate(state: State, value: Floats, residual: Floats, keep: bool) -> None:
         scatter(residual, ends.bus, back, (w[0] - u[0], there.p, u[2] + w[1], there.q))
     for k in range(len(devices.bus)):
         _, active, voltage, reactive = gather(unknowns, devices.bus, k)
-        p, q, setting = (
-            -get_row(devices.p, k),
-            -get_row(devices.q, k),
-            get_row(value, at.device + k),
-        )
+        p, q = -get_row(devices.p, k), -get_row(devices.q, k)
+        setting = get_row(value, at.device + k)
         squared, worth = get_row(devices.is_admittance, k), active * p + reactive * q
         level, v = squared * voltage * voltage + (1.0 - squared), 2.0 * squared * voltage * worth
         p, q = level * p, level * q

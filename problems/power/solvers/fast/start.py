@@ -71,13 +71,10 @@ def _start_lines(network: Network, state: State) -> None:
     for line, closed in enumerate(state.islands.closed):
         if closed:
             low, high = network.angle_min[line], network.angle_max[line]
-            is_reversed, quantity = (
-                ends.slot[2 * line] > ends.slot[2 * line + 1],
-                LANES * at.spread + line,
-            )
-            state.lower[quantity], state.upper[quantity] = (
-                (-high, -low) if is_reversed else (low, high)
-            )
+            if ends.slot[2 * line] > ends.slot[2 * line + 1]:  # The line is stored reversed.
+                low, high = -high, -low
+            quantity = LANES * at.spread + line
+            state.lower[quantity], state.upper[quantity] = low, high
 
 
 @kernel
