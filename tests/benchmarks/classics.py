@@ -1,10 +1,11 @@
 """The default algorithm on the classic continuous problems, BOLIB and PMM."""
 
 from collections import Counter
+from functools import partial
 from statistics import median
 
 import numpy as np
-from harness import figure, seeds
+from harness import cell, judged, seeds
 from loky import get_reusable_executor
 
 import bilevel as bl
@@ -13,8 +14,15 @@ from bilevel.problems.pmm import PMM
 from oracles import follower_optimum, margins
 
 BOLIB = [name for name in INSTANCES if name not in small.INSTANCES and not name.startswith("TP")]
-# The factors on the leader's objective and on the follower's.
-SCALES = [(1e-4, 1), (1e5, 1), (1, 1e-4), (1, 1e5)]
+# The factors on the leader's objective and on the follower's, and the number of seeds.
+SCALES = {
+    "TP and BASBLib": ((1, 1), 5),
+    "The same, F times 1e-4": ((1e-4, 1), 1),
+    "The same, F times 1e5": ((1e5, 1), 1),
+    "The same, f times 1e-4": ((1, 1e-4), 1),
+    "The same, f times 1e5": ((1, 1e5), 1),
+}
+report = partial(cell, "Problems")
 
 
 def run(name, seed, scales=(1, 1)):
@@ -49,18 +57,19 @@ def measure(title, names, count, scales=(1, 1)):
         matched[name] += bool(matches)
         if not matches:
             print(f"  {name}, seed {seed}: {result.value} at {result.decision}")
-    figure(f"{title}: answers that are beaten", sum(r[1] for r in runs), at_most=0)
-    figure("  median calls", median(r[2].calls["upper"] + r[2].calls["lower"] for r in runs))
-    figure("  median seconds", median(r[2].seconds for r in runs))
+    calls = median(result.calls["upper"] + result.calls["lower"] for *_, result in runs)
+    report(title, "Runs that match", f"{matched.total()} of {len(runs)}")
+    report(title, "Followers beaten", judged(title, sum(r[1] for r in runs), at_most=0))
+    report(title, "Median calls", f"{calls:,.0f}")
+    report(title, "Median seconds", f"{median(result.seconds for *_, result in runs):.1f}")
     return matched
 
 
 def main():
-    for scales, count in [((1, 1), 5), *((scales, 1) for scales in SCALES)]:
-        title = "Classics, F times {:g} and f times {:g}".format(*scales)
+    for title, (scales, count) in SCALES.items():
         matched = measure(title, small.INSTANCES, count, scales)
-        runs = len(seeds(count)) * len(small.INSTANCES)
-        figure(f"  % of {runs} runs that match", 100 * matched.total() / runs, at_least=95)
+        share = matched.total() / len(seeds(count)) / len(small.INSTANCES)
+        report(title, "Solved", judged(title, 100 * share, at_least=95) + " % of the runs")
     for title, names, goal in (("BOLIB", BOLIB, 18), ("PMM", PMM.instances, 4)):
         solved = sum(2 * count > len(seeds(3)) for count in measure(title, names, 3).values())
-        figure(f"  problems of {len(names)} on which most runs match", solved, at_least=goal)
+        report(title, "Solved", f"{judged(title, solved, goal)} of {len(names)} in most runs")

@@ -13,6 +13,7 @@ from support import centroid
 FIRST_SIX = smd(1, 2, 3, 4, 5, 6)
 # A rotated problem may take so many times the calls.
 ALLOWANCE = {0: 1, 1: 1.5}
+KINDS = {0: "", 1: ", rotated"}
 # Shares of the published medians take eleven seeds, as those did. The long runs take fewer.
 LONG_SEEDS = 3
 
@@ -24,7 +25,7 @@ def share(name, size, rotated):
     calls = published["upper_calls"] + published["lower_calls"]
     found = medians(None, name, size, max_calls=2 * calls, rotated=rotated)
     if (name, size, rotated) == ("SMD1", 10, 0):
-        figure("  seconds", found.seconds, at_most=2)
+        figure("SMD1 at 10+10: seconds", found.seconds, at_most=2)
     return found.calls / calls if found.hits > 0.5 else np.inf
 
 
@@ -32,7 +33,7 @@ def against_published(rotated):
     for title, size, names, goal in (("2+3", None, smd(), 1), ("10+10", 10, FIRST_SIX, 0.5)):
         most = max(share(name, size, rotated) for name in names)
         figure(
-            f"{title}, rotated={rotated}: the largest share of the published calls",
+            f"{title}{KINDS[rotated]}: the largest share of the published calls",
             most,
             at_most=goal * ALLOWANCE[rotated],
         )
@@ -45,12 +46,12 @@ def solved(size, names, max_calls, rotated=0, count=LONG_SEEDS, **more):
 
 def five(rotated):
     count = solved(5, smd(), calls := int(300_000 * ALLOWANCE[rotated]), rotated)
-    figure(f"5+5, rotated={rotated}: problems solved within {calls:,} calls", count, at_least=10)
+    figure(f"5+5{KINDS[rotated]}: problems solved within {calls:,} calls", count, at_least=10)
 
 
 def twenty(rotated):
     count = solved(20, FIRST_SIX, int(700_000 * ALLOWANCE[rotated]), rotated)
-    figure(f"20+20, rotated={rotated}: problems solved of the first six", count, at_least=6)
+    figure(f"20+20{KINDS[rotated]}: problems solved of the first six", count, at_least=6)
 
 
 def the_rest():

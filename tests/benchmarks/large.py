@@ -22,7 +22,7 @@ def main():
         shed = json.loads(output)["value"]
         hits += (is_hit := shed >= 0.99 * known)
         text = f"{shed:,.2f}" + ("" if is_hit else f" ({known:,.2f} is known)")
-        cell("Case", f"`{name.removesuffix('.m')}`", f"M = {budget}", text)
+        cell(f"MW in {limit} s", f"`{name.removesuffix('.m')}`", f"M = {budget}", text)
         overrun, memory = max(overrun, seconds / (1.25 * limit + 10)), max(memory, megabytes)
     figure("Within 1% of the worst attack known, of 18", hits, at_least=17)
     figure("The longest run, as a share of 1.25 S + 10 seconds", overrun, at_most=1)

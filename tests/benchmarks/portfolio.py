@@ -12,12 +12,12 @@ from support import optima, reference
 WORST = [known["mw"] for known in reference("attacks")["worst"]["case24_ieee_rts"].values()][2:]
 SEEDS, EVALUATIONS = 5, 3000
 ALGORITHMS = {
-    "guided": ("guided", {}),
-    "guided, no suggest": ("guided", {"suggest": False}),
-    "guided, no hooks": ("guided", {"suggest": False, "scores": False}),
-    "hga": ("hga", {}),
-    "hga, binary": ("hga", {"encoding": "binary"}),
-    **{name: (name, {}) for name in ("ga", "ils", "annealing", "tabu", "grasp", "random")},
+    (GUIDED := "`guided`"): ("guided", {}),
+    (NO_SUGGEST := "`guided`, `suggest=false`"): ("guided", {"suggest": False}),
+    (NO_HOOKS := "`guided`, with neither hook"): ("guided", {"suggest": False, "scores": False}),
+    "`hga`": ("hga", {}),
+    "`hga`, `encoding=binary`": ("hga", {"encoding": "binary"}),
+    **{f"`{name}`": (name, {}) for name in ("ga", "ils", "annealing", "tabu", "grasp", "random")},
 }
 
 
@@ -72,8 +72,8 @@ def main():
         "RTS-24",
         [("power", None, {"budget": m}, 0.999 * mw, SEEDS) for m, mw in enumerate(WORST, 3)],
     )
-    figure("guided's ERT over hga's", erts["guided"] / erts["hga"], at_most=0.1)
-    figure("  without suggest", erts["guided, no suggest"] / erts["hga"], at_most=0.5)
-    figure("guided with no hooks: % of runs that hit", 100 * rates["guided, no hooks"], at_least=80)
+    figure("The ERT of `guided` over that of `hga`", erts[GUIDED] / erts["`hga`"], at_most=0.1)
+    figure("  without suggest", erts[NO_SUGGEST] / erts["`hga`"], at_most=0.5)
+    figure("`guided` with neither hook: % of runs that hit", 100 * rates[NO_HOOKS], at_least=80)
     if have(*(best := {p: v for p, v in optima("knapsack").items() if "CCLW" in p.name})):
         compare("CCLW", [("knapsack", path, {}, value, 1) for path, value in best.items()])
