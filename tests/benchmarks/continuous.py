@@ -1,9 +1,10 @@
 """Medians of an algorithm's runs on SMD and TP, beside the published ones."""
 
+import re
 from statistics import median
 from typing import NamedTuple
 
-from harness import cell, seeds
+from harness import cell, record, seeds
 from loky import get_reusable_executor
 
 import bilevel as bl
@@ -58,7 +59,14 @@ def medians(algorithm, name, size=None, count=SEEDS, max_calls=None, how=(), **o
 def report(row, name, calls, is_solved=True, error=None):
     """Thousands of calls. A run that stopped short of the optimum has its error beside them."""
     text = f"{calls / 1000:,.{int(calls < 1e4)}f}" + ("" if is_solved else f" ({error:.0e})")
-    cell("Thousands of calls" if "SMD" in name else "Thousands of calls on TP", row, name, text)
+    corner = "Thousands of calls" if "SMD" in name else "Thousands of calls on TP"
+    cell(corner, row, name, text)
+    rows = record.tables[corner]
+    record.tables[corner] = {title: rows[title] for title in sorted(rows, key=size_in)}
+
+
+def size_in(title):
+    return [int(size) for size in re.findall(r"\d+(?=\+)", title)]
 
 
 def smd(*numbers):
