@@ -20,7 +20,7 @@ from ..nested.follower import ENUMERABLE
 from ..nested.linear_rows import on_a_plain_box
 from ..nested.local import Descent
 from .preference import Preferring, Widened, WithPreference, answer_of
-from .scalarising import SMOOTHING, Scalariser
+from .scalarising import LEAST_WEIGHT, SMOOTHING, Scalariser
 
 # Outside a search, the follower answers for about so many preferences.
 _PREFERENCES = 11
@@ -114,7 +114,8 @@ class EfficientFollower(SearchingFollower):
     def _dominating(self, x: Decision, y: Decision, attempt: Attempt) -> tuple[list[Decision], int]:
         """Search globally for the answer whose greatest excess over an offered one is least.
 
-        That excess is rounded for the search, and a descent then takes it exactly.
+        That excess is rounded for the search, and a descent then takes it exactly. Its end may be
+        only weakly efficient, so a last descent gains what it can at no cost to any objective.
         """
         follower, own = self._scalarised(), self._caller.at(vector(x), vector(y))[0]
         units, count = self._signs * (1 + abs(own)), len(own)
@@ -128,12 +129,13 @@ class EfficientFollower(SearchingFollower):
 
         def merit(other: Decision) -> tuple[bool, float]:
             excess, margins = np.split(terms(vector(other)), [count])
-            is_better = excess.max() <= 0
+            is_better = excess.max() <= -LEAST_WEIGHT * excess.min()  # Rounding is no loss.
             return bool((margins < -_TOLERANCE).any()), excess.sum() if is_better else np.inf
 
         found = [y, *filter(None, [answer.decision])]
         if isinstance(self.space, Box) and self.space.count == np.inf:
             found += [_descended(terms, count, start, self.space) for start in found]
+            found.append(_improved(terms, count, min(found, key=merit), self.space))
         return [min(found, key=merit)], effort + answer.evaluations
 
 
@@ -149,3 +151,14 @@ def _descended(
     wider = Real(np.append(box.lower, -1), np.append(box.upper, 1), np.append(box.integer, False))
     end = Descent(function, np.append(start, 0.0), wider, SMOOTHING).run()[0]
     return box.repair(end[:-1], np.random.default_rng(0))
+
+
+def _improved(terms: Callable[[Floats], Floats], count: int, start: Decision, box: Box) -> Decision:
+    """Minimise the sum of the excesses, where none is positive: Benson's problem."""
+
+    def function(point: Floats) -> Floats:
+        excess, margins = np.split(terms(point), [count])
+        return np.concatenate([[excess.sum()], -excess, margins])
+
+    end = Descent(function, np.array(start, float), box, SMOOTHING).run()[0]
+    return box.repair(end, np.random.default_rng(0))

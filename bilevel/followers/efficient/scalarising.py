@@ -13,7 +13,7 @@ from ...spaces import Box, Space
 from ..nested.local import Descent
 
 # No weight is below this, so that every optimum is efficient.
-_LEAST_WEIGHT = 1e-6
+LEAST_WEIGHT = 1e-6
 # The follower's front is probed at so many decisions, and its objectives sampled so many times.
 _PROBES, _SAMPLES = 3, 7
 # A front whose best sum, with its ends scaled to 0 and 1, stays above this is not convex enough.
@@ -30,7 +30,7 @@ def weights(shares: Floats) -> Floats:
     """Break a stick: k numbers from 0 to 1, in the last axis, become k + 1 that add up to 1."""
     left = np.cumprod(np.concatenate([np.ones((*shares.shape[:-1], 1)), 1 - shares], -1), -1)
     parts = left * np.concatenate([shares, np.ones((*shares.shape[:-1], 1))], -1)
-    return np.asarray(parts + _LEAST_WEIGHT)
+    return np.asarray(parts + LEAST_WEIGHT)
 
 
 @dataclass(frozen=True)

@@ -196,6 +196,35 @@ def test_a_careless_baseline_is_corrected_to_efficient_answers():
         assert np.hypot(*point.response.decision) == pytest.approx(point.decision[0], abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x, y: ((1.3 - y[0]) * (1 + y[1] ** 2), (y[0] - 0.3) * (1 + y[1] ** 2)),
+        lambda x, y: ((y[0] - x[0]) ** 2, (y[0] - 1) ** 2 + y[1] ** 2),
+        lambda x, y: (max(0, y[0] - 0.5), (y[0] - 1) ** 2 + y[1] ** 2),
+        lambda x, y: (y[0], 1 - y[0], y[1] ** 2),
+    ],
+    ids=["at a bound", "at an optimum", "on a plateau", "three objectives"],
+)
+def test_an_offer_that_is_only_weakly_efficient_does_not_flatter_the_leader(f):
+    """Not all objectives can gain on the offer, but one can, and none need lose."""
+
+    class Offer(bl.Algorithm):
+        levels = several_objectives = True
+
+        def run(self, search):
+            search.offer([0.3], [0.3, 2])
+
+    problem = bl.Problem.from_functions(
+        lambda x, y: -(y[1] ** 2),
+        f,
+        leader=bl.Real([0], [1]),
+        follower=bl.Real([0.3, -3], [1, 3]),
+        follower_sense=("min",) * len(f([0], [0, 0])),
+    )
+    assert bl.solve(problem, Offer(), seed=1).value == pytest.approx(0, abs=1e-8)
+
+
 def test_the_default_nears_a_known_front_and_does_not_pass_it():
     problem = bl.load_problem("multi", "TP2")
     result = bl.solve(problem, seed=1, max_calls=40_000)
