@@ -154,11 +154,12 @@ def _descended(
 
 
 def _improved(terms: Callable[[Floats], Floats], count: int, start: Decision, box: Box) -> Decision:
-    """Minimise the sum of the excesses, where none is positive: Benson's problem."""
+    """Minimise the sum of the excesses, where none grows from the start: Benson's problem."""
+    most = terms(first := np.array(start, float))[:count]
 
     def function(point: Floats) -> Floats:
         excess, margins = np.split(terms(point), [count])
-        return np.concatenate([[excess.sum()], -excess, margins])
+        return np.concatenate([[excess.sum()], most - excess, margins])
 
-    end = Descent(function, np.array(start, float), box, SMOOTHING).run()[0]
+    end = Descent(function, first, box, SMOOTHING).run()[0]
     return box.repair(end, np.random.default_rng(0))

@@ -196,6 +196,16 @@ def test_a_careless_baseline_is_corrected_to_efficient_answers():
         assert np.hypot(*point.response.decision) == pytest.approx(point.decision[0], abs=1e-5)
 
 
+def offered(problem, x, y):
+    class Offer(bl.Algorithm):
+        levels = several_objectives = True
+
+        def run(self, search):
+            search.offer(x, y)
+
+    return bl.solve(problem, Offer(), seed=1)
+
+
 @pytest.mark.parametrize(
     "f",
     [
@@ -209,12 +219,6 @@ def test_a_careless_baseline_is_corrected_to_efficient_answers():
 def test_an_offer_that_is_only_weakly_efficient_does_not_flatter_the_leader(f):
     """Not all objectives can gain on the offer, but one can, and none need lose."""
 
-    class Offer(bl.Algorithm):
-        levels = several_objectives = True
-
-        def run(self, search):
-            search.offer([0.3], [0.3, 2])
-
     problem = bl.Problem.from_functions(
         lambda x, y: -(y[1] ** 2),
         f,
@@ -222,7 +226,13 @@ def test_an_offer_that_is_only_weakly_efficient_does_not_flatter_the_leader(f):
         follower=bl.Real([0.3, -3], [1, 3]),
         follower_sense=("min",) * len(f([0], [0, 0])),
     )
-    assert bl.solve(problem, Offer(), seed=1).value == pytest.approx(0, abs=1e-8)
+    assert offered(problem, [0.3], [0.3, 2]).value == pytest.approx(0, abs=1e-8)
+
+
+def test_a_corrected_offer_goes_no_further_along_the_followers_front_than_it_must():
+    """At this x, the efficient y1 are those from 0 to 0.6."""
+    (point,) = offered(bl.load_problem("multi", "TP2"), [0.6], [0.9] + [0] * 13).front
+    assert point.response.decision == pytest.approx([0.6] + [0] * 13, abs=1e-3)
 
 
 def test_the_default_nears_a_known_front_and_does_not_pass_it():
