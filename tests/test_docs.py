@@ -106,3 +106,18 @@ def test_the_tutorials_show_the_example_files_as_they_are():
     study = (ROOT / "docs/examples/field.toml").read_text().splitlines(keepends=True)
     assert len(study) < 20
     assert "".join(study[1:]) in (ROOT / "docs/compare.md").read_text(encoding="utf-8")
+
+
+def test_the_readmes_figures_are_those_that_the_benchmarks_wrote():
+    def table(name):
+        return (ROOT / f"docs/figures/{name}.md").read_text(encoding="utf-8")
+
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    ratios = [int(r) for r in re.findall(r"(?m)^\| \d[^|]*\| [\d.]+ \| (\d+)", table("follower"))]
+    assert f"{min(ratios)} to {max(ratios)} times as fast as IPOPT" in readme
+    hits, runs = zip(*re.findall(r"\| (\d+) of (\d+) \|", table("attacks")), strict=True)
+    assert f"in {sum(map(int, hits))} of {sum(map(int, runs))} runs" in readme
+    share = re.search(r"(?m)^\| 2\+3: the largest share[^|]*\| (\S+)", table("default"))[1]
+    assert f"in at most {share} of BL-CMA-ES's published" in readme
+    counts = re.search(r"reached, of (\d+) \| (\d+) .*proven: (\d+)", table("library")).groups()
+    assert "{1} of {0} BilevelLib instances, and proves {2}.".format(*counts) in readme
