@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import count
+from math import inf
 
 from bilevel import Algorithm, Evaluation, Search, Subset
 
@@ -16,6 +17,8 @@ _ELITE, _MANY = 12, 500
 # The default patience, for each element.
 _PATIENCE, _PATIENCE_IF_SUGGESTED = 200, 45
 _DEAR_SECONDS = 0.1
+# Blind swaps that come before the later suggestions take no more than this share of a time limit.
+_EARLY_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,9 @@ class Guided(Algorithm):
         growing = self.grow and search.monotone and not (first and space.n > _MANY)
         if first:
             climbed = moves.climb(search.evaluate(max(first).decision), self.effort)
-            elite = [_plain_swaps(climbed, search, patience.evaluations // 4)]
+            seconds = _EARLY_SHARE * (search.limits.max_seconds or inf)
+            swaps = min(patience.evaluations // 4, seconds / max(search.follower.cost, 1e-9))
+            elite = [_plain_swaps(climbed, search, int(swaps))]
 
         for turn in count():
             effort = self.effort

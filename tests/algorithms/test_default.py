@@ -58,3 +58,13 @@ def test_a_count_beyond_the_range_of_a_float_is_safe(space):
     problem = toy(space, sum, cost=np.float64(1e-3))
     assert space.count > 1e308
     assert bl.solve(problem, seed=1, max_evals=3).evaluations == 3
+
+
+def test_blind_swaps_leave_a_time_limit_to_the_later_suggestions():
+    """By the stated cost, 3,000 answers fill the limit. Only the second suggestion can win."""
+    needle = (997, 998, 999)
+    problem = toy(bl.Subset(1000, 3), lambda x: float(tuple(x) == needle), "max", cost=0.01)
+    rounds = iter([(0, 1, 2), needle])
+    problem.leader.suggest = lambda search: rounds
+    result = bl.solve(problem, "guided", seed=1, max_seconds=30, target=1)
+    assert result.decision == needle and result.evaluations < 400
