@@ -8,16 +8,13 @@ import os
 import re
 import zlib
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
-from typing import BinaryIO
 
 from .errors import InputError, listing
 
 MAX_BYTES, MAX_LINES, MAX_LINE_LENGTH = 200_000_000, 10_000_000, 10_000_000
 # A table's header is sought among so many of its first rows.
 _TITLE_ROWS = 1000
-_MOST_STRAY_LINES = 1_000_000
 
 # What word processors and spreadsheets put in place of a space or a minus sign.
 _PLAIN = str.maketrans(
@@ -88,18 +85,6 @@ def read_lines(path: str | Path) -> list[str]:
 def _check_lines(path: str | Path, count: int) -> None:
     if count > MAX_LINES:
         raise InputError(f"{path} has too many lines: over {MAX_LINES:,}.")
-
-
-def bounded_lines(file: BinaryIO, path: Path, most: int) -> Iterator[bytes]:
-    """Yield the lines of one of our own logs, which may be larger than a user's file."""
-    blank = 0
-    for number, line in enumerate(iter(partial(file.readline, MAX_BYTES + 1), b""), start=1):
-        if len(line) > MAX_BYTES:
-            raise InputError(f"{path}, line {number} is too long: over {MAX_BYTES // 10**6} MB.")
-        if (blank := blank + (line[:1] != b"{")) > _MOST_STRAY_LINES or number > most:
-            limit = f"{most:,}" if number > most else f"{_MOST_STRAY_LINES:,} that hold no record"
-            raise InputError(f"{path} has too many lines: over {limit}.")
-        yield line
 
 
 def _encoding(data: bytes) -> str:

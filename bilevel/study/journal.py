@@ -20,18 +20,17 @@ A line of format 1 has the keys of `solve --json`, and these. The first releases
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from ..kit.errors import InputError
-from ..kit.files import bounded_lines
-from ..kit.writing import lock, writing_to
+from ..kit.json_lines import DAMAGED, JsonLines, Record
+from ..kit.writing import lock
 
 FORMAT = 1
 NAME = "runs.jsonl"
 _MOST_LINES = 10**7
-Record = dict[str, Any]
 
 _KEYS = frozenset(
     "instance label run seed value sense hit evaluations follower_evaluations failed seconds "  # noqa: SIM905
@@ -44,34 +43,26 @@ _KEYS = frozenset(
 _SCORING = ("optimum", "upper_error", "lower_error", "igd", "beyond")
 
 
-def read_journal(folder: Path, details: bool = False) -> tuple[list[Record], int]:
-    """Return the runs, by default less their `details`, and the bytes up to a torn last line."""
-    path, records, whole = folder / NAME, [], 0
+def read_journal(folder: Path, details: bool = False) -> list[Record]:
+    """Return a folder's runs, by default less their `details`."""
+    return _runs(JsonLines(folder / NAME, _MOST_LINES), details)
+
+
+def _runs(lines: JsonLines, details: bool) -> list[Record]:
+    records = []
     shared: dict[str, Any] = {}
-    try:
-        with path.open("rb") as file:
-            lines = bounded_lines(file, path, _MOST_LINES)
-            for number, line in enumerate(lines, start=1):
-                try:
-                    record = json.loads(line) if line.strip() else None
-                except (ValueError, RecursionError):
-                    if not any(rest.strip() for rest in lines):
-                        break
-                    raise InputError(
-                        f"{path}, line {number} is damaged. Mend or delete that line."
-                    ) from None
-                whole += len(line)
-                if record is not None:
-                    records.append(record := _checked(record, f"{path}, line {number}", shared))
-                    facts = (record.get if details else record.pop)("details", None) or {}
-                    for point in () if details else record.get("front") or ():
-                        point.pop("details", None)
-                    record |= {k: facts[k] for k in _SCORING if type(facts.get(k)) in (int, float)}
-    except FileNotFoundError:
-        return [], 0
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    return records, whole
+    for line in lines.read():
+        place = f"{lines.path}, line {line.number}"
+        if line.content is DAMAGED:
+            raise InputError(f"{place} is damaged. Mend or delete that line.")
+        record = _checked(line.content, place, shared)
+        facts = record.get("details") or {}
+        record |= {key: facts[key] for key in _SCORING if type(facts.get(key)) in (int, float)}
+        if not details:
+            for part in (record, *(record.get("front") or ())):
+                part.pop("details", None)
+        records.append(record)
+    return records
 
 
 def _checked(record: Any, place: str, shared: dict[str, Any]) -> Record:
@@ -92,24 +83,16 @@ def _checked(record: Any, place: str, shared: dict[str, Any]) -> Record:
 class Journal:
     """A folder's journal, held by its one writer."""
 
-    def __init__(self, folder: Path) -> None:
-        self._path = folder / NAME
-        self.records, self._whole = read_journal(folder)
+    def __init__(self, lines: JsonLines) -> None:
+        self._lines = lines
+        self.records = _runs(lines, details=False)
 
     def mend(self) -> None:
-        """Cut off a torn last line, and end a whole one that lacks its line break."""
-        with writing_to(self._path), self._path.open("a+b") as file:
-            file.truncate(self._whole)
-            file.seek(max(0, self._whole - 1))
-            if file.read(1) not in (b"", b"\n"):
-                file.write(b"\n")
+        self._lines.mend()
 
     def append(self, record: Record) -> None:
-        """If the disk is full, this leaves at most a torn last line, which readers pass over."""
-        with writing_to(self._path), self._path.open("ab") as file:
-            file.write(json.dumps({"format": FORMAT} | record, allow_nan=False).encode() + b"\n")
-            file.flush()
-            os.fsync(file.fileno())
+        if not self._lines.append(json.dumps({"format": FORMAT} | record, allow_nan=False)):
+            raise InputError(f"A run's details are too large for {self._lines.path}.")
 
 
 @contextmanager
@@ -122,6 +105,7 @@ def open_journal(folder: Path) -> Iterator[Journal]:
     except OSError as error:
         raise InputError(f"Cannot write to the folder {folder}: {error.strerror}.") from None
     try:
-        yield Journal(folder)
+        with closing(JsonLines(folder / NAME, _MOST_LINES, sync=True)) as lines:
+            yield Journal(lines)
     finally:
         held.release()

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ..kit.errors import InputError
+from ..kit.json_lines import Record
 from ..kit.writing import write_text
-from .journal import NAME, Record, read_journal
+from .journal import NAME, read_journal
 
 EDITS = "targets.json"
 # For each key that names an entry, the keys that say what it is.
@@ -64,7 +65,7 @@ def read_edits(folder: Path) -> dict[str, Any]:
 
 
 def current_runs(folder: Path, details: bool = False) -> list[Record]:
-    if not (runs := apply_edits(read_journal(folder, details)[0], read_edits(folder))):
+    if not (runs := apply_edits(read_journal(folder, details), read_edits(folder))):
         raise InputError(f"There is no finished run in {folder / NAME}.")
     return runs
 

@@ -1,56 +1,42 @@
 """The append-only log of answers. Since a seed repeats, resuming is replaying.
 
 The file is JSON, one object a line. The first has `"checkpoint": "bilevel"`, the `format`, the
-`problem`, `algorithm` and `seed`, the `edition` of the built-in parts and a `fingerprint` of the
-code and data. Each further line has the question `asked`, the whole `answer` or its plain `parts`,
-and its `calls`; the first few also have their `worth` to the leader. A line with `volatile` names
-data that the problem changed by itself, and one with `trusted` a change that was taken on trust.
+`problem`, `algorithm` and `seed`, and a `fingerprint` of the code and data. Each further line has
+the request `asked`, the whole `answer` or its plain `parts`, and its `calls`; the first few also
+have their `worth` to the leader. A line with `volatile` names data that the problem changed by
+itself, and one with `trusted` a change that was taken on trust.
 """
 
 import json
 import logging
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import fields
+from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from ...kit.errors import InputError, listing
-from ...kit.fingerprint import INSIDE, OPAQUE, fingerprint
+from ...kit.fingerprint import INSIDE, fingerprint
+from ...kit.json_lines import JsonLines, Line, Record
+from ...kit.writing import check_writable, lock, writing_to
 from ...model.calls import NO_TALLY, counting
 from ...model.problem import Problem
 from ...model.response import Response
-from ...model.ties import may_be_open
 from ...spaces import Decision
 from ..limits import seconds_left
-from .codec import NotPlainError, decode, encode
-from .identity import describe_algorithm, describe_problem
-from .lines import Lines
-from .spot_checks import fields_of, is_repeated, still_holds
+from . import header
+from .records import as_record, fields_of, partial_response, whole_response
+from .spot_checks import SPOT_CHECKS, is_repeated, still_holds
 
-FORMAT = 1
-# It rises when a release reshapes the built-in problems and followers. The first has no number.
-_EDITION = 2
-# When the problem's code or data has changed, so many answers are asked again to compare.
-_SPOT_CHECKS = 3
-
-
-class _Partial(Response):
-    """A response of which the log holds a part. Reading any other part asks the follower again."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__") or "_ask" not in vars(self):
-            raise AttributeError(name)
-        if "_whole" not in vars(self):
-            vars(self)["_whole"] = vars(self)["_ask"]()
-        return getattr(vars(self)["_whole"], name)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Response, tuple(getattr(self, field.name) for field in fields(Response))
+_MOST_LINES = 10**9
 
 
 class Checkpoint:
     """A header, then one line of JSON for each answer. Answers are only ever added.
+
+    If the problem's code or data has changed, the first few answers are spot checks: they are asked
+    again and compared. If they agree, the rest are taken on trust.
 
     Attributes:
         seed: The run's seed, which is the file's if none was given.
@@ -58,123 +44,110 @@ class Checkpoint:
     """
 
     def __init__(
-        self, path: Path, problem: Problem, algorithm: Any, seed: int | None, spare_seed: int
+        self, path: Path, problem: Problem, algorithm: object, seed: int | None, spare_seed: int
     ) -> None:
-        self._path, self._problem = path, problem
-        self._places: dict[str, int] = {}
-        self._failed: set[str] = set()  # These questions are asked again.
-        self._volatile: set[str] = set()  # What the problem itself changes, such as a counter.
-        self._written, self._told, self._has_strayed = 0, False, False
         self.assumes: list[str] = []
-        self._header: dict[str, Any] = {
-            "checkpoint": "bilevel",
-            "format": FORMAT,
-            "problem": describe_problem(problem),
-            "algorithm": describe_algorithm(algorithm),
-            "seed": seed,
-            "edition": _EDITION,
-            "fingerprint": (now := fingerprint(problem)),
-        }
-        self._print, self._lines = now, Lines(path)
+        self._path = path
+        self._problem = problem
+        self._lines = JsonLines(path, _MOST_LINES)
+        self._places: dict[str, int] = {}
+        self._failed: set[str] = set()  # These requests are made again.
+        self._volatile: set[str] = set()  # What the problem itself changes, such as a counter.
+        self._changed: list[str] = []  # What the user has changed since the file was written.
+        self._checks_left = self._written = 0
+        self._is_first_edition = self._is_frozen = self._has_strayed = self._has_warned = False
+        wanted = header.new_header(problem, algorithm, seed)
+        check_writable(path)
+        with writing_to(path):
+            real = path.resolve()
+            refusal = f"Another run is writing the checkpoint {path}. Give each run its own."
+            self._lock = lock(str(real.with_name(f".{real.name}")), refusal)
         try:
-            self._open(now, spare_seed)
+            self._open(wanted, spare_seed)
         except BaseException:
-            self._lines.close()
+            self._release()
             raise
 
-    def _open(self, now: dict[str, str], spare_seed: int) -> None:
-        self._read()
-        self.seed = self._header["seed"] = next(
-            s for s in (self._header["seed"], spare_seed) if isinstance(s, int)
-        )
-        then, self._is_older = self._header["fingerprint"], self._header["edition"] != _EDITION
-        differing = _differing(then, now) - self._volatile
-        self._doubts = min(_SPOT_CHECKS, len(self._places)) if differing else 0
-        if self._is_older:
-            # A name that only one has is our own change, as is a follower's class. But an earlier
-            # release did not see inside a library's objects, so nothing vouches for those.
-            shared = {n for n in then.keys() & now.keys() if not n.endswith(".follower")}
-            differing = {n for n in differing if n in shared or n.endswith(INSIDE)}
-        self._changed = sorted(differing)
-        if not self._places:  # Nothing would be lost, so a mended problem starts afresh.
-            self._lines.end, self._is_older = 0, False
-            self._header |= {"edition": _EDITION, "fingerprint": now}
-            self._lines.append(self._header)
-
-    def _read(self) -> None:
-        try:
-            if (header := self._lines.header()) is None:
-                return
-            self._compare(header)
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            if isinstance(error, InputError):
-                raise
-            self._refuse("is not a checkpoint")
-        for place, line in self._lines.rest():
+    def _open(self, wanted: Record, spare_seed: int) -> None:
+        lines = self._lines.read()
+        stored = self._stored_header(lines, wanted) or wanted
+        for line in lines:
             # A damaged answer is asked again.
-            with suppress(ValueError, KeyError, TypeError, RecursionError):
-                record = json.loads(line)
-                if "volatile" in record:
-                    self._volatile.update(record["volatile"])
-                elif "trusted" in record:
-                    self._trust(record["trusted"])
-                elif fields_of(record).get("status") == "failed":
-                    self._failed.add(record["asked"])
-                else:
-                    self._places[record["asked"]] = place
+            with suppress(ValueError, KeyError, TypeError, AttributeError):
+                self._index(line)
+        self.seed: int = stored["seed"] if isinstance(stored["seed"], int) else spare_seed
+        self._opening = wanted["fingerprint"]
+        if self._places:
+            self._plan_spot_checks(stored)
+        else:  # Nothing would be lost, so a mended problem starts afresh.
+            self._lines.end = 0
+            self._volatile.clear()
+            self._append(wanted | {"seed": self.seed})
 
-    def _compare(self, old: dict[str, Any]) -> None:
-        new = self._header
-        if old["format"] != FORMAT:
-            self._refuse(f"has format {old['format']}, and this release reads {FORMAT}")
-        # The earliest files name a private class in place of `Followers`.
-        old["problem"]["classes"] = [
-            now if was == "_Searching" else was
-            for was, now in zip(old["problem"]["classes"], new["problem"]["classes"], strict=True)
-        ]
-        if differing := [k for k, v in old["problem"].items() if new["problem"][k] != v]:
-            self._refuse(f"is from another problem, which differs in its {listing(differing)}")
-        if old["algorithm"] != new["algorithm"]:
-            settings = " ".join(f"{k}={v}" for k, v in old["algorithm"].items())
-            self._refuse(f"is from another algorithm, {settings.removeprefix('class=')}")
-        if new["seed"] not in (None, old["seed"]):
-            self._refuse(f"is from a run with the seed {old['seed']}")
-        new["seed"], new["fingerprint"] = old["seed"], dict(old["fingerprint"])
-        new["edition"] = old.get("edition", 1)
+    def _stored_header(self, lines: Iterator[Line], wanted: Record) -> Record | None:
+        """Return the file's header, if it has one, once that is known to be this run's."""
+        if not header.may_be_checkpoint(self._path):
+            self._refuse("is not a checkpoint")
+        first = next(lines, None)
+        if first is None:
+            return None
+        stored: Record = first.content
+        try:
+            stored["fingerprint"] = dict(stored["fingerprint"])
+            why = header.mismatch(stored, wanted)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            why = "is not a checkpoint"
+        if why:
+            self._refuse(why)
+        return stored
 
-    def _refuse(self, why: str) -> NoReturn:
-        self._lines.is_frozen = True
-        raise InputError(f"{self._path} {why}. It was left as it is; name another checkpoint.")
+    def _index(self, line: Line) -> None:
+        record = line.content
+        if "volatile" in record:
+            self._volatile.update(record["volatile"])
+        elif "trusted" in record:
+            self._trust(record["trusted"])
+        elif fields_of(record).get("status") == "failed":
+            self._failed.add(record["asked"])
+        else:
+            self._places[record["asked"]] = line.place
 
-    def _record(self, asked: str) -> Any:
-        return self._lines.at(self._places[asked]) if asked in self._places else None
+    def _plan_spot_checks(self, stored: Record) -> None:
+        then, now = stored["fingerprint"], self._opening
+        changed = header.differences(then, now) - self._volatile
+        if changed:
+            self._checks_left = min(SPOT_CHECKS, len(self._places))
+        self._is_first_edition = header.is_first_edition(stored)
+        if self._is_first_edition:
+            changed = header.users_changes(changed, then, now)
+        self._changed = sorted(changed)
 
     def recall(
         self, kind: str, decision: Decision, ask: Callable[[], Response] | None = None
     ) -> Response | None:
         """Return a logged answer. Of a partial one, `ask` gets the rest when that is needed."""
-        if (record := self._record(f"{kind} {decision!r}")) is None:
+        record = self._record(_key(kind, decision))
+        if record is None:
             return None
-        if self._doubts and self._is_older:
+        if self._checks_left and not self._is_first_edition:
+            return None  # It is asked again, and `note` compares the two answers.
+        if self._checks_left:
             self._count_check(decision, still_holds(self._problem, decision, record, ask))
-        elif self._doubts:
-            return None
-        with suppress(NotPlainError, KeyError, ValueError, TypeError):
-            if "answer" in record:
-                return decode(record["answer"])  # type: ignore[no-any-return]
-        if ask is None or record.get("tied"):  # A part of it would not say what is tied.
-            self._tell()
-            return None
-        response = object.__new__(_Partial)
-        vars(response)["_ask"] = lambda: self._tell() or ask()
-        for name, part in fields_of(record).items():
-            with suppress(NotPlainError, KeyError, ValueError, TypeError):
-                object.__setattr__(response, name, decode(part))
-        return response
+        return whole_response(record) or self._in_part(record, ask)
 
-    def _tell(self) -> Any:
-        if not self._told:
-            self._told = True
+    def _in_part(self, record: Record, ask: Callable[[], Response] | None) -> Response | None:
+        if ask is None or record.get("tied"):  # A part of it would not say what is tied.
+            self._warn_of_parts()
+            return None
+        return partial_response(record, partial(self._ask_again, ask))
+
+    def _ask_again(self, ask: Callable[[], Response]) -> Response:
+        self._warn_of_parts()
+        return ask()
+
+    def _warn_of_parts(self) -> None:
+        if not self._has_warned:
+            self._has_warned = True
             logging.getLogger("bilevel").warning(
                 "Some answers hold more than the numbers, text, arrays and plain containers that "
                 "%s keeps. Those that are needed are asked again.",
@@ -183,7 +156,7 @@ class Checkpoint:
 
     def calls(self, kind: str, decision: Decision) -> tuple[int, int]:
         """The calls of each level that a logged answer took. Early files give its effort."""
-        record = self._record(f"{kind} {decision!r}")
+        record = self._lines.at(self._places[_key(kind, decision)])
         upper, lower = record.get("calls") or (0, fields_of(record).get("evaluations", 0))
         return upper, lower
 
@@ -194,75 +167,108 @@ class Checkpoint:
         response: Response,
         calls: tuple[int, int] | None = None,
         is_pair: bool = False,
-    ) -> Response:
-        """Log an answer, and return it."""
-        if not isinstance(response, Response):
-            return response
-        if response.status in ("failed", "feasible") and not seconds_left():
-            return response  # It may have been cut short, and would flatter the leader for good.
-        record: dict[str, Any] = {"asked": f"{kind} {decision!r}"}
-        record |= {"calls": calls} if calls else {}
-        try:
-            record["answer"] = encode(response)
-        except (NotPlainError, RecursionError):
-            record |= {"parts": {}} | ({"tied": True} if may_be_open(response) else {})
-            for field in fields(Response):
-                with suppress(NotPlainError, RecursionError):
-                    record["parts"][field.name] = encode(getattr(response, field.name))
-        if not is_pair and (self._doubts or len(self._places) + self._written < 2 * _SPOT_CHECKS):
-            with (
-                suppress(Exception),
-                counting(NO_TALLY),
-            ):  # The run itself will meet this error next.
-                record["worth"] = self._problem.judge(decision, response).value
-        asked = record["asked"]
-        old = self._record(asked) if self._doubts else None
+    ) -> None:
+        """Log a fresh answer or, if it is a spot check, compare it with the logged one."""
+        if not isinstance(response, Response) or _may_be_cut_short(response):
+            return
+        asked = _key(kind, decision)
+        record: Record = {"asked": asked, "calls": calls} if calls else {"asked": asked}
+        record |= as_record(response)
+        if not is_pair:
+            self._add_worth(record, decision, response)
+        has_failed = response.status == "failed"
         # A failure may pass, as when a licence server is down. It shows no change, and the run may
         # take another path after it.
-        self._has_strayed |= response.status == "failed" or asked in self._failed
-        if self._doubts and not self._is_older and (old or not self._has_strayed):
-            if response.status != "failed":
+        if has_failed or asked in self._failed:
+            self._has_strayed = True
+        if self._is_spot_check(asked):
+            if not has_failed:
+                old = self._record(asked)
                 self._count_check(decision, old is not None and is_repeated(old, record))
         elif asked not in self._places:
-            if self._doubts and self._changed:  # The run has left the old path before its checks.
-                self._doubts = 1
-                self._count_check(decision, True)
-            self._lines.append(record)
+            if self._checks_left and self._changed:  # The run has left the old path already.
+                self._end_spot_checks()
+            self._append(record)
             self._written += 1
-        return response
+
+    def _add_worth(self, record: Record, decision: Decision, response: Response) -> None:
+        """The first answers are logged with the leader's value, for later spot checks."""
+        if self._checks_left or len(self._places) + self._written < 2 * SPOT_CHECKS:
+            with suppress(Exception), counting(NO_TALLY):  # The run will meet any error next.
+                record["worth"] = self._problem.judge(decision, response).value
+
+    def _is_spot_check(self, asked: str) -> bool:
+        """Until a run strays, even a request that the file lacks shows that it is another run."""
+        if not self._checks_left or self._is_first_edition:
+            return False
+        return asked in self._places or not self._has_strayed
 
     def _count_check(self, decision: Decision, agrees: bool) -> None:
         if not agrees:
             chosen = self._problem.leader.space.format(decision)
             self._refuse(f"is from another problem, which answers the decision {chosen} otherwise")
-        self._doubts -= 1
-        if not self._doubts and self._changed:
-            changed = listing(self._changed, most=4)
-            if self._trust(changed):  # From here on the file mixes two versions, for any reader.
-                self._lines.append({"trusted": changed})
-            logging.getLogger("bilevel").warning(
-                "The problem %s changed since %s was written, in %s. Its first answers were asked "
-                "again and agree, so the others are taken on trust.",
-                "may have" if all(name.endswith(INSIDE) for name in self._changed) else "has",
-                self._path,
-                changed,
-            )
+        self._checks_left -= 1
+        if not self._checks_left and self._changed:
+            self._end_spot_checks()
+
+    def _end_spot_checks(self) -> None:
+        self._checks_left = 0
+        changed = listing(self._changed, most=4)
+        if self._trust(changed):  # From here on the file mixes two versions, for any reader.
+            self._append({"trusted": changed})
+        logging.getLogger("bilevel").warning(
+            "The problem %s changed since %s was written, in %s. Its first answers were asked "
+            "again and agree, so the others are taken on trust.",
+            "may have" if all(name.endswith(INSIDE) for name in self._changed) else "has",
+            self._path,
+            changed,
+        )
 
     def _trust(self, changed: str) -> bool:
         """Assume that a change left the answers as they were. Say whether that is new."""
         sentence = f"the checkpoint's answers still hold after changes to {changed}"
-        if is_new := sentence not in self.assumes:
-            self.assumes.append(sentence)
-        return is_new
+        if sentence in self.assumes:
+            return False
+        self.assumes.append(sentence)
+        return True
+
+    def _record(self, asked: str) -> Record | None:
+        return self._lines.at(self._places[asked]) if asked in self._places else None
+
+    def _append(self, record: Record) -> None:
+        if self._is_frozen:
+            return
+        try:
+            self._lines.append(json.dumps(record))
+        except InputError:
+            self._is_frozen = True
+            raise
+
+    def _refuse(self, why: str) -> NoReturn:
+        self._is_frozen = True
+        raise InputError(f"{self._path} {why}. It was left as it is; name another checkpoint.")
 
     def close(self) -> None:
+        """Note what the problem has changed by itself, which a resume must not take for an edit."""
         with suppress(InputError):
-            volatile = _differing(self._print, fingerprint(self._problem)) - self._volatile
-            volatile = {name for name in volatile if not name.endswith(INSIDE)}
-            if volatile and not self._doubts:
-                self._lines.append({"volatile": sorted(volatile)})
+            changed = header.differences(self._opening, fingerprint(self._problem))
+            volatile = {name for name in changed - self._volatile if not name.endswith(INSIDE)}
+            if volatile and not self._checks_left:
+                self._append({"volatile": sorted(volatile)})
+        self._release()
+
+    def _release(self) -> None:
+        self._is_frozen = True
         self._lines.close()
+        with suppress(OSError):
+            os.unlink(self._lock.lock_file)
+        self._lock.release()
 
 
-def _differing(a: dict[str, str], b: dict[str, str]) -> set[str]:
-    return {name for name, _ in a.items() ^ b.items()} | {name for name in b if b[name] == OPAQUE}
+def _key(kind: str, decision: Decision) -> str:
+    return f"{kind} {decision!r}"
+
+
+def _may_be_cut_short(response: Response) -> bool:
+    """Such an answer would flatter the leader for good."""
+    return response.status in ("failed", "feasible") and not seconds_left()

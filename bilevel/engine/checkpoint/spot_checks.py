@@ -1,11 +1,13 @@
-"""Whether a logged answer still holds, after the problem's code or data has changed."""
+"""Whether logged answers still hold, after the problem's code or data has changed."""
 
 import json
 import math
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
+from ...kit.json_lines import Record
 from ...model.arrays import vector
 from ...model.calls import NO_TALLY, counting
 from ...model.level import Caller
@@ -13,20 +15,17 @@ from ...model.problem import Problem
 from ...model.response import Response
 from ...spaces import Decision
 from .codec import decode
+from .records import fields_of
 
-Record = dict[str, Any]
-
+# So many answers are compared.
+SPOT_CHECKS = 3
 # Another release's solver may end this far from where the last one did.
 _NEAR = 1e-6
 
 
-def fields_of(record: Record) -> dict[str, Any]:
-    """The parts of a logged response that every response has, still encoded."""
-    found = record["answer"]["response"][1] if "answer" in record else record.get("parts", {})
-    return {field.name: found[field.name] for field in fields(Response) if field.name in found}
-
-
 def is_repeated(old: Record, new: Record) -> bool:
+    """Whether a fresh answer is the logged one, digit for digit."""
+
     def gist(record: Record) -> str:
         parts = [fields_of(record).get(key) for key in ("status", "value", "decision", "scores")]
         return json.dumps([parts, record.get("worth") if "worth" in old else None])
@@ -37,22 +36,35 @@ def is_repeated(old: Record, new: Record) -> bool:
 def still_holds(
     problem: Problem, decision: Decision, old: Record, ask: Callable[[], Response] | None
 ) -> bool:
-    """Check an answer of an earlier release, whose search or tie-breaking we cannot repeat.
+    """Check an answer of the first edition, whose search or tie-breaking we cannot repeat.
 
     So only the values are compared: those of a new answer or, for a formula, those at the old y.
     """
-    parts, caller = fields_of(old), problem.follower._caller
-    status, value = parts.get("status"), decode(parts.get("value"))
+    parts = fields_of(old)
     with counting(NO_TALLY):
-        if ask:
-            new = ask()
-        elif isinstance(caller, Caller) and (y := decode(parts.get("decision"))) is not None:
-            new = Response(y, caller.at(vector(decision), vector(y))[0], parts["status"])
-        else:
+        new = ask() if ask else at_old_answer(problem, decision, decode(parts.get("decision")))
+        if new is None:
             return True
-        is_worth = "worth" not in old or _is_near(problem.judge(decision, new).value, old["worth"])
-    return is_worth and new.status == status and _is_near(new.value, value)
+        if ask and new.status != parts.get("status"):
+            return False
+        if "worth" in old and not is_near(problem.judge(decision, new).value, old["worth"]):
+            return False
+    return is_near(new.value, decode(parts.get("value")))
 
 
-def _is_near(a: float | None, b: float | None) -> bool:
-    return a is b if a is None or b is None else math.isclose(a, b, rel_tol=_NEAR, abs_tol=_NEAR**2)
+def at_old_answer(problem: Problem, decision: Decision, y: Any) -> Response | None:
+    """The follower's response if it were held to y. None unless its level is given by functions."""
+    caller = problem.follower._caller
+    if not isinstance(caller, Caller) or y is None:
+        return None
+    value, _ = caller.at(vector(decision), vector(y))
+    return Response(y, value, "feasible")
+
+
+def is_near(a: Any, b: Any) -> bool:
+    """Compare two values, each of which is None, a number, or a number for each objective."""
+    if a is None or b is None:
+        return a is b
+    if isinstance(a, int | float) and isinstance(b, int | float):
+        return math.isclose(a, b, rel_tol=_NEAR, abs_tol=_NEAR**2)
+    return np.shape(a) == np.shape(b) and bool(np.allclose(a, b, _NEAR, _NEAR**2))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...kit.indicators import hypervolumes
+from ...kit.json_lines import Record
 from ...model.response import signs_of
-from ..journal import Record
 
 
 def values_of(run: Record) -> Any:

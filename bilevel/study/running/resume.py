@@ -7,8 +7,8 @@ from itertools import count
 from typing import Any
 
 from ...kit.errors import InputError, listing
+from ...kit.json_lines import Record
 from ...kit.plain_data import jsonable
-from ..journal import Record
 from ..view import FACTS, identity
 from .plugin import as_written
 from .spec import Instance, Method, Study

@@ -11,9 +11,10 @@ from typing import Any
 from ...engine.solving import count_jobs
 from ...kit.errors import located
 from ...kit.files import read_bytes
+from ...kit.json_lines import Record
 from ...kit.workers.cluster import Cluster, run_on_cluster
 from ...kit.workers.local import DIED, run_locally
-from ..journal import NAME, Record, open_journal
+from ..journal import NAME, open_journal
 from ..view import apply_edits, read_edits, save_edits
 from .resume import align, instance_facts, method_facts
 from .spec import Study, read_study

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 import bilevel as bl
-from bilevel.kit import files
+from bilevel.kit import files, json_lines
 from bilevel.plugin import read_table, read_text
 from bilevel.study import load_runs
 from support import toy
@@ -41,8 +41,8 @@ def test_too_many_lines_or_too_long_a_line_is_refused(tmp_path, monkeypatch, pro
 
 @pytest.mark.parametrize(("junk", "cause"), [("\n", "too many lines"), ("{", "too long")])
 def test_journals_and_checkpoints_have_limits_too(tmp_path, monkeypatch, junk, cause):
-    monkeypatch.setattr(files, "MAX_BYTES", 5000)
-    monkeypatch.setattr(files, "_MOST_STRAY_LINES", 5000)
+    monkeypatch.setattr(json_lines, "MAX_BYTES", 5000)
+    monkeypatch.setattr(json_lines, "_MOST_STRAY_LINES", 5000)
     bl.solve(toy(bl.Binary(2), sum), checkpoint=(log := tmp_path / "log"))
     log.write_text(log.read_text() + junk * 6000)
     (tmp_path / "runs.jsonl").write_text(junk * 6000)
@@ -56,3 +56,13 @@ def test_a_point_that_may_part_thousands_is_refused_beside_decimal_commas(tmp_pa
     (tmp_path / "t.csv").write_text("bus;weight\n1;2,5\n2;1.500\n")
     with pytest.raises(bl.InputError, match=r"line 3: .* Write 1500 or 1,5"):
         list(read_table(tmp_path / "t.csv", ["bus"], ["weight"]))
+
+
+@pytest.mark.parametrize("tail", [b"", b"\n", b'\n{"torn', b'\r\n{"torn\n\n'])
+def test_a_log_keeps_its_whole_lines_and_drops_a_torn_one(tmp_path, tail):
+    (tmp_path / "log").write_bytes(b'{"a": 1}\n\n{"b": 2}' + tail)
+    log = json_lines.JsonLines(tmp_path / "log", most_lines=10)
+    assert [log.at(line.place) for line in log.read()] == [{"a": 1}, {"b": 2}]
+    log.append('{"c": 3}')
+    log.close()
+    assert [line.content for line in log.read()] == [{"a": 1}, {"b": 2}, {"c": 3}]
