@@ -6,7 +6,8 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from bilevel.engine.registry import find, registered
+from bilevel.engine.registry import find
+from bilevel.kit.loading import registered
 from bilevel.kit.options import options_of
 from bilevel.kit.streams import diverted
 from bilevel.kit.terminal import new_app, summary, with_options

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from bilevel import InputError
-from bilevel.engine.registry import Kind, registered
+from bilevel.kit.loading import PluginKind, registered
 from bilevel.kit.options import REQUIRED, options_of
 from bilevel.kit.streams import diverted
 from bilevel.kit.terminal import print_fields, summary
@@ -24,7 +24,7 @@ class Template(StrEnum):
 
 def list_plugins() -> None:
     """List the problems and algorithms, with their options."""
-    kinds: tuple[Kind, ...] = ("problem", "algorithm")
+    kinds: tuple[PluginKind, ...] = ("problem", "algorithm")
     for kind in kinds:
         fields = {}
         for name, point in registered(kind).items():

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -107,6 +107,9 @@ class Packer(Follower):
         self.items = items
         self.cost = min(0.02, len(items.weights) * (2.5e-6 + 1e-9 * items.capacity))
         self._order = np.argsort(-items.profits / np.maximum(items.weights, 1e-9), kind="stable")
+
+    def _definition(self) -> dict[str, Any]:
+        return {"items": self.items}
 
     def respond(self, decision: Decision) -> Response:
         items, removed = self.items, np.zeros(len(self._order), dtype=bool)

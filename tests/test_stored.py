@@ -1,6 +1,7 @@
 """What the releases stored still opens, whatever has been renamed or moved since."""
 
 import json
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import bilevel as bl
+from bilevel.kit.fingerprint import fingerprint
 from bilevel.study import run_study
 from stored_runs import PROBLEMS, resume, study
 from support import ROOT
@@ -56,7 +58,52 @@ def test_an_old_journal_over_objects_opens_whole_and_extends(stored, caplog):
     assert "journal" not in caplog.text
 
 
+# That release could not see inside CasADi's functions.
 @pytest.mark.parametrize("name", [name for name in PROBLEMS if name != "smooth-pyomo"])
 def test_an_old_journal_of_another_problem_is_refused(stored, name):
     with pytest.raises(bl.InputError, match=f'"{name}" has changed'):
         run_study(study({name: PROBLEMS[name](1)}), ".", jobs=1)
+
+
+@pytest.mark.parametrize("name", ["nested", "smd", "integer-arrays"])
+def test_a_journal_of_the_release_before_is_checked_once_by_its_values(stored, name, caplog):
+    def resumed(shift):
+        caplog.clear()
+        return run_study(study({name: PROBLEMS[name](shift)}), "../earlier", jobs=1).resumed
+
+    with pytest.raises(bl.InputError, match="has changed"):
+        resumed(1)
+    assert resumed(0) == 1
+    assert "taken to be the same" in caplog.text
+    assert resumed(0) == 1
+    assert "taken to be the same" not in caplog.text
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_new_checkpoint_holds_no_private_name_and_tells_problems_apart(stored, name):
+    make = PROBLEMS[name]
+    first, again = (resume(make(0), "new") for _ in range(2))
+    assert (again["values"], again["assumes"]) == (first["values"], [])
+    assert again["asked"] <= FACTS["resumed"][name]["asked"]
+    header, *answers = Path("new").read_text().splitlines()
+    assert not re.search(r'"(Problem|SMD|MIBLP|\w*(Leader|Follower)|Real|Subset)\._', header)
+    assert not re.search("FunctionLeader|Planner|Packer|Attacker|on_vectors", header)
+    assert "bilevel." not in "".join(answers)
+    assert fingerprint(make(0)) != fingerprint(make(1))
+
+
+def test_a_private_attribute_counts_only_if_it_is_the_users():
+    class Mine(bl.NestedFollower):
+        def __init__(self, secret):
+            super().__init__(bl.Real([0], [1]), max)
+            self._secret = secret
+
+    renamed = Mine(1)
+    del renamed._smooth
+    assert fingerprint(renamed) == fingerprint(Mine(1)) != fingerprint(Mine(2))
+
+
+def test_a_formula_put_into_a_test_problem_makes_it_another():
+    problem = PROBLEMS["smd"](0)
+    problem.lower.objective = lambda X, Y: Y.sum(axis=1)
+    assert fingerprint(problem) != fingerprint(PROBLEMS["smd"](0))

@@ -7,7 +7,7 @@ import re
 import pytest
 
 import bilevel as bl
-from bilevel.engine.registry import registered
+from bilevel.kit.loading import registered
 from support import ROOT, toy
 
 PUBLIC = ["", ".algorithms", ".algorithms.encodings", ".algorithms.operators", ".plugin", ".study"]

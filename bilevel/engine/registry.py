@@ -2,29 +2,19 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from functools import cache
-from importlib.metadata import EntryPoint, entry_points
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from ..kit.errors import InputError, advice, listing
-from ..kit.loading import load_object
+from ..kit.loading import PluginKind, load_object, registered
 from ..kit.options import convert_all
 from ..model.problem import Problem
 from ..spaces import Space
 from .algorithm import Algorithm
 
-Kind = Literal["problem", "algorithm", "command"]
 T = TypeVar("T")
 
 
-@cache
-def registered(kind: Kind) -> dict[str, EntryPoint]:
-    """The installed plugins of one kind, by name; none is loaded yet."""
-    points = entry_points(group=f"bilevel.{kind}s")
-    return {point.name: point for point in sorted(points, key=lambda point: point.name)}
-
-
-def find(kind: Kind, name: Any) -> Callable[..., Any]:
+def find(kind: PluginKind, name: Any) -> Callable[..., Any]:
     """Return the callable that makes a plugin, given its name, or itself, or such a callable."""
     if not isinstance(name, str):
         found = name
@@ -73,7 +63,7 @@ def load_algorithm(name: str, /, **parameters: Any) -> Algorithm:
     return algorithm
 
 
-def name_of(kind: Kind, plugin: object) -> str:
+def name_of(kind: PluginKind, plugin: object) -> str:
     """The name under which an object's class is registered, or else the class's own."""
     where = f"{type(plugin).__module__}.", type(plugin).__name__
     for name, point in registered(kind).items():

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from ..kit.errors import InputError, listing
+from ..kit.loading import registered
 from ..kit.options import Count, Effort, Option
 from ..model.problem import Problem, callers_of
 from .algorithm import Algorithm, drive
@@ -16,7 +17,7 @@ from .concluding import conclude
 from .limits import Limits, Stop
 from .overdue import breaking_in
 from .proof.request import Request, Wish
-from .registry import check_accepts, load_algorithm, name_of, registered
+from .registry import check_accepts, load_algorithm, name_of
 from .result import Interrupted, Result
 from .search import NEEDS_LEVELS, Search
 

@@ -39,6 +39,9 @@ class Followers(Follower):
         self.threadsafe = all(member.threadsafe for member in members)
         self.breaks_ties = all(member.breaks_ties for member in members)
 
+    def _definition(self) -> dict[str, Any]:
+        return {"followers": self.followers}
+
     def facing_leader(self, leader_sense: Sense, pessimistic: bool) -> Follower:
         members = tuple(m.facing_leader(leader_sense, pessimistic) for m in self.followers)
         whole = self if members == self.followers else copy.copy(self)

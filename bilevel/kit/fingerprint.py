@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from .public_data import PUBLIC, Part, View, is_ours
 from .workers import PerThread
 
 _MOST_PARTS, _MOST_KEYS = 2_000_000, 16
@@ -32,21 +33,25 @@ _CODE = (type, FunctionType, ModuleType, cached_property)
 _LOCKS = (threading.local, type(threading.Lock()), type(threading.RLock()), logging.Logger)
 _WORD = struct.calcsize("P")
 
-_Part = tuple[str, Any]
 
-
-def fingerprint(root: Any) -> dict[str, str]:
+def fingerprint(root: Any, view: View = PUBLIC) -> dict[str, str]:
     """Digests of the data that an object holds, and of the user's own code that it uses.
 
-    Each goes by the name of the attribute, variable or function under which it was found.
+    Each goes by the name of the attribute, variable or function under which it was found. The
+    `view` says what counts of our own objects.
     """
     digests: dict[str, Any] = defaultdict(hashlib.sha256)
-    opaque, seen, behind = set[str](), dict[int, Any](), deque([("", root)])
-    budget = iter(range(_MOST_PARTS))
-    while behind:  # What attributes show comes first, so that its digests do not depend on more.
-        pending = [(start := behind.popleft())]
+    opaque: set[str] = set()
+    seen: dict[int, Any] = {}  # It keeps each item alive, so that no identity is used twice.
+    # What attributes show comes first, so that its digests do not depend on what lies behind them.
+    behind = deque([("", root)])
+    parts = 0
+    while behind:
+        start = behind.popleft()
+        pending = [start]
         while pending:
-            if next(budget, None) is None:
+            parts += 1
+            if parts > _MOST_PARTS:
                 return {"the rest of a very large problem" + INSIDE: OPAQUE} | _short(digests)
             name, item = pending.pop()
             name = _within(start[0], name)
@@ -56,8 +61,8 @@ def fingerprint(root: Any) -> dict[str, str]:
                 digests[name].update(item.tobytes())
             elif id(item) not in seen:
                 seen[id(item)] = item
-                digests[name].update(type(item).__name__.encode())
-                pending += _parts(name, item)
+                digests[name].update(view.class_name(type(item)).encode())
+                pending += _parts(name, item, view)
                 try:
                     behind += [(_ending(name, end), part) for end, part in _hidden(item)]
                 except Exception:
@@ -79,15 +84,15 @@ def _ending(name: str, end: str) -> str:
     return name if name.endswith(INSIDE) else name.removesuffix(WRAPPED) + end
 
 
-def _parts(name: str, item: Any) -> Iterable[_Part]:
+def _parts(name: str, item: Any, view: View) -> Iterable[Part]:
     if isinstance(item, PerThread):  # A solver's state, which shows only what has been asked.
         item = PerThread()
     if _is_record(item):
         return [(f"{name}[{key!r}]"[-80:], value) for key, value in list(item.items())]
-    return [(name, part) for part in _contents(item)] or _members(item)
+    return [(name, part) for part in _contents(item)] or _members(name, item, view)
 
 
-def _hidden(item: Any) -> list[_Part]:
+def _hidden(item: Any) -> list[Part]:
     """What no attribute shows. An object of compiled code tells its state as it would to pickle,
     and raises if it cannot."""
     if isinstance(item, staticmethod | classmethod | property):
@@ -147,28 +152,48 @@ def _contents(item: Any) -> Iterable[Any]:
     return item if isinstance(item, list | tuple | deque) else ()
 
 
-def _members(item: Any) -> Iterator[_Part]:
+def _members(name: str, item: Any, view: View) -> Iterable[Part]:
     if isinstance(item, FunctionType):
-        code = item.__code__ if _is_users(item) else None
-        yield item.__qualname__, (item.__defaults__, item.__kwdefaults__, code)
-        for name, cell in zip(item.__code__.co_freevars, item.__closure__ or (), strict=True):
-            with suppress(ValueError):  # It is not assigned yet.
-                yield name, cell.cell_contents
-        names, scopes = list(_names(code)) if code else [], [item.__globals__]
-        modules = [m for m in map(item.__globals__.get, names) if isinstance(m, ModuleType)]
-        scopes += [vars(module) for module in modules if _is_users(module)]
-        yield from ((name, scope[name]) for scope in scopes for name in names if name in scope)
-    elif not isinstance(item, ModuleType) and (not isinstance(item, type) or _is_users(item)):
-        kind = item if isinstance(item, type) else type(item)
-        yield kind.__name__, item.__bases__ if kind is item else kind
-        slots = [name for base in type(item).__mro__ for name in vars(base).get("__slots__", ())]
-        held = {name: getattr(item, name, None) for name in slots} | dict(
-            getattr(item, "__dict__", {})
-        )
-        for name, value in held.items():
-            is_cache = isinstance(getattr(kind, name, None), cached_property)
-            if not is_cache and (not name.startswith("__") or callable(value)):
-                yield f"{kind.__name__}.{name}", value
+        return view.function(name, _function(item)) if is_ours(item) else _function(item)
+    if isinstance(item, type):
+        return [(item.__name__, item.__bases__), *_named(item, item)] if _is_users(item) else []
+    if isinstance(item, ModuleType):
+        return []
+    kind = type(item)
+    if any(map(is_ours, kind.__mro__)):
+        return view.instance(item, _attributes(item, kind))
+    return [(kind.__name__, kind), *_named(item, kind)]
+
+
+def _function(function: FunctionType) -> Iterator[Part]:
+    """Its defaults and closure. For the user's, also its code and the globals that it reads."""
+    code = function.__code__ if _is_users(function) else None
+    yield function.__qualname__, (function.__defaults__, function.__kwdefaults__, code)
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # It is not assigned yet.
+            yield name, cell.cell_contents
+    names = list(_names(code)) if code else []
+    modules = [
+        item for item in map(function.__globals__.get, names) if isinstance(item, ModuleType)
+    ]
+    for scope in (function.__globals__, *map(vars, filter(_is_users, modules))):
+        yield from ((name, scope[name]) for name in names if name in scope)
+
+
+def _attributes(item: Any, kind: type) -> dict[str, Any]:
+    """What an object or a class holds, less caches and Python's own data."""
+    slots = [name for base in type(item).__mro__ for name in vars(base).get("__slots__", ())]
+    held = {name: getattr(item, name, None) for name in slots} | dict(getattr(item, "__dict__", {}))
+    return {
+        name: value
+        for name, value in held.items()
+        if not isinstance(getattr(kind, name, None), cached_property)
+        if not name.startswith("__") or callable(value)
+    }
+
+
+def _named(item: Any, kind: type) -> list[Part]:
+    return [(f"{kind.__name__}.{name}", value) for name, value in _attributes(item, kind).items()]
 
 
 def _names(code: CodeType) -> Iterator[str]:

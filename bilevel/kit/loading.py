@@ -1,22 +1,33 @@
-"""Objects named as `FILE.py:NAME` or `package.module:NAME`."""
+"""Objects named by an entry point, or as `FILE.py:NAME` or `package.module:NAME`."""
 
 import ast
 import hashlib
 import importlib
 import sys
 import threading
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 
 from .errors import InputError, advice
 from .files import read_text
+
+PluginKind = Literal["problem", "algorithm", "command"]
 
 _LOADING = threading.RLock()
 # A plugin file also has a name made from its path, and holds it in a variable called so.
 _ALIAS = "_bilevel_plugin_"
 # The top-level names of the modules beside the plugin files that have been run.
 _NEIGHBOURS: set[str] = set()
+
+
+@cache
+def registered(kind: PluginKind) -> dict[str, EntryPoint]:
+    """The installed plugins of one kind, by name; none is loaded yet."""
+    points = entry_points(group=f"bilevel.{kind}s")
+    return {point.name: point for point in sorted(points, key=lambda point: point.name)}
 
 
 def source_file(reference: str) -> Path | None:

@@ -113,6 +113,11 @@ class Problem:
         if pessimistic and not follower.breaks_ties:
             warnings.warn(_UNTOLD, stacklevel=2)
 
+    def _definition(self) -> dict[str, Any]:
+        """What tells it from another problem, in a checkpoint or a journal."""
+        names = ("leader", "follower", "pessimistic", "zero_sum", "monotone")
+        return {name: getattr(self, name, None) for name in names}
+
     def _check_several(self) -> None:
         if self.pessimistic and type(self.follower.sense) is tuple:
             raise InputError(

@@ -59,6 +59,10 @@ class Box(Space):
         self._ranges = list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
         self._free: list[int] = np.flatnonzero(self.upper > self.lower).tolist()
 
+    def _definition(self) -> dict[str, Any]:
+        rows = self._polytope.rows() if self._polytope else None
+        return {"lower": self.lower, "upper": self.upper, "integer": self.integer, "rows": rows}
+
     @property
     def count(self) -> float:
         if not self.integer[self._free].all():

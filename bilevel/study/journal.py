@@ -14,7 +14,8 @@ A line of format 1 has the keys of `solve --json`, and these. The first releases
     revision, slot                   a built-in algorithm's version, and its place in the report
     versions                         of Python, our libraries and those that the plugins import
 
-`targets.json` notes later edits of the study, such as new labels and targets.
+`targets.json` notes later edits of the study, such as new labels and targets, and under `digests`
+the old digests that were found to mean one of today's.
 """
 
 import json

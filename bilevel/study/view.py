@@ -46,10 +46,14 @@ def apply_edits(records: list[Record], edits: dict[str, Any]) -> list[Record]:
 
 def save_edits(edits: dict[str, Any], records: list[Record], folder: Path) -> None:
     known, path = edits["best_known"], folder / EDITS
-    if edits["names"] or any(
-        (r["tolerance"], r["best_known"]) != (edits["tolerance"], known.get(r["instance"]))
-        or r.get("score", "checked") != edits["score"]
-        for r in records
+    if (
+        edits["names"]
+        or edits["digests"]
+        or any(
+            (r["tolerance"], r["best_known"]) != (edits["tolerance"], known.get(r["instance"]))
+            or r.get("score", "checked") != edits["score"]
+            for r in records
+        )
     ):
         write_text(path, json.dumps(edits))
     else:

@@ -35,6 +35,9 @@ class ConvexFollower(Follower):
         self.sense = "min" if conditions.model.follower_unit > 0 else "max"
         self.cost = 2e-3 + 2e-5 * len(conditions.own)
 
+    def _definition(self) -> dict[str, Any]:
+        return {"model": self._conditions.model}
+
     def facing_leader(self, leader_sense: Any, pessimistic: bool) -> Follower:
         other = copy.copy(self)
         other._pessimistic, other._local = pessimistic, PerThread()
@@ -77,6 +80,9 @@ class ConvexLeader(Leader):
     def __init__(self, model: ConvexModel) -> None:
         self._model, self.space = model, linking_box(model, with_rows=True)
         self.sense = "min" if model.sign > 0 else "max"
+
+    def _definition(self) -> dict[str, Any]:
+        return {"model": self._model}
 
     def value(self, decision: Decision, response: Response) -> float:
         return self._model.value(response.decision / self._model.units)

@@ -62,6 +62,9 @@ class Reaction(Follower):
         for part in self._signed:
             part.eliminate_zeros()
 
+    def _definition(self) -> dict[str, Any]:
+        return {"model": self.model}
+
     def facing_leader(self, leader_sense: Any, pessimistic: bool) -> Follower:
         if pessimistic == self._pessimistic:
             return self
@@ -140,6 +143,9 @@ class Planner(Leader):
     def __init__(self, model: Model, blocking: Blocking | None) -> None:
         self.model, self.space, self._blocking = model, linking_space(model), blocking
         self.sense = "min" if model.sign > 0 else "max"
+
+    def _definition(self) -> dict[str, Any]:
+        return {"model": self.model}
 
     def value(self, decision: Decision, response: Response) -> float:
         model = self.model

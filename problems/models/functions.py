@@ -32,6 +32,17 @@ class Rows:
 
     function: Any
 
+    def _definition(self) -> dict[str, Any]:
+        """CasADi's object cannot be looked into, but it lists its steps."""
+        function = self.function
+        steps = []
+        for step in range(function.n_instructions()):
+            operation = function.instruction_id(step)
+            is_constant = operation == casadi.OP_CONST
+            given = function.instruction_constant if is_constant else function.instruction_input
+            steps.append((operation, given(step), function.instruction_output(step)))
+        return {"expression": repr(steps)}
+
     def __call__(self, X: Any, Y: Any) -> Floats:
         return np.asarray(self.function(np.asarray(X, float).T, np.asarray(Y, float).T).full().T)
 

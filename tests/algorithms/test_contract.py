@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bilevel as bl
-from bilevel.engine.registry import registered
+from bilevel.kit.loading import registered
 from bilevel.plugin.contract import SPACES, check_algorithm
 from support import toy
 

@@ -2,6 +2,7 @@
 
 A list stands for itself. Every other container is an object whose one key names its kind. Reading
 runs no code: a named tuple or a `Response` is filled in directly, if its class is already loaded.
+A class of ours goes by a tag, and a user's by its module and name.
 """
 
 import base64
@@ -17,18 +18,42 @@ from ...spaces.product import named
 
 _COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _SINCE_TIES = ("ties", "dual_ties", "complete")
+# Where the class behind each tag is today. The tags, and those classes' fields, are the format.
+_TAGS = {
+    "response": "bilevel.model.response:Response",
+    "tied": "bilevel.model.response:Tied",
+    "choice": "bilevel.model.front:Choice",
+    "nested": "bilevel.followers.nested.memory:Answer",
+    "scales": "bilevel.followers.nested.memory:Scales",
+    "survey": "bilevel.followers.nested.memory:Survey",
+    "attack": "bilevel.problems.power.defence.adversary:Raid",
+}
+_TAG_OF = {place: tag for tag, place in _TAGS.items()}
+# What format 1 wrote in place of each tag.
+_OLD_NAMES = {
+    "bilevel.model.response:Response": "response",
+    "bilevel.model.response:Tied": "tied",
+    "bilevel.model.front:Choice": "choice",
+    "bilevel.followers.nested.memory:Answer": "nested",
+    "bilevel.followers.nested.memory:Scales": "scales",
+    "bilevel.followers.nested.memory:Survey": "survey",
+    "bilevel.problems.power.defence.adversary:Raid": "attack",
+}
 
 
 class NotPlainError(Exception):
     """Something cannot be written, or cannot be read back here."""
 
 
-def _name(kind: type) -> str:
-    return f"{kind.__module__}:{kind.__qualname__}"
+def _name(kind: type, base: type) -> str:
+    """The name under which a class is stored, once it is known to be found by that again."""
+    place = f"{kind.__module__}:{kind.__qualname__}"
+    _class(place, base)
+    return _TAG_OF.get(place, place)
 
 
 def _class(name: str, base: type) -> Any:
-    module, _, path = name.partition(":")
+    module, _, path = _TAGS.get(_OLD_NAMES.get(name, name), name).partition(":")
     found: Any = sys.modules.get(module)
     for word in path.split("."):
         found = vars(found).get(word) if found else None
@@ -52,12 +77,12 @@ def encode(item: Any) -> Any:
         return {"array": [item.dtype.str, shape, base64.b64encode(item.tobytes()).decode()]}
     if isinstance(item, tuple) and hasattr(item, "_fields"):
         is_product = kind.__module__ == named.__module__
-        name = list(item._fields) if is_product else _name(_class(_name(kind), tuple))
+        name = list(item._fields) if is_product else _name(kind, tuple)
         return {"named": [name, [encode(part) for part in item]]}
     if isinstance(item, Response):
         fields = {f.name: encode(getattr(item, f.name)) for f in dataclasses.fields(item)}
         if getattr(item, "__dict__", {}).keys() <= fields.keys():
-            return {"response": [_name(_class(_name(kind), Response)), fields]}
+            return {"response": [_name(kind, Response), fields]}
     raise NotPlainError(kind.__name__)
 
 

@@ -5,26 +5,31 @@ from pathlib import Path
 from ...kit.errors import listing
 from ...kit.fingerprint import INSIDE, OPAQUE, fingerprint
 from ...kit.json_lines import Record
+from ...kit.public_data import PUBLIC, View
 from ...model.problem import Problem
 from .identity import describe_algorithm, describe_problem
+from .legacy import LegacyView
 
-FORMAT = 1
-_EDITION = 2
+FORMAT = 2
 _START = b'{"checkpoint": "bilevel"'
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _LONGEST = 10**6
 
 
-def new_header(problem: Problem, algorithm: object, seed: int | None) -> Record:
+def new_header(problem: Problem, algorithm: object, seed: int | None, view: View) -> Record:
     return {
         "checkpoint": "bilevel",
         "format": FORMAT,
-        "problem": describe_problem(problem),
-        "algorithm": describe_algorithm(algorithm),
+        "problem": describe_problem(problem, view),
+        "algorithm": describe_algorithm(algorithm, view),
         "seed": seed,
-        "edition": _EDITION,
-        "fingerprint": fingerprint(problem),
+        "fingerprint": fingerprint(problem, view),
     }
+
+
+def view_of(header: Record) -> View:
+    """How a file sees our objects, in its header and in all that is added to it."""
+    return LegacyView() if header.get("format") == 1 else PUBLIC
 
 
 def may_be_checkpoint(path: Path) -> bool:
@@ -40,8 +45,8 @@ def may_be_checkpoint(path: Path) -> bool:
 
 def mismatch(stored: Record, wanted: Record) -> str | None:
     """Say why a stored header is not that of the wanted run. None if it is."""
-    if stored["format"] != FORMAT:
-        return f"has format {stored['format']}, and this release reads {FORMAT}"
+    if stored["format"] not in (1, FORMAT):
+        return f"has format {stored['format']}, and this release reads up to {FORMAT}"
     # The earliest files name a private class in place of `Followers`.
     pairs = zip(stored["problem"]["classes"], wanted["problem"]["classes"], strict=True)
     stored["problem"]["classes"] = [now if was == "_Searching" else was for was, now in pairs]
@@ -57,7 +62,8 @@ def mismatch(stored: Record, wanted: Record) -> str | None:
 
 
 def is_first_edition(header: Record) -> bool:
-    return "edition" not in header
+    """Format 1 had two editions, and the first has no number."""
+    return header["format"] == 1 and "edition" not in header
 
 
 def differences(then: dict[str, str], now: dict[str, str]) -> set[str]:

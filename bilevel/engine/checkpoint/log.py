@@ -4,7 +4,7 @@ The file is JSON, one object a line. The first has `"checkpoint": "bilevel"`, th
 `problem`, `algorithm` and `seed`, and a `fingerprint` of the code and data. Each further line has
 the request `asked`, the whole `answer` or its plain `parts`, and its `calls`; the first few also
 have their `worth` to the leader. A line with `volatile` names data that the problem changed by
-itself, and one with `trusted` a change that was taken on trust.
+itself, and one with `trusted` a change that was taken on trust. `legacy.py` reads format 1.
 """
 
 import json
@@ -19,6 +19,7 @@ from typing import NoReturn
 from ...kit.errors import InputError, listing
 from ...kit.fingerprint import INSIDE, fingerprint
 from ...kit.json_lines import JsonLines, Line, Record
+from ...kit.public_data import PUBLIC, View
 from ...kit.writing import check_writable, lock, writing_to
 from ...model.calls import NO_TALLY, counting
 from ...model.problem import Problem
@@ -56,50 +57,61 @@ class Checkpoint:
         self._changed: list[str] = []  # What the user has changed since the file was written.
         self._checks_left = self._written = 0
         self._is_first_edition = self._is_frozen = self._has_strayed = self._has_warned = False
-        wanted = header.new_header(problem, algorithm, seed)
+        self._view = PUBLIC
         check_writable(path)
         with writing_to(path):
             real = path.resolve()
             refusal = f"Another run is writing the checkpoint {path}. Give each run its own."
             self._lock = lock(str(real.with_name(f".{real.name}")), refusal)
         try:
-            self._open(wanted, spare_seed)
+            self._open(partial(header.new_header, problem, algorithm, seed), spare_seed)
         except BaseException:
             self._release()
             raise
 
-    def _open(self, wanted: Record, spare_seed: int) -> None:
+    def _open(self, describe: Callable[[View], Record], spare_seed: int) -> None:
+        """`describe` gives this run's header, as a file with some view would have it."""
         lines = self._lines.read()
-        stored = self._stored_header(lines, wanted) or wanted
+        stored = self._stored_header(lines)
+        self._view = header.view_of(stored or {})
+        wanted = describe(self._view)
+        if stored:
+            self._check_same_run(stored, wanted)
         for line in lines:
             # A damaged answer is asked again.
             with suppress(ValueError, KeyError, TypeError, AttributeError):
                 self._index(line)
-        self.seed: int = stored["seed"] if isinstance(stored["seed"], int) else spare_seed
-        self._opening = wanted["fingerprint"]
-        if self._places:
+        seed = (stored or wanted)["seed"]
+        self.seed: int = seed if isinstance(seed, int) else spare_seed
+        self._opening: dict[str, str] = wanted["fingerprint"]
+        if stored and self._places:
             self._plan_spot_checks(stored)
         else:  # Nothing would be lost, so a mended problem starts afresh.
-            self._lines.end = 0
-            self._volatile.clear()
-            self._append(wanted | {"seed": self.seed})
+            self._start_afresh(wanted if self._view is PUBLIC else describe(PUBLIC))
 
-    def _stored_header(self, lines: Iterator[Line], wanted: Record) -> Record | None:
-        """Return the file's header, if it has one, once that is known to be this run's."""
+    def _stored_header(self, lines: Iterator[Line]) -> Record | None:
         if not header.may_be_checkpoint(self._path):
             self._refuse("is not a checkpoint")
         first = next(lines, None)
-        if first is None:
-            return None
-        stored: Record = first.content
+        if first and not isinstance(first.content, dict):
+            self._refuse("is not a checkpoint")
+        return first.content if first else None
+
+    def _check_same_run(self, stored: Record, wanted: Record) -> None:
         try:
-            stored["fingerprint"] = dict(stored["fingerprint"])
             why = header.mismatch(stored, wanted)
+            stored["fingerprint"] = dict(stored["fingerprint"])
         except (ValueError, KeyError, TypeError, AttributeError):
             why = "is not a checkpoint"
         if why:
             self._refuse(why)
-        return stored
+
+    def _start_afresh(self, new: Record) -> None:
+        self._view = PUBLIC
+        self._opening = new["fingerprint"]
+        self._volatile.clear()
+        self._lines.end = 0
+        self._append(new | {"seed": self.seed})
 
     def _index(self, line: Line) -> None:
         record = line.content
@@ -251,7 +263,7 @@ class Checkpoint:
     def close(self) -> None:
         """Note what the problem has changed by itself, which a resume must not take for an edit."""
         with suppress(InputError):
-            changed = header.differences(self._opening, fingerprint(self._problem))
+            changed = header.differences(self._opening, fingerprint(self._problem, self._view))
             volatile = {name for name in changed - self._volatile if not name.endswith(INSIDE)}
             if volatile and not self._checks_left:
                 self._append({"volatile": sorted(volatile)})

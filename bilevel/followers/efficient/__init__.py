@@ -60,6 +60,10 @@ class EfficientFollower(SearchingFollower):
         self.space, self._signs = scalar.space, signs_of(sense)
         self._widened = Widened(decisions, len(sense) - 1)
 
+    def _definition(self) -> dict[str, Any]:
+        algorithm, max_evals = self._solver
+        return {"level": self._caller.level, "algorithm": algorithm, "max_evals": max_evals}
+
     def _with_preference(self, problem: Problem) -> Problem:
         is_wide = self.space.count > ENUMERABLE and problem.leader._caller
         return WithPreference(problem, self._solver) if is_wide else problem

@@ -173,6 +173,9 @@ class WithPreference(Problem):
         super().__init__(leader, follower)
         self.files, self.assumes = given.files, given.assumes
 
+    def _definition(self) -> dict[str, Any]:
+        return {"given": self._given}
+
     def hit(self, evaluation: Evaluation) -> bool | None:
         response = Response(evaluation.response.decision, status=evaluation.response.status)
         decision = self._widened.narrow(evaluation.decision)

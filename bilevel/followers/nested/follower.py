@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.algorithm import Algorithm
-from ...engine.registry import check_accepts, load_algorithm, registered
+from ...engine.registry import check_accepts, load_algorithm
 from ...kit.errors import InputError, advice, listing
+from ...kit.loading import registered
 from ...kit.options import Count, Option
 from ...model.follower import Attempt, SearchingFollower
 from ...model.front import Summed, all_of
@@ -92,6 +93,10 @@ class NestedFollower(SearchingFollower):
         if equalities and not self._smooth and space.count == math.inf:
             raise InputError("A follower with equalities needs a Real space, or a finite one.")
         self._choose_solver(algorithm, max_evals)
+
+    def _definition(self) -> dict[str, Any]:
+        algorithm, max_evals = self._asked
+        return {"level": self._caller.level, "algorithm": algorithm, "max_evals": max_evals}
 
     def with_solver(self, algorithm: Any = None, max_evals: int | None = None) -> "NestedFollower":
         """Return a copy with another algorithm, or another budget for one answer."""

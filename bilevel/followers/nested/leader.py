@@ -61,6 +61,9 @@ class FunctionLeader(Leader):
         self.space, self.sense = level.space, level.sense
         self._caller, self._answers = Caller(level), answers
 
+    def _definition(self) -> dict[str, Any]:
+        return {"level": self._caller.level, "space": self.space, "sense": self.sense}
+
     def _measure(self) -> None:
         vars(self)["_scale"] = self._sampled()
 

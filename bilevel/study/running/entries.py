@@ -13,10 +13,10 @@ import numpy as np
 
 from ...engine.algorithm import Algorithm
 from ...engine.checkpoint.identity import describe_algorithm
-from ...engine.registry import find, name_of, registered
+from ...engine.registry import find, name_of
 from ...kit.errors import InputError, advice, located
 from ...kit.files import parse_number, read_table
-from ...kit.loading import source_file, with_neighbours
+from ...kit.loading import registered, source_file, with_neighbours
 from ...kit.options import Option, Within
 from .plugin import FileReference, Packed, Plugin, as_written
 

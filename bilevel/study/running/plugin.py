@@ -7,11 +7,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...engine.checkpoint.legacy import LegacyView
 from ...kit.errors import InputError
 from ...kit.files import read_bytes
 from ...kit.fingerprint import fingerprint
 from ...kit.loading import bare_code
+from ...kit.public_data import PUBLIC
 from ...kit.workers.sending import pack, unpack
+
+# A digest that covers objects starts so, unless it is from an earlier release.
+MARK = "public-"
 
 
 class FileReference(NamedTuple):
@@ -23,11 +28,19 @@ class FileReference(NamedTuple):
 
 
 class Packed(NamedTuple):
-    """A setting that is a Python object: its name for people, its bytes, and a digest of it."""
+    """A setting that is a Python object.
+
+    Attributes:
+        written: Its name for people.
+        data: Its bytes.
+        digest: Its fingerprint.
+        legacy_digest: Its fingerprint as version 0.3.0 took it.
+    """
 
     written: str
     data: bytes
     digest: bytes
+    legacy_digest: bytes
 
     @staticmethod
     def of(item: Any, written: str) -> "Packed":
@@ -37,7 +50,9 @@ class Packed(NamedTuple):
             raise InputError(
                 f"{written} cannot be sent to a worker ({error}). Give a function that makes it."
             ) from None
-        return Packed(written, data, repr(sorted(fingerprint(item).items())).encode())
+        views = PUBLIC, LegacyView()
+        now, then = (repr(sorted(fingerprint(item, view).items())) for view in views)
+        return Packed(written, data, now.encode(), then.encode())
 
 
 def mirrored(path: str, root: Path | None) -> Path:
@@ -75,19 +90,28 @@ class Plugin:
     def objects(self) -> list[Packed]:
         return [v for v in (self.name, *self.settings.values()) if isinstance(v, Packed)]
 
-    def _digest(self, contents: list[bytes]) -> str:
-        contents += [packed.digest for packed in self.objects]
-        parts = sorted(hashlib.sha256(content).digest() for content in contents)
-        return hashlib.sha256(b"".join(parts)).hexdigest()
+    def _digest(self, contents: list[bytes], legacy: bool = False) -> str:
+        objects = [packed.legacy_digest if legacy else packed.digest for packed in self.objects]
+        parts = sorted(hashlib.sha256(content).digest() for content in contents + objects)
+        mark = MARK if objects and not legacy else ""
+        return mark + hashlib.sha256(b"".join(parts)).hexdigest()
+
+    def _bare_contents(self) -> list[bytes]:
+        return [
+            bare_code(Path(file)).encode() if file.endswith(".py") else read_bytes(file)
+            for file in self.files
+        ]
 
     @cached_property
     def digest(self) -> str:
-        """A digest of the files' contents, wherever they lie."""
+        """A digest of the objects, and of the files' contents, wherever those lie."""
         return self._digest(list(map(read_bytes, self.files)))
 
     @cached_property
     def code_digest(self) -> str:
         """The same, but blind to the comments and layout of Python files."""
-        code = [file for file in self.files if file.endswith(".py")]
-        data = [read_bytes(file) for file in self.files if file not in code]
-        return self._digest(data + [bare_code(Path(file)).encode() for file in code])
+        return self._digest(self._bare_contents())
+
+    @cached_property
+    def legacy_code_digest(self) -> str:
+        return self._digest(self._bare_contents(), legacy=True)

@@ -16,6 +16,7 @@ from ...kit.workers.cluster import Cluster, run_on_cluster
 from ...kit.workers.local import DIED, run_locally
 from ..journal import NAME, open_journal
 from ..view import apply_edits, read_edits, save_edits
+from .migration import migrated
 from .resume import align, instance_facts, method_facts
 from .spec import Study, read_study
 from .task import Task, delegate, execute
@@ -66,7 +67,10 @@ def run_study(
         cluster = stack.enter_context(closing(Cluster(scheduler))) if scheduler else None
         journal = stack.enter_context(open_journal(folder))
         with located(folder / NAME):
-            spec, edits = align(spec, journal.records, read_edits(folder))
+            edits = read_edits(folder)
+            vouched = edits.get("digests", {})
+            spec, edits = align(spec, migrated(spec, journal.records, vouched, folder), edits)
+            edits["digests"] = vouched
         journal.mend()
         save_edits(edits, journal.records, folder)
         known = {(r["instance"], r["label"], r["run"]) for r in apply_edits(journal.records, edits)}

@@ -7,8 +7,7 @@ from functools import cache, lru_cache
 from importlib.metadata import packages_distributions, version
 from pathlib import Path
 
-from ...engine.registry import Kind, registered
-from ...kit.loading import imported_names
+from ...kit.loading import PluginKind, imported_names, registered
 from .plugin import Plugin, mirrored
 
 # A built-in algorithm's number rises when a release changes its runs. One that is not here has 1.
@@ -25,7 +24,7 @@ def _in_object(data: bytes) -> set[str]:
     return {text.partition(".")[0] for text in texts} & sys.modules.keys() - {"cloudpickle"}
 
 
-def _imports(kind: Kind, plugin: Plugin, root: Path | None) -> set[str]:
+def _imports(kind: PluginKind, plugin: Plugin, root: Path | None) -> set[str]:
     files = [mirrored(file, root) for file in plugin.files if file.endswith(".py")]
     names = {name for packed in plugin.objects for name in _in_object(packed.data)}
     if isinstance(plugin.name, str):

@@ -47,6 +47,9 @@ class Attacker(Leader):
     ) -> None:
         self.dispatcher, self.space, self._known = dispatcher, targets, known
 
+    def _definition(self) -> dict[str, Any]:
+        return {"space": self.space}
+
     def value(self, decision: Decision, response: Response) -> float | None:
         return response.value
 

@@ -66,6 +66,9 @@ class Adversary(SearchingFollower):
         self.power = power
         self._estimate_cost()
 
+    def _definition(self) -> dict[str, Any]:
+        return {"power": self.power}
+
     def _estimate_cost(self) -> None:
         targets = self.power.targets
         self.cost = (

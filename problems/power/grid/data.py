@@ -100,6 +100,9 @@ class Grid:
     assumes: tuple[str, ...]
     labels: Labels
 
+    def _definition(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("base_mva", "buses", "units", "branches")}
+
     @property
     def bus_names(self) -> dict[int, str]:
         return self.labels.names

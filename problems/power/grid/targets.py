@@ -21,6 +21,15 @@ class Targets(Subset):
         self.element = {target: element for element, target in enumerate(among)}
         self.only_lines = max(among) in names.kinds["lines"]
 
+    def _definition(self) -> dict[str, Any]:
+        return {
+            "labels": self.labels,
+            "costs": self.costs,
+            "budget": self.budget,
+            "size": self.size,
+            "parts": self.membership.nonzero(),
+        }
+
     @cached_property
     def membership(self) -> Any:
         """A sparse row for each element, with 1 at each part that goes out with it."""

@@ -3,7 +3,7 @@
 import copy
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,14 @@ class Dispatcher:
         self.overcharged = () if rules.dc else overcharged_lines(grid, surely=True)
         self._set_dg(dg_mw)
         self.solvers = Solvers(solver, grid, rules, self.network)
+
+    def _definition(self) -> dict[str, Any]:
+        return {
+            "grid": self.grid,
+            "rules": self.rules,
+            "dg": self.dg_mw,
+            "solver": self.solver_name,
+        }
 
     def _set_dg(self, dg_mw: dict[int, float]) -> None:
         self.dg_mw = dg_mw

@@ -25,6 +25,9 @@ class Operator(Follower):
         self._lines = np.array(targets.among if targets.only_lines else range(len(branches.row)))
         self._ends = branches.start[self._lines], branches.end[self._lines]
 
+    def _definition(self) -> dict[str, Any]:
+        return {"dispatcher": self.dispatcher, "targets": self.targets}
+
     def prepare(self) -> None:
         self.dispatcher.solver.prepare()
         self.cost = self.dispatcher.solver.seconds()

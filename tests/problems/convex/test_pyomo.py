@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bilevel as bl
-from bilevel.engine.registry import registered
+from bilevel.kit.loading import registered
 from bilevel.problems.miblp import MIBLP
 from bilevel.problems.models import from_pyomo
 from pyomo_models import bidder, tariff
