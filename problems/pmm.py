@@ -4,16 +4,14 @@ x = (a, u) and y = (b, v) are split after their second variable. With p = q1(a, 
 r = q2(v) - r2(u), the follower minimises p + r, and the leader |p| + |r|.
 """
 
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
-from bilevel import InputError, Problem, Real, Within
-from bilevel.plugin import advice, check_arguments
+from bilevel import Real
+from bilevel.plugin import check_arguments
 
-from .scored import Scored
-from .smd.suite import square
+from .formulas import Accuracy, FollowerEvals, Formula, Scored, find_instance, square
 
 __all__ = ["PMM"]
 
@@ -46,7 +44,7 @@ def _cubic(a: Any, b: Any) -> Any:
 
 
 # q1, q2 and r2. The follower can make the first two zero.
-_PARTS: dict[str, tuple[Callable[..., Any], ...]] = {
+_PARTS: dict[str, tuple[Formula, ...]] = {
     "PMM1": (_cubic, lambda v: 10 + v[..., 0] + 1e6 * square(v[..., 1:]), square),
     "PMM2": (
         lambda a, b: _cigar(b - a * np.sin(a)),
@@ -78,27 +76,25 @@ class PMM(Scored):
         self,
         instance: str | int = "PMM1",
         *,
-        accuracy: Annotated[float, Within(0)] = 1e-6,
+        accuracy: Accuracy = 1e-6,
         follower_algorithm: str | None = None,
-        follower_evals: Annotated[int, Within(1)] | None = None,
+        follower_evals: FollowerEvals = None,
     ) -> None:
         check_arguments(PMM, locals())
-        if (name := "PMM" + str(instance).strip().upper().removeprefix("PMM")) not in _PARTS:
-            raise InputError(f'There is no instance "{instance}". {advice(str(instance), _PARTS)}')
+        name = find_instance(instance, _PARTS, prefix="PMM")
         q1, q2, r2 = _PARTS[name]
 
         def terms(x: Any, y: Any) -> Any:
             a, u, b, v = x[..., :2], x[..., 2:], y[..., :2], y[..., 2:]
             return np.array([q1(a, b) - square(a), q2(v) - r2(u)])
 
-        made = Problem.from_functions(
-            lambda x, y: abs(terms(x, y)).sum(0),
-            lambda x, y: terms(x, y).sum(0),
+        super().__init__(
+            (name, accuracy),
+            F=lambda x, y: abs(terms(x, y)).sum(0),
+            f=lambda x, y: terms(x, y).sum(0),
             leader=_BOX,
             follower=_BOX,
             follower_algorithm=follower_algorithm,
             follower_evals=follower_evals,
-            vectorized=True,
         )
-        super().__init__(made.leader, made.follower)
         self._optimum, self._accuracy = (0.0, 0.0), accuracy

@@ -1,12 +1,13 @@
 """Continuous bilevel problems from the literature, each with its optimum."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
-from bilevel import Evaluation, InputError, Problem, Real, Within
-from bilevel.plugin import advice, check_arguments
+from bilevel import Evaluation, Real
+from bilevel.plugin import check_arguments
 
+from ..formulas import Accuracy, FollowerEvals, FromFormulas, find_instance
 from ..published import published
 from . import small, vectors
 from .small import on_vectors
@@ -16,7 +17,7 @@ __all__ = ["Classic"]
 INSTANCES: dict[str, Any] = small.INSTANCES | vectors.INSTANCES
 
 
-class Classic(Problem):
+class Classic(FromFormulas):
     """Forty-four continuous problems from the literature: TP1 to TP10, BASBLib's and BOLIB's.
 
     The known optimum only stops a run and scores it.
@@ -34,27 +35,24 @@ class Classic(Problem):
         self,
         instance: str = "TP1",
         *,
-        accuracy: Annotated[float, Within(0)] = 1e-6,
+        accuracy: Accuracy = 1e-6,
         follower_algorithm: str | None = None,
-        follower_evals: Annotated[int, Within(1)] | None = None,
+        follower_evals: FollowerEvals = None,
     ) -> None:
         check_arguments(Classic, locals())
-        known = {name.lower(): name for name in INSTANCES}
-        if (name := known.get(instance.strip().lower())) is None:
-            raise InputError(f'There is no instance "{instance}". {advice(instance, INSTANCES)}')
+        name = find_instance(instance, INSTANCES)
         formulas = INSTANCES[name]
         functions = {letter: getattr(formulas, letter, None) for letter in "FfGgHh"}
         if name in small.INSTANCES:
             functions = {letter: on_vectors(formula) for letter, formula in functions.items()}
-        made = Problem.from_functions(
-            **functions,  # type: ignore[arg-type]
+        super().__init__(
+            (name, accuracy),
+            **functions,
             leader=Real(*np.transpose(formulas.x)),
             follower=Real(*np.transpose(formulas.y)),
             follower_algorithm=follower_algorithm,
             follower_evals=follower_evals,
-            vectorized=True,
         )
-        super().__init__(made.leader, made.follower)
         self._formulas, self._accuracy = formulas, accuracy * max(1, abs(formulas.optimum))
         self._is_optimum = name not in vectors.BEST_KNOWN
         self.published = published(name, len(formulas.x), len(formulas.y))

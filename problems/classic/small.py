@@ -1,12 +1,10 @@
 """TP1 to TP8 and fourteen problems of BASBLib, written variable by variable."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-Formula = Callable[..., Any]
-Range = tuple[float, float]
+from ..formulas import Formula, Range
 
 
 class Formulas(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..smd.suite import square
-from .small import MITSOS, SINHA, Formula, Range, on_vectors
+from ..formulas import Formula, Range, square
+from .small import MITSOS, SINHA, on_vectors
 
 
 class Functions(NamedTuple):

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bilevel import InputError, Problem
-from bilevel.plugin import advice, check_arguments
+from bilevel.plugin import check_arguments
 
+from ..formulas import FromFormulas, find_instance
 from .suite import INSTANCES
 
 __all__ = ["Multi"]
@@ -16,7 +16,7 @@ _POINTS = 500
 _GAP = 20
 
 
-class Multi(Problem):
+class Multi(FromFormulas):
     """Fourteen problems with two objectives for the leader, and all but Gold for the follower too.
 
     The known front only scores a run.
@@ -29,12 +29,9 @@ class Multi(Problem):
 
     def __init__(self, instance: str = "TP1") -> None:
         check_arguments(Multi, locals())
-        known = {name.lower(): name for name in INSTANCES}
-        if (name := known.get(instance.strip().lower())) is None:
-            raise InputError(f'There is no instance "{instance}". {advice(instance, INSTANCES)}')
+        name = find_instance(instance, INSTANCES)
         self._formulas = INSTANCES[name]()
-        made = Problem.from_functions(**self._formulas.arguments, vectorized=True)
-        super().__init__(made.leader, made.follower)
+        super().__init__((name,), **self._formulas.arguments)
         self.objective_names = ("Revenue", "Damage") if name == "Gold" else ()
 
     def known_front(self) -> Any:

@@ -13,29 +13,29 @@ from numpy import cos, pi, sin
 
 from bilevel import Real
 
-from ..smd.suite import square
+from ..formulas import square
 
 _K, _POINTS = 10, 2001
 _ALONG = np.linspace(0, 1, _POINTS)
 _BOTH = ("min", "min")
 
 
-class Formulas(NamedTuple):
+class WithFront(NamedTuple):
     """The arguments of `from_functions`, and optimal pairs, among whose values the front lies."""
 
     arguments: dict[str, Any]
     optimal: Callable[[], tuple[Any, Any]]
 
 
-def _made(optimal: Callable[[], tuple[Any, Any]], **arguments: Any) -> Formulas:
-    return Formulas({"leader_sense": _BOTH, "follower_sense": _BOTH} | arguments, optimal)
+def _made(optimal: Callable[[], tuple[Any, Any]], **arguments: Any) -> WithFront:
+    return WithFront({"leader_sense": _BOTH, "follower_sense": _BOTH} | arguments, optimal)
 
 
 def _rows(*columns: Any) -> Any:
     return np.column_stack(np.broadcast_arrays(*columns))
 
 
-def tp1() -> Formulas:
+def tp1() -> WithFront:
     return _made(
         lambda: (_rows(np.hypot(1 - _ALONG, _ALONG)), _rows(_ALONG - 1, -_ALONG)),
         F=lambda X, Y: [Y[:, 0] - X[:, 0], Y[:, 1]],
@@ -47,7 +47,7 @@ def tp1() -> Formulas:
     )
 
 
-def tp2() -> Formulas:
+def tp2() -> WithFront:
     def F(X: Any, Y: Any) -> Any:
         shared = (Y[:, 0] - 1) ** 2 + square(Y[:, 1:])
         return [shared + X[:, 0] ** 2, shared + (X[:, 0] - 1) ** 2]
@@ -62,7 +62,7 @@ def tp2() -> Formulas:
     )
 
 
-def tp4() -> Formulas:
+def tp4() -> WithFront:
     """A chief executive and a branch. On the front, y3 = 0 and the last two rows are tight."""
     top, low = (
         np.array([[1, 9, 10, 1, 3], [9, 2, 2, 7, 4]]),
@@ -97,7 +97,7 @@ def tp4() -> Formulas:
     )
 
 
-def ds1(tau: int = 1) -> Formulas:
+def ds1(tau: int = 1) -> WithFront:
     best = np.arange(1, _K) / 2
 
     def F(X: Any, Y: Any) -> Any:
@@ -120,7 +120,7 @@ def ds1(tau: int = 1) -> Formulas:
     )
 
 
-def ds2(tau: int = 1) -> Formulas:
+def ds2(tau: int = 1) -> WithFront:
     c, s = cos(0.2 * pi), sin(0.2 * pi)
 
     def F(X: Any, Y: Any) -> Any:
@@ -146,7 +146,7 @@ def ds2(tau: int = 1) -> Formulas:
     )
 
 
-def ds3(tau: int = 1) -> Formulas:
+def ds3(tau: int = 1) -> WithFront:
     """The first variable is a whole number of tenths."""
     best, tenths = np.arange(3, _K + 1) / 2, np.r_[0.1, np.ones(_K - 1)]
 
@@ -174,7 +174,7 @@ def ds3(tau: int = 1) -> Formulas:
     )
 
 
-def ds4(is_deceptive: bool = False, is_stepped: bool = False) -> Formulas:
+def ds4(is_deceptive: bool = False, is_stepped: bool = False) -> WithFront:
     """With steps in its constraint, this is DS5. The printed one of those cuts its front off."""
 
     def scaled(X: Any, Y: Any, part: slice) -> Any:
@@ -202,7 +202,7 @@ def ds4(is_deceptive: bool = False, is_stepped: bool = False) -> Formulas:
     )
 
 
-def gold() -> Formulas:
+def gold() -> WithFront:
     """A government taxes a mine, for the most revenue and the least damage."""
 
     def profit(X: Any, Y: Any) -> Any:
@@ -221,7 +221,7 @@ def gold() -> Formulas:
     )
 
 
-INSTANCES: dict[str, Callable[[], Formulas]] = {
+INSTANCES: dict[str, Callable[[], WithFront]] = {
     "TP1": tp1,
     "TP2": tp2,
     "TP4": tp4,

@@ -1,17 +1,16 @@
 """The SMD suite of continuous test problems."""
 
-import re
 from typing import Annotated, Any
 
 import numpy as np
 
-from bilevel import InputError, Problem, Real, Within
+from bilevel import InputError, Real, Within
 from bilevel.plugin import check_arguments
 
+from ..formulas import Accuracy, FollowerEvals, Formula, Scored, find_instance, square
 from ..published import published
-from ..scored import Scored
 from .rotation import Rotation
-from .suite import SUITE, WIDE, Part, optimum, square
+from .suite import SUITE, WIDE, optimum
 
 __all__ = ["SMD"]
 
@@ -41,25 +40,24 @@ class SMD(Scored):
         *,
         upper: Annotated[int, Within(2)] = 2,
         lower: Annotated[int, Within(2)] = 3,
-        accuracy: Annotated[float, Within(0)] = 1e-6,
+        accuracy: Accuracy = 1e-6,
         follower_algorithm: str | None = None,
-        follower_evals: Annotated[int, Within(1)] | None = None,
+        follower_evals: FollowerEvals = None,
         rotated: Annotated[int, Within(0, 2**32 - 1)] = 0,
     ) -> None:
         check_arguments(SMD, locals())
-        match = re.fullmatch(r"(?i)(?:smd)?-?(\d{1,2})", str(instance).strip())
-        if not match or (number := int(match[1])) not in SUITE:
-            raise InputError(f'There is no instance "{instance}". Choose from SMD1 to SMD12.')
+        name = find_instance(instance, self.instances, prefix="SMD")
+        number = int(name.removeprefix("SMD"))
         smd, r = SUITE[number], upper // 2
         if lower < (least := r + (2 if number in (10, 12) else 1)):
-            raise InputError(
-                f"With upper = {upper}, SMD{number} needs lower to be at least {least}."
-            )
+            raise InputError(f"With upper = {upper}, {name} needs lower to be at least {least}.")
 
         best_x, best_y = optimum(number, upper, lower)
         rotation = Rotation(rotated, best_x, best_y[:-r], r) if rotated else None
 
-        def on_vectors(part: Part, coupling: int = 0, rotation: Rotation | None = rotation) -> Any:
+        def on_vectors(
+            part: Formula, coupling: int = 0, rotation: Rotation | None = rotation
+        ) -> Any:
             def function(x: Any, y: Any) -> Any:
                 a, b, c, d = x[..., :-r], x[..., -r:], y[..., :-r], y[..., -r:]
                 a, c = rotation(a, b, c) if rotation else (a, c)
@@ -73,19 +71,18 @@ class SMD(Scored):
 
         F, f = on_vectors(smd.F, smd.conflict), on_vectors(smd.f, 1)
         G, g = (on_vectors(part) if part else None for part in (smd.G, smd.g))
-        made = Problem.from_functions(
-            F,
-            f,
+        super().__init__(
+            (name, upper, lower, rotated, accuracy),
+            F=F,
+            f=f,
             G=G,
             g=g,
             leader=box(upper, smd.b),
             follower=box(lower, smd.d),
             follower_algorithm=follower_algorithm,
             follower_evals=follower_evals,
-            vectorized=True,
         )
-        super().__init__(made.leader, made.follower)
         plain = on_vectors(smd.F, smd.conflict, None), on_vectors(smd.f, 1, None)
         self._optimum = tuple(float(function(best_x, best_y)) for function in plain)
         self._accuracy = accuracy
-        self.published = None if rotated else published(f"SMD{number}", upper, lower)
+        self.published = None if rotated else published(name, upper, lower)

@@ -5,22 +5,16 @@ Each formula works along the last axis, and so on a row for each pair.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import arctan, cos, exp, log, log1p, pi, sqrt, tan
 
-Part = Callable[..., Any]
-Range = tuple[float, float]
+from ..formulas import Formula, Range, square
 
 _EPSILON = 1e-5
 WIDE: Range = (-5, 10)
 _TANGENT: Range = (-pi / 2 + _EPSILON, pi / 2 - _EPSILON)
-
-
-def square(v: Any) -> Any:
-    return (v * v).sum(-1)
 
 
 def rosenbrock(c: Any) -> Any:
@@ -67,14 +61,14 @@ class Definition(NamedTuple):
     f adds that term, and F adds it times `conflict`.
     """
 
-    t: Part
-    F: Part
-    f: Part
+    t: Formula
+    F: Formula
+    f: Formula
     conflict: int
     b: Range
     d: Range
-    G: Part | None = None
-    g: Part | None = None
+    G: Formula | None = None
+    g: Formula | None = None
 
 
 def _sum(a: Any, b: Any, c: Any, *_: Any) -> Any:
@@ -89,11 +83,11 @@ def _shifted(a: Any, b: Any, c: Any, *_: Any) -> Any:
     return square(a - 2) + square(b - 2) + square(c)
 
 
-def _lower(term: Part, of_a: Part = square) -> Part:
+def _lower(term: Formula, of_a: Formula = square) -> Formula:
     return lambda a, b, c, *_: of_a(a) + term(c)
 
 
-def _upper(of_a: Part, term: Part) -> Part:
+def _upper(of_a: Formula, term: Formula) -> Formula:
     return lambda a, b, c, *_: of_a(a) + square(b) - term(c)
 
 
