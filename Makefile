@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCE := bilevel problems algorithms cli
 
 # A minute's worth: the engine's laws, the spaces, the encodings and the grid's follower.
-QUICK := tests/framework/kit tests/framework/spaces tests/problems/power/operator \
+QUICK := tests/framework/util tests/framework/numerics tests/framework/spaces tests/problems/power/operator \
 	$(addprefix tests/framework/engine/test_,brute_force.py claim.py search.py) \
 	$(addprefix tests/algorithms/test_,default.py encodings.py)
 

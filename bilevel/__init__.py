@@ -3,7 +3,7 @@
 from pkgutil import extend_path
 from typing import TYPE_CHECKING
 
-from .kit.lazy import on_first_use
+from .util.lazy import on_first_use
 
 # Python started in a checkout must still find the sub-packages of an installed copy.
 __path__ = extend_path(__path__, __name__)
@@ -19,14 +19,14 @@ if TYPE_CHECKING:
     from .followers.linear import LinearFollower, LinearProgram
     from .followers.nested import NestedFollower, WarmStart
     from .followers.several import Followers
-    from .kit.errors import InputError
-    from .kit.options import Within
     from .model.follower import Attempt, Follower, SearchingFollower
     from .model.leader import Leader
     from .model.level import Level
     from .model.problem import Problem
     from .model.response import Evaluation, Response
     from .spaces import Allocation, Binary, Integer, Permutation, Product, Real, Space, Subset
+    from .util.errors import InputError
+    from .util.options import Within
 
 __all__ = [
     "Algorithm",
@@ -64,7 +64,7 @@ __all__ = [
 ]
 
 # Each of these imports only those before it, so that `bilevel --help` need not load NumPy.
-_MODULES = ["kit.errors", "kit.options", "spaces"]
+_MODULES = ["util.errors", "util.options", "spaces"]
 _MODULES += [f"model.{name}" for name in ("response", "level", "follower", "leader", "problem")]
 _MODULES += [f"engine.{name}" for name in ("result", "search", "algorithm", "registry", "solving")]
 _MODULES += ["engine.evaluating", *(f"followers.{n}" for n in ("several", "nested", "linear"))]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 from bilevel import InputError
-from bilevel.kit.streams import discard_output
+from bilevel.util.streams import discard_output
 
 from .app import app
 from .rescue import own_process

@@ -7,9 +7,9 @@ from typing import Any
 
 import bilevel as bl
 from bilevel.engine.limits import STOPS
-from bilevel.kit.plotting import plot_to
-from bilevel.kit.streams import diverted, printing_before
-from bilevel.kit.terminal import digits, print_fields, print_json
+from bilevel.util.streams import diverted, printing_before
+from bilevel.util.terminal import digits, print_fields, print_json
+from bilevel.util.writing import plot_to
 
 from .claims import claim_fields, front_claim
 from .front import draw_front, print_front, write_points

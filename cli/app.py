@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from bilevel.kit.terminal import new_app
-from bilevel.kit.workers import thread_limits
+from bilevel.parallel.threads import thread_limits
+from bilevel.util.terminal import new_app
 
 app = new_app("Bilevel optimisation with metaheuristics. Try: bilevel solve power --budget 4")
 

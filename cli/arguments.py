@@ -10,8 +10,8 @@ import typer
 
 from bilevel import Problem
 from bilevel.engine.registry import make
-from bilevel.kit.plotting import check_plot_file
-from bilevel.kit.terminal import progress_bar
+from bilevel.util.terminal import progress_bar
+from bilevel.util.writing import check_plot_file
 
 ProblemName = Annotated[
     str, typer.Argument(metavar="PROBLEM", help="A name from `bilevel list`, or FILE.py:NAME.")

@@ -1,7 +1,7 @@
 """A result's claim in words. The engine has decided it; nothing here adds to it."""
 
 from bilevel import Result
-from bilevel.kit.terminal import digits
+from bilevel.util.terminal import digits
 
 
 def claim_fields(result: Result, count: float, remark: str | None = None) -> dict[str, str]:

@@ -7,10 +7,10 @@ from typing import Annotated, Any, get_args
 import typer
 
 from bilevel.engine.registry import find
-from bilevel.kit.loading import registered
-from bilevel.kit.options import options_of
-from bilevel.kit.streams import diverted
-from bilevel.kit.terminal import new_app, summary, with_options
+from bilevel.util.loading import registered
+from bilevel.util.options import options_of
+from bilevel.util.streams import diverted
+from bilevel.util.terminal import new_app, summary, with_options
 
 from .evaluate import evaluate
 from .plugins import check, list_plugins, new

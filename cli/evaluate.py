@@ -10,12 +10,12 @@ import typer
 from bilevel import Evaluation, InputError, Problem, Space
 from bilevel.engine.evaluating import evaluate_timed
 from bilevel.engine.solving import count_jobs
-from bilevel.kit.errors import located
-from bilevel.kit.files import read_decisions
-from bilevel.kit.plotting import plot_to
-from bilevel.kit.streams import diverted, printing_before
-from bilevel.kit.terminal import Jobs, Json, digits, print_fields, print_json
 from bilevel.spaces import Decision
+from bilevel.util.errors import located
+from bilevel.util.files import read_decisions
+from bilevel.util.streams import diverted, printing_before
+from bilevel.util.terminal import Jobs, Json, digits, print_fields, print_json
+from bilevel.util.writing import plot_to
 
 from .arguments import Plot, ProblemName, build_problem
 

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import bilevel as bl
-from bilevel.kit.plain_data import shown
-from bilevel.kit.terminal import print_table
-from bilevel.kit.writing import write_csv
+from bilevel.util.plain_data import shown
+from bilevel.util.terminal import print_table
+from bilevel.util.writing import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

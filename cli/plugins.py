@@ -11,10 +11,10 @@ from typing import Annotated, Any
 import typer
 
 from bilevel import InputError
-from bilevel.kit.loading import PluginKind, registered
-from bilevel.kit.options import REQUIRED, options_of
-from bilevel.kit.streams import diverted
-from bilevel.kit.terminal import print_fields, summary
+from bilevel.util.loading import PluginKind, registered
+from bilevel.util.options import REQUIRED, options_of
+from bilevel.util.streams import diverted
+from bilevel.util.terminal import print_fields, summary
 
 
 class Template(StrEnum):

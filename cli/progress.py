@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from bilevel import Result, Search
-from bilevel.kit.terminal import progress_bar
+from bilevel.util.terminal import progress_bar
 
 from .rescue import Rescue
 

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from bilevel.kit.workers.hangs import abandon, abandoned, end_programs, exit_after
+from bilevel.parallel.watchdog import abandon, abandoned, end_programs, exit_after
 
 if TYPE_CHECKING:
     from bilevel import Search

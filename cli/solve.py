@@ -11,8 +11,8 @@ import typer
 
 import bilevel as bl
 from bilevel.engine.solving import count_jobs
-from bilevel.kit.terminal import Jobs, Json
-from bilevel.kit.writing import check_writable
+from bilevel.util.terminal import Jobs, Json
+from bilevel.util.writing import check_writable
 
 from .answer import is_answered, show
 from .arguments import Plot, ProblemName, build_problem

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bilevel.kit.terminal import Jobs, print_fields, print_table, progress_bar
+from bilevel.util.terminal import Jobs, print_fields, print_table, progress_bar
 
 
 def bench(

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import bilevel as bl
-from bilevel.kit.fingerprint import fingerprint
+from bilevel.engine.identity.fingerprint import fingerprint
 from bilevel.study import run_study
 from stored_runs import PROBLEMS, resume, study
 from support import ROOT

@@ -7,7 +7,7 @@ import re
 import pytest
 
 import bilevel as bl
-from bilevel.kit.loading import registered
+from bilevel.util.loading import registered
 from support import ROOT, toy
 
 PUBLIC = ["", ".algorithms", ".algorithms.encodings", ".algorithms.operators", ".plugin", ".study"]

@@ -1,1 +1,1 @@
-"""One run, from the algorithm's proposals to the result. It imports `model`, `spaces` and `kit`."""
+"""One run, from the algorithm's proposals to the result."""

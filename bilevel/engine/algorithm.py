@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import is_dataclass
 from typing import ClassVar
 
-from ..kit.options import check_fields
 from ..spaces import Space
+from ..util.options import check_fields
 from .limits import Stop
 from .search import Search
 

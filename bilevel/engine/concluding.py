@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..kit.indicators import against
 from ..model.front import losses_of
 from ..model.response import Evaluation, number, signs_of
+from ..numerics.indicators import against
 from .algorithm import Algorithm
 from .claim import Claim
 from .fronts import FrontRun
-from .limits import Stop
-from .overdue import breaking_in
+from .limits import Stop, breaking_in
 from .registry import name_of
 from .result import Result
 from .run import Run

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..kit.errors import InputError
-from ..kit.indicators import ranges_of
 from ..model.front import Point, front_of, losses_of
 from ..model.response import Evaluation, Response, signs_of
+from ..numerics.indicators import ranges_of
+from ..parallel.deadline import seconds_left
+from ..util.errors import InputError
 from .ledger import Ledger
-from .limits import seconds_left
 from .pairs.offers import TOLERANCE, Offers
 from .run import Run
 

@@ -1,16 +1,19 @@
 """What ends a run."""
 
+import logging
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from time import perf_counter
+from types import FrameType
 from typing import Annotated, NamedTuple, NoReturn
 
-from ..kit.options import Count, Within, check_fields
 from ..model.calls import Tally, counting
+from ..parallel.deadline import ending_by
+from ..parallel.watchdog import abandon, alarm
+from ..util.options import Count, Within, check_fields
 
 _TICK_SECONDS = 0.1
 _REPEATS = 10_000
@@ -21,7 +24,6 @@ _LATE_SHARE = 1 / 3
 # So long before the grace ends, followers are told to have finished, and are then broken into.
 # The rest is for printing, and for the process to end.
 _TOLD_SECONDS, _BROKEN_SECONDS = 1.2, 0.7
-_DEADLINE: ContextVar[float] = ContextVar("deadline", default=math.inf)
 STOPS = {
     "exhausted": "every decision was evaluated",
     "finished": "the algorithm came to its end; --restart with a limit searches on",
@@ -67,17 +69,6 @@ class Limits:
     def bounded(self) -> bool:
         """Whether a budget, which a target is not, will end the run."""
         return any((self.max_evals, self.max_follower_evals, self.max_seconds, self.max_calls))
-
-
-def seconds_left() -> float:
-    """Return the time that a follower has left, for an answer or a second look; infinite if the
-    run has no time limit. An answer that fails for want of time is discarded, and not counted."""
-    return max(0.0, _DEADLINE.get() - perf_counter())
-
-
-def set_seconds_left(seconds: float) -> None:
-    """Tell `seconds_left` in a worker what it says in the run."""
-    _DEADLINE.set(perf_counter() + seconds)
 
 
 class Stop(BaseException):
@@ -141,14 +132,12 @@ class Meter:
         deadline = self._deadline
         if grace:
             deadline = self._started + self.limits.promised_seconds - _TOLD_SECONDS
-        token, self.phase = _DEADLINE.set(min(deadline, _DEADLINE.get())), phase
-        try:
+        self.phase = phase
+        with ending_by(deadline):
             if self._tick:
                 self._tick()
             with counting(self.tally):
                 yield
-        finally:
-            _DEADLINE.reset(token)
 
     @contextmanager
     def checking(self) -> Iterator[None]:
@@ -245,3 +234,18 @@ class Meter:
             if self._tick:
                 self._tick()
             self._alarm = min(self._deadline, now + _TICK_SECONDS)
+
+
+def breaking_in(meter: Meter, at: float) -> AbstractContextManager[None]:
+    """Stop the run when its clock reads `at`, in the middle of whatever it is calling."""
+
+    def ring(frame: FrameType | None) -> None:
+        place = f" at {frame.f_code.co_filename}, line {frame.f_lineno}" if frame else ""
+        logging.getLogger("bilevel").warning(
+            "A call was overdue after the time limit, and was abandoned%s.", place
+        )
+        abandon()
+        meter.failed += 1
+        meter.stop("max_seconds")
+
+    return alarm(at - meter.seconds, ring)

@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from ..kit.errors import InputError, advice, listing
-from ..kit.loading import PluginKind, load_object, registered
-from ..kit.options import convert_all
 from ..model.problem import Problem
 from ..spaces import Space
+from ..util.errors import InputError, advice, listing
+from ..util.loading import PluginKind, load_object, registered
+from ..util.options import convert_all
 from .algorithm import Algorithm
 
 T = TypeVar("T")

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..kit.plain_data import jsonable
 from ..model.response import Evaluation, Response
 from ..spaces import Decision
+from ..util.plain_data import jsonable
 
 
 class Change(NamedTuple):

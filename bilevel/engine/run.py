@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from ..kit.errors import InputError
 from ..model.problem import Problem, callers_of
 from ..model.response import Evaluation
+from ..util.errors import InputError
 from .asking import Asker
 from .claim import Claims, beats, supports_bound
 from .ledger import Ledger

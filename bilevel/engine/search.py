@@ -6,11 +6,11 @@ from typing import Any, Literal, NoReturn
 
 import numpy as np
 
-from ..kit.errors import InputError
 from ..model.level import Caller, Floats
 from ..model.problem import Problem, callers_of
 from ..model.response import Evaluation
 from ..spaces import Decision, Subset
+from ..util.errors import InputError
 from .fronts import FrontRun
 from .limits import Limits
 from .pairs import Offers, Scorer, Scores

@@ -4,10 +4,10 @@ from typing import Any
 
 from ..model.question import Effort
 from ..model.response import Evaluation
+from ..parallel.deadline import seconds_left
 from ..spaces import Decision
 from .asking import Asker
 from .ledger import Ledger
-from .limits import seconds_left
 
 # The stated cost of the responses that the final check may take up again.
 _RUNNERS_UP_SECONDS = 10.0

@@ -6,16 +6,15 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from ..kit.errors import InputError, listing
-from ..kit.loading import registered
-from ..kit.options import Count, Effort, Option
 from ..model.problem import Problem, callers_of
+from ..util.errors import InputError, listing
+from ..util.loading import registered
+from ..util.options import Count, Effort, Option
 from .algorithm import Algorithm, drive
 from .asking.copies import Copies
 from .checkpoint import Checkpoint
 from .concluding import conclude
-from .limits import Limits, Stop
-from .overdue import breaking_in
+from .limits import Limits, Stop, breaking_in
 from .proof.request import Request, Wish
 from .registry import check_accepts, load_algorithm, name_of
 from .result import Interrupted, Result

@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse, vstack
 
-from ..engine.limits import seconds_left
-from ..kit.errors import InputError
-from ..kit.plain_data import shown
-from ..kit.programs.exact import ExactProgram
-from ..kit.programs.highs import Bounds, Floats, sparse_rows
-from ..kit.programs.scaling import column_units
-from ..kit.programs.ties import TieBreaker
-from ..kit.workers import PerThread
 from ..model.follower import Follower
 from ..model.response import Response, Sense, Tied, Ties, misfit
+from ..numerics.exact import ExactProgram
+from ..numerics.highs import Bounds, Floats, sparse_rows
+from ..numerics.scaling import column_units
+from ..numerics.tie_breaker import TieBreaker
+from ..parallel.deadline import seconds_left
+from ..parallel.threads import PerThread
 from ..spaces import Decision
+from ..util.errors import InputError
+from ..util.plain_data import shown
 
 
 @dataclass(frozen=True, eq=False)

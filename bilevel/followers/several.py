@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..kit.errors import InputError
-from ..kit.seeds import derive_seed
 from ..model.follower import Attempt, Follower
 from ..model.leader import Leader
 from ..model.problem import Problem
@@ -16,6 +14,8 @@ from ..model.question import Effort, Hooks, Question, Respondent, adapt, later_s
 from ..model.response import Evaluation, Response, Sense, Tied
 from ..model.ties import may_be_tied, parts_of, reopened
 from ..spaces import Decision
+from ..util.errors import InputError
+from ..util.plain_data import derive_seed
 
 _WORST_FIRST = ("failed", "infeasible", "feasible", "optimal")
 

@@ -1,4 +1,1 @@
-"""What a user describes: the leader, the follower, its response and the problem.
-
-It imports `spaces` and `kit`; `Problem.from_functions` alone also reaches `followers`.
-"""
+"""What a user writes to: the leader, the follower, the problem, and an algorithm's interface."""

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kit.errors import InputError
 from ..spaces import Space
+from ..util.errors import InputError
 from .arrays import stacked
 from .calls import TALLY
 from .response import Senses, misfit, numbers

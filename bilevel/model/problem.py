@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..kit.errors import InputError
-from ..kit.plain_data import shown
 from ..spaces import Decision, Space, Subset
+from ..util.errors import InputError
+from ..util.plain_data import shown
 from .follower import Follower
 from .front import Summed, as_point, valueless
 from .leader import Leader

@@ -9,9 +9,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kit.errors import InputError
-from ..kit.plain_data import shown
 from ..spaces import Decision
+from ..util.errors import InputError
+from ..util.plain_data import shown
 
 Sense = Literal["min", "max"]
 # One for each objective, where there are several.

@@ -4,28 +4,32 @@ Built-in plugins import only these names and those of `bilevel`. This folder may
 but `study`.
 """
 
-# ruff: noqa: I001
-
 from typing import TYPE_CHECKING
 
-from ..kit.lazy import on_first_use
+from ..util.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from ..engine.limits import seconds_left
-    from ..engine.overdue import in_time
-    from ..kit.errors import advice, listing, located
-    from ..kit.files import parse_number, plain, read_bytes, read_lines, read_table, read_text
-    from ..kit.options import check_arguments
-    from ..kit.plotting import check_plot_file, plot_to
-    from ..kit.programs import ExactProgram, Program, Scaling, TieBreaker
-    from ..kit.strategies import Strategies
-    from ..kit.streams import printing_before
-    from ..kit.terminal import (
-        new_app, print_fields, print_json, print_table, progress_bar, with_options,
-    )  # fmt: skip
-    from ..kit.workers import PerThread
-    from ..kit.writing import check_writable, write_csv
+    from ..numerics.cma import Strategies
+    from ..numerics.exact import ExactProgram
+    from ..numerics.highs import Program
+    from ..numerics.scaling import Scaling
+    from ..numerics.tie_breaker import TieBreaker
+    from ..parallel.deadline import in_time, seconds_left
+    from ..parallel.threads import PerThread
     from ..spaces import Decision, cx_alternating, seeded
+    from ..util.errors import advice, listing, located
+    from ..util.files import parse_number, plain, read_bytes, read_lines, read_table, read_text
+    from ..util.options import check_arguments
+    from ..util.streams import printing_before
+    from ..util.terminal import (
+        new_app,
+        print_fields,
+        print_json,
+        print_table,
+        progress_bar,
+        with_options,
+    )
+    from ..util.writing import check_plot_file, check_writable, plot_to, write_csv
 
 __all__ = [
     "Decision", "ExactProgram", "PerThread", "Program", "Scaling", "Strategies", "TieBreaker",
@@ -36,7 +40,7 @@ __all__ = [
 ]  # fmt: skip
 
 if not TYPE_CHECKING:
-    _MODULES = ("kit.errors", "kit.files", "kit.options", "kit.workers", "spaces", "engine.limits")
-    _MODULES += ("kit.writing", "kit.strategies", "kit.streams")
-    _MODULES += ("kit.plotting", "kit.terminal", "kit.programs", "engine.overdue")
+    _MODULES = [f"util.{name}" for name in ("errors", "files", "options", "streams", "writing")]
+    _MODULES += ["parallel.threads", "parallel.deadline", "spaces", "numerics.cma", "util.terminal"]
+    _MODULES += [f"numerics.{name}" for name in ("highs", "scaling", "exact", "tie_breaker")]
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

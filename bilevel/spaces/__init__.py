@@ -1,4 +1,4 @@
-"""The sets from which decisions are drawn. They import `kit` alone."""
+"""The sets from which decisions are drawn."""
 
 from .allocation import Allocation
 from .box import Binary, Box, Integer, Real

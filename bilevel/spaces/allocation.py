@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.random import Generator
 
-from ..kit.errors import InputError, listing
-from ..kit.files import parse_number
-from ..kit.options import Amount, Count, Option, Within
+from ..util.errors import InputError, listing
+from ..util.files import parse_number
+from ..util.options import Amount, Count, Option, Within
 from .space import Decision, Space, check_labels, pick, words
 
 

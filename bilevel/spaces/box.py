@@ -10,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from ..kit.errors import InputError
-from ..kit.files import parse_number, plain
-from ..kit.options import Count, Option
+from ..util.errors import InputError
+from ..util.files import parse_number, plain
+from ..util.options import Count, Option
 from .polytope import Polytope, checked_rows
 from .space import Children, Decision, Space, pick, words
 from .variation import by_deap

@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 from numpy.random import Generator
 
-from ..kit.errors import InputError
-from ..kit.options import Count, Option
+from ..util.errors import InputError
+from ..util.options import Count, Option
 from .space import Children, Decision, Space, check_labels, find_labels, pick
 from .variation import by_deap, cx_alternating
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ..kit.errors import InputError
+from ..util.errors import InputError
 
 Floats = NDArray[np.float64]
 # A row may be missed by this share of its terms, since rounding falls on either side of it.
@@ -124,7 +124,7 @@ class Polytope:
         return np.asarray(onto + self._along @ miss[:-1] / max(1 - miss[-1], _ROUNDING))
 
     def _nearest_by_program(self, point: Floats, kept: int | None = None) -> Floats | None:
-        from ..kit.programs import ExactProgram
+        from ..numerics.exact import ExactProgram
 
         n, eye, (lower, upper) = len(point), np.eye(len(point)), self._box
         per_step = 1 / np.where(self._width > 0, self._width, 1.0)

@@ -10,8 +10,8 @@ from typing import Any
 
 from numpy.random import Generator
 
-from ..kit.errors import InputError, listing, located
-from ..kit.files import plain
+from ..util.errors import InputError, listing, located
+from ..util.files import plain
 from .space import Children, Decision, Space, pick
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from numpy.random import Generator
 
-from ..kit.errors import InputError, listing
-from ..kit.files import plain
-from ..kit.plain_data import shown
+from ..util.errors import InputError, listing
+from ..util.files import plain
+from ..util.plain_data import shown
 from .variation import by_deap
 
 Decision = tuple[Any, ...]

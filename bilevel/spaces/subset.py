@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from ..kit.errors import InputError
-from ..kit.options import Amount, Count, Effort, Option
+from ..util.errors import InputError
+from ..util.options import Amount, Count, Effort, Option
 from .space import Children, Decision, Space, check_labels, find_labels, pick
 from .variation import cx_alternating
 

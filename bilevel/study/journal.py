@@ -25,9 +25,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..kit.errors import InputError
-from ..kit.json_lines import DAMAGED, JsonLines, Record
-from ..kit.writing import lock
+from ..util.errors import InputError
+from ..util.json_lines import DAMAGED, JsonLines, Record
+from ..util.writing import lock
 
 FORMAT = 1
 NAME = "runs.jsonl"

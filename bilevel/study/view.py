@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..kit.errors import InputError
-from ..kit.json_lines import Record
-from ..kit.writing import write_text
+from ..util.errors import InputError
+from ..util.json_lines import Record
+from ..util.writing import write_text
 from .journal import NAME, read_journal
 
 EDITS = "targets.json"

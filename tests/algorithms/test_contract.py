@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import bilevel as bl
-from bilevel.kit.loading import registered
 from bilevel.plugin.contract import SPACES, check_algorithm
+from bilevel.util.loading import registered
 from support import toy
 
 NAMES = list(registered("algorithm"))

@@ -7,8 +7,8 @@ from harness import cell, judged, seeds
 from loky import get_reusable_executor
 
 import bilevel as bl
-from bilevel.kit.indicators import lead
 from bilevel.model.response import signs_of
+from bilevel.numerics.indicators import lead
 
 GOALS = {"TP1": 0.01, "TP2": 0.01, "DS1": 0.03, "DS2": 0.03, "DS2D": 0.03}
 

@@ -9,9 +9,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bilevel as bl
-from bilevel.kit import files
 from bilevel.problems.miblp import MIBLP
 from bilevel.problems.miblp.search.turns import Turns
+from bilevel.util import files
 from oracles import integer_optimum
 from support import DATA
 

@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from ...kit.seeds import derive_seed
 from ...model.follower import Attempt
 from ...model.problem import Problem
 from ...model.question import Effort, Question, adapt, later_stands
 from ...model.response import Evaluation, Response
 from ...spaces import Decision
+from ...util.plain_data import derive_seed
 from ..limits import Meter
 from .batches import blame, blaming
 from .sources import Sources

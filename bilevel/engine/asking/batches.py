@@ -5,10 +5,10 @@ from contextvars import copy_context
 from time import perf_counter
 from typing import Any, TypeVar
 
-from ...kit.workers.hangs import DaemonThreads
 from ...model.problem import Problem, callers_of
 from ...model.question import Effort, Question, Respondent
 from ...model.response import Response
+from ...parallel.threads import DaemonThreads
 from ...spaces import Decision
 
 T = TypeVar("T")

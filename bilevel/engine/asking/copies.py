@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from ...kit.workers.cluster import Cluster
-from ...kit.workers.hangs import DaemonThreads
-from ...kit.workers.local import end_own_workers, new_pool
 from ...model.problem import Problem
 from ...model.question import Question, adapt
 from ...model.response import Response
-from ..limits import Meter, Stop, seconds_left
+from ...parallel.cluster import Cluster
+from ...parallel.deadline import seconds_left
+from ...parallel.processes import end_own_workers, new_pool
+from ...parallel.threads import DaemonThreads
+from ..limits import Meter, Stop
 from .batches import blame
 from .remote import Copy, Done, Job, answers, work, work_within
 
@@ -48,7 +49,7 @@ class Copies:
     def __init__(
         self, problem: Problem, processes: int, scheduler: str | None, patience: float | None
     ) -> None:
-        from ...kit.workers.sending import pack
+        from ...parallel.sending import pack
 
         self._problem, self._key, self._size = problem, secrets.token_hex(), 1
         self._cluster = Cluster(scheduler) if scheduler else None

@@ -11,14 +11,14 @@ from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple, NoReturn
 
-from ...kit.workers import PerThread
-from ...kit.workers.local import own_worker
 from ...model.calls import Tally, counting
 from ...model.follower import Follower
 from ...model.problem import Problem, callers_of
 from ...model.question import Effort, Question, adapt
 from ...model.response import Response
-from ..limits import set_seconds_left
+from ...parallel.deadline import set_seconds_left
+from ...parallel.processes import own_worker
+from ...parallel.threads import PerThread
 
 _LOADED = PerThread()
 # Once the run's time is up, nobody waits for an answer. It gets this long to end by itself.
@@ -80,7 +80,7 @@ def work(key: str, packed: bytes | None, job: Job, items: bytes, seconds: float)
     """Do a job in a worker. None asks for the copy, and text says why something cannot travel."""
     import cloudpickle
 
-    from ...kit.workers.sending import unpack
+    from ...parallel.sending import unpack
 
     try:
         if getattr(_LOADED, "key", None) != key:

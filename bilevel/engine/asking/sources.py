@@ -5,14 +5,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from ...kit.seeds import derive_seed
-from ...kit.workers.hangs import abandon, alarm
 from ...model.follower import Attempt
 from ...model.problem import Problem
 from ...model.question import Effort, Question, Respondent
 from ...model.response import Response
+from ...parallel.deadline import seconds_left
+from ...parallel.watchdog import abandon, alarm
+from ...util.plain_data import derive_seed
 from ..checkpoint import Checkpoint
-from ..limits import Meter, seconds_left
+from ..limits import Meter
 from .batches import Batches
 from .copies import OVERDUE, Copies
 

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from ...kit.errors import listing
-from ...kit.fingerprint import INSIDE, OPAQUE, fingerprint
-from ...kit.json_lines import Record
-from ...kit.public_data import PUBLIC, View
 from ...model.problem import Problem
-from .identity import describe_algorithm, describe_problem
-from .legacy import LegacyView
+from ...util.errors import listing
+from ...util.json_lines import Record
+from ..identity import describe_algorithm, describe_problem
+from ..identity.fingerprint import INSIDE, OPAQUE, fingerprint
+from ..identity.legacy import LegacyView
+from ..identity.public_data import PUBLIC, View
 
 FORMAT = 2
 _START = b'{"checkpoint": "bilevel"'

@@ -16,16 +16,16 @@ from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
-from ...kit.errors import InputError, listing
-from ...kit.fingerprint import INSIDE, fingerprint
-from ...kit.json_lines import JsonLines, Line, Record
-from ...kit.public_data import PUBLIC, View
-from ...kit.writing import check_writable, lock, writing_to
 from ...model.calls import NO_TALLY, counting
 from ...model.problem import Problem
 from ...model.response import Response
+from ...parallel.deadline import seconds_left
 from ...spaces import Decision
-from ..limits import seconds_left
+from ...util.errors import InputError, listing
+from ...util.json_lines import JsonLines, Line, Record
+from ...util.writing import check_writable, lock, writing_to
+from ..identity.fingerprint import INSIDE, fingerprint
+from ..identity.public_data import PUBLIC, View
 from . import header
 from .records import as_record, fields_of, partial_response, whole_response
 from .spot_checks import SPOT_CHECKS, is_repeated, still_holds

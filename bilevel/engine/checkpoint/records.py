@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
-from ...kit.json_lines import Record
 from ...model.response import Response
 from ...model.ties import may_be_open
+from ...util.json_lines import Record
 from .codec import NotPlainError, decode, encode
 
 _UNREADABLE = (NotPlainError, KeyError, ValueError, TypeError)

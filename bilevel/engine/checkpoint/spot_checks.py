@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...kit.json_lines import Record
 from ...model.arrays import vector
 from ...model.calls import NO_TALLY, counting
 from ...model.level import Caller
 from ...model.problem import Problem
 from ...model.response import Response
 from ...spaces import Decision
+from ...util.json_lines import Record
 from .codec import decode
 from .records import fields_of
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...kit.errors import InputError
-from ...kit.plain_data import shown
 from ...model.arrays import on_edge
 from ...model.level import UNDEFINED, Caller, Floats
+from ...util.errors import InputError
+from ...util.plain_data import shown
 from .rows import arguments
 
 Callers = tuple[Caller, Caller]

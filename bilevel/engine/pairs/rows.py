@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...kit.errors import InputError
-from ...kit.plain_data import shown
 from ...model.arrays import stacked, vector
 from ...spaces import Box, Decision, Space
 from ...spaces.polytope import Polytope
+from ...util.errors import InputError
+from ...util.plain_data import shown
 
 
 class Reader:

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from contextvars import copy_context
 from typing import TYPE_CHECKING, NamedTuple
 
-from ...kit.workers.hangs import DaemonThreads
 from ...model.problem import Problem
 from ...model.question import overrides
 from ...model.response import Evaluation
+from ...parallel.threads import DaemonThreads
 from ...spaces import Decision, Subset
 from ..claim import beats, supports_bound
 from .covers import Covers, members, reach, to_mask

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from ...kit.errors import InputError
-from ...kit.writing import check_writable, replacing
 from ...spaces import Decision, Subset
+from ...util.errors import InputError
+from ...util.writing import check_writable, replacing
 from ..claim import beats
 from ..limits import Stop
 from .prover import Prover

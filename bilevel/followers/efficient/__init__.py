@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ...kit.errors import InputError
 from ...model.arrays import vector
 from ...model.follower import Attempt, SearchingFollower
 from ...model.front import Summed, all_of
@@ -15,6 +14,7 @@ from ...model.level import Caller, Floats, Function, Level
 from ...model.problem import Problem
 from ...model.response import Response, Senses, Tied, check_sense, signs_of
 from ...spaces import Box, Decision, Real, Space
+from ...util.errors import InputError
 from ..nested import NestedFollower
 from ..nested.follower import ENUMERABLE
 from ..nested.linear_rows import on_a_plain_box

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...kit.errors import InputError
 from ...model.arrays import vector
 from ...model.level import UNDEFINED, Caller, Floats
 from ...model.response import signs_of
 from ...spaces import Box, Space
+from ...util.errors import InputError
 from ..nested.local import Descent
 
 # No weight is below this, so that every optimum is efficient.

@@ -9,14 +9,14 @@ import numpy as np
 
 from ...engine.algorithm import Algorithm
 from ...engine.registry import check_accepts, load_algorithm
-from ...kit.errors import InputError, advice, listing
-from ...kit.loading import registered
-from ...kit.options import Count, Option
 from ...model.follower import Attempt, SearchingFollower
 from ...model.front import Summed, all_of
 from ...model.level import UNDEFINED, Caller, Floats, Function, Level
 from ...model.response import Evaluation, Response, Sense
 from ...spaces import Box, Decision, Real, Space
+from ...util.errors import InputError, advice, listing
+from ...util.loading import registered
+from ...util.options import Count, Option
 from .descents import Descents
 from .linear_rows import on_a_plain_box
 from .local import METHODS

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.search import Search
-from ...kit.errors import InputError
 from ...model.arrays import on_edge, vector
 from ...model.leader import Leader
 from ...model.level import UNDEFINED, Caller, Floats, Level
 from ...model.response import Evaluation, Response
 from ...spaces import Box, Decision, Space
+from ...util.errors import InputError
 from .local import Descent
 from .projection import Projection, real_places
 

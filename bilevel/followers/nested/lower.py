@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ...engine.algorithm import Algorithm, drive
-from ...engine.limits import Limits, seconds_left
+from ...engine.limits import Limits
 from ...engine.search import Search
-from ...kit.errors import InputError
 from ...model.arrays import on_edge, stacked, vector
 from ...model.follower import Attempt, Follower
 from ...model.leader import Leader
 from ...model.level import UNDEFINED, Floats
 from ...model.problem import Problem
 from ...model.response import Response
+from ...parallel.deadline import seconds_left
 from ...spaces import Decision
+from ...util.errors import InputError
 from .leader import tolerances, typical_sizes
 from .local import merit
 from .memory import Scales, apart

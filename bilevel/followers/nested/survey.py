@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kit.strategies import Strategies
 from ...model.level import Floats
+from ...numerics.cma import Strategies
 from ...spaces import Box, Decision
 from .descents import Descents
 from .lower import Lower, Reply

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ...engine.algorithm import Algorithm
-from ...kit.errors import InputError
-from ...kit.options import convert_all
 from ...model.problem import Problem
+from ...util.errors import InputError
+from ...util.options import convert_all
 from .algorithms import SPACES, check_algorithm
 from .findings import Finding
 from .problems import check_problem

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...kit.plain_data import shown
 from ...model.arrays import vector
 from ...model.problem import Problem, callers_of
 from ...spaces import Box
+from ...util.plain_data import shown
 
 _PAIRS = 5
 # Central differences go over these shares of each range. A slope must agree with one of them.

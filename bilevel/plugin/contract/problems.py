@@ -14,9 +14,7 @@ from ...model.leader import Leader
 from ...model.problem import Problem
 from ...model.question import adapt, overrides
 from ...model.response import Response
-from ...spaces import (
-    Subset,
-)
+from ...spaces import Subset
 from .findings import Finding, finding
 from .gradients import wrong_gradient
 

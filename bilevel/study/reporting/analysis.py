@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kit.json_lines import Record
+from ...util.json_lines import Record
 from ..view import current_runs
 from . import stats
 from .block import ERTS, Block

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kit.json_lines import Record
+from ...util.json_lines import Record
 from . import stats
 from .stats import Floats, Pair, Tolerance
 

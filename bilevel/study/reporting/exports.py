@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kit.writing import write_csv, write_text
+from ...util.writing import write_csv, write_text
 from .analysis import Analysis
 from .block import Block
 from .tables import Table, column_groups, overall_table, pair_table, sources, table

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kit.indicators import hypervolumes
-from ...kit.json_lines import Record
 from ...model.response import signs_of
+from ...numerics.indicators import hypervolumes
+from ...util.json_lines import Record
 
 
 def values_of(run: Record) -> Any:

@@ -1,6 +1,6 @@
 """Runs as the field's papers score them: by the algorithm's own pair, and by real calls."""
 
-from ...kit.json_lines import Record
+from ...util.json_lines import Record
 
 
 def as_own(run: Record) -> Record:

@@ -18,8 +18,8 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from ...kit.errors import InputError
-from ...kit.writing import replacing, write_text
+from ...util.errors import InputError
+from ...util.writing import replacing, write_text
 from . import exports, plots, tables
 from .analysis import Analysis
 from .stats import ALPHA

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from ...kit.errors import listing
+from ...util.errors import listing
 from .analysis import Analysis, geometric_mean
 
 # Two measures of effort disagree only if each favours its algorithm by at least this factor.

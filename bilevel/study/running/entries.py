@@ -12,12 +12,12 @@ from typing import Annotated, Any
 import numpy as np
 
 from ...engine.algorithm import Algorithm
-from ...engine.checkpoint.identity import describe_algorithm
+from ...engine.identity import describe_algorithm
 from ...engine.registry import find, name_of
-from ...kit.errors import InputError, advice, located
-from ...kit.files import parse_number, read_table
-from ...kit.loading import registered, source_file, with_neighbours
-from ...kit.options import Option, Within
+from ...util.errors import InputError, advice, located
+from ...util.files import parse_number, read_table
+from ...util.loading import registered, source_file, with_neighbours
+from ...util.options import Option, Within
 from .plugin import FileReference, Packed, Plugin, as_written
 
 _BEST_KNOWN = Option("best_known", Annotated[float, Within(-math.inf)] | None)

@@ -11,11 +11,11 @@ from typing import Any
 
 from ...engine.checkpoint.spot_checks import at_old_answer, is_near
 from ...engine.evaluating import evaluate
-from ...kit.errors import InputError
-from ...kit.json_lines import Record
 from ...model.problem import Problem
 from ...model.question import adapt
 from ...spaces import Product
+from ...util.errors import InputError
+from ...util.json_lines import Record
 from ..journal import read_journal
 from .pairing import load_paired
 from .plugin import MARK

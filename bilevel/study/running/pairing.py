@@ -3,9 +3,9 @@
 from typing import Any
 
 from ...engine.registry import find, load_problem
-from ...kit.errors import InputError, listing
-from ...kit.options import options_of
 from ...model.problem import Problem
+from ...util.errors import InputError, listing
+from ...util.options import options_of
 
 FOLLOWER_KEYS = ("follower_algorithm", "follower_evals")
 

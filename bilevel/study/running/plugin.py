@@ -7,13 +7,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...engine.checkpoint.legacy import LegacyView
-from ...kit.errors import InputError
-from ...kit.files import read_bytes
-from ...kit.fingerprint import fingerprint
-from ...kit.loading import bare_code
-from ...kit.public_data import PUBLIC
-from ...kit.workers.sending import pack, unpack
+from ...engine.identity.fingerprint import fingerprint
+from ...engine.identity.legacy import LegacyView
+from ...engine.identity.public_data import PUBLIC
+from ...parallel.sending import pack, unpack
+from ...util.errors import InputError
+from ...util.files import read_bytes
+from ...util.loading import bare_code
 
 # A digest that covers objects starts so, unless it is from an earlier release.
 MARK = "public-"

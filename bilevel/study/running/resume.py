@@ -6,9 +6,9 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
-from ...kit.errors import InputError, listing
-from ...kit.json_lines import Record
-from ...kit.plain_data import jsonable
+from ...util.errors import InputError, listing
+from ...util.json_lines import Record
+from ...util.plain_data import jsonable
 from ..view import FACTS, identity
 from .plugin import as_written
 from .spec import Instance, Method, Study

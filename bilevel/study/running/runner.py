@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ...engine.solving import count_jobs
-from ...kit.errors import located
-from ...kit.files import read_bytes
-from ...kit.json_lines import Record
-from ...kit.workers.cluster import Cluster, run_on_cluster
-from ...kit.workers.local import DIED, run_locally
+from ...parallel.cluster import Cluster, run_on_cluster
+from ...parallel.processes import DIED, run_locally
+from ...util.errors import located
+from ...util.files import read_bytes
+from ...util.json_lines import Record
 from ..journal import NAME, open_journal
 from ..view import apply_edits, read_edits, save_edits
 from .migration import migrated

@@ -14,13 +14,12 @@ from ...engine.proof.request import Request
 from ...engine.registry import load_algorithm
 from ...engine.search import Search
 from ...engine.solving import accepted
-from ...kit.errors import InputError, advice, located
-from ...kit.files import read_lines
-from ...kit.options import Amount, Count, Effort, Option, options_of
-from ...kit.plain_data import jsonable
-from ...kit.seeds import derive_seed
 from ...model.problem import callers_of
 from ...spaces import Permutation, Subset
+from ...util.errors import InputError, advice, located
+from ...util.files import read_lines
+from ...util.options import Amount, Count, Effort, Option, options_of
+from ...util.plain_data import derive_seed, jsonable
 from .entries import Entry, described, instance_name
 from .pairing import FOLLOWER_KEYS, load_paired, taken_out
 from .plugin import Plugin, as_written

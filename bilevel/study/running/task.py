@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 from ...engine.registry import load_algorithm
 from ...engine.search import Search
 from ...engine.solving import solve
-from ...kit.json_lines import Record
-from ...kit.plain_data import jsonable
-from ...kit.workers.hangs import abandoned, exit_after
-from ...kit.workers.local import outcome_of, own_worker, submit_task
 from ...model.problem import Problem
+from ...parallel.processes import outcome_of, own_worker, submit_task
+from ...parallel.watchdog import abandoned, exit_after
+from ...util.json_lines import Record
+from ...util.plain_data import jsonable
 from .pairing import FOLLOWER_KEYS, load_paired, taken_out
 from .plugin import Plugin, mirrored
 from .versions import REVISIONS, versions

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from importlib.metadata import packages_distributions, version
 from pathlib import Path
 
-from ...kit.loading import PluginKind, imported_names, registered
+from ...util.loading import PluginKind, imported_names, registered
 from .plugin import Plugin, mirrored
 
 # A built-in algorithm's number rises when a release changes its runs. One that is not here has 1.

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import bilevel as bl
-from bilevel.kit.loading import registered
 from bilevel.problems.classic import INSTANCES
+from bilevel.util.loading import registered
 from support import counted, toy
 
 BUILT_IN = [("smd", n) for n in range(1, 13)] + [("classic", name) for name in INSTANCES]

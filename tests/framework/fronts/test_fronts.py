@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import bilevel as bl
 from bilevel.algorithms import NestedNSGA2
-from bilevel.kit.indicators import lead
+from bilevel.numerics.indicators import lead
 from bilevel.study import load_runs, run_study, write_report
 from support import DATA
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, minimize
 
 import bilevel as bl
-from bilevel.kit.loading import registered
+from bilevel.util.loading import registered
 
 MEAN = {"A_eq": [[1, 1, 1]], "b_eq": [3], "A_ub": [[1, -1, 0]], "b_ub": [0.5]}
 

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bilevel as bl
-from bilevel.kit.loading import registered
 from bilevel.problems.miblp import MIBLP
 from bilevel.problems.models import from_pyomo
+from bilevel.util.loading import registered
 from pyomo_models import bidder, tariff
 
 SEEDS = st.integers(0, 10**6)

@@ -12,7 +12,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 import bilevel as bl
-from bilevel.kit.workers.cluster import Cluster, run_on_cluster
+from bilevel.parallel.cluster import Cluster, run_on_cluster
 from bilevel.study import load_runs, run_study
 from bilevel.study.journal import open_journal
 from bilevel.study.running.spec import read_study
@@ -212,7 +212,7 @@ def free_address():
 
 
 def test_an_unreachable_scheduler_is_bad_input(bench, monkeypatch):
-    monkeypatch.setattr("bilevel.kit.workers.cluster._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("bilevel.parallel.cluster._CONNECT_SECONDS", 1)
     with socket.socket() as silent, pytest.raises(bl.InputError, match="Cannot reach"):
         silent.bind(("127.0.0.1", 0))
         run(scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")

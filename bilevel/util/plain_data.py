@@ -1,5 +1,6 @@
-"""Anything as the types that JSON has."""
+"""Anything as JSON's types, as text, or as a seed."""
 
+import hashlib
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -35,3 +36,8 @@ def shown(item: Any) -> str:
         return part + 0.0 if isinstance(part, float) else part
 
     return str(plain(item))
+
+
+def derive_seed(*parts: object) -> int:
+    """A seed that follows from its parts alone, on any machine."""
+    return int.from_bytes(hashlib.sha256(repr(parts).encode()).digest()[:6], "big")

@@ -4,9 +4,7 @@ import faulthandler
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
-from queue import SimpleQueue
 from types import FrameType
 from typing import Any
 
@@ -77,31 +75,3 @@ def end_programs() -> None:
     for program in (program for programs in _ABANDONED for program in programs):
         with suppress(psutil.Error):
             program.kill()
-
-
-class DaemonThreads(Executor):
-    """A pool of threads for which the process does not wait when it ends."""
-
-    def __init__(self, threads: int) -> None:
-        self._tasks, self._threads = SimpleQueue[Any](), threads
-        for _ in range(threads):
-            threading.Thread(target=self._serve, name="bilevel", daemon=True).start()
-
-    def _serve(self) -> None:
-        while task := self._tasks.get():
-            future, call, arguments = task
-            if self._threads and future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(call(*arguments))
-                except BaseException as error:
-                    future.set_exception(error)
-
-    def submit(self, fn: Callable[..., Any], /, *args: Any, **_: Any) -> Future[Any]:
-        self._tasks.put((future := Future[Any](), fn, args))
-        return future
-
-    def shutdown(self, wait: bool = False, *, cancel_futures: bool = True) -> None:
-        """Drop the tasks that have not begun, and wait for none."""
-        threads, self._threads = self._threads, 0
-        for _ in range(threads):
-            self._tasks.put(None)

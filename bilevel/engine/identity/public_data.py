@@ -11,7 +11,7 @@ from functools import cache
 from types import FunctionType
 from typing import Any
 
-from .loading import registered
+from ...util.loading import registered
 
 Part = tuple[str, Any]
 

@@ -3,9 +3,9 @@ import gzip
 import pytest
 
 import bilevel as bl
-from bilevel.kit import files, json_lines
 from bilevel.plugin import read_table, read_text
 from bilevel.study import load_runs
+from bilevel.util import files, json_lines
 from support import toy
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import cloudpickle
 
-from ..loading import is_plugin
+from ..util.loading import is_plugin
 
 _PACKING = threading.Lock()
 _HOME = secrets.token_hex()  # It tells this process from the others.

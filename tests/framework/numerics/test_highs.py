@@ -4,7 +4,7 @@ import pytest
 from scipy.sparse import csc_array, csr_array
 
 import bilevel as bl
-from bilevel.kit.programs.highs import sparse_rows
+from bilevel.numerics.highs import sparse_rows
 from bilevel.plugin import ExactProgram, Program
 
 

@@ -11,8 +11,8 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any, TypeVar
 
-from . import thread_limits
-from .hangs import abandoned
+from .threads import thread_limits
+from .watchdog import abandoned
 
 Task = TypeVar("Task")
 

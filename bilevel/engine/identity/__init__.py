@@ -1,4 +1,4 @@
-"""The facts that tell one run from another."""
+"""The facts that tell one problem or algorithm from another, in checkpoints and journals."""
 
 import dataclasses
 import hashlib
@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...kit.files import read_bytes
-from ...kit.fingerprint import INSIDE, WRAPPED, fingerprint
-from ...kit.plain_data import jsonable
-from ...kit.public_data import PUBLIC, View
 from ...model.problem import Problem
+from ...util.files import read_bytes
+from ...util.plain_data import jsonable
+from .fingerprint import INSIDE, WRAPPED, fingerprint
+from .public_data import PUBLIC, View
 
 
 def describe_problem(problem: Problem, view: View = PUBLIC) -> dict[str, Any]:

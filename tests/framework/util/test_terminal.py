@@ -1,6 +1,6 @@
 import pytest
 
-from bilevel.kit import terminal
+from bilevel.util import terminal
 
 HEADER = ["Instance", "Algorithm", "Runs", "Best", "Median", "ERT"]
 ROWS = [["power case24_ieee_rts budget=3", "a slow annealing", 12, 527.556, -1.23456e-07, "16,501"]]

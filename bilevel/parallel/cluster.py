@@ -9,8 +9,8 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from ..errors import InputError
-from .local import Task
+from ..util.errors import InputError
+from .processes import Task
 
 _CONNECT_SECONDS, _COUNT_SECONDS = 8, 2
 # A task that has lost its worker this often while it ran alone is taken to be the cause.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
-from ..errors import InputError
+from ..util.errors import InputError
 
 Floats = NDArray[np.float64]
 Bounds = tuple[ArrayLike, ArrayLike]

@@ -7,7 +7,7 @@ attribute is renamed, or an attribute is added, it needs an entry here.
 from collections.abc import Iterable
 from typing import Any
 
-from ...kit.public_data import Part, View, attributes_set_by_us, is_ours
+from .public_data import Part, View, attributes_set_by_us, is_ours
 
 # For today's name, the name then.
 _CLASSES = {"WithFront": "Formulas"}

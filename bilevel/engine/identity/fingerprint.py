@@ -19,8 +19,8 @@ from typing import Any
 
 import numpy as np
 
+from ...parallel.threads import PerThread
 from .public_data import PUBLIC, Part, View, is_ours
-from .workers import PerThread
 
 _MOST_PARTS, _MOST_KEYS = 2_000_000, 16
 _PLAIN = (int, float, complex, str, bytes, range, PurePath, np.generic, type(None))

@@ -1,0 +1,1 @@
+"""Solvers and numerical methods that know nothing of bilevel problems."""
