@@ -9,21 +9,20 @@ from .util.lazy import on_first_use
 __path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
-    from .engine.algorithm import Algorithm
     from .engine.evaluating import evaluate
-    from .engine.pairs import Scores
     from .engine.registry import load_algorithm, load_problem
     from .engine.result import Interrupted, Result
-    from .engine.search import Search
     from .engine.solving import solve
     from .followers.linear import LinearFollower, LinearProgram
     from .followers.nested import NestedFollower, WarmStart
     from .followers.several import Followers
-    from .model.follower import Attempt, Follower, SearchingFollower
+    from .model.algorithm import Algorithm, Search
+    from .model.follower import Follower
     from .model.leader import Leader
-    from .model.level import Level
+    from .model.level import Level, Scores
     from .model.problem import Problem
     from .model.response import Evaluation, Response
+    from .model.searching import Attempt, SearchingFollower
     from .spaces import Allocation, Binary, Integer, Permutation, Product, Real, Space, Subset
     from .util.errors import InputError
     from .util.options import Within
@@ -63,11 +62,12 @@ __all__ = [
     "solve",
 ]
 
-# Each of these imports only those before it, so that `bilevel --help` need not load NumPy.
-_MODULES = ["util.errors", "util.options", "spaces"]
-_MODULES += [f"model.{name}" for name in ("response", "level", "follower", "leader", "problem")]
-_MODULES += [f"engine.{name}" for name in ("result", "search", "algorithm", "registry", "solving")]
-_MODULES += ["engine.evaluating", *(f"followers.{n}" for n in ("several", "nested", "linear"))]
+# Each name comes from the first of these that has it, so that `bilevel --help` need not load NumPy.
+# A type checker knows `Search` as the interface. A program gets the engine's, which it can call.
+_MODULES = ["util.errors", "util.options", "spaces", "model.response", "model.level"]
+_MODULES += [f"engine.{name}" for name in ("search", "result", "registry", "solving", "evaluating")]
+_MODULES += [f"model.{name}" for name in ("follower", "searching", "leader")]
+_MODULES += [f"followers.{name}" for name in ("several", "nested", "linear")]
 
 if not TYPE_CHECKING:
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

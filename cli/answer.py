@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import bilevel as bl
-from bilevel.engine.limits import STOPS
+from bilevel.model.limits import STOPS
 from bilevel.util.streams import diverted, printing_before
 from bilevel.util.terminal import digits, print_fields, print_json
 from bilevel.util.writing import plot_to

@@ -3,9 +3,10 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from bilevel import Result, Search
+from bilevel.engine.search import Search as EngineSearch
 from bilevel.util.terminal import progress_bar
 
 from .rescue import Rescue
@@ -30,7 +31,7 @@ def watching(
 
         def watch(search: Search) -> None:
             nonlocal idle_cores
-            rescue.search = search
+            rescue.search = cast(EngineSearch, search)
             is_slow = search.seconds > max(_LONG_SECONDS, _SLOW_SECONDS * search.evaluations)
             if idle_cores and is_slow and not search.follower.threadsafe:
                 print(

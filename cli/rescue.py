@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from bilevel.parallel.watchdog import abandon, abandoned, end_programs, exit_after
 
 if TYPE_CHECKING:
-    from bilevel import Search
+    from bilevel.engine.search import Search
 
 _POLL_SECONDS, _REPORT_SECONDS = 0.05, 0.4
 # A signal that Python has not handled after this long shows that the main thread is stuck.

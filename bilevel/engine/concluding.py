@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..model.algorithm import Algorithm
 from ..model.front import losses_of
 from ..model.response import Evaluation, number, signs_of
 from ..numerics.indicators import against
-from .algorithm import Algorithm
 from .claim import Claim
 from .fronts import FrontRun
 from .limits import Stop, breaking_in

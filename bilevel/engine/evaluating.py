@@ -5,10 +5,10 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
-from ..model.follower import Attempt
 from ..model.problem import Problem
 from ..model.question import Effort, Question, adapt
 from ..model.response import Evaluation
+from ..model.searching import Attempt
 from ..spaces import Decision
 from .asking.batches import Batches
 from .solving import count_jobs

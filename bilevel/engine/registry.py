@@ -4,12 +4,12 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from ..model.algorithm import Algorithm
 from ..model.problem import Problem
 from ..spaces import Space
 from ..util.errors import InputError, advice, listing
 from ..util.loading import PluginKind, load_object, registered
 from ..util.options import convert_all
-from .algorithm import Algorithm
 
 T = TypeVar("T")
 

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from ..model.limits import Limits
 from ..model.problem import Problem, callers_of
 from ..model.response import Evaluation
 from ..util.errors import InputError
 from .asking import Asker
 from .claim import Claims, beats, supports_bound
 from .ledger import Ledger
-from .limits import Limits, Meter
+from .limits import Meter
 from .pairs import Offers, Scorer
 from .result import Result
 from .second_look import SecondLook

@@ -1,21 +1,23 @@
-"""An algorithm's view of a run."""
+"""What an algorithm's calls do, and the loop that runs one."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any, Literal, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
-from ..model.level import Caller, Floats
+from ..model import algorithm
+from ..model.level import Caller, Floats, Scores
+from ..model.limits import Limits
 from ..model.problem import Problem, callers_of
 from ..model.response import Evaluation
 from ..spaces import Decision, Subset
 from ..util.errors import InputError
 from .fronts import FrontRun
-from .limits import Limits
-from .pairs import Offers, Scorer, Scores
+from .limits import Stop
+from .pairs import Offers, Scorer
 from .pairs.scoring import LOWER, UPPER
-from .proof.probes import Probes
+from .probes import Probes
 from .run import Run
 
 NEEDS_LEVELS = (
@@ -24,24 +26,8 @@ NEEDS_LEVELS = (
 )
 
 
-class Search:
-    """Evaluates an algorithm's decisions. The run behind it counts, caches and ends at a limit.
-
-    Attributes:
-        space: The leader's decisions.
-        lower_space: The follower's decisions, if its level is given by functions; else None.
-        levels: The upper `Level` and the lower, to read and not to call; None for a black box.
-        follower: The problem's follower, to read its `cost`; do not call it.
-        rng: The run's NumPy generator, and an algorithm's only source of randomness.
-        limits: `max_evals`, `max_follower_evals`, `max_calls`, `max_seconds` and `target`.
-        hint: The hint from the level above, when this run is a nested follower's.
-        monotone: Whether adding an element to a subset is said never to hurt the leader.
-        prove: Whether the caller wants a proof: True, False or "briefly".
-        objectives: How many the leader has.
-        jobs: The threads that the run may use.
-        own_algorithm: The algorithm that the problem brings with it, if any.
-        memory: What a follower that searches has remembered in this run.
-    """
+class Search(algorithm.Search):
+    """The engine's side of the interface, in front of its `run`."""
 
     def __init__(
         self,
@@ -54,71 +40,62 @@ class Search:
         watch: Callable[["Search"], None] | None = None,
     ) -> None:
         self.space = problem.leader.space
-        self.follower, lower = problem.follower, problem.follower._caller
-        self.lower_space: Any = lower.level.space if isinstance(lower, Caller) else None
+        self.follower = problem.follower
+        lower = problem.follower._caller
+        self.lower_space = lower.level.space if isinstance(lower, Caller) else None
         callers = callers_of(problem)
         self.levels = (callers[0].level, callers[1].level) if callers else None
         self.rng = np.random.default_rng(seed)
         self.limits = limits or Limits()
-        self.hint, self.jobs, self.own_algorithm = hint, jobs, problem.own_algorithm()
-        self.prove: bool | Literal["briefly"] = False
+        self.hint = hint
+        self.jobs = jobs
+        self.own_algorithm = problem.own_algorithm()
+        self.prove = False
         self.monotone = bool(problem.monotone or problem.monotone_if)
-        self.objectives = len(sense) if type(sense := problem.leader.sense) is tuple else 1
+        sense = problem.leader.sense
+        self.objectives = len(sense) if type(sense) is tuple else 1
         kind = FrontRun if self.objectives > 1 else Run
         self.run = kind(problem, seed, self.limits, jobs, partial(watch, self) if watch else None)
-        self.memory: Any = self.run.asker.memory
+        self.memory = self.run.asker.memory
         self._suggestions: Iterator[Any] | None = None
         self._project = problem.leader.onto_equalities(self)
 
     @property
     def best(self) -> Evaluation | None:
-        """The best evaluation so far, feasible or not."""
         return self.run.ledger.best
 
     @property
     def evaluations(self) -> int:
-        """The distinct decisions evaluated."""
         return self.run.meter.evaluations
 
     @property
     def follower_evaluations(self) -> int:
-        """The sum of the responses' effort."""
         return self.run.meter.follower_evaluations
 
     @property
     def calls(self) -> int:
-        """The calls of both levels together; zero for a black box."""
         return sum(self.run.meter.mark()[1:])
 
     @property
     def failed(self) -> int:
-        """The evaluations on which the follower gave up or a value was not finite."""
         return self.run.meter.failed
 
     @property
     def seconds(self) -> float:
-        """The time since the run began."""
         return self.run.meter.seconds
 
     @property
     def seconds_left(self) -> float:
-        """The time until `max_seconds`; infinite without it."""
         return self.run.meter.seconds_left
 
     @property
     def phase(self) -> str:
-        """What the run is doing, in words for a progress display."""
         return self.run.meter.phase
 
     def ranking(self) -> list[Evaluation]:
-        """Return the feasible evaluations that are still in the cache, best first.
-
-        With several objectives, return those that no other dominates, by the first objective.
-        """
         return self.run.ledger.ranking()
 
     def evaluate(self, decision: Iterable[Any], hint: Any = None) -> Evaluation:
-        """Evaluate a decision, or recall it. A follower that searches gets the `hint`."""
         run, decision = self.run, self._canonical(decision)
         run.meter.check_clock()
         if known := run.ledger.get(decision):
@@ -129,7 +106,6 @@ class Search:
     def evaluate_many(
         self, decisions: Iterable[Iterable[Any]], hint: Any = None
     ) -> list[Evaluation]:
-        """Evaluate decisions as a batch, which threads or processes can share."""
         run = self.run
         run.meter.check_clock()
         if run.asker.sources.one_by_one:
@@ -144,26 +120,18 @@ class Search:
         return [found[decision] for decision in wanted]
 
     def upper(self, X: Any, Y: Any) -> Scores:
-        """Call the leader's level at some pairs: row k of X, with row k of Y."""
         scorer = self._pairs()[0]
         return scorer.score(UPPER, *scorer.read(X, Y))
 
     def lower(self, X: Any, Y: Any) -> Scores:
-        """Call the follower's level at some pairs: row k of X, with row k of Y."""
         scorer = self._pairs()[0]
         return scorer.score(LOWER, *scorer.read(X, Y))
 
     def gradient(self, X: Any, Y: Any) -> Floats:
-        """Call the lower level's `jac` at some pairs. Each row is one call."""
         scorer = self._pairs()[0]
         return scorer.gradients(*scorer.read(X, Y))
 
     def offer(self, x: Any, y: Any) -> None:
-        """Say that this pair is the answer now. It replaces the last offer, and is checked only
-        when the run ends. It costs a call of F, unless `upper` has lately scored the pair.
-
-        With several objectives for the leader, it joins the earlier offers instead.
-        """
         self.run.check_offer(self._pairs()[1].offer(x, y))
 
     def _pairs(self) -> tuple[Scorer, Offers]:
@@ -176,8 +144,6 @@ class Search:
         return Probes(self.run)
 
     def probe(self, subsets: Iterable[Iterable[int]]) -> list[Evaluation]:
-        """Evaluate subsets of any size or cost. Those that are no decisions count as evaluations,
-        but are not cached and never become the best."""
         space = self.space
         assert isinstance(space, Subset)
         wanted = [space.canonical(subset) for subset in subsets]
@@ -189,10 +155,6 @@ class Search:
     def retry(
         self, decision: Iterable[Any], hint: Any = None, thorough: bool = False
     ) -> Evaluation:
-        """Ask a follower that searches again. Its better answer stands, even if the leader loses.
-
-        An exact follower is not asked again, nor is any after its second look at the decision.
-        """
         run, known = self.run, self.evaluate(decision, hint)
         if known.decision in run.second_look.done or not run.asker.respondent.searches:
             return known
@@ -200,22 +162,15 @@ class Search:
         return run.check_ends(run.ledger.replace(known, standing))
 
     def suggestions(self) -> Iterator[Decision]:
-        """Yield the leader's suggestions, repaired. A later call goes on where the last stopped."""
         if self._suggestions is None:
             self._suggestions = iter(self.run.problem.leader.suggest(self))
         for suggestion in self._suggestions:
             yield self.space.repair(suggestion, self.rng)
 
     def polish(self, start: Evaluation) -> Evaluation | None:
-        """Run the leader's own local search. None means that it has none, or that it got stuck."""
         return self.run.problem.leader.polish(start, self)
 
     def report_bound(self, bound: float, assumes: Sequence[str] = ()) -> None:
-        """Say that no decision gives the leader a better value than this. The tightest is kept.
-
-        The run stops when a verified answer meets the bound, unless that rests on the sentences in
-        `assumes`. A bound that is infinitely bad says that no decision is feasible.
-        """
         if self.objectives > 1:
             raise InputError("A bound is on one objective, and this leader has several.")
         self.run.claims.report(bound, assumes)
@@ -223,7 +178,6 @@ class Search:
             self.run.check_ends(self.best)
 
     def stop(self, reason: str) -> NoReturn:
-        """End the run. After "finished" or "converged", `restart` starts the algorithm afresh."""
         self.run.meter.stop(reason)
 
     def _canonical(self, decision: Iterable[Any]) -> Decision:
@@ -241,3 +195,36 @@ class Search:
             return project(valid)
         finally:
             self._project = project
+
+
+def drive(
+    method: algorithm.Algorithm, search: Search, restart: bool = False, share: float = 1.0
+) -> str:
+    """Run an algorithm until it, or a `share` of a limit, ends the run. Return the reason."""
+    run = search.run
+    if (
+        run.meter.evaluations or search.calls
+    ):  # Another algorithm came first, and its clock runs on.
+        run.meter.allow(share)
+    else:
+        run.meter.start(share)
+    try:
+        while True:
+            before = search.evaluations, search.calls, run.meter.repeats
+            try:
+                with run.meter.working("searching"):
+                    run.meter.check_counts()
+                    method.run(search)
+                reason = "finished"
+            except Stop as stop:
+                if stop.meter is not run.meter:
+                    raise
+                reason = stop.reason
+            if run.pairs:
+                run.pairs[1].keep()
+            if not restart or reason not in ("finished", "converged"):
+                return reason
+            if (search.evaluations, search.calls, run.meter.repeats) == before:
+                return "stalled"
+    finally:
+        run.asker.sources.close()

@@ -6,19 +6,22 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from ..model import algorithm as interface
+from ..model.algorithm import Algorithm, ProofWanted
+from ..model.limits import Limits
 from ..model.problem import Problem, callers_of
+from ..model.searching import SearchingFollower
 from ..util.errors import InputError, listing
 from ..util.loading import registered
 from ..util.options import Count, Effort, Option
-from .algorithm import Algorithm, drive
 from .asking.copies import Copies
 from .checkpoint import Checkpoint
 from .concluding import conclude
-from .limits import Limits, Stop, breaking_in
-from .proof.request import Request, Wish
+from .limits import Stop, breaking_in
+from .proof.request import Request
 from .registry import check_accepts, load_algorithm, name_of
 from .result import Interrupted, Result
-from .search import NEEDS_LEVELS, Search
+from .search import NEEDS_LEVELS, Search, drive
 
 
 def solve(
@@ -32,9 +35,9 @@ def solve(
     target: float | None = None,
     restart: bool = False,
     jobs: int | None = None,
-    watch: Callable[[Search], None] | None = None,
+    watch: Callable[[interface.Search], None] | None = None,
     verify: bool = True,
-    prove: Wish | None = None,
+    prove: ProofWanted | None = None,
     certificate: str | Path | None = None,
     processes: int | None = None,
     scheduler: str | None = None,
@@ -170,7 +173,7 @@ def accepted(algorithm: str | Algorithm | None, problem: Problem) -> Algorithm:
 
 def as_searched(problem: Problem, algorithm: Algorithm) -> Problem:
     """Let an algorithm choose the preference of a follower with several objectives, if it can."""
-    if type(algorithm).levels is True:
+    if type(algorithm).levels is True or not isinstance(problem.follower, SearchingFollower):
         return problem
     wider = problem.follower._with_preference(problem)
     return wider if isinstance(wider.leader.space, algorithm.spaces) else problem

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model.follower import Attempt, Follower
+from ..model.follower import Follower
 from ..model.leader import Leader
 from ..model.problem import Problem
 from ..model.question import Effort, Hooks, Question, Respondent, adapt, later_stands, overrides
 from ..model.response import Evaluation, Response, Sense, Tied
+from ..model.searching import Attempt
 from ..model.ties import may_be_tied, parts_of, reopened
 from ..spaces import Decision
 from ..util.errors import InputError

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from .leader import Leader
 from .level import Floats
 from .response import Evaluation, Response, Tied, numbers, signs_of
 from .ties import Watched, open_tie
-
-if TYPE_CHECKING:
-    from .problem import Problem
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,15 +61,15 @@ def front_of(evaluations: Iterable[Any]) -> list[Evaluation]:
     return sorted((points[place] for place in kept), key=lambda point: point.value)
 
 
-def as_point(problem: "Problem", decision: Decision, response: Response) -> Point:
+def as_point(leader: Leader, pessimistic: bool, decision: Decision, response: Response) -> Point:
     """Judge an answer that is no failure. An optimist gets the best of a `Choice`."""
-    first = _judged(problem, decision, response)
+    first = _judged(leader, decision, response)
     if not (others := getattr(response, "others", ())):
         return first
-    points = [first, *(_judged(problem, decision, other) for other in others)]
+    points = [first, *(_judged(leader, decision, other) for other in others)]
     if any(point.status == "failed" for point in points):
-        return valueless(problem, Evaluation(decision, response, "failed", exact=False))
-    if not problem.pessimistic:
+        return valueless(leader, Evaluation(decision, response, "failed", exact=False))
+    if not pessimistic:
         best, *rivals = front_of(points) or [min(points, key=lambda point: point.violation)]
         return replace(best, rivals=tuple(rivals))  # type: ignore[call-arg,return-value]
     worst = min(points, key=lambda point: (-point.violation, point.fitness))
@@ -81,24 +78,25 @@ def as_point(problem: "Problem", decision: Decision, response: Response) -> Poin
     return worst
 
 
-def valueless(problem: "Problem", known: Evaluation) -> Point:
-    fitness: Any = (-math.inf,) * len(problem.leader.sense)
+def valueless(leader: Leader, known: Evaluation) -> Point:
+    fitness: Any = (-math.inf,) * len(leader.sense)
     facts = known.violation, known.exact, known.open_tie
     return Point(known.decision, known.response, known.status, None, fitness, *facts)
 
 
-def _judged(problem: "Problem", decision: Decision, response: Response) -> Point:
+def _judged(leader: Leader, decision: Decision, response: Response) -> Point:
     """What settled a tie knew one objective, so here every tie that the leader reads is open."""
-    leader, read, exact = problem.leader, set[str](), response.status == "optimal"
+    read: set[str] = set()
+    exact = response.status == "optimal"
     shown = Watched(response, read) if exact and isinstance(response, Tied) else response
     violation, value = leader._appraise(decision, shown, shown)
     is_open = bool(read & {"settled", "weighed"} or open_tie(set(), read, False, False))
     if violation > 0:
         known = Evaluation(decision, response, "infeasible", None, 0, violation, exact, is_open)
-        return valueless(problem, known)
+        return valueless(leader, known)
     values = numbers(value, leader.sense, "The leader's value()", decision=decision) + 0.0
     if not (np.isfinite(values).all() and violation <= 0):
-        return valueless(problem, Evaluation(decision, response, "failed", exact=False))
+        return valueless(leader, Evaluation(decision, response, "failed", exact=False))
     both: Any = tuple(values.tolist()), tuple((0.0 - signs_of(leader.sense) * values).tolist())
     status = "feasible" if is_open else response.status
     return Point(decision, response, status, both[0], both[1], 0.0, exact, is_open)

@@ -3,16 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..spaces import Decision, Space
+from .algorithm import Search
 from .level import Caller, Floats
 from .response import Evaluation, Response, Senses, number, numbers
-
-if TYPE_CHECKING:
-    from ..engine.search import Search
 
 
 class Leader(ABC):
@@ -35,18 +33,18 @@ class Leader(ABC):
         """Return by how much the leader's constraints are broken; zero if they hold."""
         return 0.0
 
-    def suggest(self, search: "Search") -> Iterable[Sequence[Any]]:
+    def suggest(self, search: Search) -> Iterable[Sequence[Any]]:
         """Yield promising decisions, best first. They are drawn one at a time and repaired."""
         return ()
 
-    def polish(self, start: Evaluation, search: "Search") -> Evaluation | None:
+    def polish(self, start: Evaluation, search: Search) -> Evaluation | None:
         """Improve a decision by what the leader knows of its problem, evaluating through `search`.
 
         Return the local optimum reached, or None if there is no such method or it got stuck.
         """
         return None
 
-    def onto_equalities(self, search: "Search") -> Callable[[Decision], Decision] | None:
+    def onto_equalities(self, search: Search) -> Callable[[Decision], Decision] | None:
         """Return a function that brings a decision onto the leader's equalities, if it has any.
 
         Each proposed decision goes through it first. It may evaluate through `search`.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -213,3 +213,21 @@ def _misshapen(function: str, shape: str, count: int, result: Any) -> InputError
         f"{function} is vectorised, so for {count} pair{'s' * (count != 1)} it must return the "
         f"shape {shape}, but it gave {found}. Index a variable as x[:, 0], and sum with axis=1."
     )
+
+
+class Scores(NamedTuple):
+    """One level's arrays, with an entry or a row for each pair.
+
+    With several objectives, `value` and `fitness` have a column for each.
+
+    Attributes:
+        value: The objective.
+        fitness: The value, negated if the level minimises; minus infinity if it is not finite.
+        constraints: None of a row's values may be negative. An equality h adds h, and then -h.
+        violation: By how much they are broken in all; infinite where the value is not finite.
+    """
+
+    value: Floats
+    fitness: Floats
+    constraints: Floats
+    violation: Floats

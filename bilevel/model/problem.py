@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +10,9 @@ import numpy as np
 
 from ..spaces import Decision, Space, Subset
 from ..util.errors import InputError
+from ..util.loading import load_object
 from ..util.plain_data import shown
+from .algorithm import Algorithm
 from .follower import Follower
 from .front import Summed, as_point, valueless
 from .leader import Leader
@@ -22,9 +23,9 @@ from .ties import Watched, may_be_open, open_tie
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..engine.algorithm import Algorithm
 
-
+# The ready-made followers build on this folder, so `from_functions` finds its builder by name.
+_BUILDER = "bilevel.followers.functions:from_levels"
 _PLAIN = (float, int, type(None))  # A follower's values that need no conversion.
 _UNTOLD = (
     "The problem is pessimistic, but its follower is never told so, and breaks its ties in its own "
@@ -165,27 +166,10 @@ class Problem:
 
         Where a sense is a tuple, that level's objective returns as many numbers.
         """
-        from ..followers.efficient import EfficientFollower
-        from ..followers.nested import FunctionLeader, NestedFollower
-
-        upper = FunctionLeader(
-            Level(leader, F, G, leader_sense, H, vectorized, names="FGH"), follower
-        )
-        kind: Any = NestedFollower
-        if type(follower_sense) is tuple:
-            kind = partial(EfficientFollower, decisions=leader)
-        lower = kind(
-            follower,
-            f,
-            constraints=g,
-            equalities=h,
-            algorithm=follower_algorithm,
-            max_evals=follower_evals,
-            sense=follower_sense,
-            vectorized=vectorized,
-            jac=jac,
-        )
-        return Problem(upper, lower, pessimistic=pessimistic)
+        upper = Level(leader, F, G, leader_sense, H, vectorized, names="FGH")
+        lower = Level(follower, f, g, follower_sense, h, vectorized, jac)
+        parts = load_object(_BUILDER)(upper, lower, follower_algorithm, follower_evals)
+        return Problem(*parts, pessimistic=pessimistic)
 
     def judge(self, decision: Decision, response: Response) -> Evaluation:
         """Work out what a response is worth to the leader. A failure is worth nothing."""
@@ -203,7 +187,7 @@ class Problem:
             return self._valueless(Evaluation(decision, response, "failed", exact=False))
         leader, exact, is_open = self.leader, status == "optimal", False
         if type(leader.sense) is tuple:
-            return as_point(self, decision, response)
+            return as_point(self.leader, self.pessimistic, decision, response)
         if not is_plain and exact and may_be_open(response):
             violation, value, is_open = self._appraise_watched(decision, response)
         else:
@@ -224,7 +208,7 @@ class Problem:
         return Evaluation(decision, response, status, value + 0.0, fitness, 0.0, exact, is_open)
 
     def _valueless(self, known: Evaluation) -> Evaluation:
-        return valueless(self, known) if type(self.leader.sense) is tuple else known
+        return valueless(self.leader, known) if type(self.leader.sense) is tuple else known
 
     def _for_follower(self) -> "Problem":
         """The problem by which a follower that searches settles its ties."""
@@ -264,7 +248,7 @@ class Problem:
         """
         return ()
 
-    def own_algorithm(self) -> "Algorithm | None":
+    def own_algorithm(self) -> Algorithm | None:
         """Return an algorithm that knows this problem's structure, for the default to run."""
         return None
 

@@ -6,8 +6,9 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from ..spaces import Decision
-from .follower import Attempt, Follower, SearchingFollower
+from .follower import Follower
 from .response import Evaluation, Response, Tied
+from .searching import Attempt, SearchingFollower
 
 
 class Effort(Enum):

@@ -1,18 +1,25 @@
 """BLEAQ-II (Sinha, Lu, Deb and Malo, 2020): a genetic algorithm with quadratic approximations."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Annotated
+
+import numpy as np
 
 from bilevel import Search, Within
 
 from ...kinds import Count, Share
-from ..common import OnRealPairs
-from .follower import has_stalled
-from .leader import Population
+from ..common import Floats, OnRealPairs, boxes, uniform
+from .fits import Fit, quadratic_terms, sqp
+from .follower import TOLERANCE, Answer, has_stalled, solve_follower
+from .genetic import children, columns, merit, winners
+from .mappings import Archive, Mappings, Pair, nearest
 
 _COLLAPSED = 1e-4
 # The tolerance of the leader's constraints falls from the first to the second.
 _TOLERANCES = (2e-4, 1e-4)
+# A pair that is offered may miss its constraints by no more than rounding.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -63,3 +70,145 @@ class BLEAQ2(OnRealPairs):
             population.search_locally(population.elite, on_true_functions=True)
             population.offer()
         search.stop("converged" if has_converged else "finished")
+
+
+class Population:
+    """It starts with solved pairs, and archives each pair that it evaluates."""
+
+    def __init__(self, search: Search, settings: "BLEAQ2", tolerance: float) -> None:
+        self._search, self._settings, self.tolerance = search, settings, tolerance
+        (xs, ys), self._rng = boxes(search), search.rng
+        self._archive, self._few = Archive(xs.n, ys.n), max(4, settings.follower_population // 10)
+        self._answer: Pair | None = None
+        X = self._first_decisions(max(settings.population, quadratic_terms(xs.n) + 5 * xs.n))
+        answers = [
+            self._solve(x, None, np.empty((0, ys.n)), settings.follower_population) for x in X
+        ]
+        if not all(answer.by_fit for answer in answers):
+            centres = _centres(np.array([answer.y for answer in answers]), self._few, self._rng)
+            again = [
+                self._solve(x, old.y, centres, self._few) for x, old in zip(X, answers, strict=True)
+            ]
+            answers = [min(both, key=_for_follower) for both in zip(again, answers, strict=True)]
+        self.members = list(map(self._paired, X, answers))
+        self.offer()
+
+    def _first_decisions(self, size: int) -> Floats:
+        """With constraints, half are feasible points of the fitted ones."""
+        search, (xs, ys), rng = self._search, boxes(self._search), self._rng
+        X, k = uniform(xs, rng, size), xs.n + ys.n
+        count = quadratic_terms(k) + 5 * k
+        Z = np.hstack([uniform(xs, rng, count), uniform(ys, rng, count)])
+
+        def margins(Z: Floats) -> Floats:
+            levels = (search.upper, search.lower)
+            return np.hstack([level(Z[:, : xs.n], Z[:, xs.n :]).constraints for level in levels])
+
+        if (first := margins(Z[:1])).size:
+            fit = Fit(Z, np.column_stack([np.zeros(count), np.vstack([first, margins(Z[1:])])]))
+            low, high = np.hstack([xs.lower, ys.lower]), np.hstack([xs.upper, ys.upper])
+            X[: size // 2] = [
+                sqp(fit, rng.uniform(low, high), low, high)[: xs.n] for _ in range(size // 2)
+            ]
+        return X
+
+    def _solve(self, x: Floats, start: Floats | None, known: Floats, size: int) -> Answer:
+        limits = self._settings.follower_generations, self._settings.follower_window
+        return solve_follower(self._search, x, start, known, size, *limits)
+
+    def _solved(self, x: Floats, start: Floats | None) -> Answer:
+        return self._solve(x, start, np.array([member.y for member in self.members]), self._few)
+
+    def _paired(self, x: Floats, answer: Answer) -> Pair:
+        upper = columns(self._search.upper([x], [answer.y]))[0]
+        return self._archive.add(Pair(x, answer.y, upper, answer.row, answer.trusted))
+
+    def merit(self, pair: Pair) -> tuple[float, float]:
+        violation, loss = merit(pair.upper.tolist(), self.tolerance)
+        return violation + merit(pair.lower.tolist(), TOLERANCE)[0], loss
+
+    def _standing(self, pair: Pair) -> tuple[bool, tuple[float, float]]:
+        """Trust beats fitness."""
+        return not pair.trusted, self.merit(pair)
+
+    @property
+    def elite(self) -> Pair:
+        return min(self.members, key=self._standing)
+
+    @property
+    def _trusted(self) -> list[Pair]:
+        return [member for member in self.members if member.trusted]
+
+    @property
+    def can_map(self) -> bool:
+        return len(self._archive.trusted) >= self._archive.for_x
+
+    def variance(self) -> float:
+        """That of the trusted members in (x, y), or of all if fewer than two are trusted."""
+        members = trusted if len(trusted := self._trusted) > 1 else self.members
+        return float(np.hstack([[m.x for m in members], [m.y for m in members]]).var(axis=0).sum())
+
+    def breed(self) -> list[Pair]:
+        search, keys = self._search, list(map(self._standing, self.members))
+        parents = [self.members[i] for i in (keys.index(min(keys)), *winners(keys, self._rng))]
+        may_map, brood = self.can_map and 2 * len(self._trusted) >= len(keys), []
+        for x in children(np.array([p.x for p in parents]), boxes(search)[0], self._rng, None):
+            if may_map and self._rng.random() >= self._settings.solve_chance:
+                y, trusted = Mappings(search, self._archive, x).answer()
+                answer = Answer(y, columns(search.lower([x], [y]))[0], trusted)
+            else:
+                answer = self._solved(
+                    x, nearest([p for p in parents if p.trusted] or parents, x, 1)[0].y
+                )
+            brood.append(self._paired(x, answer))
+        return brood
+
+    def admit(self, brood: list[Pair]) -> None:
+        """Two random members compete with the children, and the best trusted pair is never lost."""
+        members, rng = self.members, self._rng
+        untrusted = [i for i, member in enumerate(members) if not member.trusted]
+        is_short_of_trust = 2 * len(untrusted) >= len(members)
+        places = rng.permutation(untrusted if is_short_of_trust else len(members))[:2].tolist()
+        elite = min([*brood, *members], key=self._standing)
+        rivals = [*brood, *(members[i] for i in places)]
+        rivals.sort(key=lambda pair: (pair is not elite, self.merit(pair)))
+        for place, pair in zip(places, rivals, strict=False):
+            members[place] = pair
+
+    def search_locally(self, start: Pair, on_true_functions: bool) -> bool:
+        """Say whether SQP on the mappings gave a new elite."""
+        x, y = Mappings(self._search, self._archive, start.x).local_search(
+            start.y, on_true_functions
+        )
+        if (found := self._paired(x, self._solved(x, y))).trusted:
+            self.admit([found])
+        return self.elite is found
+
+    def check_elite(self) -> None:
+        """Solve the elite's follower from scratch, and adopt a better answer."""
+        elite = self.elite
+        answer = self._solved(elite.x, None)
+        if _for_follower(answer) < merit(elite.lower.tolist(), TOLERANCE):
+            better = self._paired(elite.x, answer._replace(trusted=answer.trusted or elite.trusted))
+            self.members = [better if member is elite else member for member in self.members]
+            self._answer = None if self._answer is elite else self._answer
+
+    def offer(self) -> None:
+        """The elite may use the tolerances, so offer the best trusted pair that does not."""
+        pairs = [*self._trusted, *filter(None, [self._answer])]
+        strict = (p for p in pairs if min([0, *p.upper[1:], *p.lower[1:]]) >= -_ROUNDING)
+        self._answer = min(strict, key=self.merit, default=None)
+        answer = self._answer or self.elite
+        self._search.offer(answer.x, answer.y)
+
+
+def _for_follower(answer: Answer) -> tuple[float, float]:
+    return merit(answer.row.tolist(), TOLERANCE)
+
+
+def _centres(points: Floats, count: int, rng: np.random.Generator) -> Floats:
+    from scipy.cluster.vq import kmeans2
+
+    with warnings.catch_warnings(action="ignore"):  # A cluster may be empty.
+        centres = kmeans2(points, rng.permutation(points)[:count], minit="matrix")[0]
+    return np.asarray(centres.clip(points.min(axis=0), points.max(axis=0)))

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from ...model.follower import Attempt
 from ...model.problem import Problem
 from ...model.question import Effort, Question, adapt, later_stands
 from ...model.response import Evaluation, Response
+from ...model.searching import Attempt
 from ...spaces import Decision
 from ...util.plain_data import derive_seed
 from ..limits import Meter

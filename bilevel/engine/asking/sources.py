@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from ...model.follower import Attempt
 from ...model.problem import Problem
 from ...model.question import Effort, Question, Respondent
 from ...model.response import Response
+from ...model.searching import Attempt
 from ...parallel.deadline import seconds_left
 from ...parallel.watchdog import abandon, alarm
 from ...util.plain_data import derive_seed

@@ -4,12 +4,12 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...model.calls import Tally
-from ...model.level import Floats
+from ...model.level import Floats, Scores
 from ...model.response import Response, signs_of
 from ..asking.sources import Sources
 from ..limits import Meter
@@ -21,24 +21,6 @@ UPPER, LOWER = 0, 1
 _RECENT = 128
 # Beyond so many, the leader's decisions are forgotten, and one that returns is counted again.
 _MOST_KNOWN = 2_000_000
-
-
-class Scores(NamedTuple):
-    """One level's arrays, with an entry or a row for each pair.
-
-    With several objectives, `value` and `fitness` have a column for each.
-
-    Attributes:
-        value: The objective.
-        fitness: The value, negated if the level minimises; minus infinity if it is not finite.
-        constraints: None of a row's values may be negative. An equality h adds h, and then -h.
-        violation: By how much they are broken in all; infinite where the value is not finite.
-    """
-
-    value: Floats
-    fitness: Floats
-    constraints: Floats
-    violation: Floats
 
 
 class Scorer:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from contextvars import copy_context
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ...model.problem import Problem
 from ...model.question import overrides
@@ -11,10 +11,8 @@ from ...model.response import Evaluation
 from ...parallel.threads import DaemonThreads
 from ...spaces import Decision, Subset
 from ..claim import beats, supports_bound
-from .covers import Covers, members, reach, to_mask
-
-if TYPE_CHECKING:
-    from ..search import Search
+from ..covers import Covers, members, reach, to_mask
+from ..search import Search
 
 # What a cover gains from an element that is only wanted later, and from one that no branch may use.
 _LATER, _FORBIDDEN = 0.15, 0.03
@@ -48,7 +46,7 @@ class Finder:
         guesses: How many covers the problem has guessed.
     """
 
-    def __init__(self, search: "Search") -> None:
+    def __init__(self, search: Search) -> None:
         assert isinstance(search.space, Subset)
         self._search, self._run, self._space = search, search.run, search.space
         self.covers, self.slack, self.guesses = Covers(search.space.n), 0.0, 0

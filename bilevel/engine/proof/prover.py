@@ -5,14 +5,12 @@ import math
 from bisect import bisect_right
 from itertools import accumulate
 from operator import or_
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ...spaces import Decision, Subset
-from .covers import members
+from ..covers import members
+from ..search import Search
 from .finder import Finder, Node
-
-if TYPE_CHECKING:
-    from ..search import Search
 
 # With one element left to choose, this few candidates are evaluated rather than covered.
 _FEW = 3
@@ -41,7 +39,7 @@ class _AbandonedError(Exception):
 class Prover:
     """`proof` is the best that has been established, should a limit end `prove` early."""
 
-    def __init__(self, search: "Search", brief: bool) -> None:
+    def __init__(self, search: Search, brief: bool) -> None:
         space = search.space
         assert isinstance(space, Subset)
         self._space, self._run, self._brief = space, search.run, brief

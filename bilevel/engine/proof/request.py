@@ -3,20 +3,15 @@
 import logging
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
 
+from ...model.algorithm import Algorithm, ProofWanted
 from ...spaces import Decision, Subset
 from ...util.errors import InputError
 from ...util.writing import check_writable, replacing
 from ..claim import beats
 from ..limits import Stop
+from ..search import Search
 from .prover import Prover
-
-if TYPE_CHECKING:
-    from ..algorithm import Algorithm
-    from ..search import Search
-
-Wish = bool | Literal["briefly"]
 
 
 class Request:
@@ -28,7 +23,11 @@ class Request:
     """
 
     def __init__(
-        self, search: "Search", algorithm: "Algorithm", wish: Wish, certificate: str | Path | None
+        self,
+        search: Search,
+        algorithm: Algorithm,
+        wish: ProofWanted,
+        certificate: str | Path | None,
     ) -> None:
         if wish not in (True, False, "briefly"):
             raise InputError(f'prove must be True, False or "briefly", not {wish!r}.')

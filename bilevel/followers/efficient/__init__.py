@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import vector
-from ...model.follower import Attempt, SearchingFollower
 from ...model.front import Summed, all_of
 from ...model.level import Caller, Floats, Function, Level
 from ...model.problem import Problem
 from ...model.response import Response, Senses, Tied, check_sense, signs_of
+from ...model.searching import Attempt, SearchingFollower
 from ...spaces import Box, Decision, Real, Space
 from ...util.errors import InputError
 from ..nested import NestedFollower
@@ -43,8 +43,8 @@ class EfficientFollower(SearchingFollower):
         self,
         space: Space,
         objective: Function,
-        *,
         decisions: Space,
+        *,
         sense: Senses,
         algorithm: Any,
         max_evals: int | None,

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...model.arrays import vector
 from ...model.calls import TALLY
-from ...model.follower import Attempt
 from ...model.level import Caller, Floats, Function, Level
 from ...model.problem import Problem
 from ...model.response import Evaluation, Response
+from ...model.searching import Attempt
 from ...spaces import Box, Decision, Product, Real, Space
 from ..nested import FunctionLeader, NestedFollower
 from ..nested.descents import Descents

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.algorithm import Algorithm
 from ...engine.registry import check_accepts, load_algorithm
-from ...model.follower import Attempt, SearchingFollower
+from ...model.algorithm import Algorithm
 from ...model.front import Summed, all_of
 from ...model.level import UNDEFINED, Caller, Floats, Function, Level
 from ...model.response import Evaluation, Response, Sense
+from ...model.searching import Attempt, SearchingFollower
 from ...spaces import Box, Decision, Real, Space
 from ...util.errors import InputError, advice, listing
 from ...util.loading import registered
@@ -151,7 +151,7 @@ class NestedFollower(SearchingFollower):
         return Memory()
 
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
-        memory, lower = attempt.memory, Lower(self, decision, attempt)
+        memory, lower = attempt.memory, Lower(self._caller, decision, attempt)
         ties = Ties(lower, attempt.problem) if attempt.problem else None
         # Left to choose, we search globally at first, and whenever we are asked again.
         is_due = bool(attempt.previous and self._smooth) or self._is_unexplored(decision, attempt)

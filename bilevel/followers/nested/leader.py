@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.search import Search
+from ...model.algorithm import Search
 from ...model.arrays import on_edge, vector
 from ...model.leader import Leader
 from ...model.level import UNDEFINED, Caller, Floats, Level

@@ -3,28 +3,26 @@
 import math
 from collections.abc import Iterable, Sequence
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.algorithm import Algorithm, drive
-from ...engine.limits import Limits
-from ...engine.search import Search
+from ...engine.search import Search, drive
+from ...model.algorithm import Algorithm
 from ...model.arrays import on_edge, stacked, vector
-from ...model.follower import Attempt, Follower
+from ...model.follower import Follower
 from ...model.leader import Leader
-from ...model.level import UNDEFINED, Floats
+from ...model.level import UNDEFINED, Caller, Floats
+from ...model.limits import Limits
 from ...model.problem import Problem
 from ...model.response import Response
+from ...model.searching import Attempt
 from ...parallel.deadline import seconds_left
 from ...spaces import Decision
 from ...util.errors import InputError
 from .leader import tolerances, typical_sizes
 from .local import merit
 from .memory import Scales, apart
-
-if TYPE_CHECKING:
-    from .follower import NestedFollower
 
 # Losses within this share of their scale are tied: a local solver's noise, or else mere rounding.
 TIE, EXACT_TIE = 1e-11, 4e-15
@@ -49,14 +47,17 @@ class Lower(Follower):
     cost = 2e-5
     scales: Scales
 
-    def __init__(self, follower: "NestedFollower", x: Decision, attempt: Attempt) -> None:
-        self._nested, self.x, self._attempt = follower, x, attempt
-        self.space, self.rng = follower.space, np.random.default_rng(attempt.seed)
+    def __init__(self, caller: Caller, x: Decision, attempt: Attempt) -> None:
+        self._functions = caller
+        self._attempt = attempt
+        self.x = x
+        self.space = caller.level.space
+        self.rng = np.random.default_rng(attempt.seed)
         self.evaluations, self.allowance = 0, math.inf
         self.replies: list[Reply] = []
         self._seen: dict[Decision, tuple[Reply, Floats]] = {}
         self._deadline = perf_counter() + min(attempt.max_seconds, seconds_left())
-        self._sign = 1 if follower.sense == "min" else -1
+        self._sign = 1 if caller.level.sense == "min" else -1
 
     @property
     def unit(self) -> float:
@@ -73,21 +74,21 @@ class Lower(Follower):
 
     def _call(self, x: Decision, y: Decision) -> tuple[float, Floats]:
         self.spend()
-        return self._nested._caller.at(vector(x), vector(y))
+        return self._functions.at(vector(x), vector(y))
 
     def gradient(self, y: Floats) -> Floats:
         """The slope of the loss, from the user's `jac`."""
         self.spend()
-        return self._nested._caller.gradient(vector(self.x), y) / self.unit
+        return self._functions.gradient(vector(self.x), y) / self.unit
 
     @property
     def has_equalities(self) -> bool:
-        return bool(self._nested.equalities)
+        return bool(self._functions.level.equalities)
 
     @property
     def has_gradient(self) -> bool:
         """Constraints need differences anyway, and those give the objective's for nothing."""
-        caller = self._nested._caller
+        caller = self._functions
         return bool(caller.level.jac) and not caller.is_constrained
 
     def measure(self) -> Scales:
@@ -132,7 +133,7 @@ class Lower(Follower):
 
     def look_at(self, points: Floats) -> Floats:
         """Return a row for each of some points of a box: its loss, and then its margins."""
-        caller, count, scales = self._nested._caller, len(points), self.scales
+        caller, count, scales = self._functions, len(points), self.scales
         room = min(self.allowance, self._attempt.max_evals) - self.evaluations
         if caller.level.vectorized and count <= room:
             self.spend()
@@ -166,7 +167,7 @@ class Lower(Follower):
         """On a bound, a function may be undefined."""
         self.spend()
         try:
-            return self._nested._caller.at(x, y)
+            return self._functions.at(x, y)
         except UNDEFINED as error:
             if isinstance(error, InputError) or not self._on_edge(y):
                 raise

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ...engine.algorithm import Algorithm
+from ...model.algorithm import Algorithm
 from ...model.problem import Problem
 from ...util.errors import InputError
 from ...util.options import convert_all

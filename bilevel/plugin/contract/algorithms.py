@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.algorithm import Algorithm
 from ...engine.solving import solve
+from ...model.algorithm import Algorithm
 from ...model.follower import Follower
 from ...model.leader import Leader
 from ...model.problem import Problem

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from ...engine.claim import beats
-from ...engine.limits import Limits
-from ...engine.proof.covers import members, reach
+from ...engine.covers import members, reach
 from ...engine.search import Search
 from ...model.follower import Follower
 from ...model.leader import Leader
+from ...model.limits import Limits
 from ...model.problem import Problem
 from ...model.question import adapt, overrides
 from ...model.response import Response

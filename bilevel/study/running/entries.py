@@ -11,9 +11,9 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ...engine.algorithm import Algorithm
 from ...engine.identity import describe_algorithm
 from ...engine.registry import find, name_of
+from ...model.algorithm import Algorithm
 from ...util.errors import InputError, advice, located
 from ...util.files import parse_number, read_table
 from ...util.loading import registered, source_file, with_neighbours

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from ...engine.algorithm import Algorithm
-from ...engine.limits import Limits
 from ...engine.proof.request import Request
 from ...engine.registry import load_algorithm
 from ...engine.search import Search
 from ...engine.solving import accepted
+from ...model.algorithm import Algorithm
+from ...model.limits import Limits
 from ...model.problem import callers_of
 from ...spaces import Permutation, Subset
 from ...util.errors import InputError, advice, located

@@ -55,7 +55,8 @@ def execute(task: Task) -> Record | str:
 
     searches: list[Search] = []
 
-    def watch(search: Search) -> None:
+    def watch(search: object) -> None:
+        assert isinstance(search, Search)
         searches[:] = [search]
         if is_timed:
             left = max(0.0, search.limits.promised_seconds - search.seconds)

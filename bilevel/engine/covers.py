@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...model.response import Evaluation
+from ..model.response import Evaluation
 
 
 def to_mask(elements: Iterable[int]) -> int:

@@ -1,15 +1,37 @@
-"""Watching a run for evidence that its problem is not monotone after all."""
+"""Subsets of any size, and the watch for evidence that their problem is not monotone."""
 
 import logging
 from collections import deque
+from collections.abc import Iterator
 
-from ...model.problem import Problem
-from ...model.response import Evaluation
-from ..claim import beats
-from ..ledger import Ledger
+from ..model.problem import Problem
+from ..model.question import Effort
+from ..model.response import Evaluation
+from ..spaces import Decision
+from .claim import beats
 from .covers import Covers, members, reach, to_mask
+from .ledger import Ledger
+from .run import Run
 
 _RECENT, _BEST = 16, 5000
+
+
+class Probes:
+    """They count as evaluations, but never enter the ledger. The `witness` sees each."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self.witness = run, Witness(run.problem, run.ledger)
+
+    def evaluate(self, subsets: list[Decision]) -> Iterator[Evaluation]:
+        """The follower may answer these roughly."""
+        meter = self._run.meter
+        meter.check_clock()
+        for evaluation in self._run.asker.ask(subsets, effort=Effort.PROBE):
+            self.witness.see(evaluation)
+            meter.evaluations += 1
+            meter.repeats = 0
+            yield evaluation
+            meter.check_counts()
 
 
 class Witness:
