@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bilevel import Follower, InputError, Leader, Problem, Response, Search, Subset, Within
+from bilevel.numerics.arrays import Ints
 from bilevel.plugin import Decision, check_arguments, plain, read_lines
 
 __all__ = ["KnapsackInterdiction"]
 
-Ints = NDArray[np.int64]
 
 _PARTS = (
     "the number of items",

@@ -105,7 +105,7 @@ def preferring(shift):
 
 
 def arrays(shift, integer=True):
-    from bilevel.problems.miblp import MIBLP
+    from bilevel.matrix.miblp import MIBLP
 
     return MIBLP.from_arrays(
         leader_x=[-1],
@@ -121,7 +121,7 @@ def arrays(shift, integer=True):
 def pyomo(shift, power=2):
     import pyomo.environ as pyo
 
-    from bilevel.problems.models import from_pyomo
+    from bilevel.matrix.pyomo import from_pyomo
 
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(0, 4))

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from bilevel import Real, Search, Within
+from bilevel.numerics.arrays import Floats
 
 from ..kinds import Effort, Share
-from .common import Floats, Merit, OnRealPairs, best_of_each, boxes, lower_merits, uniform
+from .common import Merit, OnRealPairs, best_of_each, boxes, lower_merits, uniform
 
 Size = Annotated[int, Within(4)]
 

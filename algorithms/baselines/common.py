@@ -3,11 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bilevel import Algorithm, InputError, Real, Scores, Search
-
-Floats = NDArray[np.float64]
+from bilevel.numerics.arrays import Floats
 
 
 class OnRealPairs(Algorithm):

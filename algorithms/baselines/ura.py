@@ -6,10 +6,11 @@ from typing import Annotated, Any
 import numpy as np
 
 from bilevel import Real, Search, Within
+from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Strategies
 
 from ..kinds import Count
-from .common import Floats, Merit, OnRealPairs, best_of_each, boxes, lower_merits, mirrored, uniform
+from .common import Merit, OnRealPairs, best_of_each, boxes, lower_merits, mirrored, uniform
 
 _SLOTS_A_SAMPLE = 3
 # A slot's score: what it gains by being used and loses otherwise, and where it is drawn anew.

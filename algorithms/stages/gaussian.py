@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from deap import cma
 from numpy.random import Generator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from bilevel import Evaluation, Real, WarmStart
+from bilevel.numerics.arrays import Floats
 
 from ..encodings import Individual
-
-Floats = NDArray[np.float64]
 
 
 def widths(box: Real) -> Floats:

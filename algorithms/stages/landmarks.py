@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from bilevel import Evaluation, Real, Search
+from bilevel.numerics.arrays import Floats
 
-from .gaussian import Floats, widths
+from .gaussian import widths
 
 # A follower of one's own may be undefined on a bound, so it is asked just inside.
 _INSET = 1e-12

@@ -5,8 +5,9 @@ from collections import deque
 import numpy as np
 
 from bilevel import Real
+from bilevel.numerics.arrays import Floats
 
-from .gaussian import Floats, widths
+from .gaussian import widths
 
 # The fit rests on so many secants for each of the leader's variables.
 _SECANTS = 2

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from bilevel import Search
+from bilevel.numerics.arrays import Floats
 
-from .gaussian import Floats, widths
+from .gaussian import widths
 
 # Forward differences, and the first step where no curvature is known, as shares of the ranges.
 _DIFFERENCE, _FIRST_STEP = 1e-8, 0.01

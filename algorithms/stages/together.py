@@ -3,10 +3,11 @@
 import numpy as np
 
 from bilevel import Evaluation, Real, Response, Scores, Search
+from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Decision
 
 from .answers import RANKING_ACCURACY, Reevaluated, agree, is_left_to_us, spread_of
-from .gaussian import Floats, widths
+from .gaussian import widths
 from .prediction import Prediction
 from .quasi_newton import QuasiNewton
 

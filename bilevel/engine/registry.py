@@ -1,6 +1,7 @@
 """Problems and algorithms by name: from entry points, or from `FILE.py:NAME`."""
 
 import dataclasses
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -12,6 +13,12 @@ from ..util.loading import PluginKind, load_object, registered
 from ..util.options import convert_all
 
 T = TypeVar("T")
+# The names under which some algorithms ran before they were registered.
+_ALIASES = {
+    "PieceSearch": "active-set",
+    "MasterSearch": "cutting-plane",
+    "MasterThenDE": "cutting-plane-de",
+}
 
 
 def find(kind: PluginKind, name: Any) -> Callable[..., Any]:
@@ -48,7 +55,7 @@ def load_problem(name: str, instance: Any = None, /, **options: Any) -> Problem:
 
 def load_algorithm(name: str, /, **parameters: Any) -> Algorithm:
     """Make an algorithm from a registered name or `FILE.py:NAME`, as the command line does."""
-    factory: Any = find("algorithm", name)
+    factory: Any = find("algorithm", _ALIASES.get(name, name) if type(name) is str else name)
     base: Any = Algorithm
     if (
         parameters
@@ -65,11 +72,17 @@ def load_algorithm(name: str, /, **parameters: Any) -> Algorithm:
 
 def name_of(kind: PluginKind, plugin: object) -> str:
     """The name under which an object's class is registered, or else the class's own."""
-    where = f"{type(plugin).__module__}.", type(plugin).__name__
+    own = type(plugin)
     for name, point in registered(kind).items():
-        if point.attr == where[1] and where[0].startswith(f"{point.module}."):
+        if point.attr == own.__name__ and _offers(point.module, own):
             return name
-    return where[1]
+    return own.__name__
+
+
+def _offers(module: str, kind: type) -> bool:
+    """A class may be defined inside the module that registers it, or be imported by that."""
+    is_inside = f"{kind.__module__}.".startswith(f"{module}.")
+    return is_inside or getattr(sys.modules.get(module), kind.__name__, None) is kind
 
 
 def check_accepts(algorithm: Algorithm, space: Space) -> None:
@@ -80,6 +93,7 @@ def check_accepts(algorithm: Algorithm, space: Space) -> None:
             for name, point in registered("algorithm").items()
             if isinstance(space, getattr(kind := point.load(), "spaces", ()))
             and getattr(kind, "levels", None) is not True
+            and getattr(kind, "needs_matrices", None) is not True
         ]
         raise InputError(
             f"{name_of('algorithm', algorithm)} does not accept the space "

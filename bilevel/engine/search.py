@@ -7,10 +7,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..model import algorithm
-from ..model.level import Caller, Floats, Scores
+from ..model.level import Caller, Scores
 from ..model.limits import Limits
 from ..model.problem import Problem, callers_of
 from ..model.response import Evaluation
+from ..numerics.arrays import Floats
 from ..spaces import Decision, Subset
 from ..util.errors import InputError
 from .fronts import FrontRun

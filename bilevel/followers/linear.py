@@ -12,8 +12,9 @@ from scipy.sparse import csr_array, issparse, vstack
 
 from ..model.follower import Follower
 from ..model.response import Response, Sense, Tied, Ties, misfit
+from ..numerics.arrays import Floats
 from ..numerics.exact import ExactProgram
-from ..numerics.highs import Bounds, Floats, sparse_rows
+from ..numerics.highs import Bounds, sparse_rows
 from ..numerics.scaling import column_units
 from ..numerics.tie_breaker import TieBreaker
 from ..parallel.deadline import seconds_left

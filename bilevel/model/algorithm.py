@@ -7,10 +7,11 @@ from typing import Any, ClassVar, Literal, NoReturn
 
 from numpy.random import Generator
 
+from ..numerics.arrays import Floats
 from ..spaces import Decision, Space
 from ..util.options import check_fields
 from .follower import Follower
-from .level import Floats, Level, Scores
+from .level import Level, Scores
 from .limits import Limits
 from .response import Evaluation
 
@@ -172,6 +173,7 @@ class Algorithm(ABC):
         stochastic: Whether another seed should give another run.
         proves: Whether it bounds the value by itself when it runs to its end.
         levels: Whether it calls the levels at pairs, so that a black box must be refused.
+        needs_matrices: Whether it is only for matrix models. Its `prepare` refuses any other.
         several_objectives: Whether it handles them. Each evaluation's `value` and `fitness` are
             then tuples, and greater means that it dominates.
     """
@@ -180,6 +182,7 @@ class Algorithm(ABC):
     stochastic: ClassVar[bool] = True
     proves: ClassVar[bool] = False
     levels: ClassVar[bool] = False
+    needs_matrices: ClassVar[bool] = False
     several_objectives: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..numerics.arrays import Floats
 from ..spaces import Decision
 from .leader import Leader
-from .level import Floats
 from .response import Evaluation, Response, Tied, numbers, signs_of
 from .ties import Watched, open_tie
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..numerics.arrays import Floats
 from ..spaces import Decision, Space
 from .algorithm import Search
-from .level import Caller, Floats
+from .level import Caller
 from .response import Evaluation, Response, Senses, number, numbers
 
 

@@ -7,8 +7,8 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..numerics.arrays import Floats
 from ..spaces import Space
 from ..util.errors import InputError
 from .arrays import stacked
@@ -16,7 +16,6 @@ from .calls import TALLY
 from .response import Senses, misfit, numbers
 
 Function = Callable[[Any, Any], Any]
-Floats = NDArray[np.float64]
 
 # What `math` raises where a function is not defined.
 UNDEFINED = (ArithmeticError, ValueError)

@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from .arrays import Floats
 
 _STATE = ("mean", "covariance", "step", "path", "step_path", "axes", "lengths")
 # The longest axis is held to this many times the shortest.

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, vstack
 
-from .highs import LEAN, Bounds, Floats, Program, defaults, sparse_rows, spread
+from .arrays import Floats
+from .highs import LEAN, Bounds, Program, defaults, sparse_rows, spread
 from .scaling import Scaling, column_units
 
 _USUAL: dict[str, Any] = {"mip_feasibility_tolerance": 1e-6, "presolve": "choose"}

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 from ..util.errors import InputError
+from .arrays import Floats
 
-Floats = NDArray[np.float64]
 Bounds = tuple[ArrayLike, ArrayLike]
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
-from .highs import Bounds, Floats, sparse_rows, spread
+from .arrays import Floats
+from .highs import Bounds, sparse_rows, spread
 
 # A variable of a size in this range keeps its unit, and so does a program of such numbers alone.
 _ORDINARY_SIZE, _ORDINARY_NUMBER = (2.0**-7, 2.0**14), (1e-2, 1e3)

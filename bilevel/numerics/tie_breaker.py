@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from .arrays import Floats
 from .exact import ExactProgram
-from .highs import Bounds, Floats, spread
+from .highs import Bounds, spread
 
 
 class TieBreaker:

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
+from ..numerics.arrays import Floats
 from ..util.errors import InputError
 
-Floats = NDArray[np.float64]
 # A row may be missed by this share of its terms, since rounding falls on either side of it.
 _ROUNDING = 1e-10
 # A point's projection is mended by so many more, which each take up the last one's rounding.

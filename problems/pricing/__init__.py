@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.sparse import block_diag, csr_array, hstack
 
-from bilevel import Algorithm, Evaluation
+from bilevel import Evaluation
+from bilevel.matrix.convex import ConvexProblem
+from bilevel.matrix.kkt_solver import LEAN
+from bilevel.matrix.model import ConvexModel, LinearModel
+from bilevel.numerics.arrays import Floats
 from bilevel.plugin import check_arguments
 
-from ..convex import ConvexModel, ConvexProblem, PieceSearch
-from ..convex.answers import LEAN
-from ..linear.model import Floats, Model
 from .drawing import draw
 from .network import Network, read_network
 
@@ -36,9 +37,7 @@ class Pricing(ConvexProblem):
         self.files = [Path(file)]
         self._network = network = read_network(Path(file))
         self._start(_arc_model(network, _ceilings(network)), pessimistic=False)
-
-    def own_algorithm(self) -> Algorithm:
-        return PieceSearch(self._conditions, False, self._routes)
+        self.follower.oracle = self._routes
 
     def _routes(self, x: Floats, hopeful: bool) -> Floats:
         network, lengths, units = self._network, self._network.costs.copy(), self._model.units
@@ -99,7 +98,7 @@ def _arc_model(network: Network, ceilings: Floats) -> ConvexModel:
     paying = tolls + arcs * np.arange(count)[:, None] + np.flatnonzero(network.tolled)
     pairs = np.tile(np.arange(tolls), count), paying.ravel()
     paid = csr_array((np.repeat(network.demands, tolls), pairs), (size, size))
-    linear = Model(
+    linear = LinearModel(
         names=[f"column {column}" for column in range(size)],
         cost=np.zeros(size),
         matrix=hstack([csr_array((supply.size, tolls)), block_diag([incidence] * count)], "csr"),

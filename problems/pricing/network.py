@@ -12,9 +12,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from bilevel import InputError
+from bilevel.numerics.arrays import Flags, Floats
 from bilevel.plugin import located, read_text
-
-from ..linear.model import Flags, Floats
 
 _SHAPE = 'A pricing file holds {"problem": {"V": nodes, "A": [arcs], "K": [commodities]}}.'
 

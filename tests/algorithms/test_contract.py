@@ -25,7 +25,8 @@ def pairs(spaces):
         pytest.param(name, space, id=f"{name}-{type(space).__name__}{number}")
         for name in NAMES
         for number, space in enumerate(spaces)
-        if isinstance(space, (algorithm := bl.load_algorithm(name)).spaces) and not algorithm.levels
+        if isinstance(space, (algorithm := bl.load_algorithm(name)).spaces)
+        if not (algorithm.levels or algorithm.needs_matrices)
     ]
 
 

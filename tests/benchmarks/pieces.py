@@ -9,9 +9,9 @@ from harness import cell, figure, have, judged, seeds
 
 import bilevel as bl
 import pyomo_models
-from bilevel.problems.convex.scip import Tree
-from bilevel.problems.miblp import MIBLP
-from bilevel.problems.models import from_pyomo
+from bilevel.matrix.miblp import MIBLP
+from bilevel.matrix.pyomo import from_pyomo
+from bilevel.numerics.scip import Tree
 from support import DATA, optima
 
 BEST_KNOWN = {(30, 1): -1087.269, (30, 2): -950.05, (40, 1): -1175.345, (50, 1): -1636.863}
@@ -33,7 +33,7 @@ def random_lp(n, draw):
 
 
 def scip_alone(problem, seconds):
-    c = problem.own_algorithm().conditions
+    c = problem.follower.kkt_system()
     tree = Tree(c.leader, c.region, zip(c.bounded, c.sides, c.signs, c.multipliers, strict=True))
     tree.grow(seconds)
     return np.inf if tree.point is None else c.unit * c.leader(tree.point)

@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bilevel as bl
-from bilevel.problems.miblp import MIBLP
-from bilevel.problems.miblp.auxiliary import parse_aux
-from bilevel.problems.miblp.mps import read_mps
-from bilevel.problems.miblp.reading import apply_aux
+from bilevel.matrix.auxiliary import apply_aux, parse_aux
+from bilevel.matrix.miblp import MIBLP
+from bilevel.matrix.mps import read_mps
 from oracles import integer_optimum
 from support import DATA, SAVINGS, table
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bilevel as bl
-from bilevel.problems.miblp import MIBLP
+from bilevel.matrix.miblp import MIBLP
 from oracles import mixed_optimum
 
 SCALINGS = ("rows", "columns", "objectives", "rows columns objectives")

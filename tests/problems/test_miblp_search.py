@@ -9,8 +9,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bilevel as bl
-from bilevel.problems.miblp import MIBLP
-from bilevel.problems.miblp.search.turns import Turns
+from bilevel.algorithms.cutting_plane import Turns
+from bilevel.matrix.miblp import MIBLP
 from bilevel.util import files
 from oracles import integer_optimum
 from support import DATA
@@ -224,7 +224,7 @@ def test_a_large_penalty_does_not_blur_the_bound():
 
 
 def test_an_unbounded_relaxation_ends_without_a_bound(monkeypatch):
-    monkeypatch.setattr("bilevel.problems.miblp.search.turns._PATIENCE", 1)
+    monkeypatch.setattr("bilevel.algorithms.cutting_plane._PATIENCE", 1)
     problem = MIBLP.from_arrays(
         leader_x=[2, 2],
         leader_y=[-1],

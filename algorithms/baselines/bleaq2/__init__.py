@@ -7,9 +7,10 @@ from typing import Annotated
 import numpy as np
 
 from bilevel import Search, Within
+from bilevel.numerics.arrays import Floats
 
 from ...kinds import Count, Share
-from ..common import Floats, OnRealPairs, boxes, uniform
+from ..common import OnRealPairs, boxes, uniform
 from .fits import Fit, quadratic_terms, sqp
 from .follower import TOLERANCE, Answer, has_stalled, solve_follower
 from .genetic import children, columns, merit, winners

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..common import Floats
+from bilevel.numerics.arrays import Floats
 
 _DIFFERENCE = 1e-7
 # An error this far below the values themselves is rounding, and no reason for more terms.

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bilevel import Search
+from bilevel.numerics.arrays import Floats
 
-from ..common import Floats, mirrored, uniform
+from ..common import mirrored, uniform
 from .fits import Fit, quadratic_terms, sqp
 from .genetic import children, columns, merit, mutated, winners
 

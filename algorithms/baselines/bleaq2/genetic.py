@@ -7,8 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from bilevel import Real, Scores
-
-from ..common import Floats
+from bilevel.numerics.arrays import Floats
 
 _CROSSOVER, _ALONG = 0.9, 0.1
 _POLYNOMIAL_INDEX = 20

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bilevel import Search
+from bilevel.numerics.arrays import Floats
 
-from ..common import Floats, boxes
+from ..common import boxes
 from .fits import Fit, quadratic_terms, sqp
 from .follower import TOLERANCE
 from .genetic import columns

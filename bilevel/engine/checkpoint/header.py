@@ -7,7 +7,7 @@ from ...util.errors import listing
 from ...util.json_lines import Record
 from ..identity import describe_algorithm, describe_problem
 from ..identity.fingerprint import INSIDE, OPAQUE, fingerprint
-from ..identity.legacy import LegacyView
+from ..identity.legacy import HELD_A_MODEL, LegacyView
 from ..identity.public_data import PUBLIC, View
 
 FORMAT = 2
@@ -53,6 +53,8 @@ def mismatch(stored: Record, wanted: Record) -> str | None:
     differing = [key for key, fact in stored["problem"].items() if wanted["problem"][key] != fact]
     if differing:
         return f"is from another problem, which differs in its {listing(differing)}"
+    if stored["format"] == 1 and stored["algorithm"]["class"] in HELD_A_MODEL:
+        stored["algorithm"] = {"class": stored["algorithm"]["class"]}
     if stored["algorithm"] != wanted["algorithm"]:
         settings = " ".join(f"{key}={value}" for key, value in stored["algorithm"].items())
         return f"is from another algorithm, {settings.removeprefix('class=')}"

@@ -7,13 +7,27 @@ attribute is renamed, or an attribute is added, it needs an entry here.
 from collections.abc import Iterable
 from typing import Any
 
-from .public_data import Part, View, attributes_set_by_us, is_ours
+from .public_data import Part, View, is_ours
 
 # For today's name, the name then.
-_CLASSES = {"WithFront": "Formulas"}
-_ATTRIBUTES: dict[str, str] = {}
-# The attributes that did not exist then.
-_ADDED = {"_instance"}
+_CLASSES = {
+    "ActiveSet": "PieceSearch",
+    "CuttingPlane": "MasterSearch",
+    "CuttingPlaneDE": "MasterThenDE",
+    "KKTSystem": "Conditions",
+    "LinearModel": "Model",
+    "MIBLPFollower": "Reaction",
+    "MIBLPLeader": "Planner",
+    "WithFront": "Formulas",
+}
+# The same for the attributes of a class and its subclasses. None is for one that did not exist.
+_ATTRIBUTES: dict[str, dict[str, str | None]] = {
+    "ConvexFollower": {"pessimistic": "_pessimistic", "oracle": None},
+    "FromFormulas": {"_instance": None},
+    "MIBLPFollower": {"pessimistic": "_pessimistic", "given": None, "blocking": None},
+}
+# These algorithms held their problem's model, which a header described among their parameters.
+HELD_A_MODEL = ("PieceSearch", "MasterSearch", "MasterThenDE")
 
 
 class LegacyView(View):
@@ -25,13 +39,13 @@ class LegacyView(View):
     def instance(self, item: Any, attributes: dict[str, Any]) -> list[Part]:
         kind = type(item)
         title = self.class_name(kind)
-        ours = attributes_set_by_us(kind)
+        old_names: dict[str, str | None] = {}
+        for base in filter(is_ours, kind.__mro__):
+            old_names |= _ATTRIBUTES.get(base.__name__, {})
         parts: list[Part] = [(title, kind)]
         for name, value in attributes.items():
-            if name not in ours:
-                parts.append((f"{title}.{name}", value))
-            elif name not in _ADDED:
-                parts.append((f"{title}.{_ATTRIBUTES.get(name, name)}", value))
+            if old_name := old_names.get(name, name):
+                parts.append((f"{title}.{old_name}", value))
         return parts
 
     def function(self, name: str, parts: Iterable[Part]) -> list[Part]:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import on_edge
-from ...model.level import UNDEFINED, Caller, Floats
+from ...model.level import UNDEFINED, Caller
+from ...numerics.arrays import Floats
 from ...util.errors import InputError
 from ...util.plain_data import shown
 from .rows import arguments

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...model.calls import Tally
-from ...model.level import Floats, Scores
+from ...model.level import Scores
 from ...model.response import Response, signs_of
+from ...numerics.arrays import Floats
 from ..asking.sources import Sources
 from ..limits import Meter
 from .calling import Callers, Outcome, as_arrays, in_a_copy, one_by_one, outcomes, together

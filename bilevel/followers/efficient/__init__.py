@@ -9,10 +9,11 @@ import numpy as np
 
 from ...model.arrays import vector
 from ...model.front import Summed, all_of
-from ...model.level import Caller, Floats, Function, Level
+from ...model.level import Caller, Function, Level
 from ...model.problem import Problem
 from ...model.response import Response, Senses, Tied, check_sense, signs_of
 from ...model.searching import Attempt, SearchingFollower
+from ...numerics.arrays import Floats
 from ...spaces import Box, Decision, Real, Space
 from ...util.errors import InputError
 from ..nested import NestedFollower

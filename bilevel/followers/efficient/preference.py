@@ -9,10 +9,11 @@ import numpy as np
 
 from ...model.arrays import vector
 from ...model.calls import TALLY
-from ...model.level import Caller, Floats, Function, Level
+from ...model.level import Caller, Function, Level
 from ...model.problem import Problem
 from ...model.response import Evaluation, Response
 from ...model.searching import Attempt
+from ...numerics.arrays import Floats
 from ...spaces import Box, Decision, Product, Real, Space
 from ..nested import FunctionLeader, NestedFollower
 from ..nested.descents import Descents

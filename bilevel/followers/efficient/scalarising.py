@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import vector
-from ...model.level import UNDEFINED, Caller, Floats
+from ...model.level import UNDEFINED, Caller
 from ...model.response import signs_of
+from ...numerics.arrays import Floats
 from ...spaces import Box, Space
 from ...util.errors import InputError
 from ..nested.local import Descent

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.level import Floats
+from ...numerics.arrays import Floats
 from ...spaces import Box, Decision
 from .local import Descent
 from .lower import Lower, Reply

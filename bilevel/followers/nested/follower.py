@@ -10,9 +10,10 @@ import numpy as np
 from ...engine.registry import check_accepts, load_algorithm
 from ...model.algorithm import Algorithm
 from ...model.front import Summed, all_of
-from ...model.level import UNDEFINED, Caller, Floats, Function, Level
+from ...model.level import UNDEFINED, Caller, Function, Level
 from ...model.response import Evaluation, Response, Sense
 from ...model.searching import Attempt, SearchingFollower
+from ...numerics.arrays import Floats
 from ...spaces import Box, Decision, Real, Space
 from ...util.errors import InputError, advice, listing
 from ...util.loading import registered

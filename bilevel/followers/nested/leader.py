@@ -10,8 +10,9 @@ import numpy as np
 from ...model.algorithm import Search
 from ...model.arrays import on_edge, vector
 from ...model.leader import Leader
-from ...model.level import UNDEFINED, Caller, Floats, Level
+from ...model.level import UNDEFINED, Caller, Level
 from ...model.response import Evaluation, Response
+from ...numerics.arrays import Floats
 from ...spaces import Box, Decision, Space
 from ...util.errors import InputError
 from .local import Descent

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from ...model.level import Floats, Function, Level
+from ...model.level import Function, Level
+from ...numerics.arrays import Floats
 from ...spaces import Real
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.level import Floats
+from ...numerics.arrays import Floats
 from ...spaces import Box
 
 # Each method's options, and whether it takes a gradient and constraints.

@@ -12,11 +12,12 @@ from ...model.algorithm import Algorithm
 from ...model.arrays import on_edge, stacked, vector
 from ...model.follower import Follower
 from ...model.leader import Leader
-from ...model.level import UNDEFINED, Caller, Floats
+from ...model.level import UNDEFINED, Caller
 from ...model.limits import Limits
 from ...model.problem import Problem
 from ...model.response import Response
 from ...model.searching import Attempt
+from ...numerics.arrays import Floats
 from ...parallel.deadline import seconds_left
 from ...spaces import Decision
 from ...util.errors import InputError

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.level import Floats
 from ...model.response import Tied, Ties
+from ...numerics.arrays import Floats
 from ...spaces import Box, Decision, Space
 
 _MOST_BASINS, _NEW_BASINS = 12, 6

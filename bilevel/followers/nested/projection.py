@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...model.level import Floats
+from ...numerics.arrays import Floats
 from ...spaces import Box, Decision, Product, Space
 
 _MOST_STEPS = 30

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.level import Floats
+from ...numerics.arrays import Floats
 from ...numerics.cma import Strategies
 from ...spaces import Box, Decision
 from .descents import Descents

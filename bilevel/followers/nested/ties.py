@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from ...model.level import Floats
 from ...model.problem import Problem
 from ...model.response import Evaluation, Response
+from ...numerics.arrays import Floats
 from ...spaces import Box, Decision
 from .descents import Descents
 from .lower import TIE, Lower, Reply, SpentError

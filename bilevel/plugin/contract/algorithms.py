@@ -1,18 +1,20 @@
 """The checks of an algorithm."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ...engine.search import Search
 from ...engine.solving import solve
 from ...model.algorithm import Algorithm
 from ...model.follower import Follower
 from ...model.leader import Leader
 from ...model.problem import Problem
-from ...model.response import Response
+from ...model.response import Response, Sense
 from ...spaces import (
     Allocation,
     Binary,
@@ -24,7 +26,11 @@ from ...spaces import (
     Space,
     Subset,
 )
+from ...util.errors import InputError
 from .findings import Finding, finding
+
+# A run with a seed and a sense. It gives the path that the run took, or nothing if it was idle.
+Trial = Callable[[int, Sense], list[Any]]
 
 _EVALS, _CALLS = 300, (2000, 10_000, 100_000)
 SPACES = (
@@ -89,43 +95,77 @@ class _Probe(Leader, Follower):
         return response.value
 
 
-def check_algorithm(algorithm: Algorithm) -> Iterator[Finding]:
-    def path(space: Space, seed: int, sense: str = "min") -> list[Decision]:
-        if type(algorithm).levels is True:
-            return _path_of_pairs(algorithm, space, seed, sense)
-        probe = _Probe(space, sense)
-        solve(Problem(probe, probe), algorithm, seed=seed, max_evals=_EVALS, jobs=1)
-        return probe.asked
+def _path_of_decisions(algorithm: Algorithm, space: Space, seed: int, sense: Sense) -> list[Any]:
+    probe = _Probe(space, sense)
+    solve(Problem(probe, probe), algorithm, seed=seed, max_evals=_EVALS, jobs=1)
+    return probe.asked
 
-    def valid(space: Space) -> str | None:
-        return (
-            None
-            if path(space, 1) and path(space, 1, "max")
-            else "The algorithm evaluates or offers nothing."
-        )
 
-    def seeded(space: Space) -> str | None:
-        states = random.getstate(), repr(np.random.get_state())
-        if path(space, 1) != path(space, 1):
-            return "The algorithm ignores its seed: one seed gave two runs. Draw from search.rng."
-        if states != (random.getstate(), repr(np.random.get_state())):
-            return "The algorithm changes the global random state. Draw only from search.rng."
-        if algorithm.stochastic and path(space, 1) == path(space, 2):
-            return (
-                "The algorithm ignores its seed: two seeds gave one run. Draw from search.rng, "
-                "or set stochastic = False in a class that uses no chance."
-            )
-        return None
+def _path_on_a_model(algorithm: Algorithm, model: Problem, seed: int, sense: Sense) -> list[Any]:
+    """Return each change of the best. A model has a sense of its own."""
+    result = solve(model, algorithm, seed=seed, max_evals=_EVALS, jobs=1)
+    return [(change.evaluations, change.value) for change in result.history]
 
+
+def _model(is_integer: bool) -> Problem:
+    """The example of Moore and Bard (1990)."""
+    from ...matrix.miblp import MIBLP
+
+    rows = [-25, 1, 2, -2], [20, 2, -1, -10], [30, 10, 15, -15]
+    return MIBLP.from_arrays(
+        leader_x=[-1],
+        leader_y=[-10],
+        follower_y=[1],
+        follower_rows=rows,
+        x_integer=is_integer,
+        y_integer=is_integer,
+    )
+
+
+def _trials(algorithm: Algorithm) -> Iterator[tuple[str, Trial]]:
+    """The problems that an algorithm accepts: a name for each, and the way to run it."""
+    if type(algorithm).needs_matrices is True:
+        for name, model in (("an integer model", _model(True)), ("a real model", _model(False))):
+            with suppress(InputError):
+                algorithm.prepare(Search(model))
+                yield name, partial(_path_on_a_model, algorithm, model)
+        return
+    path = _path_of_pairs if type(algorithm).levels is True else _path_of_decisions
     for space in SPACES:
         # An algorithm that names no spaces is held only to the subsets, boxes and allocations.
         is_asked = not isinstance(space, Permutation | Product) or type(space) in algorithm.spaces
         if is_asked and isinstance(space, algorithm.spaces):
-            name = type(space).__name__ + " with costs" * (getattr(space, "size", 0) is None)
-            yield (
-                first := finding(
-                    f"On {name}, it proposes only valid decisions.", partial(valid, space)
-                )
-            )
-            if not first.fault:
-                yield finding(f"On {name}, its run follows from its seed.", partial(seeded, space))
+            has_costs = isinstance(space, Subset) and space.size is None
+            name = "Subset with costs" if has_costs else type(space).__name__
+            yield name, partial(path, algorithm, space)
+
+
+def _is_idle(trial: Trial) -> str | None:
+    if trial(1, "min") and trial(1, "max"):
+        return None
+    return "The algorithm evaluates or offers nothing."
+
+
+def _ignores_its_seed(trial: Trial, is_stochastic: bool) -> str | None:
+    states = random.getstate(), repr(np.random.get_state())
+    if trial(1, "min") != trial(1, "min"):
+        return "The algorithm ignores its seed: one seed gave two runs. Draw from search.rng."
+    if states != (random.getstate(), repr(np.random.get_state())):
+        return "The algorithm changes the global random state. Draw only from search.rng."
+    if is_stochastic and trial(1, "min") == trial(2, "min"):
+        return (
+            "The algorithm ignores its seed: two seeds gave one run. Draw from search.rng, "
+            "or set stochastic = False in a class that uses no chance."
+        )
+    return None
+
+
+def check_algorithm(algorithm: Algorithm) -> Iterator[Finding]:
+    # A small model may be solved before chance has any say.
+    is_stochastic = algorithm.stochastic and type(algorithm).needs_matrices is not True
+    for name, trial in _trials(algorithm):
+        valid = finding(f"On {name}, it proposes only valid decisions.", partial(_is_idle, trial))
+        yield valid
+        if not valid.fault:
+            check = partial(_ignores_its_seed, trial, is_stochastic)
+            yield finding(f"On {name}, its run follows from its seed.", check)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullLocator
 
-from .stats import Floats
+from ...numerics.arrays import Floats
 
 # A value axis turns logarithmic towards the best value if the curves span more than this share of
 # it. The stretch nearest to the best stays linear.

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...numerics.arrays import Floats
 from ...util.json_lines import Record
 from . import stats
-from .stats import Floats, Pair, Tolerance
+from .stats import Pair, Tolerance
 
 # The distances from the target at which a continuous run is scored: five to a power of ten.
 LADDER = np.logspace(2, -6, 41)

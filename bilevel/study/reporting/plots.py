@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
+from ...numerics.arrays import Floats
 from . import stats
 from .analysis import Analysis
 from .axes import logarithmic, towards
 from .block import LADDER, Block
 from .fronts import values_of
-from .stats import Floats
 
 # Okabe and Ito's colours, then four of Paul Tol's: both are made for colour-blind readers.
 _COLOURS = (

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
-Floats = NDArray[np.float64]
+from ...numerics.arrays import Floats
 
 ALPHA = 0.05
 # Up to these sizes a test counts every arrangement. Above them, it draws some with a fixed seed.

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import block_array, block_diag, csr_array, eye_array, vstack
 
 from bilevel import Search
+from bilevel.numerics.arrays import Flags, Floats
 from bilevel.plugin import Decision, Program
 
-from ..grid.data import Flags, Floats
 from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
 from .transport import transport

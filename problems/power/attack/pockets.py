@@ -7,7 +7,9 @@ from numpy.random import Generator
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
 
-from ..grid.data import Flags, Floats, Grid, Ints
+from bilevel.numerics.arrays import Flags, Floats, Ints
+
+from ..grid.data import Grid
 from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
 from ..solvers.fast.compiling import entry_point

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from bilevel import Evaluation, Search
+from bilevel.numerics.arrays import Flags
 from bilevel.plugin import Decision
 
-from ..grid.data import Flags
 from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
 from .cuts import worst_cuts

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ..grid.data import Floats
+from bilevel.numerics.arrays import Floats
+
 from ..grid.network import Kind
 from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bilevel import InputError
+from bilevel.numerics.arrays import Flags, Floats, Ints
 
-from ..grid.data import Branches, Buses, Flags, Floats, Grid, Ints, Units
+from ..grid.data import Branches, Buses, Grid, Units
 from ..grid.labels import tidied
 from .building import Extras
 from .unmodelled import left_out

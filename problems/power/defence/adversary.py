@@ -15,10 +15,11 @@ from bilevel import (
     load_algorithm,
     solve,
 )
+from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Decision, seconds_left
 
 from ..attack.interdiction import Attack, PowerInterdiction
-from ..grid.data import Floats, Plan
+from ..grid.data import Plan
 from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from bilevel import Allocation, Attempt, Evaluation, InputError, Search
+from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Decision, check_arguments
 
 from ..attack.interdiction import Amount, Positive, PowerInterdiction
 from ..cases import Case
-from ..grid.data import Floats
 from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
 from .adversary import Adversary, Pool

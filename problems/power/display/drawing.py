@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ..grid.data import Floats, Grid
+from bilevel.numerics.arrays import Floats
+
+from ..grid.data import Grid
 from ..grid.names import Catalogue
 from .layout import EVERY_LABEL, area, layout
 

@@ -4,7 +4,9 @@ import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
-from ..grid.data import Floats, Grid
+from bilevel.numerics.arrays import Floats
+
+from ..grid.data import Grid
 
 EVERY_LABEL = 80
 # Of a grid with more buses than this, only so many round the attack are drawn.

@@ -9,11 +9,9 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array, diags_array
 from scipy.sparse.linalg import spsolve
 
-from .labels import Labels
+from bilevel.numerics.arrays import Flags, Floats, Ints
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from .labels import Labels
 
 # The targets that are out, as sorted numbers. A branch's number is its index in `Grid.branches`,
 # and a solver is given branches alone.

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .data import Flags, Ints, Plan
+from bilevel.numerics.arrays import Flags, Ints
+
+from .data import Plan
 from .network import Network
 
 

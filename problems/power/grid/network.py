@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .data import Flags, Floats, Grid, Ints
+from bilevel.numerics.arrays import Flags, Floats, Ints
+
+from .data import Grid
 
 DG_Q_SHARE = math.tan(math.acos(0.9))
 

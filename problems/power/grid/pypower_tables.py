@@ -3,7 +3,9 @@
 import numpy as np
 from pypower import idx_brch, idx_bus
 
-from .data import Flags, Floats, Grid
+from bilevel.numerics.arrays import Flags, Floats
+
+from .data import Grid
 
 
 def bus_table(grid: Grid) -> Floats:

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from bilevel import InputError
+from bilevel.numerics.arrays import Floats
 from bilevel.plugin import listing, located, parse_number, read_table
 
-from .data import Floats, Grid, Plan
+from .data import Grid, Plan
 from .names import Catalogue
 
 

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..grid.data import Flags, Grid
+from bilevel.numerics.arrays import Flags
+
+from ..grid.data import Grid
 from ..grid.network import Kind, Network, Point
 
 # A limit is active within this share of it, and a price counts above this.

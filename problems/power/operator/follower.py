@@ -6,9 +6,10 @@ from typing import Any, Literal
 import numpy as np
 
 from bilevel import Follower, Response
+from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Decision
 
-from ..grid.data import Floats, Plan
+from ..grid.data import Plan
 from ..grid.targets import Targets
 from .dispatch import Dispatch, Dispatcher
 from .outcome import Checks, Details, Outcome

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from bilevel.numerics.arrays import Floats
 from bilevel.plugin import seconds_left
 
-from ..grid.data import Floats, Grid, Plan
+from ..grid.data import Grid, Plan
 from ..grid.islands import find_islands
 from ..grid.network import Network, Point
 from ..solvers import Solvers

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..grid.data import Flags, Floats, Ints, Plan
+from bilevel.numerics.arrays import Flags, Floats, Ints
+
+from ..grid.data import Plan
 from ..grid.islands import find_islands
 from ..grid.names import Catalogue
 from ..grid.network import Kind

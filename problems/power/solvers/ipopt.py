@@ -7,9 +7,10 @@ from typing import Any
 import casadi
 import numpy as np
 
+from bilevel.numerics.arrays import Floats
 from bilevel.plugin import in_time, seconds_left
 
-from ..grid.data import Floats, Plan
+from ..grid.data import Plan
 from ..grid.islands import find_islands
 from ..grid.network import ADMITTANCES, Network, Point
 from .solver import Solver

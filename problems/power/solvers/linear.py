@@ -7,9 +7,10 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from bilevel import InputError
+from bilevel.numerics.arrays import Floats
 from bilevel.plugin import PerThread, Program, seconds_left
 
-from ..grid.data import Floats, Grid, Plan
+from ..grid.data import Grid, Plan
 from ..grid.islands import find_islands
 from ..grid.network import Network, Point
 from .solver import ElasticSolver

@@ -8,7 +8,9 @@ from pypower import idx_brch, idx_bus, idx_gen
 from pypower.ppoption import ppoption
 from pypower.runopf import runopf
 
-from ..grid.data import Flags, Floats, Grid, Plan
+from bilevel.numerics.arrays import Flags, Floats
+
+from ..grid.data import Grid, Plan
 from ..grid.islands import find_islands
 from ..grid.network import Devices, Kind, Network, Point
 from ..grid.pypower_tables import branch_table, bus_table

@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..grid.data import Flags, Floats, Plan
+from bilevel.numerics.arrays import Flags, Floats
+
+from ..grid.data import Plan
 from ..grid.network import Network, Point
 
 # A smaller total mismatch, in per unit, is rounding.

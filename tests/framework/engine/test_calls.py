@@ -15,6 +15,7 @@ ON_REALS = [
     name
     for name in registered("algorithm")
     if isinstance(bl.Real([0], [1]), bl.load_algorithm(name).spaces)
+    if not bl.load_algorithm(name).needs_matrices
 ]
 LINE = bl.Real([-3], [3])
 

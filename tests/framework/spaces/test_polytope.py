@@ -55,7 +55,11 @@ def test_a_whole_space_lists_and_proves_only_its_decisions():
     assert (0, 2, 1) in space.neighbours((1, 1, 1)) or (0, 1, 2) in space.neighbours((1, 1, 1))
 
 
-GENERAL = [n for n, p in registered("algorithm").items() if issubclass(bl.Real, p.load().spaces)]
+GENERAL = [
+    n
+    for n, p in registered("algorithm").items()
+    if issubclass(bl.Real, p.load().spaces) and not p.load().needs_matrices
+]
 
 
 @pytest.mark.parametrize("name", GENERAL)

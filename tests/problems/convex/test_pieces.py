@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import bilevel as bl
-from bilevel.problems.convex.pieces import Pieces
-from bilevel.problems.miblp import MIBLP
+from bilevel.algorithms.active_set.regions import Pieces
+from bilevel.matrix.miblp import MIBLP
 
 
 def random_program(seed, pessimistic=False, scale=1.0, **changes):
@@ -97,7 +97,7 @@ def test_a_seed_repeats_and_a_proof_can_follow_any_algorithm_or_be_left_out():
 @given(st.integers(0, 10**6))
 def test_the_piece_of_an_answer_holds_that_answer(seed):
     problem, rng = random_program(seed)[0], np.random.default_rng(seed)
-    conditions = problem.own_algorithm().conditions
+    conditions = problem.follower.kkt_system()
     known = bl.evaluate(problem, x := np.array(problem.leader.space.sample(rng)))
     if known.feasible:
         found = Pieces(conditions, conditions.leader).optimise(x, rng)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import bilevel as bl
 import pyomo_models
-from bilevel.problems.models import from_pyomo
+from bilevel.matrix.pyomo import from_pyomo
 from support import DATA
 
 

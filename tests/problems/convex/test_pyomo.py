@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bilevel as bl
-from bilevel.problems.miblp import MIBLP
-from bilevel.problems.models import from_pyomo
+from bilevel.matrix.miblp import MIBLP
+from bilevel.matrix.pyomo import from_pyomo
 from bilevel.util.loading import registered
 from pyomo_models import bidder, tariff
 
@@ -175,7 +175,11 @@ def test_a_tariff_is_proven_and_each_consumer_would_choose_what_is_loaded(curvat
 def test_every_algorithm_for_real_variables_runs_on_a_tariff(name):
     m = tariff((0, 2), hours=4)
     problem, kind = from_pyomo(m, m.home), registered("algorithm")[name].load()
-    if kind.levels or not isinstance(problem.leader.space, kind.spaces):
+    if (
+        kind.levels
+        or name.startswith("cutting-plane")
+        or not isinstance(problem.leader.space, kind.spaces)
+    ):
         with pytest.raises(bl.InputError):
             bl.solve(problem, name)
     else:
@@ -244,7 +248,7 @@ def test_a_bad_model_gets_a_message_that_names_the_component(fault):
 
 
 def test_without_pyomo_the_message_names_the_extra(monkeypatch):
-    monkeypatch.delitem(sys.modules, "bilevel.problems.models.parts", raising=False)
+    monkeypatch.delitem(sys.modules, "bilevel.matrix.pyomo.parts", raising=False)
     monkeypatch.setitem(sys.modules, "pyomo.environ", None)
     with pytest.raises(bl.InputError, match=r"bilevel\[pyomo\]"):
         from_pyomo(None, None)

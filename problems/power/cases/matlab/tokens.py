@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bilevel import InputError
+from bilevel.numerics.arrays import Floats
 from bilevel.plugin import plain
-
-from ...grid.data import Floats
 
 _TOKEN = re.compile(
     r"""(?P<gap>(?:[^\S\n]++|\.\.\.[^\n]*+\n?|[%#][^\n]*+)*+)

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from bilevel.numerics.arrays import Floats
 from bilevel.plugin import PerThread, seconds_left
 
-from ...grid.data import Floats, Plan
+from ...grid.data import Plan
 from ...grid.network import Network, Point, elastic
 from ..solver import NO_VIOLATION, Batch, ElasticSolver, Solver
 from .batch import (

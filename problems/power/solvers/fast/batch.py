@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from numba.core import event
 
-from ...grid.data import Flags, Floats, Ints
+from bilevel.numerics.arrays import Flags, Floats, Ints
+
 from ...grid.network import Network
 from .blocks import ACTIVE, REACTIVE, Pattern
 from .compiling import entry_point, kernel

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...grid.data import Floats, Ints
+from bilevel.numerics.arrays import Floats, Ints
+
 from .compiling import inlined, kernel
 from .rows import Block, Row, add_row, filled, get_row, row, set_row, transpose
 

@@ -7,7 +7,8 @@ dual of zero, and a bound and a slack of one, so that it never moves or counts.
 import math
 from typing import NamedTuple
 
-from ...grid.data import Floats, Ints
+from bilevel.numerics.arrays import Floats, Ints
+
 from .compiling import kernel
 from .rows import LANES, add_row, filled, get_row, larger, largest, set_row, total
 

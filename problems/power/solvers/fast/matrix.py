@@ -1,6 +1,7 @@
 """The Newton matrix: the second derivatives, with the limits and the devices eliminated."""
 
-from ...grid.data import Floats, Ints
+from bilevel.numerics.arrays import Floats, Ints
+
 from .blocks import ACTIVE, REACTIVE, VOLTAGE
 from .compiling import inlined, kernel
 from .physics import Flow, flow, get_three

@@ -27,7 +27,8 @@ negative eigenvalues for each bus, and `convexify` raises the damping until it d
 
 import math
 
-from ...grid.data import Ints
+from bilevel.numerics.arrays import Ints
+
 from ...grid.network import Network
 from .blocks import ACTIVE, REACTIVE, Pattern, factor, solve
 from .compiling import kernel

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ...grid.data import Floats
+from bilevel.numerics.arrays import Floats
+
 from .blocks import ACTIVE, ANGLE, REACTIVE, VOLTAGE
 from .compiling import inlined, kernel
 from .rows import LANES, Block, Row, filled, gather, get_row, largest, root, row, scatter, set_row

@@ -15,7 +15,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from ...grid.data import Floats, Ints
+from bilevel.numerics.arrays import Floats, Ints
+
 from .compiling import inlined
 
 LANES = 4

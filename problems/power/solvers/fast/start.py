@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ...grid.data import Ints
+from bilevel.numerics.arrays import Ints
+
 from ...grid.islands import mark_islands
 from ...grid.network import ADMITTANCES, Network
 from .blocks import ACTIVE, REACTIVE

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grid.data import Flags, Floats, Ints
+from bilevel.numerics.arrays import Flags, Floats, Ints
+
 from ...grid.islands import Islands
 from ...grid.network import Network
 from .blocks import Pattern

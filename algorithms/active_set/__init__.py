@@ -1,0 +1,198 @@
+"""The default algorithm for a convex follower: annealing over pieces takes turns with SCIP."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bilevel import Algorithm, InputError, Integer, Real, Search
+from bilevel.matrix.convex import FOLLOWER_UNBOUNDED, UNBOUNDED, ConvexFollower, Oracle
+from bilevel.matrix.duality import without_products
+from bilevel.matrix.kkt_solver import Answers
+from bilevel.matrix.miblp_levels import MIBLPFollower
+from bilevel.matrix.model import NEEDS_MATRICES
+from bilevel.numerics.scip import Tree
+
+from ..exhaustive import Exhaustive
+from .annealing import Annealing
+from .regions import Found, Landscape, Pieces
+from .vertices import Vertices, suits_vertices
+
+# Turns double in length. The first has so many moves, and SCIP gets so many nodes a move.
+_FIRST_TURN, _NODES_A_MOVE = 16, 4
+# A move that solves quadratic programs takes about so many times as long as a linear one.
+_QUADRATIC = 10
+# With a time limit, SCIP gets this share of the time that annealing has taken; with --prove, more.
+_SHARE, _PROVING_SHARE = 0.5, 3.0
+# Without one, the search ends after so many moves for each variable without progress.
+_PATIENCE, _LEAST_PATIENCE = 30, 500
+# Only --prove gives SCIP more complementary pairs than this.
+_MOST_PAIRS = 1000
+# A bound within this share of a value meets it, since SCIP's tolerances allow no finer word.
+_MET = 1e-6
+# A new best is checked once the moves have grown by this factor since the last check, or when the
+# time that is left would do for only so many checks.
+_WAIT, _LAST = 1.2, 6
+# A pessimist gains nothing on a tie, so it tries these shares of the way into the piece.
+_INWARDS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)
+
+
+@dataclass(frozen=True)
+class ActiveSet(Algorithm):
+    """Annealing over the follower's active sets, in turn with SCIP on its KKT system.
+
+    It is for a matrix model whose follower is linear or convex quadratic, in real variables. Every
+    point that either method finds is put to the follower before it counts. SCIP bounds the
+    optimistic value, which no pessimistic one can pass either.
+    """
+
+    spaces = (Real, Integer)
+    proves = needs_matrices = True
+
+    def prepare(self, search: Search) -> Algorithm:
+        follower = search.follower
+        if not isinstance(follower, ConvexFollower | MIBLPFollower):
+            raise InputError(f"active-set {NEEDS_MATRICES}")
+        if isinstance(follower, MIBLPFollower) and not follower.given.has_real_follower:
+            raise InputError(
+                "active-set needs a follower whose variables are all real. Use cutting-plane."
+            )
+        return Exhaustive() if search.space.count == 1 else self
+
+    def run(self, search: Search) -> None:
+        before = search.best
+        _Turns(search).run()
+        # It evaluates so little that a restart which brought nothing would never reach a limit.
+        is_idle = before and search.best and not search.best > before
+        search.stop("stalled" if is_idle or not search.best else "converged")
+
+
+class _Turns:
+    def __init__(self, search: Search) -> None:
+        follower = search.follower
+        assert isinstance(follower, ConvexFollower | MIBLPFollower)
+        self._search = search
+        self._pessimistic = follower.pessimistic
+        self._conditions = conditions = follower.kkt_system()
+        space: Any = search.space
+        self._units = units = conditions.model.units[conditions.model.linking]
+        self._annealing = Annealing(
+            self._landscape(follower.oracle if isinstance(follower, ConvexFollower) else None),
+            lambda: space.sample(search.rng) / units,
+            (space.lower / units, space.upper / units),
+            lambda x: space.repair(x * units, search.rng) / units,
+            search.rng,
+        )
+        self._best: Found | None = None
+        self._confirmed: Found | None = None
+        self._due = self._check_seconds = 0.0
+        self._optimistic = math.inf  # The least cost on any piece so far.
+        self._moves = self._progress = 0
+        is_small = search.prove and len(conditions.sides) <= _MOST_PAIRS
+        self._is_proving = (search.prove is True or is_small) and not conditions.model.doubt
+
+    def _landscape(self, oracle: Oracle | None) -> Landscape:
+        conditions = self._conditions
+        if not suits_vertices(conditions):
+            return self._pieces
+        return Vertices(
+            conditions, oracle or Answers(conditions, True).primal, lambda: self._pieces
+        )
+
+    @cached_property
+    def _cost(self) -> Any:
+        return without_products(self._conditions)
+
+    @cached_property
+    def _pieces(self) -> Pieces:
+        return Pieces(self._conditions, self._cost)
+
+    @cached_property
+    def _tree(self) -> Tree:
+        c = self._conditions
+        pairs = zip(c.bounded, c.sides.tolist(), c.signs.tolist(), c.multipliers, strict=True)
+        return Tree(self._cost, c.region, pairs)
+
+    def run(self) -> None:
+        search, turn = self._search, _FIRST_TURN
+        is_timed = search.seconds_left < math.inf
+        patience = max(_LEAST_PATIENCE, _PATIENCE * search.space.n)
+        share = _PROVING_SHARE if search.prove is True else _SHARE
+        while True:
+            began, last = search.seconds, self._moves + turn
+            while self._moves < last and (is_timed or self._moves < 2 * self._progress + patience):
+                self._moves += 1
+                self._annealing.step(self._judge, self._best)
+                if self._moves >= self._due or search.seconds_left < _LAST * self._check_seconds:
+                    self._check_best()
+                search.evaluate_many([])  # The search checks its clock.
+                self._check_counts()
+            self._check_best()
+            if not (self._best or self._conditions.has_duals):
+                raise InputError(FOLLOWER_UNBOUNDED)
+            is_spent = self._moves < last
+            if self._is_proving:
+                seconds = min(share * (search.seconds - began), search.seconds_left)
+                nodes = _NODES_A_MOVE * turn * (_QUADRATIC if self._cost.curved.any() else 1)
+                limits = (seconds, math.inf) if is_timed else (math.inf, nodes)
+                if self._prove(*limits):
+                    return
+            if is_spent and not (self._is_proving and search.prove is True):
+                return
+            turn *= 2
+
+    def _check_counts(self) -> None:
+        """Each move solves the follower at least once, so a limit on counts holds for moves too."""
+        for limit in ("max_evals", "max_follower_evals"):
+            if self._moves >= (getattr(self._search.limits, limit) or math.inf):
+                self._check_best()
+                self._search.stop(limit)
+
+    def _judge(self, found: Found) -> Found | None:
+        """An optimist's cost is known, so only a new best is put to the follower, now and then."""
+        self._optimistic = min(self._optimistic, found.cost)
+        if not found.beats(self._best):
+            return found
+        if self._pessimistic and (found := self._checked(found)) is None:  # type: ignore[assignment]
+            return None
+        if found.beats(self._best):
+            self._best, self._progress = found, self._moves
+        return found
+
+    def _check_best(self) -> None:
+        if self._best is not self._confirmed and self._best:
+            began, checked = self._search.seconds, self._checked(self._best)
+            is_better = checked and checked.beats(self._confirmed)
+            self._best = self._confirmed = checked if is_better else self._confirmed
+            self._due, self._check_seconds = _WAIT * self._moves, self._search.seconds - began
+
+    def _checked(self, found: Found) -> Found | None:
+        search, shares = self._search, _INWARDS if self._pessimistic else (0.0,)
+        points = [(found.x + share * (found.inside - found.x)) * self._units for share in shares]
+        value = max(search.evaluate(search.space.repair(x, search.rng)) for x in points).value
+        return None if value is None else found._replace(cost=value / self._conditions.unit)
+
+    def _prove(self, seconds: float, nodes: float) -> bool:
+        """Give SCIP a turn. Say whether nothing is left to search for."""
+        search, tree, unit = self._search, self._tree, self._conditions.unit
+        standing = self._standing()
+        tree.grow(seconds, nodes, standing)
+        if tree.status == "unbounded" and not self._pessimistic:
+            raise InputError(UNBOUNDED)
+        self._is_proving = tree.status == "open"
+        if (point := tree.point) is not None and (found := self._pieces.from_inexact(point)):
+            self._judge(found)
+            self._check_best()
+        bound, standing = tree.bound, self._standing()
+        is_met = bound >= standing - _MET * (1 + abs(standing)) if standing < math.inf else False
+        if bound > -math.inf:
+            search.report_bound(unit * (standing if is_met else bound))
+        return tree.status == "closed" and not (self._pessimistic and bound < math.inf)
+
+    def _standing(self) -> float:
+        """The least cost that an optimist is known to reach."""
+        best = self._search.best
+        cost = best.value / self._conditions.unit if best and best.value is not None else np.inf
+        return min(cost, self._optimistic) if self._pessimistic else cost

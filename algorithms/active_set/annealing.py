@@ -1,0 +1,86 @@
+"""Simulated annealing over the local optima of the pieces."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from bilevel.numerics.arrays import Floats
+from bilevel.numerics.quadratic import Bounds
+
+from .regions import Found, Landscape
+
+# Temperatures are multiples of the mean loss of so many recent worse moves.
+_HOT, _COLD, _RECENT = 0.5, 0.02, 100
+# The first cooling takes so many moves for each variable, and each is so much longer than the last.
+_FIRST_COOLING, _GROWTH = 5, 1.5
+# A move changes so many variables on average. Each is drawn afresh, put on a bound, or stepped by
+# a share of its range that is uniform on a logarithmic scale.
+_CHANGED, _AFRESH, _ON_BOUND, _STEPS = 2.5, 0.3, 0.2, (-2.0, -0.3)
+
+
+class Annealing:
+    """Each `step` moves a few variables, and descends from there.
+
+    Args:
+        landscape: The pieces.
+        draw: Gives a random decision, for as long as no piece has been found.
+        box: Where decisions are drawn from.
+        allowed: Brings a point among the leader's decisions.
+    """
+
+    def __init__(
+        self,
+        landscape: Landscape,
+        draw: Callable[[], Floats],
+        box: Bounds,
+        allowed: Callable[[Floats], Floats],
+        rng: Generator,
+    ) -> None:
+        self._landscape, self._draw, self._box, self._allowed = landscape, draw, box, allowed
+        self._rng = rng
+        self._here: Found | None = None
+        self._length, self._age = float(_FIRST_COOLING * len(box[0])), 0
+        self._usual_loss, self._losses = 0.0, 0
+
+    def step(self, judge: Callable[[Found], Found | None], best: Found | None) -> None:
+        """`judge` sees each local optimum, and returns it with the cost that stands."""
+        if self._age >= self._length:
+            self._length, self._age, self._here = _GROWTH * self._length, 0, best
+        self._age += 1
+        here, rng = self._here, self._rng
+        if here:
+            there = self._descend(self._moved(here.x))
+        else:  # At the lowest prices the follower buys most, which shows the leader its market.
+            there = self._descend(self._allowed(self._box[0]) if self._age == 1 else self._draw())
+        if there is None or (there := judge(there)) is None:
+            return
+        if here and here.beats(there):
+            loss, self._losses = there.cost - here.cost, self._losses + 1
+            self._usual_loss += (loss - self._usual_loss) / min(self._losses, _RECENT)
+            temperature = self._usual_loss * _HOT * (_COLD / _HOT) ** (self._age / self._length)
+            if loss >= temperature * rng.exponential():  # Metropolis's rule.
+                return
+        self._here = there
+
+    def _descend(self, x: Floats) -> Found | None:
+        found = self._landscape.optimise(x, self._rng)
+        while found and not (self._here and np.allclose(found.x, self._here.x)):
+            onward = found.x + found.overshoot * (found.x - found.inside)
+            further = self._landscape.optimise(self._allowed(onward), self._rng)
+            if further is None or not further.beats(found):
+                break
+            found = further
+        return found
+
+    def _moved(self, x: Floats) -> Floats:
+        rng, (lower, upper), n = self._rng, self._box, len(x)
+        kinds, width = rng.random(n), upper - lower
+        stepped = x + width * rng.normal(size=n) * 10 ** rng.uniform(*_STEPS, n)
+        values = np.select(
+            [kinds < _AFRESH, kinds < _AFRESH + _ON_BOUND],
+            [lower + width * rng.random(n), np.where(rng.random(n) < 0.5, lower, upper)],
+            stepped,
+        )
+        changed = rng.permutation(n) < rng.geometric(1 / _CHANGED)
+        return self._allowed(np.where(changed, values, x))

@@ -1,0 +1,149 @@
+"""The pieces of a large linear follower that sees only prices, as small programs in those alone."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy.sparse import block_diag, csr_array, eye_array, hstack
+
+from bilevel.matrix.convex import Oracle
+from bilevel.matrix.kkt import KKTSystem
+from bilevel.matrix.kkt_solver import solved, strict_program
+from bilevel.numerics.arrays import Floats
+from bilevel.numerics.quadratic import Polyhedron
+
+from .regions import Found, Landscape
+
+# With fewer of the follower's columns for each price, a piece is solved sooner as a whole.
+_LARGE = 20
+# At so many vertices for each part, the program keeps only this share: those lately needed.
+_MOST_VERTICES, _KEPT = 25, 0.5
+_KNOWN_PIECES, _MOST_ROUNDS = 20_000, 100
+# A rival is cheaper only by more than this share of its cost.
+_CHEAPER = 2e-9
+# A price that nobody pays is lowered until somebody nearly would, by this slight weight.
+_NUDGE = 1e-7
+# A price of this many times the greatest other cost is one that nobody would pay.
+_DEAR = 1e4
+
+
+def suits_vertices(conditions: KKTSystem) -> bool:
+    """The follower's vertices must not move with x, and the leader's problem must be linear."""
+    model = conditions.model
+    follows, leads, rows = model.follower_columns, model.leader_columns, model.follower_rows
+    crossing = model.matrix[rows][:, leads], model.matrix[~rows][:, follows]
+    curved = model.products[leads][:, leads], conditions.curvature, model.duals
+    is_large = len(conditions.own) > _LARGE * len(model.linking)
+    return is_large and not any(part.count_nonzero() for part in (*crossing, *curved))
+
+
+class Vertices:
+    """A piece is a vertex for each independent part of the follower. The best prices keep each as
+    cheap as its rivals, which are found as they are needed: inverse optimisation by row generation.
+
+    The program's columns are the leader's, and then each part's cost. A vertex is what it buys at
+    each price, and last what it costs besides. None may cost less than its part does.
+    """
+
+    def __init__(
+        self, conditions: KKTSystem, oracle: Oracle, whole: Callable[[], Landscape]
+    ) -> None:
+        self._conditions, self._oracle, self._whole = conditions, oracle, whole
+        model, own = conditions.model, conditions.own
+        self._leads = leads = np.flatnonzero(model.leader_columns)
+        self._linking = np.searchsorted(leads, model.linking)
+        self._shape = conditions.parts.max() + 1, len(leads) + 1
+        follower = conditions.follower
+        terms = hstack([follower.hessian[own][:, leads], follower.cost[own, None]], "coo")
+        places = conditions.parts[terms.row] * self._shape[1] + terms.col
+        self._sums = csr_array(
+            (terms.data, (places, own[terms.row])), (np.prod(self._shape), conditions.primal)
+        )
+        paid, earned = terms.tocsr()[:, :-1], conditions.leader.hessian[own][:, leads]
+        self._nudge = _NUDGE * np.sign(paid.sum(axis=0))
+        # Where the leader earns a share of what a part pays, the program's cost never changes.
+        shared, total = (
+            np.bincount(conditions.parts, paid.multiply(other).sum(axis=1))
+            for other in (earned, paid)
+        )
+        self._shares = shared / np.where(total > 0, total, 1.0)
+        self._solves, self._known = 0, dict[bytes, Found | None]()
+        # The answer to very high prices keeps the first programs from being unbounded.
+        dear = np.minimum(model.upper[model.linking], _DEAR * abs(follower.cost).max())
+        first = oracle(np.maximum(model.lower[model.linking], dear), False)
+        rows: Any = [] if first is None else self._terms(first)
+        self._dearest = [(part, row.tobytes()) for part, row in enumerate(rows)]
+        self._restart([])
+
+    def _restart(self, kept: list[tuple[int, bytes]]) -> None:
+        model, leads, count = self._conditions.model, self._leads, self._shape[0]
+        rows, free = ~model.follower_rows, np.full(count, np.inf)
+        matrix = block_diag([model.matrix[rows][:, leads], eye_array(0, count)], format="csr")
+        self._sides = model.row_lower[rows], model.row_upper[rows]
+        columns = np.r_[model.lower[leads], -free], np.r_[model.upper[leads], free]
+        region = Polyhedron(matrix, self._sides, columns, np.r_[model.integer[leads], free < 0])
+        self._program = strict_program(0, region)
+        self._program.configure(presolve="off")
+        self._rows: dict[tuple[int, bytes], int] = {}
+        self._last_needed = np.full(len(self._sides[0]), -1)
+        self._add(list(dict.fromkeys(self._dearest + kept)))
+
+    def _add(self, vertices: list[tuple[int, bytes]]) -> bool:
+        """Say whether any was new."""
+        new, costs = [vertex for vertex in vertices if vertex not in self._rows], list[float]()
+        for part, key in new:
+            self._rows[part, key], terms = len(self._last_needed) + len(costs), np.frombuffer(key)
+            costs.append(terms[-1])
+            bought = np.flatnonzero(terms[:-1])
+            columns = np.append(bought, len(self._leads) + part)
+            self._program.add_row(columns, np.append(-terms[bought], 1), -np.inf, terms[-1])
+        self._sides = (
+            np.append(self._sides[0], [-np.inf] * len(new)),
+            np.append(self._sides[1], costs),
+        )
+        self._last_needed = np.append(self._last_needed, np.full(len(new), self._solves))
+        return bool(new)
+
+    def _terms(self, primal: Floats) -> Floats:
+        return np.asarray(self._sums @ primal + 0.0).reshape(self._shape)
+
+    def optimise(self, x: Floats, rng: Generator) -> Found | None:
+        if (primal := self._oracle(x, True)) is None:
+            return None
+        terms = self._terms(primal)
+        key = hashlib.blake2b(terms.tobytes(), digest_size=16).digest()
+        if key not in self._known:
+            if len(self._known) > _KNOWN_PIECES:
+                self._known.clear()
+            is_settled, found = self._on_piece(primal, terms)
+            self._known[key] = found if is_settled else self._whole().optimise(x, rng)
+        return (found := self._known[key]) and found._replace(inside=x)
+
+    def _on_piece(self, primal: Floats, terms: Floats) -> tuple[bool, Found | None]:
+        """Also say whether rivals settled the matter. They cannot stand for the follower's rays."""
+        self._solves += 1
+        if len(self._rows) > _MOST_VERTICES * len(terms):
+            recent = sorted(self._rows, key=lambda vertex: -self._last_needed[self._rows[vertex]])
+            self._restart(recent[: int(_KEPT * len(recent))])
+        self._add(own := [(part, row.tobytes()) for part, row in enumerate(terms)])
+        program, leader, leads = self._program, self._conditions.leader, self._leads
+        lower, w = self._sides[0].copy(), np.pad(primal, (0, len(leader.cost) - len(primal)))
+        lower[[self._rows[vertex] for vertex in own]] = terms[:, -1]
+        program.set_rows(lower, self._sides[1])
+        cost = np.r_[leader.gradient(w)[leads] - self._shares @ terms[:, :-1], self._shares]
+        program.set_cost(cost / (abs(cost).max() or 1) + np.pad(self._nudge, (0, len(terms))))
+        for _ in range(_MOST_ROUNDS):
+            if (status := solved(program, warm=True)) != "optimal":
+                return status == "infeasible", None
+            w[leads], costs = np.split(program.x, [len(leads)])
+            self._last_needed[program.duals != 0] = self._solves
+            if (other := self._oracle(x := w[leads][self._linking], False)) is None:
+                break
+            rivals = self._terms(other)
+            gains = costs - rivals @ np.append(w[leads], 1)
+            cheaper = np.flatnonzero(gains > _CHEAPER * (1 + abs(costs))).tolist()
+            if not self._add([(part, rivals[part].tobytes()) for part in cheaper]):
+                return True, Found(leader(w), x, x)
+        return False, None

@@ -1,0 +1,120 @@
+"""A random walk on the linking columns that asks the follower only where a gain is possible."""
+
+import math
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from bilevel.matrix.space import least_activity
+from bilevel.numerics.arrays import Floats
+from bilevel.plugin import Program
+
+from .cut_pool import Pool
+
+_DRAWN, _STEPS = 200, 60
+
+
+class Walk:
+    """Changes one to three columns at a time, and accepts a loss with a chance, as annealing does.
+
+    A move must pass two screens: the rows with the other columns at their kindest, and then the
+    linear relaxation, with the best past answer that is still feasible as a cut-off.
+    """
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool, self._rng, model = pool, pool.search.rng, pool.model
+        linking, (lower, upper) = model.linking, pool.master.box
+        self._lower, self._upper = lower[linking], upper[linking]
+        matrix, sides = model.one_sided(np.ones(len(model.row_upper), bool))
+        others = np.setdiff1d(np.arange(len(lower)), linking)
+        self._rows = matrix[:, linking]
+        self._room = sides - least_activity(matrix[:, others], lower[others], upper[others]) + 1e-7
+        self._value = model.follower_cost / pool.master.unit
+        self._scale = float(np.abs(model.cost).max() or 1)
+        rows = vstack([model.matrix, csr_array([self._value])])
+        self._relaxed = Program(
+            model.cost / self._scale, rows, (0, 0), (lower, upper), presolve="off"
+        )
+        self._relaxed.set_rows(
+            np.append(model.row_lower, -np.inf), np.append(model.row_upper, np.inf)
+        )
+        if self._relaxed.solve() == "optimal":
+            self._relaxed.keep_start()
+        self._floors: dict[bytes, tuple[float, float]] = {}
+        self._usual = (
+            float(np.median(np.abs(model.cost[model.cost != 0]))) if model.cost.any() else 1
+        )
+        self._here: tuple[float, Floats] | None = None
+        self._best = math.inf
+
+    def _moves(self, x: Floats) -> Floats:
+        rng, n, each = self._rng, len(x), np.arange(_DRAWN)
+        moves, width = np.tile(x, (_DRAWN, 1)), self._upper - self._lower
+        whole, raised = (
+            self._pool.model.integer[self._pool.model.linking],
+            np.flatnonzero(x > self._lower),
+        )
+        for chance in (1.0, 0.7, 0.3, 0.1):
+            column = rng.integers(n, size=_DRAWN)
+            if len(raised):  # Most columns rest at their lower bound, and would swamp the others.
+                column = np.where(rng.random(_DRAWN) < 0.4, rng.choice(raised, _DRAWN), column)
+            reach, at = width[column], moves[each, column]
+            size = np.where(
+                whole[column],
+                np.floor((reach + 1) ** rng.random(_DRAWN) ** 3),
+                reach * 1e-3 ** rng.random(_DRAWN),
+            )
+            upwards = (at <= self._lower[column]) | (at < self._upper[column]) & (
+                rng.random(_DRAWN) < 0.5
+            )
+            moves[each, column] += np.where(upwards, size, -size) * (rng.random(_DRAWN) < chance)
+        moves = moves.clip(self._lower, self._upper)
+        fits = (self._room >= (self._rows @ moves.T).T).all(axis=1)
+        return np.asarray(moves[fits & (moves != x).any(axis=1)])
+
+    def _floor(self, x: Floats) -> tuple[float, float]:
+        """A bound on a decision's cost, and the estimated seconds that it took."""
+        model, cut = self._pool.model, self._pool.strongest(x)
+        most = cut.value if cut else np.inf
+        if (known := self._floors.get(key := x.tobytes())) and known[0] == most:
+            return known[1], 5e-5
+        lower, upper = (side.copy() for side in self._pool.master.box)
+        lower[model.linking] = upper[model.linking] = x
+        self._relaxed.set_columns(lower, upper)
+        self._relaxed.set_rows(
+            np.append(model.row_lower, -np.inf), np.append(model.row_upper, most)
+        )
+        status = self._relaxed.solve()
+        floor = math.inf if status == "infeasible" else self._scale * self._relaxed.bound
+        if len(self._floors) > 20_000:
+            self._floors.clear()
+        self._floors[key] = most, floor
+        return floor, 4e-4 + 5e-8 * model.matrix.nnz
+
+    def turn(self) -> float:
+        """Take some steps at one temperature. Return the estimated seconds, less evaluations."""
+        pool, rng, linking = self._pool, self._rng, self._pool.model.linking
+        if pool.point is None:
+            pool.evaluate([pool.search.space.sample(rng) for _ in range(8)])
+            return 1e-3
+        if self._here is None or pool.best < self._best or rng.random() < 0.05:
+            self._here = pool.best, pool.point[linking]
+        (cost, x), seconds, tries = self._here, 1e-3, 0
+        temperature = self._usual * 3 * 0.01 ** rng.random()
+        for _ in range(_STEPS):
+            for move in self._moves(x):
+                limit, tries = cost + temperature * rng.exponential(), tries + 1
+                floor, spent = self._floor(move)
+                seconds += spent
+                if floor <= limit:
+                    pool.evaluate([decision := pool.decision(move)])
+                    if pool.known[decision][0] <= limit:
+                        cost, x = pool.known[decision][0], move
+                        break
+                if tries >= _STEPS:
+                    break
+            tries, seconds = tries + 5, seconds + 3e-4
+            if tries >= _STEPS:
+                break
+        self._here, self._best = (cost, x), pool.best
+        return seconds

@@ -1,0 +1,1 @@
+"""Bilevel programs as matrices: their models, KKT systems, problems and readers."""

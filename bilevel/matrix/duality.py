@@ -1,0 +1,75 @@
+"""Strong duality, which takes the products of prices and quantities out of the leader's cost.
+
+Multiply each row of stationarity by its variable, and each of the follower's rows by its dual. A
+multiplier times its variable is the multiplier times the bound. What results is zero at every
+optimal answer, so any multiple of it may be added to the leader's cost.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array, hstack, triu
+
+from ..numerics.highs import Program
+from ..numerics.quadratic import Quadratic
+from .kkt import KKTSystem
+
+# A sum this far below its terms has cancelled.
+_CANCELLED = 1e-12
+
+
+def without_products(conditions: KKTSystem) -> Quadratic:
+    """A cost that equals the leader's on every piece, and is linear or convex if that can be."""
+    given = conditions.leader
+    if given.is_convex:
+        return given
+    size, upper = len(given.cost), triu(given.hessian).tocoo()
+    linear, (pairs, whose, values) = _identities(conditions)
+    own_pairs = _key(upper.row, upper.col, size)
+    keys, places = np.unique(np.r_[own_pairs, pairs], return_inverse=True)
+    wanted = np.bincount(
+        places[: upper.nnz], upper.data / (1 + (upper.row == upper.col)), len(keys)
+    )
+    terms = csr_array((values, (places[upper.nnz :], whose)), (len(keys), linear.shape[1]))
+    # The follower's own curvature may stay, since with a revenue it is on the convex side.
+    curved = conditions.follower.hessian.tocoo()
+    is_own = np.isin(curved.row, conditions.own) & np.isin(curved.col, conditions.own)
+    unwanted = ~np.isin(keys, _key(curved.row[is_own], curved.col[is_own], size))
+    weights = _least_left(terms[unwanted], wanted[unwanted])
+    left = wanted + terms @ weights
+    kept = abs(left) > _CANCELLED * (abs(wanted) + abs(terms) @ abs(weights))
+    half = csr_array((left[kept], np.divmod(keys[kept], size)), (size, size))
+    other = Quadratic(given.cost + linear @ weights, csr_array(half + half.T), given.offset)
+    return other if other.is_convex or other.hessian.nnz < given.hessian.nnz else given
+
+
+def _key(first: Any, second: Any, size: int) -> Any:
+    return np.minimum(first, second).astype(np.int64) * size + np.maximum(first, second)
+
+
+def _identities(conditions: KKTSystem) -> tuple[Any, tuple[Any, Any, Any]]:
+    """A column of linear terms for each identity; and each product's key, identity and factor."""
+    count, size = conditions.equalities, len(conditions.region.integer)
+    rows = conditions.region.matrix[:count].tocoo()
+    factors = np.r_[conditions.primal + np.arange(count - len(conditions.own)), conditions.own]
+    first = size - len(conditions.sides)
+    pressing, plain = rows.col >= first, rows.col < first
+    values = rows.data[pressing] * conditions.sides[rows.col[pressing] - first]
+    linear = csr_array((values, (rows.col[pressing], rows.row[pressing])), (size, count))
+    linear -= csr_array(
+        (conditions.region.rows[0][:count], (factors, np.arange(count))), (size, count)
+    )
+    keys = _key(factors[rows.row[plain]], rows.col[plain], size)
+    return linear, (keys, rows.row[plain], rows.data[plain])
+
+
+def _least_left(terms: Any, wanted: Any) -> Any:
+    """The weights that make `wanted + terms @ weights` least in the 1-norm."""
+    (m, n), eye = terms.shape, eye_array(terms.shape[0])
+    program = Program(
+        np.r_[np.zeros(n), np.ones(2 * m)],
+        hstack([terms, eye, -eye], format="csr"),
+        (-wanted, -wanted),
+        (np.r_[np.full(n, -np.inf), np.zeros(2 * m)], np.inf),
+    )
+    return program.x[:n] if program.solve() == "optimal" else np.zeros(n)

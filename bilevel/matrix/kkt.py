@@ -1,0 +1,172 @@
+"""The follower's Karush-Kuhn-Tucker conditions, beside the leader's rows."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import block_array, csr_array, diags_array, eye_array, vstack
+from scipy.sparse.csgraph import connected_components
+
+from ..numerics.arrays import Flags, Floats
+from ..numerics.highs import Program
+from ..numerics.quadratic import Bounds, Polyhedron, Quadratic
+from .model import ConvexModel
+
+# A slack or a multiplier below this share of its terms is zero.
+_ZERO = 1e-9
+# Costs are brought to the middle size, unless their greatest is between the other two.
+_ORDINARY = (0.5, 64.0, 4096.0)
+
+
+def _gains(sizes: Any) -> Any:
+    low, middle, high = _ORDINARY
+    is_odd = (sizes > 0) & ((sizes < low) | (sizes > high))
+    return 2.0 ** np.round(np.log2(middle / np.where(is_odd, sizes, middle)))
+
+
+def _placing(places: Any, size: int, values: Any = 1.0) -> Any:
+    """The matrix that puts entry k of a vector at `places[k]`."""
+    count = len(places)
+    return csr_array((values * np.ones(count), (places, np.arange(count))), (size, count))
+
+
+def _padded(matrix: Any, size: int) -> Any:
+    padded = csr_array(matrix, copy=True)
+    padded.resize((size, size))
+    return padded
+
+
+class KKTSystem:
+    """With a slack for each inequality, the follower has only equalities and bounds.
+
+    A point w holds the model's columns and those slacks, which are its `primal` part; a dual for
+    each equality; and a multiplier for each finite bound. It is an optimal answer if it lies in
+    the `region`, and each bound is tight or its multiplier zero. Such a choice is a *piece*.
+
+    Attributes:
+        own: The follower's columns and the slacks. `parts` numbers its independent parts.
+        follower: The follower's cost over the primal part, and `feasible` is its polyhedron.
+        region: The `equalities` first rows are the follower's, and then its stationarity. The rows
+            that tie columns to duals follow, and those from `leader_row` on are the leader's.
+        bounded: For each bound, its column; `sides` has its value, and `signs` 1 for a lower one.
+        leader: The leader's cost, in a unit of its own. The user's value is `unit` times that.
+    """
+
+    def __init__(self, model: ConvexModel) -> None:
+        self.model, n = model, len(model.cost)
+        self._add_slacks()
+        primal, (lower, upper) = self.feasible.matrix, self.feasible.columns
+        m, self.primal = primal.shape
+        low, high = (self.own[np.isfinite(side[self.own])] for side in (lower, upper))
+        self.bounded, self.sides = np.r_[low, high], np.r_[lower[low], upper[high]]
+        self.signs = np.r_[np.ones(len(low)), -np.ones(len(high))]
+        self.multipliers = self.primal + m + np.arange(len(self.signs))
+        size, row_gains = self.primal + m + len(self.signs), self._scale_follower()
+
+        duals = model.duals[:, model.follower_rows] @ diags_array(1 / row_gains)
+        to_model, leads = eye_array(n, self.primal, format="csr"), ~model.follower_rows
+        pull = _placing(self.bounded, self.primal, self.signs)[self.own]
+        blocks = [
+            [primal, None, None],
+            [self.follower.hessian[self.own], -primal[:, self.own].T, -pull],
+            [to_model[model.dual_columns], -duals[model.dual_columns], None],
+            [model.matrix[leads] @ to_model, None, None],
+        ]
+        sides = np.r_[self.feasible.rows[0], -self.follower.cost[self.own]]
+        self.equalities, sides = len(sides), np.r_[sides, np.zeros(model.dual_columns.sum())]
+        self.leader_row, free = len(sides), np.full(size - self.primal, np.inf)
+        columns = np.r_[lower, -free[:m], np.zeros(len(self.signs))], np.r_[upper, free]
+        self.region = Polyhedron(
+            block_array(blocks, format="csr"),
+            (np.r_[sides, model.row_lower[leads]], np.r_[sides, model.row_upper[leads]]),
+            columns,
+            np.r_[model.integer, np.zeros(size - n, bool)],
+        )
+        # In a product, a column that stands for a dual is replaced by that dual.
+        lift = diags_array(1.0 * ~model.dual_columns) @ eye_array(n, size)
+        lift = lift + duals @ eye_array(m, size, k=self.primal)
+        hessian, cost = csr_array(lift.T @ model.products @ lift), np.pad(model.cost, (0, size - n))
+        gain = float(_gains(np.abs(np.r_[cost, hessian.data]).max()))
+        self.leader, self.unit = Quadratic(cost, hessian, model.offset) * gain, model.sign / gain
+
+    def _add_slacks(self) -> None:
+        model, rows = self.model, self.model.follower_rows
+        lower, upper = model.row_lower[rows], model.row_upper[rows]
+        ranged = np.flatnonzero(lower < upper)
+        matrix = block_array([[model.matrix[rows], -_placing(ranged, len(lower))]], format="csr")
+        sides = np.where(lower < upper, 0.0, lower)
+        columns = np.r_[model.lower, lower[ranged]], np.r_[model.upper, upper[ranged]]
+        self.feasible = Polyhedron(matrix, (sides, sides), columns, np.zeros(len(columns[0]), bool))
+        self.own = np.flatnonzero(np.r_[model.follower_columns, np.ones(len(ranged), bool)])
+
+    def _scale_follower(self) -> Floats:
+        """Each independent part of the follower gets a unit of its own. Return each row's gain."""
+        model, own, size = self.model, self.own, self.primal
+        hessian = _padded(model.follower_products, size)
+        cost = np.pad(model.follower_cost, (0, size - len(model.cost)))
+        rows = abs(self.feasible.matrix[:, own])
+        links = block_array([[abs(hessian[own][:, own]), rows.T], [rows, None]], format="csr")
+        links.eliminate_zeros()
+        count, parts = connected_components(links, directed=False)
+        typical = np.nan_to_num(np.abs(self.feasible.columns), posinf=1.0).max(axis=0)
+        np.maximum.at(sizes := np.zeros(count), parts[: len(own)], abs(cost[own]))
+        np.maximum.at(sizes, parts[: len(own)], abs(hessian[own]) @ typical)
+        self.parts = np.unique(parts[: len(own)], return_inverse=True)[1]
+        gains, row_gains = np.zeros(size), _gains(sizes)[parts[len(own) :]]
+        gains[own] = _gains(sizes)[parts[: len(own)]]
+        scaled = csr_array(diags_array(gains) @ hessian)
+        prices = scaled @ diags_array(1.0 * (gains == 0))
+        self.follower = Quadratic(gains * cost, csr_array(scaled + prices.T))
+        return np.asarray(row_gains)
+
+    @cached_property
+    def has_duals(self) -> bool:
+        """If stationarity holds at no prices, the follower is unbounded wherever it is feasible."""
+        rows = slice(self.equalities - len(self.own), self.equalities)
+        matrix, (sides, _), columns, _ = self.region
+        return Program(0, matrix[rows], (sides[rows], sides[rows]), columns).solve() != "infeasible"
+
+    def with_duals(self, primal: Floats, duals: Floats) -> Floats:
+        """Complete a point: what is left of the follower's gradient presses on its bounds."""
+        left = self.follower.gradient(primal) - duals @ self.feasible.matrix
+        return np.hstack([primal, duals, (self.signs * left[self.bounded]).clip(0)])
+
+    def slacks(self, w: Floats) -> Floats:
+        return np.asarray(self.signs * (w[self.bounded] - self.sides))
+
+    def states(self, w: Floats) -> tuple[Flags, Flags]:
+        """Which bounds of an exact answer have a slack, and which have a multiplier."""
+        terms = self._stationarity @ abs(w) + abs(self.follower.cost)
+        pressed = w[self.multipliers] > _ZERO * (1 + terms[self.bounded])
+        return self.slacks(w) > _ZERO * (1 + abs(self.sides)), pressed
+
+    @cached_property
+    def _stationarity(self) -> Any:
+        rows = self.region.matrix[self.equalities - len(self.own) : self.equalities]
+        return csr_array(_placing(self.own, self.primal) @ abs(rows))
+
+    def piece(self, tight: Flags, idle: Flags) -> Bounds:
+        """The columns' bounds where some bounds are tight, and the `idle` have no multiplier."""
+        lower, upper = (side.copy() for side in self.region.columns)
+        for side, sign in ((upper, 1), (lower, -1)):
+            chosen = tight & (self.signs == sign)
+            side[self.bounded[chosen]] = self.sides[chosen]
+        upper[self.multipliers[idle]] = 0.0
+        return np.minimum(lower, upper), upper
+
+    def at(self, x: Floats, columns: Bounds) -> Bounds:
+        """Hold the linking columns at `x`."""
+        lower, upper = (side.copy() for side in columns)
+        lower[self.model.linking] = upper[self.model.linking] = x
+        return lower, upper
+
+    @cached_property
+    def curvature(self) -> Any:
+        """Rows over w whose values are the same in all the optimal answers to one decision."""
+        hessian, size = self.follower.hessian[self.own][:, self.own], len(self.region.integer)
+        return csr_array(hessian[abs(hessian).sum(axis=0) > 0] @ _placing(self.own, size).T)
+
+    @cached_property
+    def tie_matrix(self) -> Any:
+        """The region's rows without the leader's, and then the `curvature`."""
+        return vstack([self.region.matrix[: self.leader_row], self.curvature], format="csr")

@@ -1,0 +1,204 @@
+"""Which variables, constraints and objectives of a Pyomo model belong to which level."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
+from pyomo.core.expr.visitor import identify_variables
+
+from ...numerics.arrays import Flags, Floats
+from ...util.errors import InputError, listing
+
+# The owner of whatever is in no follower's block.
+LEADER = -1
+_READ = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+_DATA = (pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.BuildAction)
+
+
+@dataclass
+class Parts:
+    """A model's active parts. Fixed variables and parameters count as the numbers that they hold.
+
+    Attributes:
+        objectives: The leader's, and then each follower's.
+        variables: Those that stand in some active expression, in the model's order.
+        duals: For the place of a variable that stands for a dual, that of its constraint.
+        signs: For each such constraint, -1 if Pyomo has moved its right-hand side to the left.
+    """
+
+    objectives: list[Any]
+    constraints: list[Any]
+    variables: list[Any]
+    row_owners: Any
+    column_owners: Any
+    duals: dict[int, int]
+    signs: dict[int, int]
+
+    @property
+    def names(self) -> list[str]:
+        return [variable.name for variable in self.variables]
+
+    @property
+    def follows(self) -> Flags:
+        return np.asarray(self.column_owners != LEADER)
+
+    @property
+    def integer(self) -> Flags:
+        return np.array([variable.is_integer() for variable in self.variables])
+
+    def sense(self, owner: int) -> int:
+        """1 if a level minimises, and -1 if it maximises."""
+        return 1 if self.objectives[owner + 1].is_minimizing() else -1
+
+
+def bounds(components: list[Any]) -> tuple[Floats, Floats]:
+    sides = np.array([(part.lb, part.ub) for part in components], float).reshape(-1, 2).T
+    return np.where(np.isnan(sides[0]), -np.inf, sides[0]), np.where(
+        np.isnan(sides[1]), np.inf, sides[1]
+    )
+
+
+def read_parts(model: Any, follower: Any, duals: Any) -> Parts:
+    if not isinstance(model, BlockData) or not model.is_constructed():
+        raise InputError(
+            "from_pyomo needs a ConcreteModel. For an AbstractModel, call create_instance first."
+        )
+    blocks, pairs = _blocks(model, follower), _pairs(duals)
+    _refuse_other_kinds(model)
+    places = {id(block): place for place, block in enumerate(blocks)}
+
+    def owner(component: Any) -> int | None:
+        block = component.parent_block()
+        while block is not None and block is not model and id(block) not in places:
+            block = block.parent_block()
+        return None if block is None else places.get(id(block), LEADER)
+
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    goals = list(model.component_data_objects(pyo.Objective, active=True))
+    objectives = [
+        _only([goal for goal in goals if owner(goal) == place], block)
+        for place, block in enumerate([model, *blocks], start=LEADER)
+    ]
+    used = {id(variable): variable for variable, _ in pairs}
+    standing_in = set(used)
+    for part in (*objectives, *constraints):
+        whose = owner(part)
+        for variable in identify_variables(part.expr, include_fixed=False):
+            if (level := owner(variable)) is None:
+                raise InputError(
+                    f"{part.name} uses the variable {variable.name}, which belongs to no level. "
+                    "Declare it on the model for the leader, or on a follower's block."
+                )
+            if whose != LEADER and (level not in (LEADER, whose) or id(variable) in standing_in):
+                raise InputError(
+                    f"The follower's {part.name} uses {variable.name}, which "
+                    + ("stands for a dual" if level == LEADER else "is another follower's")
+                    + ". A follower sees only its own variables and the leader's decisions. "
+                    "Followers that share a constraint and an objective are one block."
+                )
+            used[id(variable)] = variable
+    variables = [v for v in model.component_data_objects(pyo.Var) if id(v) in used]
+    owners = np.array([[owner(part) for part in constraints]], int)[0], list(map(owner, variables))
+    parts = Parts(objectives, constraints, variables, owners[0], np.array(owners[1]), {}, {})
+    _check_variables(parts, blocks)
+    _match_duals(parts, pairs)
+    return parts
+
+
+def _blocks(model: Any, follower: Any) -> list[Any]:
+    blocks: list[Any] = []
+    for item in follower if isinstance(follower, list | tuple) else [follower]:
+        blocks += item.values() if isinstance(item, pyo.Block) else [item]
+    inside = {id(block) for block in model.block_data_objects(active=None)} - {id(model)}
+    for block in blocks or [None]:
+        if id(block) not in inside:
+            name = getattr(block, "name", repr(block))
+            raise InputError(f"follower is a Block of the model, or a list of them, not {name}.")
+        if not block.active:
+            raise InputError(f"The follower's block {block.name} is deactivated. Activate it.")
+    return list({id(block): block for block in blocks}.values())
+
+
+def _refuse_other_kinds(model: Any) -> None:
+    for component in model.component_objects(active=True):
+        if component.ctype not in _READ + _DATA:
+            raise InputError(
+                f"{component.name} is a {component.ctype.__name__}, which cannot be translated. "
+                "Write it with variables and constraints, or transform the model first."
+            )
+
+
+def _only(objectives: list[Any], block: Any) -> Any:
+    if len(objectives) == 1:
+        return objectives[0]
+    where = "The leader's part of the model" if block.parent_block() is None else block.name
+    if not objectives:
+        raise InputError(f"{where} has no active objective. Give it one Objective.")
+    names = listing(objective.name for objective in objectives)
+    raise InputError(f"{where} has the objectives {names}. Deactivate all but one.")
+
+
+def _check_variables(parts: Parts, blocks: list[Any]) -> None:
+    for place, block in enumerate(blocks):
+        if place not in parts.column_owners:
+            raise InputError(f"{block.name} has no variable to set. Declare them on that block.")
+    for variable in parts.variables:
+        if not (variable.is_continuous() or variable.is_integer()):
+            raise InputError(
+                f"{variable.name} has the domain {variable.domain}. Use a range of real or whole "
+                "numbers."
+            )
+
+
+def _pairs(duals: Any) -> list[tuple[Any, Any]]:
+    """An indexed variable goes with an indexed constraint, index by index."""
+    pairs = []
+    for pair in duals if isinstance(duals, list | tuple) else [duals]:
+        kinds = (
+            [getattr(part, "ctype", None) for part in pair] if type(pair) in (list, tuple) else 0
+        )
+        if kinds != [pyo.Var, pyo.Constraint]:
+            raise InputError(
+                "duals is a list of pairs (Var, Constraint), such as [(price, balance)]."
+            )
+        variables, rows = (
+            dict(part.items()) if part.is_indexed() else {None: part} for part in pair
+        )
+        if set(variables) != set(rows):
+            raise InputError(f"{pair[0].name} and {pair[1].name} must have the same indices.")
+        pairs += [(variable, rows[index]) for index, variable in variables.items()]
+    return pairs
+
+
+def _match_duals(parts: Parts, pairs: list[tuple[Any, Any]]) -> None:
+    columns, rows = (
+        {id(c): i for i, c in enumerate(s)} for s in (parts.variables, parts.constraints)
+    )
+    for variable, constraint in pairs:
+        column, row = columns.get(id(variable)), rows.get(id(constraint))
+        if row is None or parts.row_owners[row] == LEADER:
+            raise InputError(
+                f"{constraint.name} is no active constraint of a follower's, so it has no dual. "
+                "Name one in the follower's block."
+            )
+        is_free = column is not None and column not in parts.duals and not variable.fixed
+        if column is None or not (is_free and variable.is_continuous()) or parts.follows[column]:
+            raise InputError(
+                f"{variable.name} cannot stand for a dual. That takes a real variable of the "
+                "leader's, which is not fixed and stands for no other."
+            )
+        for whole in np.flatnonzero(parts.integer & parts.follows)[:1]:
+            raise InputError(
+                f"{constraint.name} has no dual, since the follower's variable "
+                f"{parts.variables[whole].name} is whole. Make that real, or fix it."
+            )
+        parts.duals[column], parts.signs[row] = row, 1
+        # Pyomo keeps `y >= x` as `x <= y`. The side without the follower's variables is the right.
+        if not constraint.equality and len(sides := constraint.expr.args) == 2:
+            left, right = (
+                [parts.follows[columns[id(v)]] for v in identify_variables(side, False)]
+                for side in sides
+            )
+            parts.signs[row] = -1 if left and not any(left) and any(right) else 1

@@ -1,0 +1,107 @@
+"""A quadratic cost, and its least value on a polyhedron."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array, eye_array, triu, vstack
+
+from .arrays import Flags, Floats
+
+Bounds = tuple[Floats, Floats]
+# An eigenvalue this far below zero, as a share of the greatest, is only rounding.
+_ROUNDING = 1e-10
+# Clarabel's tolerances. A degenerate variable is found only to about their square root.
+_ACCURACY = 1e-12
+
+
+class Polyhedron(NamedTuple):
+    """Bounds on `matrix @ w` and on w, some of whose entries are whole."""
+
+    matrix: Any
+    rows: Bounds
+    columns: Bounds
+    integer: Flags
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """`cost @ w + w @ hessian @ w / 2 + offset`."""
+
+    cost: Floats
+    hessian: Any
+    offset: float = 0.0
+
+    def __call__(self, w: Floats) -> float:
+        return float((self.cost + self.hessian @ w / 2) @ w + self.offset)
+
+    def __mul__(self, factor: float) -> "Quadratic":
+        return Quadratic(factor * self.cost, factor * self.hessian, factor * self.offset)
+
+    def gradient(self, w: Floats) -> Floats:
+        return np.asarray(self.cost + self.hessian @ w)
+
+    @cached_property
+    def curved(self) -> Flags:
+        """The columns that stand in a product."""
+        return np.asarray(abs(self.hessian).sum(axis=0) > 0)
+
+    @cached_property
+    def is_convex(self) -> bool:
+        part = csr_array(self.hessian)[self.curved][:, self.curved]
+        if ((diagonal := part.diagonal()) <= 0).any():
+            return False
+        if (abs(part).sum(axis=0) <= 2 * diagonal).all():  # Gershgorin's discs.
+            return True
+        values = np.linalg.eigvalsh(part.toarray() / np.sqrt(np.outer(diagonal, diagonal)))
+        return bool(values[0] >= -_ROUNDING * values[-1])
+
+    def holding(self, held: Flags, w: Floats) -> "Quadratic":
+        """The same function, where some columns stay as they are in `w`."""
+        fixed, free = w * held, ~held
+        hessian = csr_array(self.hessian.multiply(free).multiply(free[:, None]))
+        hessian.eliminate_zeros()
+        return Quadratic(self.gradient(fixed) * free, hessian, self(fixed))
+
+
+class Interior(NamedTuple):
+    """An interior-point solve. The `duals` of the rows hold for those that are equalities."""
+
+    status: str
+    point: Floats
+    duals: Floats
+
+
+def solve_convex(cost: Quadratic, region: Polyhedron) -> Interior:
+    """Minimise a convex cost with Clarabel, which takes every variable to be real."""
+    import clarabel
+
+    (m, n), settings = region.matrix.shape, clarabel.DefaultSettings()
+    matrix = vstack([region.matrix, eye_array(n)], format="csr")
+    lower, upper = (np.r_[a, b] for a, b in zip(region.rows, region.columns, strict=True))
+    equal = lower == upper
+    below, above = ~equal & np.isfinite(upper), ~equal & np.isfinite(lower)
+    settings.verbose, settings.max_threads = False, 1
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _ACCURACY
+    found = clarabel.DefaultSolver(
+        csc_array(triu(cost.hessian)),
+        cost.cost,
+        csc_array(vstack([matrix[equal], matrix[below], -matrix[above]])),
+        np.r_[upper[equal], upper[below], -lower[above]],
+        [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(below.sum() + above.sum())],
+        settings,
+    ).solve()
+    duals, name = np.zeros(m + n), str(found.status)
+    duals[equal] = -np.array(found.z)[: equal.sum()]
+    # Its callers check the point, so one that has not quite converged may still serve.
+    status = {"PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}.get(name, "feasible")
+    is_finite = np.isfinite(found.x).all() and np.isfinite(duals).all()
+    return Interior(status if is_finite else "failed", np.array(found.x), duals[:m])
+
+
+def near(point: Floats, moving: Flags, columns: Bounds, reach: float) -> Bounds:
+    """Narrow the bounds of some columns to a small box round a point."""
+    point = point.clip(*columns)
+    radius = np.where(moving, reach * (1 + abs(point)), np.inf)
+    return np.maximum(columns[0], point - radius), np.minimum(columns[1], point + radius)

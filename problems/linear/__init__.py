@@ -1,1 +1,0 @@
-"""A bilevel program with linear rows, as arrays. `miblp` and `convex` both build on it."""

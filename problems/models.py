@@ -1,0 +1,5 @@
+"""Problems from algebraic models."""
+
+from bilevel.matrix.pyomo import from_pyomo
+
+__all__ = ["from_pyomo"]
