@@ -8,7 +8,7 @@ from typing import Annotated
 from bilevel import Algorithm, Search, Subset, Within
 
 from .encodings import Encoding, IntegerEncoding
-from .kinds import Count, Effort, Share
+from .kinds import Count, NonNegative, Share
 from .operators import tournament
 from .operators.toolbox import Operator, make_toolbox
 
@@ -29,7 +29,7 @@ class GA(Algorithm):
     """
 
     population: Annotated[int, Within(2)] = 50
-    generations: Effort = 100
+    generations: NonNegative = 100
     tournament: Count = 3
     crossover: Share = 0.8
     mutation: Share = 0.7

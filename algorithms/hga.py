@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from bilevel import Algorithm, Search, Subset, Within
 
 from .encodings import BinaryEncoding, Individual, IntegerEncoding
-from .kinds import Count, Effort
+from .kinds import Count, NonNegative
 from .operators import cx_alternating, cx_one_point, swap_search, tournament
 from .operators.toolbox import Operator, make_toolbox
 
@@ -33,10 +33,10 @@ class HGA(Algorithm):
     spaces = (Subset,)
 
     population: Annotated[int, Within(2)] = 50
-    generations: Effort = 100
+    generations: NonNegative = 100
     tournament: Count = 5
     encoding: Literal["integer", "binary"] = "integer"
-    effort: Effort = 40
+    effort: NonNegative = 40
     select: Operator | None = None
     mate: Operator | None = None
     improve: Operator | None = None

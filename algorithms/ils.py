@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bilevel import Algorithm, Search
 
-from .kinds import Count, Effort
+from .kinds import Count, NonNegative
 from .operators import swap_search
 from .patience import Patience
 from .starts import suggested
@@ -22,7 +22,7 @@ class ILS(Algorithm):
         suggest: Whether to start from the best of the leader's suggestions.
     """
 
-    iterations: Effort = 100
+    iterations: NonNegative = 100
     strength: Count = 4
     effort: Count = 2000
     patience: Count | None = None

@@ -5,6 +5,6 @@ from typing import Annotated
 from bilevel import Binary, Integer, Real, Within
 
 Count = Annotated[int, Within(1)]
-Effort = Annotated[int, Within(0)]
+NonNegative = Annotated[int, Within(0)]
 Share = Annotated[float, Within(0, 1)]
 Box = Real | Integer | Binary

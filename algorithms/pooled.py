@@ -45,7 +45,7 @@ class Pooled(Algorithm):
         search.stop("converged")
 
     def _cool(self, search: Search, pool: Pool, record: Merit) -> Evaluation | None:
-        """Return the second look at the best decision, if that seemed to beat the record."""
+        """Return the re-evaluation of the best decision, if that seemed to beat the record."""
         space, rng, steps = search.space, search.rng, self.steps * search.space.n
         here, champion = space.sample(rng), None
         merit, usual_loss, losses = WORST, 0.0, 0

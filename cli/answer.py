@@ -68,17 +68,17 @@ def _effort(result: bl.Result) -> str:
 
 
 def _levels(result: bl.Result) -> dict[str, str]:
-    """The calls, and the search's own pair if the second look changed its value visibly."""
+    """The calls, and the search's own pair if the re-evaluation changed its value visibly."""
     if not (calls := result.calls):
         return {}
     fields = {
         "Calls": f"{calls['upper']:,} of the upper level and {calls['lower']:,} of the lower, "
-        f"then {calls['check']:,} in the second look"
+        f"then {calls['check']:,} in the re-evaluation"
     }
     own = result.own["value"] if result.own else None
     if own is not None and f"{own:.6g}" != f"{result.value:.6g}":
         gap = result.follower_gap
-        fields["Own pair"] = f"{digits(own)} before the second look" + (
+        fields["Own pair"] = f"{digits(own)} before the re-evaluation" + (
             f", which improved the follower's value by {gap:.3g}" if gap else ""
         )
     return fields

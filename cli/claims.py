@@ -19,11 +19,11 @@ def claim_fields(result: Result, count: float, remark: str | None = None) -> dic
     if result.proven:
         words = ["the value is certain, and no decision does better"]
     else:
-        checked = "the answer was not verified by a second look"
+        checked = "the answer was not verified by re-evaluation"
         if result.verified:
             is_exact = result.response and result.response.status == "optimal"
             checked = (
-                "the follower's answer is exact" if is_exact else "the answer had its second look"
+                "the follower's answer is exact" if is_exact else "the answer was re-evaluated"
             )
         words = [checked, _doubt(result, count)]
     return fields | {
@@ -35,8 +35,8 @@ def front_claim(result: Result, count: float) -> dict[str, str]:
     fields = {"Assumes": "\n".join(result.assumes)} if result.assumes else {}
     if result.proven:
         return fields | {"Proven": "every point is certain, and no other is on the front"}
-    checked = "every point had its" if result.verified else "not every point was verified by a"
-    return fields | {"Claim": f"{checked} second look; {_doubt(result, count)}"}
+    checked = "every point was" if result.verified else "not every point was"
+    return fields | {"Claim": f"{checked} re-evaluated; {_doubt(result, count)}"}
 
 
 def _doubt(result: Result, count: float) -> str:

@@ -31,7 +31,7 @@ def evaluate(
     decisions: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A file with one decision a line.")
     ] = None,
-    verify: Annotated[bool, typer.Option("--verify", help="Take a second look at each.")] = False,
+    verify: Annotated[bool, typer.Option("--verify", help="Re-evaluate each.")] = False,
     jobs: Jobs = None,
     as_json: Json = False,
     plot: Plot = None,

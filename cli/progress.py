@@ -9,7 +9,7 @@ from bilevel import Result, Search
 from bilevel.engine.search import Search as EngineSearch
 from bilevel.util.terminal import progress_bar
 
-from .rescue import Rescue
+from .watchdog import Watchdog
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,17 +21,17 @@ _LONG_SECONDS, _SLOW_SECONDS = 10.0, 2e-3
 
 @contextmanager
 def watching(
-    exhaustive: bool, idle_cores: int, rescue: Rescue
+    exhaustive: bool, idle_cores: int, watchdog: Watchdog
 ) -> Iterator[Callable[[Search], None]]:
     """Yield a `watch` for `solve` that shows how near the run is to a limit.
 
-    It also hands the search to the `rescue`.
+    It also hands the search to the `watchdog`.
     """
     with progress_bar() as show:
 
         def watch(search: Search) -> None:
             nonlocal idle_cores
-            rescue.search = cast(EngineSearch, search)
+            watchdog.search = cast(EngineSearch, search)
             is_slow = search.seconds > max(_LONG_SECONDS, _SLOW_SECONDS * search.evaluations)
             if idle_cores and is_slow and not search.follower.threadsafe:
                 print(

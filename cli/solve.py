@@ -17,7 +17,7 @@ from bilevel.util.writing import check_writable
 from .answer import is_answered, show
 from .arguments import Plot, ProblemName, build_problem
 from .progress import watching
-from .rescue import Rescue
+from .watchdog import Watchdog
 
 
 def _option(metavar: str, help: str, *names: str) -> Any:
@@ -77,7 +77,7 @@ def solve(
     built = build_problem(problem, factory, options, plot)
     idle_cores = 0 if processes or scheduler else count_jobs(None) - 1
     fault: BaseException | None = None
-    rescue, display = Rescue(), ExitStack()
+    watchdog, display = Watchdog(), ExitStack()
 
     def report(result: bl.Result) -> int:
         display.close()
@@ -85,15 +85,15 @@ def solve(
         show(built, replace(result, problem=problem, algorithm=named), as_json, plot, csv)
         if result.stop == "interrupted":
             print("Interrupted.", *getattr(fault, "__notes__", [])[:1], file=sys.stderr)
-            return 128 + rescue.signals[0] if rescue.signals else 130
-        is_certified = bool(rescue.search and rescue.search.run.certified)
+            return 128 + watchdog.signals[0] if watchdog.signals else 130
+        is_certified = bool(watchdog.search and watchdog.search.run.certified)
         return int(not is_answered(result) or bool(certificate and not is_certified))
 
     with (
         display,
-        rescue.standing_by(lambda stop: report(cast(Any, rescue.search).run.salvage(stop))),
+        watchdog.guarding(lambda stop: report(cast(Any, watchdog.search).run.salvage(stop))),
     ):
-        watch = display.enter_context(watching(algorithm == "exhaustive", idle_cores, rescue))
+        watch = display.enter_context(watching(algorithm == "exhaustive", idle_cores, watchdog))
         method = bl.load_algorithm(algorithm or "default", **_parameters(settings or []))
         try:
             result = bl.solve(

@@ -85,9 +85,7 @@ def test_the_manual_builds_in_strict_mode(tmp_path):
         ],
         tmp_path,
     )
-    assert "take a second look at it" in (tmp_path / "site/reference.html").read_text(
-        encoding="utf-8"
-    )
+    assert "re-evaluate it" in (tmp_path / "site/reference.html").read_text(encoding="utf-8")
 
 
 def test_the_api_page_names_everything_public():

@@ -8,7 +8,7 @@ import numpy as np
 from bilevel import Real, Search, Within
 from bilevel.numerics.arrays import Floats
 
-from ..kinds import Effort, Share
+from ..kinds import NonNegative, Share
 from .common import Merit, OnRealPairs, best_of_each, boxes, lower_merits, uniform
 
 Size = Annotated[int, Within(4)]
@@ -29,9 +29,9 @@ class BLDE(OnRealPairs):
     """
 
     population: Size = 20
-    generations: Effort = 30
+    generations: NonNegative = 30
     follower_population: Size = 30
-    follower_generations: Effort = 100
+    follower_generations: NonNegative = 100
     scale: Annotated[float, Within(0, 2)] = 0.9
     crossover: Share = 0.7
     variant: Literal["rand", "best", "current-to-rand"] = "rand"

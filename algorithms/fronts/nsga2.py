@@ -8,7 +8,7 @@ import numpy as np
 from bilevel import Algorithm, Search, Within
 from bilevel.plugin import Decision
 
-from ..kinds import Effort, Share
+from ..kinds import NonNegative, Share
 from .genetic import fittest, offspring, survivors
 
 Population = Annotated[int, Within(2)]
@@ -27,7 +27,7 @@ class NSGA2(Algorithm):
     several_objectives = True
 
     population: Population = 50
-    generations: Effort = 100
+    generations: NonNegative = 100
     crossover: Share = 0.9
 
     def run(self, search: Search) -> None:
@@ -53,9 +53,9 @@ class NestedNSGA2(Algorithm):
     levels = several_objectives = True
 
     population: Population = 20
-    generations: Effort = 60
+    generations: NonNegative = 60
     follower_population: Population = 20
-    follower_generations: Effort = 40
+    follower_generations: NonNegative = 40
     crossover: Share = 0.9
 
     def run(self, search: Search) -> None:

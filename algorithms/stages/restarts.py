@@ -67,7 +67,7 @@ class Restarts:
         return best
 
     def until_checked(self, best: Optimum, patience: int) -> Optimum:
-        """Restart, and do so again if the second look takes the best away."""
+        """Restart, and do so again if the re-evaluation takes the best away."""
         for _ in range(_MOST_ROUNDS):
             claimed = self.until_idle(best, patience)
             best = claimed._replace(elite=self._search.retry(claimed.elite.decision, thorough=True))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..model.problem import Problem
 from ..model.response import Evaluation
-from .ledger import Ledger
+from .cache import Cache
 
 # Two values are the same if they differ by no more than rounding.
 _ROUNDING = 1e-9
@@ -60,8 +60,8 @@ class Claims:
         ceiling: The tightest bound that assumes nothing. A verified answer there ends the run.
     """
 
-    def __init__(self, problem: Problem, ledger: Ledger) -> None:
-        self._problem, self._ledger = problem, ledger
+    def __init__(self, problem: Problem, cache: Cache) -> None:
+        self._problem, self._cache = problem, cache
         self._sign = 1 if problem.leader.sense == "max" else -1
         self._bounds: list[Bound] = []
         self.ceiling = math.inf
@@ -113,15 +113,15 @@ class Claims:
         )
 
     def by_enumeration(self, stop: str) -> list[Bound]:
-        problem, ledger = self._problem, self._ledger
-        if ledger.doubts or (ledger.overturned and not problem.zero_sum) or not self._covered(stop):
+        problem, cache = self._problem, self._cache
+        if cache.unsound or (cache.overturned and not problem.zero_sum) or not self._covered(stop):
             return []
-        return [Bound(ledger.highest())]
+        return [Bound(cache.highest())]
 
     def _covered(self, stop: str) -> bool:
-        space, seen = self._problem.leader.space, self._ledger.admitted
+        space, seen = self._problem.leader.space, self._cache.admitted
         if seen >= space.count:
-            return self._ledger.whole or stop == "exhausted"
+            return self._cache.is_complete or stop == "exhausted"
         # A count may be rounded up, so the algorithm's word is checked by listing the decisions.
         listed = stop == "exhausted" and space.count < math.inf
         return listed and next(islice(space.decisions(), seen, None), None) is None

@@ -1,4 +1,4 @@
-"""The end of a run: its final second look, and its result."""
+"""The end of a run: its final re-evaluation, and its result."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -11,9 +11,9 @@ from ..model.algorithm import Algorithm
 from ..model.front import losses_of
 from ..model.response import Evaluation, number, signs_of
 from ..numerics.indicators import against
+from .budget import Stop, breaking_in
 from .claim import Claim
 from .fronts import FrontRun
-from .limits import Stop, breaking_in
 from .registry import name_of
 from .result import Result
 from .run import Run
@@ -28,10 +28,10 @@ def conclude(
     verify: bool,
     fault: BaseException | None,
 ) -> tuple[Result, BaseException | None]:
-    """Take the second look, even after a fault. Return the result, and the first fault."""
+    """Re-evaluate, even after a fault. Return the result, and the first fault."""
     run, seconds = search.run, search.seconds
     ending = (_FrontEnding if isinstance(run, FrontRun) else _Ending)(run, verify, fault)
-    with run.meter.checking(), run.ledger.off_the_record():
+    with run.budget.checking(), run.cache.off_the_record():
         ending.look()
     if fault := ending.fault:
         stop = "interrupted" if isinstance(fault, KeyboardInterrupt) else "error"
@@ -49,10 +49,10 @@ def conclude(
         follower_evaluations=search.follower_evaluations,
         failed=search.failed,
         seconds=seconds,
-        history=run.ledger.history,
-        calls=run.meter.calls,
+        history=run.cache.history,
+        calls=run.budget.calls,
         parameters=_parameters(algorithm),
-        history_calls=run.ledger.history_calls,
+        history_calls=run.cache.history_calls,
         details=ending.details,
         **claim._asdict(),
         **blank | answer,
@@ -72,13 +72,13 @@ class _Ending:
 
     @contextmanager
     def _within_limits(self) -> Iterator[None]:
-        """A limit only cuts the second look short. A fault voids it."""
-        meter = self.run.meter
+        """A limit only cuts the re-evaluation short. A fault voids it."""
+        budget = self.run.budget
         try:
-            with breaking_in(meter, meter.limits.overdue_seconds[1]):
+            with breaking_in(budget, budget.limits.overdue_seconds[1]):
                 yield
         except Stop as limit:
-            if limit.meter is not meter:
+            if limit.budget is not budget:
                 raise
         except (Exception, KeyboardInterrupt) as error:
             self.verify, self.fault = False, self.fault or error
@@ -91,13 +91,13 @@ class _Ending:
             self.fault = self.fault or error
 
     def look(self) -> None:
-        run, own, is_settled = self.run, self.run.own or self.run.ledger.best, False
+        run, own, is_settled = self.run, self.run.own or self.run.cache.incumbent, False
         with self._within_limits():
             self._offers = run.pairs[1].completed() if run.pairs else []
             own = self._offers[0] if self._offers else own
             if self.verify:
-                run.second_look.settle_offers(self._offers)
-                self._answer, is_settled = run.second_look.settle(), True
+                run.reevaluation.settle_offers(self._offers)
+                self._answer, is_settled = run.reevaluation.settle(), True
         if not is_settled:
             self._answer = self._best_known()
         run.own = own
@@ -106,18 +106,18 @@ class _Ending:
             self.details = self.given.details(self._shown) if self._shown else {}
 
     def _best_known(self) -> Evaluation | None:
-        ledger, done = self.run.ledger, self.run.second_look.done
-        ranking = ledger.ranking()
+        cache, done = self.run.cache, self.run.reevaluation.done
+        ranking = cache.ranking()
         if self.verify and (checked := [known for known in ranking if known.decision in done]):
             return checked[0]
-        offers = [o for o in self._offers if o.feasible and o.decision not in ledger]
+        offers = [o for o in self._offers if o.feasible and o.decision not in cache]
         return max([*ranking[:1], *offers], default=None)
 
     def finish(self, stop: str, seconds: float) -> tuple[Claim, dict[str, Any]]:
         """Return the claim, and the members of the result that hold the answer."""
         run, answer, own = self.run, self._answer, self.run.own
-        run.ledger.crown(answer, seconds)
-        is_checked = answer is None or run.second_look.done.get(answer.decision, False)
+        run.cache.set_incumbent(answer, seconds)
+        is_checked = answer is None or run.reevaluation.done.get(answer.decision, False)
         claim = run.claims.decide(answer, self.verify and is_checked, stop)
         members: dict[str, Any] = {}
         if shown := self._shown:
@@ -136,10 +136,10 @@ class _Ending:
         return number(value, "A follower") + 0.0 if is_one and value is not None else None
 
     def _follower_gap(self, own: Evaluation) -> float | None:
-        """It is known only if the pair's x had a real second look, or an exact answer."""
+        """It is known only if the pair's x was really re-evaluated, or an exact answer."""
         run = self.run
-        before, after = map(self._follower_value, (own, run.ledger.get(own.decision)))
-        if before is None or after is None or not run.second_look.done.get(own.decision):
+        before, after = map(self._follower_value, (own, run.cache.get(own.decision)))
+        if before is None or after is None or not run.reevaluation.done.get(own.decision):
             return None
         return max(0.0, before - after if run.problem.follower.sense == "min" else after - before)
 
@@ -168,10 +168,10 @@ class _FrontEnding(_Ending):
     def finish(self, stop: str, seconds: float) -> tuple[Claim, dict[str, Any]]:
         run, problem, points = self.run, self.run.problem, self._points
         verified = self.verify and all(map(run.is_verified, points))
-        is_whole = self._is_settled and run.claims.by_enumeration(stop)
+        is_complete = self._is_settled and run.claims.by_enumeration(stop)
         is_told = problem.follower.breaks_ties or not problem.pessimistic
         is_certain = verified and is_told and all(point.status == "optimal" for point in points)
-        proven = bool(is_whole and is_certain and not problem.assumes)
+        proven = bool(is_complete and is_certain and not problem.assumes)
         claim = Claim(verified and bool(points), None, proven, list(problem.assumes))
         return claim, {"front": self._front, "_front_shown": self._records}
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
+from ..model.lower_solver import Effort, Request, adapt
 from ..model.problem import Problem
-from ..model.question import Effort, Question, adapt
 from ..model.response import Evaluation
 from ..model.searching import Attempt
 from ..spaces import Decision
-from .asking.batches import Batches
+from .evaluator.batches import Batches
 from .solving import count_jobs
 
 
@@ -31,22 +31,22 @@ def evaluate_timed(
     A follower that searches has no memory to start from, so its one attempt is a thorough one.
     """
     problem.follower.prepare()
-    respondent = adapt(problem.follower)
-    batches, start = Batches(problem, respondent, jobs), 0
-    effort = Effort.THOROUGH if respondent.searches else Effort.QUICK
-    memory, preference = respondent.new_memory(), problem._for_follower()
+    solver = adapt(problem.follower)
+    batches, start = Batches(problem, solver, jobs), 0
+    effort = Effort.THOROUGH if solver.searches else Effort.QUICK
+    memory, preference = solver.new_memory(), problem._for_follower()
     attempt = Attempt(thorough=True, memory=memory, jobs=jobs, problem=preference)
     try:
         while part := decisions[start : (start := start + batches.size(effort))]:
             began = perf_counter()
-            responses = batches.respond([Question(decision, effort, attempt) for decision in part])
+            responses = batches.respond([Request(decision, effort, attempt) for decision in part])
             seconds = (perf_counter() - began) / len(part)
             for decision, response in zip(part, responses, strict=True):
                 if verify and effort is Effort.QUICK:
-                    look = Question(decision, Effort.THOROUGH, replace(attempt, previous=response))
+                    look = Request(decision, Effort.THOROUGH, replace(attempt, previous=response))
                     (response,) = batches.respond([look])
                 evaluation = problem.judge(decision, response)
-                evaluation.exact &= respondent.is_exact(response)
+                evaluation.exact &= solver.is_exact(response)
                 yield evaluation, seconds
     finally:
         batches.close()

@@ -1,4 +1,4 @@
-"""A run whose leader has several objectives: its archive, its offers, and its second look."""
+"""A run whose leader has several objectives: its archive, its offers, and its re-evaluation."""
 
 import math
 from collections.abc import Iterable
@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from ..model.front import Point, front_of, losses_of
+from ..model.front import FrontPoint, front_of, losses_of
 from ..model.response import Evaluation, Response, signs_of
 from ..numerics.indicators import ranges_of
 from ..parallel.deadline import seconds_left
 from ..util.errors import InputError
-from .ledger import Ledger
+from .cache import Cache
 from .pairs.offers import TOLERANCE, Offers
 from .run import Run
 
 # A continuous front is thinned to so many points.
 POINTS = 100
-# Its final second look ends after so many rounds, in each of which the gaps are filled again.
+# Its final re-evaluation ends after so many rounds, in each of which the gaps are filled again.
 _MOST_ROUNDS = 5
 # Of so many offers, the older half keeps only its front.
 _MOST_OFFERS = 100_000
 
 
-class Archive(Ledger):
+class FrontCache(Cache):
     """Its `best` is some evaluation that no other has dominated. It never forgets the front."""
 
     def __init__(self, *arguments: Any) -> None:
@@ -32,8 +32,8 @@ class Archive(Ledger):
         self._candidates: list[Evaluation] = []  # The last front, and all that has come since.
         self._is_stale = False
 
-    def crown(self, best: Evaluation | None, seconds: float | None = None) -> None:
-        self.best = best
+    def set_incumbent(self, best: Evaluation | None, seconds: float | None = None) -> None:
+        self.incumbent = best
 
     def admit(self, evaluation: Evaluation) -> None:
         self._candidates.append(evaluation)
@@ -56,13 +56,15 @@ class Archive(Ledger):
         return [self[point.decision] for point in self.ranking()]
 
 
-class Gathered(Offers):
-    """Each offer joins those before it, since a second look may take its betters away."""
+class FrontOffers(Offers):
+    """Each offer joins those before it, since a re-evaluation may take its betters away."""
 
     def _stand(self, X: Any, Y: Any, value: Any, violation: float) -> Evaluation:
         (x, y), self._unvalued = self._pair(X, Y), None
         both: Any = tuple(value), tuple((-signs_of(self._problem.leader.sense) * value).tolist())
-        made = Point(x, Response(y, status="feasible"), "feasible", both[0], both[1], 0.0, False)
+        made = FrontPoint(
+            x, Response(y, status="feasible"), "feasible", both[0], both[1], 0.0, False
+        )
         if violation <= TOLERANCE and np.isfinite(value).all():
             self._kept.append(made)
         if len(self._kept) % _MOST_OFFERS == _MOST_OFFERS - 1:
@@ -76,11 +78,11 @@ class Gathered(Offers):
 class FrontRun(Run):
     """Only a limit, or the last decision, ends it."""
 
-    _ledger_kind, _offers_kind = Archive, Gathered
+    _cache_kind, _offers_kind = FrontCache, FrontOffers
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        if self.meter.limits.target is not None:
+        if self.budget.limits.target is not None:
             raise InputError(
                 "A target is one value, and this leader has several objectives. End the run with "
                 "a limit, such as --max-evals or --max-seconds."
@@ -101,8 +103,8 @@ class FrontRun(Run):
         return bool(is_spread or self.problem.leader.space.count == math.inf)
 
     def front(self, offers: list[Evaluation]) -> list[Evaluation]:
-        """What has had its second look or, if nothing has been looked at, all that stands."""
-        points = front_of(self._checked or chain(self.ledger.values(), offers))
+        """What has been re-evaluated or, if nothing has, all that stands."""
+        points = front_of(self._checked or chain(self.cache.values(), offers))
         is_thinned = self._is_continuous and len(points) > POINTS
         return front_of(_spread(points, [], POINTS)[0]) if is_thinned else points
 
@@ -111,12 +113,12 @@ class FrontRun(Run):
 
     def settle(self, offers: list[Evaluation]) -> bool:
         """Check the front, and the points that a correction uncovers. Say whether none is left."""
-        waiting = {id(known): known for known in chain(self.ledger.values(), offers)}
+        waiting = {id(known): known for known in chain(self.cache.values(), offers)}
         spacing, rounds = math.inf, 0
         while seconds_left() or not self._checked:
-            standing = front_of(chain(self._checked, waiting.values()))
+            kept = front_of(chain(self._checked, waiting.values()))
             owners = {id(point): known for known in waiting.values() for point in _each(known)}
-            points = [point for point in standing if id(point) in owners]
+            points = [point for point in kept if id(point) in owners]
             if self._is_continuous:
                 checked = front_of(self._checked)
                 if (rounds := rounds + bool(checked)) >= _MOST_ROUNDS:
@@ -133,12 +135,16 @@ class FrontRun(Run):
         return False
 
     def _check(self, known: Evaluation) -> None:
-        second_look = self.second_look
-        if self.ledger.get(known.decision) is known:
-            checked = self.ledger.correct(known, second_look.check(known))
+        reevaluation = self.reevaluation
+        if self.cache.get(known.decision) is known:
+            checked = self.cache.correct(known, reevaluation.check(known))
         else:
-            checked = second_look.look_at_offer(known)
-        if (is_verified := second_look.done[known.decision]) or seconds_left() or not self._checked:
+            checked = reevaluation.reevaluate_offer(known)
+        if (
+            (is_verified := reevaluation.done[known.decision])
+            or seconds_left()
+            or not self._checked
+        ):
             self._checked.append(checked)
             self._verified.update(id(point.response) for point in _each(checked) if is_verified)
 

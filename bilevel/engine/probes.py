@@ -4,83 +4,83 @@ import logging
 from collections import deque
 from collections.abc import Iterator
 
+from ..model.lower_solver import Effort
 from ..model.problem import Problem
-from ..model.question import Effort
 from ..model.response import Evaluation
 from ..spaces import Decision
+from .cache import Cache
 from .claim import beats
 from .covers import Covers, members, reach, to_mask
-from .ledger import Ledger
 from .run import Run
 
 _RECENT, _BEST = 16, 5000
 
 
 class Probes:
-    """They count as evaluations, but never enter the ledger. The `witness` sees each."""
+    """They count as evaluations, but never enter the cache. The `witness` sees each."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self.witness = run, Witness(run.problem, run.ledger)
+        self._run, self.witness = run, Witness(run.problem, run.cache)
 
     def evaluate(self, subsets: list[Decision]) -> Iterator[Evaluation]:
         """The follower may answer these roughly."""
-        meter = self._run.meter
-        meter.check_clock()
-        for evaluation in self._run.asker.ask(subsets, effort=Effort.PROBE):
+        budget = self._run.budget
+        budget.check_clock()
+        for evaluation in self._run.evaluator.ask(subsets, effort=Effort.PROBE):
             self.witness.see(evaluation)
-            meter.evaluations += 1
-            meter.repeats = 0
+            budget.evaluations += 1
+            budget.repeats = 0
             yield evaluation
-            meter.check_counts()
+            budget.check_counts()
 
 
 class Witness:
     """Only exact answers can testify. `refuted` says whether a counter-example has been met."""
 
-    def __init__(self, problem: Problem, ledger: Ledger) -> None:
-        self._problem, self._ledger, self.refuted = problem, ledger, False
+    def __init__(self, problem: Problem, cache: Cache) -> None:
+        self._problem, self._cache, self.refuted = problem, cache, False
         self._recent = deque[tuple[int, int, float]](maxlen=_RECENT)
         # The widest gap that may be mere rounding at zero, until the problem's scale is known.
-        self._doubt = (0.0, 0, 0)
+        self._widest = (0.0, 0, 0)
 
     def see(self, evaluation: Evaluation) -> None:
         """Compare an evaluation with the last few, and with the best."""
         if self.refuted or not self._problem.monotone or evaluation.status != "optimal":
             return
-        own, fitness, best = to_mask(evaluation.decision), evaluation.fitness, self._ledger.best
-        whole, others = reach(evaluation, self._problem.leader.space.n), list(self._recent)
+        own, fitness, best = to_mask(evaluation.decision), evaluation.fitness, self._cache.incumbent
+        larger, others = reach(evaluation, self._problem.leader.space.n), list(self._recent)
         if best and best.status == "optimal":
             others.append((mask := to_mask(best.decision), mask, best.fitness))
-        for other, others_whole, theirs in others:
-            if not other & ~whole and beats(theirs, fitness):
-                self._weigh(theirs - fitness, other, whole)
-            elif not own & ~others_whole and beats(fitness, theirs):
-                self._weigh(fitness - theirs, own, others_whole)
-        self._recent.append((own, whole, fitness))
+        for other, others_larger, theirs in others:
+            if not other & ~larger and beats(theirs, fitness):
+                self._weigh(theirs - fitness, other, larger)
+            elif not own & ~others_larger and beats(fitness, theirs):
+                self._weigh(fitness - theirs, own, others_larger)
+        self._recent.append((own, larger, fitness))
 
     def cross_examine(self, covers: Covers) -> None:
         """Compare the best decisions with every cover that holds them."""
-        for known in self._ledger.ranking()[:_BEST] if self._problem.monotone else ():
+        for known in self._cache.ranking()[:_BEST] if self._problem.monotone else ():
             if known.status == "optimal" and (holding := covers.holding(known.decision)):
                 lowest = min(covers.numbers(holding).tolist(), key=covers.fitness.__getitem__)
                 if beats(known.fitness, covers.fitness[lowest]):
                     gap = known.fitness - covers.fitness[lowest]
                     self._weigh(gap, to_mask(known.decision), covers.masks[lowest])
-        (gap, part, whole), best = self._doubt, self._ledger.best
+        (gap, part, larger), best = self._widest, self._cache.incumbent
         if beats(gap, 0.0, best.fitness if best and best.feasible else 0.0):
-            self._refute(part, whole)
+            self._refute(part, larger)
 
-    def _weigh(self, gap: float, part: int, whole: int) -> None:
+    def _weigh(self, gap: float, part: int, larger: int) -> None:
         if beats(gap, 0.0, scale=1.0):
-            self._refute(part, whole)
+            self._refute(part, larger)
         else:
-            self._doubt = max(self._doubt, (gap, part, whole))
+            self._widest = max(self._widest, (gap, part, larger))
 
-    def _refute(self, part: int, whole: int) -> None:
+    def _refute(self, part: int, larger: int) -> None:
         if not self.refuted:
             self.refuted, space = True, self._problem.leader.space
             logging.getLogger("bilevel").warning(
                 "The problem is not monotone, or its `uses` are wrong: {%s} is better for the "
                 "leader than {%s}, which holds it. So there is no proof by covers.",
-                *(space.format(tuple(members(mask))) for mask in (part, whole)),
+                *(space.format(tuple(members(mask))) for mask in (part, larger)),
             )

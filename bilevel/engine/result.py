@@ -10,7 +10,7 @@ from ..util.plain_data import jsonable
 
 
 class Change(NamedTuple):
-    """A change of the best value; None if a second look left no feasible decision."""
+    """A change of the best value; None if a re-evaluation left no feasible decision."""
 
     evaluations: int
     follower_evaluations: int
@@ -27,16 +27,16 @@ class Result:
         algorithm: The name of the algorithm that ran.
         seed: The seed that repeats the run.
         sense: The leader's sense.
-        value: The leader's objective, after the second look.
+        value: The leader's objective, after the re-evaluation.
         decision: The decision in its canonical form, such as a tuple of indices.
         labels: The decision as people read it.
         response: The follower's answer.
         details: Facts about the answer.
         stop: Why the run ended.
-        verified: Whether the answer is exact or had a real second look. That is no proof.
+        verified: Whether the answer is exact or was really re-evaluated. That is no proof.
         hit: Whether it is the problem's known optimum; None if there is no such thing.
         evaluations: The distinct decisions evaluated.
-        follower_evaluations: The sum of the responses' effort, less the final second look.
+        follower_evaluations: The sum of the responses' effort, less the final re-evaluation.
         failed: The evaluations on which the follower gave up.
         seconds: The time of the search alone.
         history: Each change of the best: both evaluation counts, the seconds and the value.
@@ -45,10 +45,10 @@ class Result:
             value, it means that no decision is feasible.
         assumes: The sentences on which the answer and its bound rest.
         calls: The calls of the `upper` and the `lower` level during the search, and of both in
-            the final second look, the `check`. None for a problem without levels.
+            the final re-evaluation, the `check`. None for a problem without levels.
         own: The `value` and `follower_value` of the pair that stood when the search ended, before
-            the final second look. None if no feasible pair stood.
-        follower_gap: By how much the second look improved the follower's answer to that pair's x.
+            the final re-evaluation. None if no feasible pair stood.
+        follower_gap: By how much the re-evaluation improved the follower's answer to that pair's x.
         parameters: Those of the algorithm that ran. With its name and the seed, they repeat it.
         history_calls: The calls of each level at each change in `history`.
         front: With several objectives for the leader, the evaluations that no other dominates, by

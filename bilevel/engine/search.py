@@ -14,8 +14,8 @@ from ..model.response import Evaluation
 from ..numerics.arrays import Floats
 from ..spaces import Decision, Subset
 from ..util.errors import InputError
+from .budget import Stop
 from .fronts import FrontRun
-from .limits import Stop
 from .pairs import Offers, Scorer
 from .pairs.scoring import LOWER, UPPER
 from .probes import Probes
@@ -57,67 +57,67 @@ class Search(algorithm.Search):
         self.objectives = len(sense) if type(sense) is tuple else 1
         kind = FrontRun if self.objectives > 1 else Run
         self.run = kind(problem, seed, self.limits, jobs, partial(watch, self) if watch else None)
-        self.memory = self.run.asker.memory
+        self.memory = self.run.evaluator.memory
         self._suggestions: Iterator[Any] | None = None
         self._project = problem.leader.onto_equalities(self)
 
     @property
     def best(self) -> Evaluation | None:
-        return self.run.ledger.best
+        return self.run.cache.incumbent
 
     @property
     def evaluations(self) -> int:
-        return self.run.meter.evaluations
+        return self.run.budget.evaluations
 
     @property
     def follower_evaluations(self) -> int:
-        return self.run.meter.follower_evaluations
+        return self.run.budget.follower_evaluations
 
     @property
     def calls(self) -> int:
-        return sum(self.run.meter.mark()[1:])
+        return sum(self.run.budget.mark()[1:])
 
     @property
     def failed(self) -> int:
-        return self.run.meter.failed
+        return self.run.budget.failed
 
     @property
     def seconds(self) -> float:
-        return self.run.meter.seconds
+        return self.run.budget.seconds
 
     @property
     def seconds_left(self) -> float:
-        return self.run.meter.seconds_left
+        return self.run.budget.seconds_left
 
     @property
     def phase(self) -> str:
-        return self.run.meter.phase
+        return self.run.budget.phase
 
     def ranking(self) -> list[Evaluation]:
-        return self.run.ledger.ranking()
+        return self.run.cache.ranking()
 
     def evaluate(self, decision: Iterable[Any], hint: Any = None) -> Evaluation:
         run, decision = self.run, self._canonical(decision)
-        run.meter.check_clock()
-        if known := run.ledger.get(decision):
-            run.meter.repeat(1)
+        run.budget.check_clock()
+        if known := run.cache.get(decision):
+            run.budget.repeat(1)
             return known
-        return run.admit(run.asker.ask_one(decision, hint))
+        return run.admit(run.evaluator.ask_one(decision, hint))
 
     def evaluate_many(
         self, decisions: Iterable[Iterable[Any]], hint: Any = None
     ) -> list[Evaluation]:
         run = self.run
-        run.meter.check_clock()
-        if run.asker.sources.one_by_one:
+        run.budget.check_clock()
+        if run.evaluator.sources.one_by_one:
             return [self.evaluate(decision, hint) for decision in decisions]
         wanted = [self._canonical(decision) for decision in decisions]
-        found: dict[Decision, Any] = {decision: run.ledger.get(decision) for decision in wanted}
+        found: dict[Decision, Any] = {decision: run.cache.get(decision) for decision in wanted}
         fresh = [decision for decision, known in found.items() if known is None]
-        run.meter.repeat(len(wanted) - len(fresh))
-        for evaluation in run.asker.ask(fresh, hint):
+        run.budget.repeat(len(wanted) - len(fresh))
+        for evaluation in run.evaluator.ask(fresh, hint):
             found[evaluation.decision] = run.admit(evaluation)
-        run.meter.check_clock()
+        run.budget.check_clock()
         return [found[decision] for decision in wanted]
 
     def upper(self, X: Any, Y: Any) -> Scores:
@@ -157,10 +157,10 @@ class Search(algorithm.Search):
         self, decision: Iterable[Any], hint: Any = None, thorough: bool = False
     ) -> Evaluation:
         run, known = self.run, self.evaluate(decision, hint)
-        if known.decision in run.second_look.done or not run.asker.respondent.searches:
+        if known.decision in run.reevaluation.done or not run.evaluator.solver.searches:
             return known
-        standing = run.second_look.take(known, hint) if thorough else run.asker.retry(known, hint)
-        return run.check_ends(run.ledger.replace(known, standing))
+        kept = run.reevaluation.take(known, hint) if thorough else run.evaluator.retry(known, hint)
+        return run.check_ends(run.cache.replace(known, kept))
 
     def suggestions(self) -> Iterator[Decision]:
         if self._suggestions is None:
@@ -179,7 +179,7 @@ class Search(algorithm.Search):
             self.run.check_ends(self.best)
 
     def stop(self, reason: str) -> NoReturn:
-        self.run.meter.stop(reason)
+        self.run.budget.stop(reason)
 
     def _canonical(self, decision: Iterable[Any]) -> Decision:
         try:
@@ -190,7 +190,7 @@ class Search(algorithm.Search):
             ) from None
         if (project := self._project) is None:
             return valid
-        self.run.asker.measure()
+        self.run.evaluator.measure()
         self._project = None  # What the projection itself evaluates stays where it is.
         try:
             return project(valid)
@@ -204,28 +204,28 @@ def drive(
     """Run an algorithm until it, or a `share` of a limit, ends the run. Return the reason."""
     run = search.run
     if (
-        run.meter.evaluations or search.calls
+        run.budget.evaluations or search.calls
     ):  # Another algorithm came first, and its clock runs on.
-        run.meter.allow(share)
+        run.budget.allow(share)
     else:
-        run.meter.start(share)
+        run.budget.start(share)
     try:
         while True:
-            before = search.evaluations, search.calls, run.meter.repeats
+            before = search.evaluations, search.calls, run.budget.repeats
             try:
-                with run.meter.working("searching"):
-                    run.meter.check_counts()
+                with run.budget.working("searching"):
+                    run.budget.check_counts()
                     method.run(search)
                 reason = "finished"
             except Stop as stop:
-                if stop.meter is not run.meter:
+                if stop.budget is not run.budget:
                     raise
                 reason = stop.reason
             if run.pairs:
                 run.pairs[1].keep()
             if not restart or reason not in ("finished", "converged"):
                 return reason
-            if (search.evaluations, search.calls, run.meter.repeats) == before:
+            if (search.evaluations, search.calls, run.budget.repeats) == before:
                 return "stalled"
     finally:
-        run.asker.sources.close()
+        run.evaluator.sources.close()

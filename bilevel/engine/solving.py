@@ -13,12 +13,12 @@ from ..model.problem import Problem, callers_of
 from ..model.searching import SearchingFollower
 from ..util.errors import InputError, listing
 from ..util.loading import registered
-from ..util.options import Count, Effort, Option
-from .asking.copies import Copies
+from ..util.options import Count, NonNegative, Option
+from .budget import Stop, breaking_in
 from .checkpoint import Checkpoint
 from .concluding import conclude
-from .limits import Stop, breaking_in
-from .proof.request import Request
+from .evaluator.worker_pool import WorkerPool
+from .proof.plan import ProofPlan
 from .registry import check_accepts, load_algorithm, name_of
 from .result import Interrupted, Result
 from .search import NEEDS_LEVELS, Search, drive
@@ -45,7 +45,7 @@ def solve(
     max_calls: int | None = None,
     max_answer_seconds: float | None = None,
 ) -> Result:
-    """Search for the leader's best decision, and take a second look at it.
+    """Search for the leader's best decision, and re-evaluate it.
 
     Args:
         problem: What to solve.
@@ -58,7 +58,7 @@ def solve(
         restart: Start the algorithm afresh whenever it returns before a limit.
         jobs: Threads for a follower that allows them; by default, the machine's cores.
         watch: Called with the search up to ten times a second, to show progress.
-        verify: Whether to take the second look. A search inside a follower may do without.
+        verify: Whether to re-evaluate the answer. A search inside a follower may do without.
         prove: Whether a proof by covers follows the search of a monotone problem. "briefly" tries
             one only if it is likely to finish soon, which is the default if no algorithm is named.
         certificate: A file for the proof's covers, one a line. It implies `prove`.
@@ -83,13 +83,13 @@ def solve(
         raise InputError("restart needs a limit, such as --max-evals or --max-seconds, to end.")
     if Option("processes", Count | None).convert(processes) and scheduler:
         raise InputError("Give either --processes or --scheduler, not both.")
-    seed, jobs = Option("seed", Effort | None).convert(seed), count_jobs(jobs)
+    seed, jobs = Option("seed", NonNegative | None).convert(seed), count_jobs(jobs)
     if prove is None:
         prove = "briefly" if certificate or (algorithm is None and verify) else False
     method = accepted(algorithm, problem)
     problem = as_searched(problem, method)
     with ExitStack() as stack:
-        log, copies, drawn = None, None, secrets.randbelow(2**31)
+        log, workers, drawn = None, None, secrets.randbelow(2**31)
         if checkpoint is not None:
             log = Checkpoint(Path(checkpoint), problem, method, seed, drawn)
             seed = stack.enter_context(closing(log)).seed
@@ -97,21 +97,21 @@ def solve(
         search = Search(problem, seed, limits, jobs=jobs, watch=watch)
         # The copies are made before the follower holds any solver's state.
         if scheduler or int(processes or 1) > 1 or limits.max_answer_seconds:
-            copies = Copies(problem, int(processes or 1), scheduler, limits.max_answer_seconds)
-            stack.enter_context(closing(copies))
+            workers = WorkerPool(problem, int(processes or 1), scheduler, limits.max_answer_seconds)
+            stack.enter_context(closing(workers))
         problem.follower.prepare()  # First, since it may correct the follower's stated cost.
         method = method.prepare(search)
-        request = Request(search, method, prove, certificate)
-        if copies:
-            copies.wait_until_ready()
-        search.run.asker.sources.use(log, copies)
+        plan = ProofPlan(search, method, prove, certificate)
+        if workers:
+            workers.wait_until_ready()
+        search.run.evaluator.sources.use(log, workers)
         search.run.salvage = lambda stop: conclude(search, method, seed, stop, False, None)[0]
         search.run.assumes = log.assumes if log else []
-        stop, fault = _search(search, method, request, restart)
+        stop, fault = _search(search, method, plan, restart)
         result, fault = conclude(search, method, seed, stop, verify, fault)
     if fault is None or isinstance(fault, KeyboardInterrupt):
         try:
-            request.write_certificate(result.bound is not None or result.proven)
+            plan.write_certificate(result.bound is not None or result.proven)
         except InputError as error:  # The answer itself must not be lost for this.
             fault = error
     if isinstance(fault, KeyboardInterrupt):
@@ -123,19 +123,19 @@ def solve(
 
 
 def _search(
-    search: Search, method: Algorithm, request: Request, restart: bool
+    search: Search, method: Algorithm, plan: ProofPlan, restart: bool
 ) -> tuple[str, BaseException | None]:
     """Search and prove. Return why that ended, or the fault that ended it."""
-    meter = search.run.meter
-    meter.start()
+    budget = search.run.budget
+    budget.start()
     try:
-        with breaking_in(meter, search.limits.overdue_seconds[0]):
-            stop = drive(method, search, restart, request.share)
-            if request.sequel and stop not in ("bound", "exhausted"):
-                stop = drive(request.sequel, search)
-            return request.fulfil(stop), None
+        with breaking_in(budget, search.limits.overdue_seconds[0]):
+            stop = drive(method, search, restart, plan.share)
+            if plan.sequel and stop not in ("bound", "exhausted"):
+                stop = drive(plan.sequel, search)
+            return plan.fulfil(stop), None
     except Stop as limit:
-        if limit.meter is not meter:
+        if limit.budget is not budget:
             raise
         return limit.reason, None
     except (Exception, KeyboardInterrupt) as error:

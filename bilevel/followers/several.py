@@ -9,8 +9,8 @@ import numpy as np
 
 from ..model.follower import Follower
 from ..model.leader import Leader
+from ..model.lower_solver import Effort, Hooks, LowerSolver, Request, adapt, later_stands, overrides
 from ..model.problem import Problem
-from ..model.question import Effort, Hooks, Question, Respondent, adapt, later_stands, overrides
 from ..model.response import Evaluation, Response, Sense, Tied
 from ..model.searching import Attempt
 from ..model.ties import may_be_tied, parts_of, reopened
@@ -66,26 +66,29 @@ class Followers(Follower):
         pairs = zip(self.followers, response.decision, strict=True)
         return _joined([member.verify(decision, part) for member, part in pairs])
 
-    def _respondent(self) -> Respondent:
+    def _lower_solver(self) -> LowerSolver:
         hooks = ("respond_many", "respond_roughly", "verify")
         is_own = any(overrides(self, Followers, hook) for hook in hooks)
-        return _OwnHooks(self) if is_own else _Crowd(self.followers)
+        return _OwnHooks(self) if is_own else _SeveralSolvers(self.followers)
 
 
 class _OwnHooks(Hooks):
     """A subclass that answers in its own way is asked as any user's follower is."""
 
-    def __init__(self, crowd: Followers) -> None:
-        super().__init__(crowd)
-        self._crowd, self._verifies = _Crowd(crowd.followers), overrides(crowd, Followers, "verify")
+    def __init__(self, several: Followers) -> None:
+        super().__init__(several)
+        self._several, self._verifies = (
+            _SeveralSolvers(several.followers),
+            overrides(several, Followers, "verify"),
+        )
 
     def is_exact(self, response: Response) -> bool:
         if response.status == "infeasible" and parts_of(response):
-            return self._crowd.is_exact(response)
+            return self._several.is_exact(response)
         return super().is_exact(response)
 
     def can_check(self, response: Response) -> bool:
-        return self._verifies or self._crowd.can_check(response)
+        return self._verifies or self._several.can_check(response)
 
 
 def _joined(parts: Sequence[Response]) -> Response:
@@ -111,48 +114,48 @@ def _joined(parts: Sequence[Response]) -> Response:
     )
 
 
-class _Crowd(Respondent):
-    """Puts each question to every member. Each keeps its own memory, and its own better answer."""
+class _SeveralSolvers(LowerSolver):
+    """Puts each request to every member. Each keeps its own memory, and its own better answer."""
 
     def __init__(self, followers: Sequence[Follower]) -> None:
         self._followers, self._members = followers, list(map(adapt, followers))
         self.searches = any(member.searches for member in self._members)
         self.batched = not self.searches
 
-    def answer(self, questions: Sequence[Question]) -> list[Response]:
+    def answer(self, requests: Sequence[Request]) -> list[Response]:
         if self.searches:
-            return list(map(self._search, questions))
+            return list(map(self._search, requests))
         answers = [
-            member.answer([self._share(question, place) for question in questions])
+            member.answer([self._share(request, place) for request in requests])
             for place, member in enumerate(self._members)
         ]
         return list(map(_joined, zip(*answers, strict=True)))
 
-    def _share(self, question: Question, place: int) -> Question:
-        attempt = question.attempt
+    def _share(self, request: Request, place: int) -> Request:
+        attempt = request.attempt
         if not (self.searches or attempt.previous):
-            return question
-        return question._replace(attempt=_part_of(attempt, place))
+            return request
+        return request._replace(attempt=_part_of(attempt, place))
 
-    def _search(self, question: Question) -> Response:
+    def _search(self, request: Request) -> Response:
         """A member can settle its ties only beside the others' answers. So those that search come
         last, and one that had to go without them is asked again."""
-        members, previous = self._members, question.attempt.previous
+        members, previous = self._members, request.attempt.previous
         parts: list[Any] = list(previous.decision) if previous else [None] * len(members)
-        thorough, effort = question.effort is Effort.THOROUGH, 0
+        thorough, effort = request.effort is Effort.THOROUGH, 0
         turns = sorted(range(len(members)), key=lambda place: members[place].searches)
         for turn, place in enumerate(turns):
-            member, old, own = members[place], parts[place], self._share(question, place)
+            member, old, own = members[place], parts[place], self._share(request, place)
             if old and not (member.searches or thorough):
                 continue
-            view = self._view(question.attempt.problem, parts, place) if member.searches else None
-            left = question.attempt.max_evals - effort
+            view = self._view(request.attempt.problem, parts, place) if member.searches else None
+            left = request.attempt.max_evals - effort
             attempt = replace(own.attempt, previous=old, max_evals=left, problem=view)
             (new,) = member.answer([own._replace(attempt=attempt)])
             effort += new.evaluations
             if new.status == "failed" or not old or self._replaces(new, old, own, place, view):
                 parts[place] = new
-            is_blind = member.searches and not view and question.attempt.problem
+            is_blind = member.searches and not view and request.attempt.problem
             if is_blind and turn < len(members) and (thorough or _may_have_equals(new)):
                 turns.append(place)
         if sum(map(may_be_tied, parts)) > 1:  # The best of each in turn is not the best of all.
@@ -163,16 +166,16 @@ class _Crowd(Respondent):
         others = parts[:place] + parts[place + 1 :]
         if not problem or not all(p and p.status in ("optimal", "feasible") for p in others):
             return None
-        leader = _View(problem.leader, parts, place)
+        leader = _MembersLeader(problem.leader, parts, place)
         return Problem(leader, self._followers[place], pessimistic=problem.pessimistic)
 
     def _replaces(
-        self, new: Response, old: Response, question: Question, place: int, view: Problem | None
+        self, new: Response, old: Response, request: Request, place: int, view: Problem | None
     ) -> bool:
-        verdict = self._members[place].prefers(new, old, question.attempt.memory)
+        verdict = self._members[place].prefers(new, old, request.attempt.memory)
         if verdict is not None or view is None:
             return bool(verdict)
-        later, earlier = (view.judge(question.decision, part) for part in (new, old))
+        later, earlier = (view.judge(request.decision, part) for part in (new, old))
         return later_stands(None, later, earlier, view.pessimistic)
 
     def is_exact(self, response: Response) -> bool:
@@ -215,7 +218,7 @@ def _may_have_equals(response: Response) -> bool:
     return response.status == "optimal" and not is_unique
 
 
-class _View(Leader):
+class _MembersLeader(Leader):
     """The leader as one follower sees it, with the others' answers held."""
 
     def __init__(self, leader: Leader, parts: list[Response], place: int) -> None:

@@ -139,7 +139,7 @@ class Search(ABC):
     ) -> Evaluation:
         """Ask a follower that searches again. Its better answer stands, even if the leader loses.
 
-        An exact follower is not asked again, nor is any after its second look at the decision.
+        An exact follower is not asked again, nor is any after its re-evaluation of the decision.
         """
 
     @abstractmethod

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from typing import NoReturn
 
 
-class Tally:
+class CallCounter:
     """Counts the calls of one problem's two levels, whoever makes them.
 
     Attributes:
@@ -47,15 +47,15 @@ def _never() -> NoReturn:
     raise AssertionError
 
 
-NO_TALLY = Tally(None, None, math.inf, _never)
-TALLY: ContextVar[Tally] = ContextVar("tally", default=NO_TALLY)
+NO_COUNTER = CallCounter(None, None, math.inf, _never)
+COUNTER: ContextVar[CallCounter] = ContextVar("tally", default=NO_COUNTER)
 
 
 @contextmanager
-def counting(tally: Tally | None) -> Iterator[None]:
-    """Let calls go to a tally. With None, they go where they did."""
-    token = TALLY.set(tally or TALLY.get())
+def counting(counter: CallCounter | None) -> Iterator[None]:
+    """Let calls go to a counter. With None, they go where they did."""
+    token = COUNTER.set(counter or COUNTER.get())
     try:
         yield
     finally:
-        TALLY.reset(token)
+        COUNTER.reset(token)

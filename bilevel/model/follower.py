@@ -40,7 +40,7 @@ class Follower(ABC):
         return self.respond_many(subsets)
 
     def verify(self, decision: Decision, response: Response) -> Response:
-        """Take a slower second look, and return the response that stands."""
+        """Re-evaluate with more care, and return the response that stands."""
         return response
 
     def prepare(self) -> None:  # noqa: B027

@@ -30,14 +30,14 @@ def all_of(answers: list[Response], evaluations: int) -> Choice:
 
 
 @dataclass(slots=True, eq=False)
-class Point(Evaluation):
+class FrontPoint(Evaluation):
     """An evaluation whose `value` and `fitness` are tuples. Greater means that it dominates.
 
     Attributes:
         rivals: The points of the follower's other answers, where the leader may choose among them.
     """
 
-    rivals: tuple["Point", ...] = ()
+    rivals: tuple["FrontPoint", ...] = ()
 
     def __gt__(self, other: Any) -> bool:
         if self.value is None or other.value is None:
@@ -61,7 +61,9 @@ def front_of(evaluations: Iterable[Any]) -> list[Evaluation]:
     return sorted((points[place] for place in kept), key=lambda point: point.value)
 
 
-def as_point(leader: Leader, pessimistic: bool, decision: Decision, response: Response) -> Point:
+def as_point(
+    leader: Leader, pessimistic: bool, decision: Decision, response: Response
+) -> FrontPoint:
     """Judge an answer that is no failure. An optimist gets the best of a `Choice`."""
     first = _judged(leader, decision, response)
     if not (others := getattr(response, "others", ())):
@@ -78,13 +80,13 @@ def as_point(leader: Leader, pessimistic: bool, decision: Decision, response: Re
     return worst
 
 
-def valueless(leader: Leader, known: Evaluation) -> Point:
+def valueless(leader: Leader, known: Evaluation) -> FrontPoint:
     fitness: Any = (-math.inf,) * len(leader.sense)
     facts = known.violation, known.exact, known.open_tie
-    return Point(known.decision, known.response, known.status, None, fitness, *facts)
+    return FrontPoint(known.decision, known.response, known.status, None, fitness, *facts)
 
 
-def _judged(leader: Leader, decision: Decision, response: Response) -> Point:
+def _judged(leader: Leader, decision: Decision, response: Response) -> FrontPoint:
     """What settled a tie knew one objective, so here every tie that the leader reads is open."""
     read: set[str] = set()
     exact = response.status == "optimal"
@@ -99,7 +101,7 @@ def _judged(leader: Leader, decision: Decision, response: Response) -> Point:
         return valueless(leader, Evaluation(decision, response, "failed", exact=False))
     both: Any = tuple(values.tolist()), tuple((0.0 - signs_of(leader.sense) * values).tolist())
     status = "feasible" if is_open else response.status
-    return Point(decision, response, status, both[0], both[1], 0.0, exact, is_open)
+    return FrontPoint(decision, response, status, both[0], both[1], 0.0, exact, is_open)
 
 
 class Summed(Leader):

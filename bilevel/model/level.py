@@ -12,7 +12,7 @@ from ..numerics.arrays import Floats
 from ..spaces import Space
 from ..util.errors import InputError
 from .arrays import stacked
-from .calls import TALLY
+from .calls import COUNTER
 from .response import Senses, misfit, numbers
 
 Function = Callable[[Any, Any], Any]
@@ -84,7 +84,7 @@ class Caller:
         if level.vectorized:
             values, rows = self.many(_one_row(x), _one_row(y), 1)
             return values.item() if values.ndim == 1 else values[0], rows[0]
-        TALLY.get().take(self, 1)
+        COUNTER.get().take(self, 1)
         if not (level.constraints or level.equalities):
             value, margins = level.objective(x, y), _NO_MARGINS
         else:
@@ -103,7 +103,7 @@ class Caller:
 
     def many(self, X: Any, Y: Any, count: int) -> tuple[Floats, Floats]:
         """Return a vectorised level's values, and a row of margins for each of `count` pairs."""
-        TALLY.get().take(self, count)
+        COUNTER.get().take(self, count)
         margins = np.empty((count, 0))
         if self.is_constrained:
             margins = self._margins(partial(self._rows, count), X, Y)
@@ -121,7 +121,7 @@ class Caller:
         """Return `jac` for each row of two arrays. One gradient is one call."""
         level, title = self.level, "The gradient jac(x, y)"
         assert level.jac
-        TALLY.get().take(self, count)
+        COUNTER.get().take(self, count)
         if level.vectorized:
             slopes = _numbers(result := level.jac(X, Y))
             if slopes is None or slopes.shape != np.shape(Y):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from ..util.options import Count, Within, check_fields
 
-# After a time limit, the final second look may take this share of it, and these seconds more.
+# After a time limit, the final re-evaluation may take this share of it, and these seconds more.
 _GRACE_SHARE, _GRACE_SECONDS = 0.15, 2.0
 # Of that grace, an answer that the search still awaits may take this share.
 _LATE_SHARE = 1 / 3
@@ -45,12 +45,12 @@ class Limits:
 
     @property
     def promised_seconds(self) -> float:
-        """By this time the run has ended, with its second look."""
+        """By this time the run has ended, with its re-evaluation."""
         return (1 + _GRACE_SHARE) * (self.max_seconds or math.inf) + _GRACE_SECONDS
 
     @property
     def overdue_seconds(self) -> tuple[float, float]:
-        """When a call is abandoned: in the search, and in the final second look."""
+        """When a call is abandoned: in the search, and in the final re-evaluation."""
         limit, promised = self.max_seconds or math.inf, self.promised_seconds
         return (1 - _LATE_SHARE) * limit + _LATE_SHARE * promised, promised - _BROKEN_SECONDS
 

@@ -233,9 +233,9 @@ class Problem:
         )
         if self.zero_sum:  # Then every optimal answer has the same value.
             by_objective.clear()
-        if doubt := open_tie(by_constraints, by_objective, violation > 0, self.pessimistic):
-            warnings.warn(doubt, stacklevel=1)
-        return violation, value, bool(doubt)
+        if warning := open_tie(by_constraints, by_objective, violation > 0, self.pessimistic):
+            warnings.warn(warning, stacklevel=1)
+        return violation, value, bool(warning)
 
     def covers(
         self, chosen: Decision, weights: Sequence[float], value: float

@@ -19,7 +19,7 @@ class Attempt:
         seed: Drawn from the run's seed, the decision and the attempt's number.
         previous: The response that stands, on a second attempt.
         hint: Whatever the algorithm passed, such as a warm start.
-        thorough: Whether this is a second look, which should spare no effort.
+        thorough: Whether this is a re-evaluation, which should spare no effort.
         memory: The run's memory. Read it here; change it only in `remember`.
         max_evals: The evaluations left. To give up for want of more, report one beyond them.
         max_seconds: The time left. A response that comes later is discarded.

@@ -106,7 +106,7 @@ def open_tie(
     One answer that keeps the constraints shows an optimist that they can be kept, and one that
     breaks them is enough for a pessimist. In those two cases, what they read does not matter.
     """
-    doubts = by_objective - {"weighed"}
+    kinds = by_objective - {"weighed"}
     if violated != pessimistic:
-        doubts = doubts | by_constraints
-    return next((f"{_ADVICE[kind]} {_CONSEQUENCE}" for kind in _ADVICE if kind in doubts), None)
+        kinds = kinds | by_constraints
+    return next((f"{_ADVICE[kind]} {_CONSEQUENCE}" for kind in _ADVICE if kind in kinds), None)

@@ -10,7 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from ..util.errors import InputError
-from .processes import Task
+from .processes import T
 
 _CONNECT_SECONDS, _COUNT_SECONDS = 8, 2
 # A task that has lost its worker this often while it ran alone is taken to be the cause.
@@ -65,8 +65,8 @@ class Cluster:
 
 
 def run_on_cluster(
-    execute: Callable[[Task], Any], tasks: Iterator[Task], cluster: Cluster
-) -> Generator[tuple[Task, Any], None, None]:
+    execute: Callable[[T], Any], tasks: Iterator[T], cluster: Cluster
+) -> Generator[tuple[T, Any], None, None]:
     """Yield each task with what it gave, or with the text that says why it gave nothing.
 
     Dask blames a worker's death on every task that it held, and gives up on each after a few. So
@@ -74,8 +74,8 @@ def run_on_cluster(
     """
     from distributed import KilledWorker
 
-    client, finished, running = cluster.client, SimpleQueue[Any](), dict[Any, tuple[int, Task]]()
-    numbered, suspects, deaths = enumerate(tasks), list[tuple[int, Task]](), Counter[int]()
+    client, finished, running = cluster.client, SimpleQueue[Any](), dict[Any, tuple[int, T]]()
+    numbered, suspects, deaths = enumerate(tasks), list[tuple[int, T]](), Counter[int]()
     while not cluster.is_lost():
         due = list(islice(numbered, max(0, 2 * cluster.threads + 8 - len(running))))
         if not (due or running) and suspects:

@@ -18,7 +18,7 @@ _NOTICE_SECONDS = 0.25
 
 
 def seconds_left() -> float:
-    """Return the time that a follower has left, for an answer or a second look; infinite if the
+    """Return the time that a follower has left, for an answer or a re-evaluation; infinite if the
     run has no time limit. An answer that fails for want of time is discarded, and not counted."""
     return max(0.0, _DEADLINE.get() - perf_counter())
 

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from .threads import thread_limits
 from .watchdog import abandoned
 
-Task = TypeVar("Task")
+T = TypeVar("T")
 
 DIED = "Its worker died."
 _OWN: dict[tuple[str, int], "Worker"] = {}
@@ -75,11 +75,11 @@ def end_own_workers(purpose: str) -> None:
         _OWN.pop(key).end()
 
 
-def submit_task(worker: Worker, execute: Callable[[Task], Any], task: Task) -> Future[Any]:
+def submit_task(worker: Worker, execute: Callable[[T], Any], task: T) -> Future[Any]:
     return worker.submit(_do, execute, task)
 
 
-def _do(execute: Callable[[Task], Any], task: Task) -> tuple[Any, int]:
+def _do(execute: Callable[[T], Any], task: T) -> tuple[Any, int]:
     return execute(task), abandoned()
 
 
@@ -98,11 +98,11 @@ def outcome_of(future: Future[Any], worker: Worker) -> Any:
 
 
 def run_locally(
-    execute: Callable[[Task], Any], tasks: Iterator[Task], jobs: int
-) -> Generator[tuple[Task, Any], None, None]:
+    execute: Callable[[T], Any], tasks: Iterator[T], jobs: int
+) -> Generator[tuple[T, Any], None, None]:
     """Yield each task with its outcome. A worker's death costs its own task alone."""
     workers = [Worker() for _ in range(jobs)]
-    running: dict[Future[Any], tuple[Task, Worker]] = {}
+    running: dict[Future[Any], tuple[T, Worker]] = {}
 
     def employ(worker: Worker) -> None:
         for task in islice(tasks, 1):

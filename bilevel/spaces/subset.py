@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..util.errors import InputError
-from ..util.options import Amount, Count, Effort, Option
+from ..util.options import Amount, Count, NonNegative, Option
 from .space import Children, Decision, Space, check_labels, find_labels, pick
 from .variation import cx_alternating
 
@@ -37,7 +37,7 @@ class Subset(Space):
         self.n = n = Option("n", Count).convert(n)
         if (size is None) == (budget is None) or (size is not None and costs is not None):
             raise InputError("A Subset needs either a size, or costs and a budget.")
-        self.size: int | None = Option("size", Effort | None).convert(size)
+        self.size: int | None = Option("size", NonNegative | None).convert(size)
         if self.size is not None and self.size > n:
             raise InputError(f"size must be at most the {n} elements, not {size}.")
         self.budget: float = Option("budget", Amount).convert(size if budget is None else budget)

@@ -37,7 +37,7 @@ class Within:
 
 
 Count = Annotated[int, Within(1)]
-Effort = Annotated[int, Within(0)]
+NonNegative = Annotated[int, Within(0)]
 Amount = Annotated[float, Within(0)]
 
 

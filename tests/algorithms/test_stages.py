@@ -91,7 +91,7 @@ def test_followers_that_are_solved_together_rank_as_full_solves_do_for_fewer_cal
     def ranking(kind):
         search = bl.Search(bl.load_problem("smd", 2, upper=4, lower=6, accuracy=0))
         answers, rng = kind(search), np.random.default_rng(0)
-        with search.run.meter.working("searching"):
+        with search.run.budget.working("searching"):
             answers.to([(0.5,) * 4])
             before = search.calls
             for _ in range(3):
@@ -157,7 +157,7 @@ def test_a_pool_stops_at_the_first_answer_that_rules_a_decision_out(shift):
     share, problem.lower.objective = problem.upper.objective, lambda x, y: 2 * share(x, y) - shift
     search = bl.Search(problem)
     pool = Pool(search)
-    with search.run.meter.working("searching"):
+    with search.run.budget.working("searching"):
         for y in itertools.combinations(range(3, 10), 3):
             pool.add(y)
         pool.answer((4, 5, 6))  # Two pairs show the line.
@@ -197,7 +197,7 @@ def test_a_pool_serves_other_spaces_and_levels_that_do_not_conflict(space):
 
 @pytest.mark.parametrize("n", [3, 6, 12])
 @pytest.mark.parametrize("rotated", [False, True])
-def test_the_second_look_finds_the_lowest_of_many_wells(n, rotated):
+def test_the_reevaluation_finds_the_lowest_of_many_wells(n, rotated):
     rng = np.random.default_rng(n)
     turn = np.linalg.qr(rng.normal(size=(n, n)))[0] if rotated else np.eye(n)
     problem = levels(lambda X, Y: Y[:, 0], lambda X, Y: rastrigin((Y - X) @ turn), n, n)

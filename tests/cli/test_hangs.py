@@ -129,7 +129,7 @@ def test_a_study_limits_each_answer(hanging):
     assert [(run["value"], run["failed"]) for run in load_runs("out")] == [(9, 1)]
 
 
-def test_a_second_look_that_hangs_leaves_the_answer_unverified():
+def test_a_reevaluation_that_hangs_leaves_the_answer_unverified():
     guess = toy(bl.Binary(1), lambda x: bl.Response(value=x[0], status="feasible"))
     guess.follower.verify = lambda *_: time.sleep(600)
     result = bl.solve(guess, max_seconds=0.1)

@@ -16,7 +16,7 @@ from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
-from ...model.calls import NO_TALLY, counting
+from ...model.calls import NO_COUNTER, counting
 from ...model.problem import Problem
 from ...model.response import Response
 from ...parallel.deadline import seconds_left
@@ -206,7 +206,7 @@ class Checkpoint:
     def _add_worth(self, record: Record, decision: Decision, response: Response) -> None:
         """The first answers are logged with the leader's value, for later spot checks."""
         if self._checks_left or len(self._places) + self._written < 2 * SPOT_CHECKS:
-            with suppress(Exception), counting(NO_TALLY):  # The run will meet any error next.
+            with suppress(Exception), counting(NO_COUNTER):  # The run will meet any error next.
                 record["worth"] = self._problem.judge(decision, response).value
 
     def _is_spot_check(self, asked: str) -> bool:

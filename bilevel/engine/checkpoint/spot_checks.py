@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import vector
-from ...model.calls import NO_TALLY, counting
+from ...model.calls import NO_COUNTER, counting
 from ...model.level import Caller
 from ...model.problem import Problem
 from ...model.response import Response
@@ -41,7 +41,7 @@ def still_holds(
     So only the values are compared: those of a new answer or, for a formula, those at the old y.
     """
     parts = fields_of(old)
-    with counting(NO_TALLY):
+    with counting(NO_COUNTER):
         new = ask() if ask else at_old_answer(problem, decision, decode(parts.get("decision")))
         if new is None:
             return True

@@ -15,15 +15,15 @@ from .rows import arguments
 
 Callers = tuple[Caller, Caller]
 # A value, and its margins. They are None where the functions are undefined.
-Outcome = tuple[Any, Floats | None]
+LevelValue = tuple[Any, Floats | None]
 
 
-def one_by_one(callers: Callers, side: int, X: Any, Y: Any) -> Iterator[Outcome]:
+def one_by_one(callers: Callers, side: int, X: Any, Y: Any) -> Iterator[LevelValue]:
     """On a bound, a plain function may be undefined, as a logarithm is at zero."""
     at, upper, lower = callers[side].at, callers[0].level.space, callers[1].level.space
     for x, y in zip(arguments(X, False), arguments(Y, False), strict=True):
         try:
-            outcome: Outcome = at(x, y)
+            outcome: LevelValue = at(x, y)
         except (Exception, KeyboardInterrupt) as error:
             is_undefined = isinstance(error, UNDEFINED) and not isinstance(error, InputError)
             if not (is_undefined and (on_edge(upper, x) or on_edge(lower, y))):
@@ -37,14 +37,14 @@ def together(caller: Caller, X: Any, Y: Any) -> tuple[Floats, Floats]:
     return caller.many(arguments(X, True), arguments(Y, True), len(X))
 
 
-def outcomes(callers: Callers, side: int, X: Any, Y: Any) -> Iterator[Outcome]:
+def outcomes(callers: Callers, side: int, X: Any, Y: Any) -> Iterator[LevelValue]:
     if not callers[side].level.vectorized:
         return one_by_one(callers, side, X, Y)
     values, margins = together(callers[side], X, Y)
     return zip(values.tolist(), margins, strict=True)
 
 
-def in_a_copy(side: int, copy: Any, pairs: Sequence[tuple[Any, Any]]) -> Iterator[Outcome]:
+def in_a_worker(side: int, copy: Any, pairs: Sequence[tuple[Any, Any]]) -> Iterator[LevelValue]:
     """The job of another process. A pair holds two rows of batches."""
     batches: list[Any] = []
     for rows in zip(*pairs, strict=True):
@@ -52,7 +52,7 @@ def in_a_copy(side: int, copy: Any, pairs: Sequence[tuple[Any, Any]]) -> Iterato
     yield from outcomes(copy.callers, side, *batches)
 
 
-def as_arrays(found: Iterator[Outcome], between: Callable[[], None]) -> tuple[Floats, Floats]:
+def as_arrays(found: Iterator[LevelValue], between: Callable[[], None]) -> tuple[Floats, Floats]:
     """Gather outcomes, and call a function after each."""
     values: Any = []
     rows = []

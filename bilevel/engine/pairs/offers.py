@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from ...model.problem import Problem
 from ...model.response import Evaluation, Response
-from ..ledger import Ledger
+from ..cache import Cache
 from .calling import Callers, as_arrays, outcomes
 from .scoring import LOWER, UPPER, Scorer
 
@@ -19,11 +19,11 @@ _MOST_KEPT = 50
 class Offers:
     """Each offer replaces the one before it. The last one before a restart stays in the running.
 
-    The ledger holds them as evaluations that are not exact, and lack the follower's value.
+    The cache holds them as evaluations that are not exact, and lack the follower's value.
     """
 
-    def __init__(self, problem: Problem, callers: Callers, scorer: Scorer, ledger: Ledger) -> None:
-        self._problem, self._callers, self._scorer, self._ledger = problem, callers, scorer, ledger
+    def __init__(self, problem: Problem, callers: Callers, scorer: Scorer, cache: Cache) -> None:
+        self._problem, self._callers, self._scorer, self._cache = problem, callers, scorer, cache
         self._kept: list[Evaluation] = []
         self._last: Evaluation | None = None
         self._unvalued: tuple[Any, Any] | None = None
@@ -51,7 +51,7 @@ class Offers:
             made.status, made.value, made.violation = "feasible", value + 0.0, 0.0
             made.fitness = value if self._problem.leader.sense == "max" else -value
         self._last, self._unvalued = made, None
-        self._ledger.set_offers([*self._kept, made])
+        self._cache.set_offers([*self._kept, made])
         return made
 
     def keep(self) -> None:

@@ -13,13 +13,13 @@ from ...util.errors import InputError
 from ...util.plain_data import shown
 
 
-class Reader:
+class RowReader:
     """Turns rows into a batch: one array for a box, and else a list of valid decisions."""
 
     def __init__(self, space: Space, letter: str) -> None:
         self.space, self._letter = space, letter
         self._box = box = space if isinstance(space, Box) else None
-        self._whole = np.flatnonzero(box.integer) if box else np.empty(0, int)
+        self._integer = np.flatnonzero(box.integer) if box else np.empty(0, int)
 
     def read(self, rows: Any) -> Any:
         """The batch is a copy, so that the algorithm may go on to change its own rows."""
@@ -31,10 +31,10 @@ class Reader:
             if batch.shape[1:] == (box.n,) and ((batch >= box.lower) & (batch <= box.upper)).all():
                 if box._polytope:
                     batch = self._projected(batch, box._polytope)
-                if not len(self._whole):
+                if not len(self._integer):
                     return batch
-                if not (batch[:, self._whole] % 1).any():
-                    return batch.astype(int) if len(self._whole) == box.n else batch
+                if not (batch[:, self._integer] % 1).any():
+                    return batch.astype(int) if len(self._integer) == box.n else batch
         return [self._valid(row, place) for place, row in enumerate(rows)]
 
     def _projected(self, batch: Any, polytope: Polytope) -> Any:

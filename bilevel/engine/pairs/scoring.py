@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...model.calls import Tally
+from ...model.calls import CallCounter
 from ...model.level import Scores
 from ...model.response import Response, signs_of
 from ...numerics.arrays import Floats
-from ..asking.sources import Sources
-from ..limits import Meter
-from .calling import Callers, Outcome, as_arrays, in_a_copy, one_by_one, outcomes, together
-from .rows import Reader, arguments, places_of
+from ..budget import Budget
+from ..evaluator.sources import Sources
+from .calling import Callers, LevelValue, as_arrays, in_a_worker, one_by_one, outcomes, together
+from .rows import RowReader, arguments, places_of
 
 UPPER, LOWER = 0, 1
 # An offer is looked for in so many of the last batches of F, before it costs a call of its own.
@@ -27,13 +27,13 @@ _MOST_KNOWN = 2_000_000
 class Scorer:
     """Scores pairs for one run. A batch that would pass a limit is cut there, and ends the run."""
 
-    def __init__(self, callers: Callers, meter: Meter, sources: Sources) -> None:
-        assert meter.tally
-        self._callers, self._meter, self._sources = callers, meter, sources
-        self._tally: Tally = meter.tally
+    def __init__(self, callers: Callers, budget: Budget, sources: Sources) -> None:
+        assert budget.counter
+        self._callers, self._budget, self._sources = callers, budget, sources
+        self._counter: CallCounter = budget.counter
         self.readers = (
-            Reader(callers[UPPER].level.space, "x"),
-            Reader(callers[LOWER].level.space, "y"),
+            RowReader(callers[UPPER].level.space, "x"),
+            RowReader(callers[LOWER].level.space, "y"),
         )
         self._known = set[int]()
         self._recent = deque[tuple[Any, Any, Floats, Floats]](maxlen=_RECENT)
@@ -48,23 +48,23 @@ class Scorer:
 
     def score(self, side: int, X: Any, Y: Any) -> Scores:
         """Score batches that have been `read`."""
-        meter = self._meter
-        meter.check_clock()
+        budget = self._budget
+        budget.check_clock()
         if not len(X):
             return Scores(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty(0))
         count, reason = len(X), None
-        if count > self._tally.left:
-            count, reason = int(self._tally.left), "max_calls"
-        if side == LOWER and count > meter.effort_left:
-            count, reason = int(meter.effort_left), "max_follower_evals"
+        if count > self._counter.left:
+            count, reason = int(self._counter.left), "max_calls"
+        if side == LOWER and count > budget.effort_left:
+            count, reason = int(budget.effort_left), "max_follower_evals"
         if side == UPPER and (fitting := self._count_decisions(X[:count])) < count:
             count, reason = fitting, "max_evals"
         if side == LOWER:
-            meter.follower_evaluations += count
+            budget.follower_evaluations += count
         if reason:
             if count:
                 self._values(side, X[:count], Y[:count])
-            meter.stop(reason)
+            budget.stop(reason)
         scores = self.scores(side, *self._values(side, X, Y))
         if side == UPPER:
             self._recent.append((X, Y, scores.value.copy(), scores.violation.copy()))
@@ -74,8 +74,8 @@ class Scorer:
         caller = self._callers[LOWER]
         if not caller.level.jac:
             raise ValueError("The algorithm asked for gradients, and the problem has no jac.")
-        self._meter.check_clock()
-        self._meter.charge(len(X))
+        self._budget.check_clock()
+        self._budget.charge(len(X))
         is_vectorized = caller.level.vectorized
         return caller.gradients(arguments(X, is_vectorized), arguments(Y, is_vectorized), len(X))
 
@@ -86,11 +86,11 @@ class Scorer:
 
     def _count_decisions(self, X: Any) -> int:
         """Count the new decisions as evaluations. Return how many rows fit within `max_evals`."""
-        meter, limits, known = self._meter, self._meter.limits, self._known
+        budget, limits, known = self._budget, self._budget.limits, self._known
         if len(known) > _MOST_KNOWN:
             known.clear()
         keys, before = list(map(hash, self.readers[UPPER].keys(X))) if len(X) else [], len(known)
-        if len(keys) <= (left := meter.evals_left):
+        if len(keys) <= (left := budget.evals_left):
             known.update(keys)
         else:
             for place, key in enumerate(keys):
@@ -98,11 +98,11 @@ class Scorer:
                     keys = keys[:place]
                     break
                 known.add(key)
-        meter.evaluations += len(known) - before
+        budget.evaluations += len(known) - before
         if len(known) > before:
-            meter.repeats = 0
+            budget.repeats = 0
         elif not (limits.max_calls or limits.max_follower_evals or limits.max_seconds):
-            meter.repeat(len(keys))  # No other limit would end a search that only changes y.
+            budget.repeat(len(keys))  # No other limit would end a search that only changes y.
         return len(keys)
 
     def scores(self, side: int, values: Floats, margins: Floats) -> Scores:
@@ -129,28 +129,28 @@ class Scorer:
         return None
 
     def _values(self, side: int, X: Any, Y: Any) -> tuple[Floats, Floats]:
-        sources, clock = self._sources, self._meter.check_clock
+        sources, clock = self._sources, self._budget.check_clock
         if sources.log:
             return as_arrays(self._logged(side, X, Y), clock)
-        if sources.in_copies:
+        if sources.in_workers:
             return as_arrays(self._fresh(side, X, Y), clock)
         if self._callers[side].level.vectorized:
             return together(self._callers[side], X, Y)
         return as_arrays(one_by_one(self._callers, side, X, Y), clock)
 
-    def _fresh(self, side: int, X: Any, Y: Any) -> Iterator[Outcome]:
-        done, copies = 0, self._sources.copies
-        if copies and copies.usable and len(X) > 1:
-            for outcome in copies.map(
-                partial(in_a_copy, side), list(zip(X, Y, strict=True)), self._meter
+    def _fresh(self, side: int, X: Any, Y: Any) -> Iterator[LevelValue]:
+        done, workers = 0, self._sources.workers
+        if workers and workers.usable and len(X) > 1:
+            for outcome in workers.map(
+                partial(in_a_worker, side), list(zip(X, Y, strict=True)), self._budget
             ):
-                self._tally.take(self._callers[side], 1)
+                self._counter.take(self._callers[side], 1)
                 done += 1
                 yield outcome
         if done < len(X):
             yield from outcomes(self._callers, side, X[done:], Y[done:])
 
-    def _logged(self, side: int, X: Any, Y: Any) -> Iterator[Outcome]:
+    def _logged(self, side: int, X: Any, Y: Any) -> Iterator[LevelValue]:
         """The checkpoint holds each call as a response: its value, and its margins as scores."""
         log, (xs, ys) = self._sources.log, self.readers
         assert log
@@ -165,7 +165,7 @@ class Scorer:
                 log.note(*key, Response(value=value, scores=margins), is_pair=True)
                 yield value, margins
             else:
-                self._tally.take(self._callers[side], 1)
+                self._counter.take(self._callers[side], 1)
                 yield response.value, response.scores  # type: ignore[misc]
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextvars import copy_context
 from typing import NamedTuple
 
+from ...model.lower_solver import overrides
 from ...model.problem import Problem
-from ...model.question import overrides
 from ...model.response import Evaluation
 from ...parallel.threads import DaemonThreads
 from ...spaces import Decision, Subset
@@ -59,14 +59,14 @@ class Finder:
         self._threads = DaemonThreads(search.jobs) if shared else None
 
     def check_best(self) -> None:
-        """A flattered best would make the bound loose, so each new one gets its second look."""
+        """A flattered best would make the bound loose, so each new one is re-evaluated."""
         run = self._run
         for _ in range(_MOST_CORRECTIONS):
-            best = run.ledger.best
-            if not best or not best.feasible or best.decision in run.second_look.done:
+            best = run.cache.incumbent
+            if not best or not best.feasible or best.decision in run.reevaluation.done:
                 break
-            run.ledger.replace(best, run.second_look.check(best))
-        self.best = run.ledger.best.fitness if run.ledger.best else -math.inf
+            run.cache.replace(best, run.reevaluation.check(best))
+        self.best = run.cache.incumbent.fitness if run.cache.incumbent else -math.inf
 
     def is_sound(self, found: Evaluation) -> bool:
         return supports_bound(self._run.problem, found)
@@ -81,17 +81,17 @@ class Finder:
     def look(self, subsets: Iterable[Decision]) -> list[Evaluation]:
         """Evaluate subsets. A decision among them that may beat the best is evaluated in full."""
         run, wanted = self._run, [tuple(sorted(subset)) for subset in subsets]
-        found = {s: known for s in wanted if (known := run.ledger.get(s))}
+        found = {s: known for s in wanted if (known := run.cache.get(s))}
         fresh = [s for s in dict.fromkeys(wanted) if s not in found]
-        rough = [s for s in fresh if run.asker.respondent.rough or not self._space.is_decision(s)]
+        rough = [s for s in fresh if run.evaluator.solver.rough or not self._space.is_decision(s)]
         found |= {known.decision: known for known in self._search._probes.evaluate(rough)}
-        doubtful = [s for s in fresh if s not in found or not self.holds(found[s])]
-        if legal := list(filter(self._space.is_decision, doubtful)):
+        unsettled = [s for s in fresh if s not in found or not self.holds(found[s])]
+        if legal := list(filter(self._space.is_decision, unsettled)):
             for known in self._search.evaluate_many(legal):
                 self._search._probes.witness.see(known)
                 found[known.decision] = known
             self.check_best()
-            found |= {s: run.ledger.get(s, found[s]) for s in legal}
+            found |= {s: run.cache.get(s, found[s]) for s in legal}
         return [found[s] for s in wanted]
 
     def _keep(self, found: Evaluation) -> None:

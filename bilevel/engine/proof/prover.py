@@ -45,7 +45,7 @@ class Prover:
         self._space, self._run, self._brief = space, search.run, brief
         self._finder, self._witness, self.proof = Finder(search), search._probes.witness, None
         self._everything, self._nodes = (1 << space.n) - 1, 0
-        self._began, self._share_before = search.evaluations, search.run.meter.share_used
+        self._began, self._share_before = search.evaluations, search.run.budget.share_used
         by_cost = sorted(range(space.n), key=space.costs.__getitem__)
         self._costs = [space.costs[element] for element in by_cost]
         self._cheapest = [0, *accumulate((1 << element for element in by_cost), or_)]
@@ -154,18 +154,18 @@ class Prover:
 
     def _keep_pace(self, done: float) -> None:
         """Obey the limits. As they draw near, accept looser covers, to reach some bound."""
-        finder, meter = self._finder, self._run.meter
+        finder, budget = self._finder, self._run.budget
         self._nodes += 1
         if self._nodes % 64 and len(finder.covers.masks) > 1000:
             return
-        meter.phase = f"proving, about {done:.0%} done"
-        meter.check_clock()
-        responses = meter.evaluations - self._began + _GUESS_RESPONSES * finder.guesses
+        budget.phase = f"proving, about {done:.0%} done"
+        budget.check_clock()
+        responses = budget.evaluations - self._began + _GUESS_RESPONSES * finder.guesses
         each = self._run.problem.follower.cost + _NODE_SECONDS
         too_long = self._brief and responses * each + self._nodes * _NODE_SECONDS > _BRIEF_SECONDS
         if too_long or self._witness.refuted or len(finder.open) > 100:
             raise _AbandonedError
-        late = (meter.share_used - self._share_before) / (1 - self._share_before or 1)
+        late = (budget.share_used - self._share_before) / (1 - self._share_before or 1)
         if late > 0.5 and math.isfinite(finder.best) and not self._brief:
             span = self.proof.fitness - finder.best if self.proof else 2 * abs(finder.best)
             finder.slack = max(finder.slack, span * min(1.0, 2 ** (20 * (late - 0.95))))

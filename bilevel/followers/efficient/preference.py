@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import vector
-from ...model.calls import TALLY
+from ...model.calls import COUNTER
 from ...model.level import Caller, Function, Level
 from ...model.problem import Problem
 from ...model.response import Evaluation, Response
@@ -65,7 +65,7 @@ class Widened:
 class Preferring(NestedFollower):
     """A follower with one scalar for its objectives, whose optimum no other answer dominates.
 
-    A front needs many answers, so each starts from a prediction, and its second look is brief.
+    A front needs many answers, so each starts from a prediction, and its re-evaluation is brief.
     """
 
     _breadth = BRIEF
@@ -138,11 +138,11 @@ class _Counted(Caller):
         self._account = account
 
     def at(self, x: Any, y: Any) -> tuple[Any, Floats]:
-        TALLY.get().take(self._account, int(not self.level.vectorized))
+        COUNTER.get().take(self._account, int(not self.level.vectorized))
         return super().at(x, y)
 
     def many(self, X: Any, Y: Any, count: int) -> tuple[Floats, Floats]:
-        TALLY.get().take(self._account, count)
+        COUNTER.get().take(self._account, count)
         return super().many(X, Y, count)
 
 

@@ -47,7 +47,7 @@ class WarmStart(NamedTuple):
 class NestedFollower(SearchingFollower):
     """Optimises `objective(x, y)` over `y` in `space`, subject to `constraints(x, y) >= 0`.
 
-    A second look is the same whatever the algorithm: a global search, and a search along ties.
+    A re-evaluation is the same whatever the algorithm: a global search, and a search along ties.
 
     Args:
         space: The follower's decisions.
@@ -55,7 +55,7 @@ class NestedFollower(SearchingFollower):
         constraints: A function of the same that returns one number or several.
         algorithm: Any algorithm, or a SciPy method such as "slsqp" or "nelder-mead". By default,
             SLSQP from the answers to nearby decisions, or the default algorithm for the space.
-        max_evals: The most evaluations for one answer; a second look may take more.
+        max_evals: The most evaluations for one answer; a re-evaluation may take more.
         sense: Whether the objective is minimised or maximised.
         equalities: Like `constraints`, but each value must be zero.
         vectorized: Whether each function takes X and Y, with a row for each pair.

@@ -179,8 +179,8 @@ def confirm_best(lower: Lower, descents: Descents) -> Reply | None:
     """Make sure that the best reply is a local optimum, to rounding. None if it cannot be."""
     if (best := min(lower.replies)).violation:
         return best
-    doubtful = [r for r in lower.distinct(sorted(descents.stuck), BASIN) if r != best][:2]
-    lower.replies += filter(None, map(descents.crawl, doubtful))
+    unsettled = [r for r in lower.distinct(sorted(descents.stuck), BASIN) if r != best][:2]
+    lower.replies += filter(None, map(descents.crawl, unsettled))
     best = min(lower.replies)
     refined = descents.refine(best)
     if best in descents.stuck or descents.can_improve(refined):

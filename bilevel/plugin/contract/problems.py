@@ -11,8 +11,8 @@ from ...engine.search import Search
 from ...model.follower import Follower
 from ...model.leader import Leader
 from ...model.limits import Limits
+from ...model.lower_solver import adapt, overrides
 from ...model.problem import Problem
-from ...model.question import adapt, overrides
 from ...model.response import Response
 from ...spaces import Subset
 from .findings import Finding, finding

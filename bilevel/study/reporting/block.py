@@ -28,7 +28,7 @@ class Trace(NamedTuple):
 
 
 def _standing(losses: Floats) -> Floats:
-    """A value that a second look later overturned is replaced by the one that stood."""
+    """A value that a re-evaluation later overturned is replaced by the one that stood."""
     return np.maximum.accumulate(losses[::-1])[::-1]
 
 
@@ -186,7 +186,7 @@ class Block:
         }
 
     def checked_median(self, label: str) -> float:
-        """The median loss after the second look, whatever the study scores."""
+        """The median loss after the re-evaluation, whatever the study scores."""
         losses = np.array([self._loss(run.get("checked", run)) for run in self.runs[label]])
         losses = losses if self.optimum is None else self.target + abs(losses - self.target)
         return float(stats.quantiles(losses, [0.5])[0])

@@ -15,7 +15,7 @@ def as_own(run: Record) -> Record:
         [*counts, *change[2:]]
         for counts, change in zip(run["history_calls"], run["history"], strict=True)
     ]
-    # What follows the own value is the second look's doing.
+    # What follows the own value is the re-evaluation's doing.
     ends = [place for place, change in enumerate(history, start=1) if change[3] == value]
     last = [calls["upper"], calls["lower"], run["seconds"], value]
     plain = {key: item for key, item in run.items() if key not in ("upper_error", "lower_error")}

@@ -11,8 +11,8 @@ from typing import Any
 
 from ...engine.checkpoint.spot_checks import at_old_answer, is_near
 from ...engine.evaluating import evaluate
+from ...model.lower_solver import adapt
 from ...model.problem import Problem
-from ...model.question import adapt
 from ...spaces import Product
 from ...util.errors import InputError
 from ...util.json_lines import Record

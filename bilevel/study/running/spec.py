@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from ...engine.proof.request import Request
+from ...engine.proof.plan import ProofPlan
 from ...engine.registry import load_algorithm
 from ...engine.search import Search
 from ...engine.solving import accepted
@@ -18,7 +18,7 @@ from ...model.problem import callers_of
 from ...spaces import Permutation, Subset
 from ...util.errors import InputError, advice, located
 from ...util.files import read_lines
-from ...util.options import Amount, Count, Effort, Option, options_of
+from ...util.options import Amount, Count, NonNegative, Option, options_of
 from ...util.plain_data import derive_seed, jsonable
 from .entries import Entry, described, instance_name
 from .pairing import FOLLOWER_KEYS, load_paired, taken_out
@@ -28,7 +28,7 @@ MOST_RUNS = 10**6
 _LIMITS = ("max_evals", "max_follower_evals", "max_seconds", "max_calls", "max_answer_seconds")
 _SETTINGS = [
     Option("runs", Count, 10),
-    Option("seed", Effort, 1),
+    Option("seed", NonNegative, 1),
     Option("restart", bool, True),
     Option("prove", bool, False),
     Option("score", Literal["checked", "own"], "checked"),
@@ -215,7 +215,7 @@ def _instances(
                     with located(f'algorithm "{method.label}"'):
                         paired = load_paired(*plugin.resolved(), follower) if follower else problem
                         search = Search(paired, limits=replace(limits, **budget))
-                        Request(
+                        ProofPlan(
                             search,
                             accepted(algorithm, paired).prepare(search),
                             settings["prove"],

@@ -91,7 +91,7 @@ def rank_lines(
 
 
 def _verified(power: PowerInterdiction, sheds: dict[Plan, float], top: int) -> list[Plan]:
-    """Correct the sheds until the worst plans have all had a second look; return the order."""
+    """Correct the sheds until the worst plans have all been re-evaluated; return the order."""
     checked: set[Plan] = set()
     while True:
         ranked = sorted(sheds, key=sheds.__getitem__, reverse=True)

@@ -1,4 +1,4 @@
-"""The follower: the operator's rules, its answer, and the second look at that answer.
+"""The follower: the operator's rules, its answer, and the re-evaluation of that answer.
 
 It imports `solvers` and `grid`.
 """

@@ -74,14 +74,14 @@ class Operator(Follower):
         return responses
 
     def verify(self, decision: Decision, response: Response) -> Response:
-        from .verify import second_look
+        from .verify import reevaluate
 
         plan = self.targets.plan(decision)
         # An answer that came from another process holds only its facts, so it is solved again.
         own = Outcome(self.dispatcher, self.targets.names, plan)
         outcome = response.decision if isinstance(response.decision, Outcome) else own
         first = None if response.status == "failed" else outcome.dispatch
-        found = second_look(*self.dispatcher.under(plan, self.targets.names), first)
+        found = reevaluate(*self.dispatcher.under(plan, self.targets.names), first)
         return self._response(plan, *found or (None, None))
 
     def _response(

@@ -66,7 +66,7 @@ def operating_point(dispatcher: Dispatcher, plan: Plan, dispatch: Dispatch) -> O
 
 
 class Checks(NamedTuple):
-    """What a second look showed, under the names that the details give it."""
+    """What a re-evaluation showed, under the names that the details give it."""
 
     max_violation_pu: float
     lower_bound_mw: float | None

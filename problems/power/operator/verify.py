@@ -1,4 +1,4 @@
-"""The second look at a plan: an audit, a bound from below, and other starts on IPOPT.
+"""The re-evaluation of a plan: an audit, a bound from below, and other starts on IPOPT.
 
 Under a time limit it shrinks to fit. The audit always runs, and the rest is named if left out.
 """
@@ -90,7 +90,7 @@ def _lower_bound(
     return bound
 
 
-def second_look(
+def reevaluate(
     dispatcher: Dispatcher, plan: Plan, first: Dispatch | None
 ) -> tuple[Dispatch, Checks] | None:
     """Return the best dispatch that passes the audit, with what is known about it."""

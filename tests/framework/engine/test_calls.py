@@ -80,7 +80,7 @@ def test_a_black_box_has_no_levels_and_no_calls():
     assert bl.solve(problem).proven
 
 
-def test_own_is_the_pair_before_the_second_look_and_the_gap_is_what_that_gained():
+def test_own_is_the_pair_before_the_reevaluation_and_the_gap_is_what_that_gained():
     problem = toy(bl.Integer([0], [0]), lambda x: bl.Response(value=9, status="feasible"), "max")
     assert bl.solve(problem).follower_gap is None
     problem.follower.verify = lambda x, response: bl.Response(value=7)

@@ -135,14 +135,14 @@ def test_the_terminal_says_proven_only_of_a_proof(cli, folder):
 
 
 @pytest.mark.parametrize("wrap", [lambda follower: follower, lambda f: bl.Followers([f])])
-def test_a_heuristic_answer_is_verified_only_by_a_real_second_look(wrap):
+def test_a_heuristic_answer_is_verified_only_by_a_real_reevaluation(wrap):
     parts = toy(SPACE, heuristic)
     assert not bl.solve(bl.Problem(parts.leader, wrap(parts.follower))).verified
     parts.follower.verify = lambda decision, response: response
     assert bl.solve(bl.Problem(parts.leader, wrap(parts.follower))).verified
 
 
-def test_a_second_look_that_fails_verifies_nothing():
+def test_a_reevaluation_that_fails_verifies_nothing():
     class Shy(bl.SearchingFollower):
         def attempt(self, decision, attempt):
             return bl.Response(status="failed") if attempt.thorough else heuristic(decision)

@@ -97,7 +97,7 @@ def test_an_offer_replaces_the_last_and_cannot_flatter_the_answer():
     assert (result.calls["upper"], result.calls["lower"], result.evaluations) == (2, 0, 2)
 
 
-def test_an_offer_that_breaks_a_constraint_is_no_answer_but_gets_its_second_look():
+def test_an_offer_that_breaks_a_constraint_is_no_answer_but_gets_its_reevaluation():
     offer = Script(lambda search: search.offer([1], [3]))
     for constraint in ("G", "g"):
         result = bl.solve(tracking(**{constraint: lambda x, y: 2 - y}), offer, seed=1)
@@ -110,7 +110,7 @@ def test_an_offer_that_the_follower_cannot_answer_is_not_scored():
     assert (result.value, result.own) == (None, None)
 
 
-def test_an_offer_at_the_known_optimum_ends_the_run_and_the_second_look_decides_the_hit():
+def test_an_offer_at_the_known_optimum_ends_the_run_and_the_reevaluation_decides_the_hit():
     def steps(search):
         search.offer(x, [1, 0, math.e ** x[1]])
         raise AssertionError
@@ -120,7 +120,7 @@ def test_an_offer_at_the_known_optimum_ends_the_run_and_the_second_look_decides_
     assert (result.stop, result.own["value"], result.hit) == ("target", 0, False)
 
 
-def test_a_target_is_reached_only_after_a_second_look():
+def test_a_target_is_reached_only_after_a_reevaluation():
     def steps(search):
         search.offer([1], [0])
         search.offer([0.5], [0.4])

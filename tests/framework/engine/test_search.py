@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bilevel as bl
-from bilevel.engine import ledger, limits
+from bilevel.engine import budget, cache
 from support import toy
 
 SPACE = bl.Subset(20, size=3)
@@ -81,7 +81,7 @@ def test_an_answer_that_overdraws_the_followers_budget_is_not_counted(limit):
 
 def test_the_time_limit_ends_a_batch_midway(monkeypatch):
     problem = toy(SPACE, sum)
-    monkeypatch.setattr(limits, "perf_counter", lambda: len(problem.follower.asked))
+    monkeypatch.setattr(budget, "perf_counter", lambda: len(problem.follower.asked))
     result = bl.solve(problem, "exhaustive", max_seconds=10)
     assert (result.stop, result.evaluations) == ("max_seconds", 10)
 
@@ -113,7 +113,7 @@ def test_feasible_beats_infeasible_and_a_small_violation_beats_a_large_one():
 
 
 def flattered():
-    """The follower overstates whatever holds element 19, and a second look finds that out."""
+    """The follower overstates whatever holds element 19, and a re-evaluation finds that out."""
     return toy(
         SPACE,
         lambda d: 1000 if 19 in d else sum(d),
@@ -122,12 +122,12 @@ def flattered():
     )
 
 
-def test_a_second_look_corrects_the_best_and_then_the_runners_up():
+def test_a_reevaluation_corrects_the_best_and_then_the_runners_up():
     result = bl.solve(flattered(), "exhaustive")
     assert (result.decision, result.value, result.history[-1].value) == ((16, 17, 18), 51, 51)
 
 
-def test_only_a_value_that_survives_a_second_look_reaches_the_target():
+def test_only_a_value_that_survives_a_reevaluation_reaches_the_target():
     result = bl.solve(flattered(), "exhaustive", target=45)
     assert (result.stop, result.value) == ("target", 45)
 
@@ -190,13 +190,13 @@ def test_ctrl_c_carries_the_best_so_far():
 
 
 def test_a_full_cache_forgets_but_keeps_the_best(monkeypatch):
-    monkeypatch.setattr(ledger, "MAX_BYTES", 4_000_000)
+    monkeypatch.setattr(cache, "MAX_BYTES", 4_000_000)
     problem, sizes = toy(SPACE, lambda d: bl.Response(value=sum(d), scores=np.zeros(1000))), []
 
     def sweep(search):
         for decision in search.space.decisions():
             search.evaluate(decision)
-            sizes.append(len(search.run.ledger))
+            sizes.append(len(search.run.cache))
 
     assert bl.solve(problem, Script(sweep)).decision == (0, 1, 2)
     assert max(sizes) < 500 < len(sizes)

@@ -23,7 +23,7 @@ class Total(bl.Leader):
         return sum(part.decision[0] for part in response.decision)
 
 
-def test_each_gets_its_second_look():
+def test_each_gets_its_reevaluation():
     careless = [answering(decision=[0], value=9) for _ in range(2)]
     for worth, member in enumerate(careless, start=1):
         member.verify = lambda x, _, worth=worth: bl.Response([worth], 0)

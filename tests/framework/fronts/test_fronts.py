@@ -281,7 +281,7 @@ def test_the_command_prints_writes_and_draws_a_front(cli, folder):
     ran = cli(*command, "--csv", "front.csv", "--plot", "front.svg")
     front = cli(*command, "--json").json["front"]
     rows = list(csv.DictReader((folder / "front.csv").read_text().splitlines()))
-    assert "Revenue (max)" in ran.out and "every point had its second look" in ran.out
+    assert "Revenue (max)" in ran.out and "every point was re-evaluated" in ran.out
     assert [[float(r["Revenue"]), float(r["Damage"])] for r in rows] == [p["value"] for p in front]
     assert [float(r["x1"]) * float(r["y1"]) for r in rows] == [
         pytest.approx(p["value"][0]) for p in front

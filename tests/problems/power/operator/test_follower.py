@@ -181,7 +181,7 @@ def test_a_voltage_limit_is_named_as_the_cause_in_the_intact_grids_warning():
     assert "at a voltage limit" in PowerInterdiction(grid, 1).warnings()[0]
 
 
-def test_without_time_the_second_look_keeps_its_audit_and_says_what_it_left_out(monkeypatch):
+def test_without_time_the_reevaluation_keeps_its_audit_and_says_what_it_left_out(monkeypatch):
     monkeypatch.setattr("bilevel.problems.power.operator.verify.seconds_left", lambda: 0.0)
     details = shed(PAPER, verify=True).response.details
     # What the southern island lacks in capacity needs no solve.

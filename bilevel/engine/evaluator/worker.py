@@ -11,10 +11,10 @@ from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple, NoReturn
 
-from ...model.calls import Tally, counting
+from ...model.calls import CallCounter, counting
 from ...model.follower import Follower
+from ...model.lower_solver import Effort, Request, adapt
 from ...model.problem import Problem, callers_of
-from ...model.question import Effort, Question, adapt
 from ...model.response import Response
 from ...parallel.deadline import set_seconds_left
 from ...parallel.processes import own_worker
@@ -57,23 +57,23 @@ def _overdrawn() -> NoReturn:
 
 
 def answers(
-    calls_left: float, copy: Copy, questions: Sequence[Question]
+    calls_left: float, copy: Copy, requests: Sequence[Request]
 ) -> Iterator[tuple[Response, Sequence[float]]]:
     """Yield each response with the calls that it took."""
-    respondent, responses = adapt(copy.follower), []
-    if questions and (respondent.batched or questions[0].effort is Effort.PROBE):
+    solver, responses = adapt(copy.follower), []
+    if requests and (solver.batched or requests[0].effort is Effort.PROBE):
         with suppress(Exception):  # If it raises, asking one by one finds the culprit.
-            responses = respondent.answer(questions)
+            responses = solver.answer(requests)
     yield from ((response, (0, 0)) for response in responses)
     upper, lower = copy.callers
-    for question in questions[len(responses) :]:
-        attempt = replace(question.attempt, problem=copy.problem and copy.problem._for_follower())
+    for request in requests[len(responses) :]:
+        attempt = replace(request.attempt, problem=copy.problem and copy.problem._for_follower())
         try:
-            with counting(tally := Tally(upper, lower, calls_left, _overdrawn)):
-                (response,) = respondent.answer([question._replace(attempt=attempt)])
+            with counting(counter := CallCounter(upper, lower, calls_left, _overdrawn)):
+                (response,) = solver.answer([request._replace(attempt=attempt)])
         except _OverdrawnError:
-            response, tally.counts = Response(status="failed"), [0, int(calls_left) + 1]
-        yield response, tally.counts
+            response, counter.counts = Response(status="failed"), [0, int(calls_left) + 1]
+        yield response, counter.counts
 
 
 def work(key: str, packed: bytes | None, job: Job, items: bytes, seconds: float) -> Any:

@@ -1,4 +1,4 @@
-"""What ends a run."""
+"""A run's budget: its counts and its clock, and the stop at a limit."""
 
 import logging
 import math
@@ -9,7 +9,7 @@ from time import perf_counter
 from types import FrameType
 from typing import NamedTuple, NoReturn
 
-from ..model.calls import Tally, counting
+from ..model.calls import CallCounter, counting
 from ..model.limits import TOLD_SECONDS, Limits
 from ..parallel.deadline import ending_by
 from ..parallel.watchdog import abandon, alarm
@@ -21,8 +21,8 @@ _REPEATS = 10_000
 class Stop(BaseException):
     """Ends a run by passing through its algorithm, and through any `except Exception` there."""
 
-    def __init__(self, meter: "Meter", reason: str) -> None:
-        self.meter = meter
+    def __init__(self, budget: "Budget", reason: str) -> None:
+        self.budget = budget
         self.reason = reason
 
 
@@ -34,14 +34,14 @@ class Mark(NamedTuple):
     lower: int
 
 
-class Meter:
+class Budget:
     """Counts one run's effort, keeps its clock, and raises `Stop` at a limit.
 
     `tick` is called up to ten times a second, and whenever the `phase` changes.
 
     Attributes:
-        tally: The calls of the two `levels`, if the problem has any.
-        check_calls: Those that the final second look made.
+        counter: The calls of the two `levels`, if the problem has any.
+        check_calls: Those that the final re-evaluation made.
         repeats: The known decisions proposed since the last new one.
     """
 
@@ -54,7 +54,9 @@ class Meter:
         self.limits, self._tick, self.phase = limits, tick, "searching"
         self.evaluations = self.follower_evaluations = self.failed = 0
         self.check_calls = self.repeats = 0
-        self.tally = Tally(*levels, math.inf, partial(self.stop, "max_calls")) if levels else None
+        self.counter = (
+            CallCounter(*levels, math.inf, partial(self.stop, "max_calls")) if levels else None
+        )
         self.start()
 
     def start(self, share: float = 1.0) -> None:
@@ -68,8 +70,8 @@ class Meter:
             math.ceil(share * most) if most else math.inf
             for most in (limits.max_evals, limits.max_follower_evals, limits.max_calls)
         )
-        if self.tally:
-            self.tally.most = max_calls
+        if self.counter:
+            self.counter.most = max_calls
         self._deadline = self._started + share * (limits.max_seconds or math.inf)
         self._alarm = self._started if self._tick else self._deadline
 
@@ -83,40 +85,40 @@ class Meter:
         with ending_by(deadline):
             if self._tick:
                 self._tick()
-            with counting(self.tally):
+            with counting(self.counter):
                 yield
 
     @contextmanager
     def checking(self) -> Iterator[None]:
-        """Take the limits off for the final second look, and keep it out of the search's effort."""
+        """Take the limits off for the final re-evaluation, and keep it out of the search's effort."""
         began, effort = self.mark(), self.follower_evaluations
         self._deadline = self._alarm = self._max_evals = self._max_follower_evals = math.inf
-        if self.tally:
-            self.tally.most = math.inf
+        if self.counter:
+            self.counter.most = math.inf
         try:
-            with self.working("taking a second look", grace=True):
+            with self.working("re-evaluating", grace=True):
                 yield
         finally:
             self.leave_out(began)
             self.follower_evaluations = effort
 
     def mark(self) -> Mark:
-        return Mark(self.seconds, *(self.tally.counts if self.tally else (0, 0)))
+        return Mark(self.seconds, *(self.counter.counts if self.counter else (0, 0)))
 
     def leave_out(self, since: Mark) -> None:
-        """Book the time and the calls since a mark to the final second look."""
+        """Book the time and the calls since a mark to the final re-evaluation."""
         self._started += self.seconds - since.seconds
-        if self.tally:
-            self.check_calls += sum(self.tally.counts) - since.upper - since.lower
-            self.tally.counts = [since.upper, since.lower]
+        if self.counter:
+            self.check_calls += sum(self.counter.counts) - since.upper - since.lower
+            self.counter.counts = [since.upper, since.lower]
 
     @property
     def calls(self) -> dict[str, int] | None:
-        if not self.tally:
+        if not self.counter:
             return None
         return {
-            "upper": self.tally.counts[0],
-            "lower": self.tally.counts[1],
+            "upper": self.counter.counts[0],
+            "lower": self.counter.counts[1],
             "check": self.check_calls,
         }
 
@@ -183,7 +185,7 @@ class Meter:
             self._alarm = min(self._deadline, now + _TICK_SECONDS)
 
 
-def breaking_in(meter: Meter, at: float) -> AbstractContextManager[None]:
+def breaking_in(budget: Budget, at: float) -> AbstractContextManager[None]:
     """Stop the run when its clock reads `at`, in the middle of whatever it is calling."""
 
     def ring(frame: FrameType | None) -> None:
@@ -192,7 +194,7 @@ def breaking_in(meter: Meter, at: float) -> AbstractContextManager[None]:
             "A call was overdue after the time limit, and was abandoned%s.", place
         )
         abandon()
-        meter.failed += 1
-        meter.stop("max_seconds")
+        budget.failed += 1
+        budget.stop("max_seconds")
 
-    return alarm(at - meter.seconds, ring)
+    return alarm(at - budget.seconds, ring)

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 _POLL_SECONDS, _REPORT_SECONDS = 0.05, 0.4
 # A signal that Python has not handled after this long shows that the main thread is stuck.
 _STUCK_SECONDS = 1.0
-# If even the rescue cannot run, the process ends this long after the promised time.
+# If even the watchdog cannot run, the process ends this long after the promised time.
 _LAST_SECONDS = 1.0
 
 
-class Rescue:
+class Watchdog:
     """Watches a search from a second thread, and reports in its place if it is stuck.
 
     SIGTERM, as a batch system sends it, ends a run as Ctrl-C does.
@@ -49,7 +49,7 @@ class Rescue:
         raise KeyboardInterrupt
 
     @contextmanager
-    def standing_by(self, report: Callable[[str], int]) -> Iterator[None]:
+    def guarding(self, report: Callable[[str], int]) -> Iterator[None]:
         """`report` is given the reason to stop. It prints the best so far, and returns a status."""
         if threading.current_thread() is not threading.main_thread():
             yield
@@ -120,7 +120,7 @@ def leave(status: int) -> NoReturn:
 @contextmanager
 def own_process() -> Iterator[None]:
     """Run a command as the whole of this process."""
-    Rescue.owns_process = True
+    Watchdog.owns_process = True
     try:
         yield
     except SystemExit as ending:
@@ -128,5 +128,5 @@ def own_process() -> Iterator[None]:
             leave(ending.code if isinstance(ending.code, int) else int(bool(ending.code)))
         raise
     finally:
-        Rescue.owns_process = False
+        Watchdog.owns_process = False
         atexit.register(os.dup2, 2, 1)  # A library may write more as the process ends.

@@ -1,48 +1,48 @@
-"""The second look: a weak follower flatters the leader, so no answer stands unchecked."""
+"""The re-evaluation: a weak follower flatters the leader, so no answer stands unchecked."""
 
 from typing import Any
 
-from ..model.question import Effort
+from ..model.lower_solver import Effort
 from ..model.response import Evaluation
 from ..parallel.deadline import seconds_left
 from ..spaces import Decision
-from .asking import Asker
-from .ledger import Ledger
+from .cache import Cache
+from .evaluator import Evaluator
 
 # The stated cost of the responses that the final check may take up again.
 _RUNNERS_UP_SECONDS = 10.0
 
 
-class SecondLook:
+class Reevaluation:
     """Checks each decision at most once.
 
     Attributes:
         done: The decisions that have been put to the follower, and whether that verified each.
     """
 
-    def __init__(self, asker: Asker, ledger: Ledger) -> None:
-        self._asker, self._ledger = asker, ledger
+    def __init__(self, evaluator: Evaluator, cache: Cache) -> None:
+        self._evaluator, self._cache = evaluator, cache
         self.done: dict[Decision, bool] = {}
 
     def take(self, known: Evaluation, hint: Any = None) -> Evaluation:
-        checked, self.done[known.decision] = self._asker.second_look(known, hint)
+        checked, self.done[known.decision] = self._evaluator.reevaluate(known, hint)
         return checked
 
     def check(self, known: Evaluation) -> Evaluation:
         if known.decision in self.done:
             return known
         checked = self.take(known)
-        self._asker.meter.failed += checked.status == "failed"
+        self._evaluator.budget.failed += checked.status == "failed"
         return checked
 
     def check_offer(self, offer: Evaluation) -> Evaluation:
         """The follower starts from the offered y, but that never stands in for its answer."""
-        if known := self._ledger.get(offer.decision):
-            return self._ledger.replace(known, self.take(known, offer.response.decision))
-        return self._ledger.enter(self.look_at_offer(offer))
+        if known := self._cache.get(offer.decision):
+            return self._cache.replace(known, self.take(known, offer.response.decision))
+        return self._cache.enter(self.reevaluate_offer(offer))
 
-    def look_at_offer(self, offer: Evaluation) -> Evaluation:
-        (checked,) = self._asker.ask([offer.decision], offer.response.decision, Effort.THOROUGH)
+    def reevaluate_offer(self, offer: Evaluation) -> Evaluation:
+        (checked,) = self._evaluator.ask([offer.decision], offer.response.decision, Effort.THOROUGH)
         self.done[offer.decision] = checked.status != "failed"
         return checked
 
@@ -52,25 +52,25 @@ class SecondLook:
         for offer in offers:
             if best and best.feasible and (best >= offer or not seconds_left()):
                 break
-            known = self._ledger.get(offer.decision) if offer.decision in self.done else None
+            known = self._cache.get(offer.decision) if offer.decision in self.done else None
             checked = known or self.check_offer(offer)
             best = max(best or checked, checked)
 
     def settle(self) -> Evaluation | None:
         """Check the best, and the runners-up for as long as they may win."""
-        asker, ledger = self._asker, self._ledger
-        ranking = ledger.ranking()
+        evaluator, cache = self._evaluator, self._cache
+        ranking = cache.ranking()
         # Unless all before them were disproved, the last runners-up go unchecked.
-        most = max(50, _RUNNERS_UP_SECONDS / max(asker.problem.follower.cost, 1e-9))
+        most = max(50, _RUNNERS_UP_SECONDS / max(evaluator.problem.follower.cost, 1e-9))
         answer = next((known for known in ranking if known.decision in self.done), None)
         for looks, known in enumerate(ranking):
             if answer and (answer >= known or looks >= most or not seconds_left()):
                 break
             if answer:  # With all that the follower has learnt, a quick try may disprove it.
-                known = ledger.correct(known, asker.retry(known))
+                known = cache.correct(known, evaluator.retry(known))
                 if answer >= known:
                     continue
-            checked = ledger.correct(known, self.check(known))
+            checked = cache.correct(known, self.check(known))
             if answer and not (seconds_left() or self.done[known.decision]):
                 break  # The time ran out before it could be checked.
             if checked.feasible and (answer is None or checked > answer):

@@ -12,14 +12,14 @@ from .searching import Attempt, SearchingFollower
 
 
 class Effort(Enum):
-    """How hard a follower should try. The last is the second look, or re-evaluation."""
+    """How hard a follower should try. The last is re-evaluation."""
 
     PROBE = "probe"
     QUICK = "answer"
     THOROUGH = "look"
 
 
-class Question(NamedTuple):
+class Request(NamedTuple):
     """`attempt` holds the start, which is the previous answer or a hint. Its `problem` is the
     leader's preference: the objective, the constraints and the position."""
 
@@ -28,13 +28,13 @@ class Question(NamedTuple):
     attempt: Attempt
 
 
-class Respondent(ABC):
+class LowerSolver(ABC):
     """A follower as the engine knows it.
 
     Attributes:
         searches: Whether it starts from earlier answers, and may do better if it is asked again.
-        batched: Whether it gains by getting several questions at once.
-        rough: Whether a probe may get another answer than a quick question.
+        batched: Whether it gains by getting several requests at once.
+        rough: Whether a probe may get another answer than a quick request.
         direct: If a quick answer depends on the decision alone, the function that gives it.
     """
 
@@ -42,8 +42,8 @@ class Respondent(ABC):
     direct: Callable[[Decision], Response] | None = None
 
     @abstractmethod
-    def answer(self, questions: Sequence[Question]) -> list[Response]:
-        """Answer questions of one effort, in order. It changes no memory."""
+    def answer(self, requests: Sequence[Request]) -> list[Response]:
+        """Answer requests of one effort, in order. It changes no memory."""
 
     @abstractmethod
     def is_exact(self, response: Response) -> bool:
@@ -51,22 +51,22 @@ class Respondent(ABC):
 
     @abstractmethod
     def can_check(self, response: Response) -> bool:
-        """Whether a thorough question would take a real second look at an inexact answer."""
+        """Whether a thorough request would really re-evaluate an inexact answer."""
 
     def new_memory(self) -> Any:
         return None
 
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:  # noqa: B027
-        """Update the attempt's memory. Calls come in the order of the questions."""
+        """Update the attempt's memory. Calls come in the order of the requests."""
 
     def prefers(self, new: Response, old: Response, memory: Any) -> bool | None:
         """Whether a later answer should replace an earlier one; None if they tie."""
         return True
 
 
-def adapt(follower: Follower) -> Respondent:
+def adapt(follower: Follower) -> LowerSolver:
     """This is the only place that asks what kind of follower it has."""
-    if own := getattr(follower, "_respondent", None):
+    if own := getattr(follower, "_lower_solver", None):
         return own()  # type: ignore[no-any-return]
     return _Attempts(follower) if isinstance(follower, SearchingFollower) else Hooks(follower)
 
@@ -83,7 +83,7 @@ def later_stands(verdict: bool | None, new: Evaluation, old: Evaluation, pessimi
     return verdict
 
 
-class Hooks(Respondent):
+class Hooks(LowerSolver):
     """A follower with one answer to each decision. It is taken at its word.
 
     It has had the leader's position since `facing_leader`, so its hooks work outside a run too.
@@ -95,17 +95,17 @@ class Hooks(Respondent):
         self.rough = overrides(follower, Follower, "respond_roughly")
         self.direct = None if self.batched else follower.respond
 
-    def answer(self, questions: Sequence[Question]) -> list[Response]:
-        follower, effort = self._follower, questions[0].effort
+    def answer(self, requests: Sequence[Request]) -> list[Response]:
+        follower, effort = self._follower, requests[0].effort
         if effort is Effort.THOROUGH:
             return [
                 follower.verify(decision, attempt.previous or follower.respond(decision))
-                for decision, _, attempt in questions
+                for decision, _, attempt in requests
             ]
         many = follower.respond_roughly if effort is Effort.PROBE else follower.respond_many
-        responses = list(many([question.decision for question in questions]))
-        if len(responses) != len(questions):
-            raise ValueError(f"respond_many gave {len(responses)} responses for {len(questions)}.")
+        responses = list(many([request.decision for request in requests]))
+        if len(responses) != len(requests):
+            raise ValueError(f"respond_many gave {len(responses)} responses for {len(requests)}.")
         return responses
 
     def is_exact(self, response: Response) -> bool:
@@ -117,7 +117,7 @@ class Hooks(Respondent):
         return overrides(self._follower, Follower, "verify")
 
 
-class _Attempts(Respondent):
+class _Attempts(LowerSolver):
     """A follower that searches. Finding no answer does not show that there is none."""
 
     searches = True
@@ -125,8 +125,8 @@ class _Attempts(Respondent):
     def __init__(self, follower: SearchingFollower) -> None:
         self._follower = follower
 
-    def answer(self, questions: Sequence[Question]) -> list[Response]:
-        return [self._follower.attempt(decision, attempt) for decision, _, attempt in questions]
+    def answer(self, requests: Sequence[Request]) -> list[Response]:
+        return [self._follower.attempt(decision, attempt) for decision, _, attempt in requests]
 
     def is_exact(self, response: Response) -> bool:
         if response.status == "infeasible":

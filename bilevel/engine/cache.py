@@ -14,7 +14,7 @@ import numpy as np
 
 from ..model.response import Evaluation
 from ..spaces import Decision
-from .limits import Meter
+from .budget import Budget
 from .result import Change
 
 MAX_BYTES = 300_000_000
@@ -22,47 +22,47 @@ _SLOT_BYTES = 100
 _ELITE = 100
 
 
-class Ledger(dict[Decision, Evaluation]):
+class Cache(dict[Decision, Evaluation]):
     """Evaluations by decision. When it is full it forgets the older half, but never the best.
 
     Attributes:
-        whole: Whether it has forgotten nothing.
+        is_complete: Whether it has forgotten nothing.
         offers: The pairs that the algorithm has put forward, which no follower has checked.
         history: Each change of the best value.
         history_calls: Both levels' calls at each of those changes.
         admitted: The evaluations entered, forgotten ones included.
-        doubts: Those on which no bound can rest, as `is_sound` says.
+        unsound: Those on which no bound can rest, as `is_sound` says.
         overturned: Those that were called optimal, and then changed. Others may be wrong as well.
     """
 
-    def __init__(self, meter: Meter, is_sound: Callable[[Evaluation], bool]) -> None:
+    def __init__(self, budget: Budget, is_sound: Callable[[Evaluation], bool]) -> None:
         super().__init__()
-        self.whole = True
-        self.best: Evaluation | None = None
+        self.is_complete = True
+        self.incumbent: Evaluation | None = None
         self.offers: list[Evaluation] = []
         self.history: list[Change] = []
         self.history_calls: list[tuple[int, int]] = []
-        self.admitted = self.doubts = self.overturned = 0
+        self.admitted = self.unsound = self.overturned = 0
         self._is_sound = is_sound
         self._forgotten = -math.inf
-        self._meter, self._tidy_at, self._entry_bytes = meter, 16, 0
+        self._budget, self._tidy_at, self._entry_bytes = budget, 16, 0
 
     def admit(self, evaluation: Evaluation) -> None:
         """Enter and count the first evaluation of a decision."""
-        self._meter.evaluations += 1
-        self._meter.failed += evaluation.status == "failed"
+        self._budget.evaluations += 1
+        self._budget.failed += evaluation.status == "failed"
         self.admitted += 1
         if evaluation.status != "optimal":
-            self.doubts += not self._is_sound(evaluation)
+            self.unsound += not self._is_sound(evaluation)
         self[evaluation.decision] = evaluation
         if len(self) >= self._tidy_at:
             self._tidy()
-        if self.best is None or evaluation > self.best:
-            self.crown(evaluation)
+        if self.incumbent is None or evaluation > self.incumbent:
+            self.set_incumbent(evaluation)
 
     def correct(self, old: Evaluation, new: Evaluation) -> Evaluation:
         """Put a later evaluation of a decision in place of an earlier one."""
-        self.doubts += self._is_sound(old) - self._is_sound(new)
+        self.unsound += self._is_sound(old) - self._is_sound(new)
         is_same = np.allclose(old.fitness, new.fitness, rtol=1e-9, atol=0)
         self.overturned += old.status == "optimal" and not is_same
         self[new.decision] = new
@@ -71,40 +71,40 @@ class Ledger(dict[Decision, Evaluation]):
     def replace(self, old: Evaluation, new: Evaluation) -> Evaluation:
         """Correct an evaluation, which may change the best for better or worse."""
         self.correct(old, new)
-        assert self.best
-        if self.offers or (self.best.decision == new.decision and old > new):
-            self._crown_the_best()
-        elif self.best.decision == new.decision or new > self.best:
-            self.crown(new)
+        assert self.incumbent
+        if self.offers or (self.incumbent.decision == new.decision and old > new):
+            self._find_incumbent()
+        elif self.incumbent.decision == new.decision or new > self.incumbent:
+            self.set_incumbent(new)
         return new
 
     def enter(self, new: Evaluation) -> Evaluation:
-        """Take in the second look at an offer, whose decision was counted when it was scored."""
-        self._meter.evaluations -= 1
+        """Take in the re-evaluation of an offer, whose decision was counted when it was scored."""
+        self._budget.evaluations -= 1
         self.admit(new)
-        self._crown_the_best()
+        self._find_incumbent()
         return new
 
     def set_offers(self, offers: list[Evaluation]) -> None:
         self.offers = offers
-        self._crown_the_best()
+        self._find_incumbent()
 
-    def _crown_the_best(self) -> None:
+    def _find_incumbent(self) -> None:
         """An offer no longer counts once the follower has answered its decision."""
         unanswered = (offer for offer in self.offers if offer.decision not in self)
-        self.crown(max(chain(self.values(), unanswered), default=None))
+        self.set_incumbent(max(chain(self.values(), unanswered), default=None))
 
-    def crown(self, best: Evaluation | None, seconds: float | None = None) -> None:
-        meter, value = self._meter, best.value if best else None
+    def set_incumbent(self, best: Evaluation | None, seconds: float | None = None) -> None:
+        budget, value = self._budget, best.value if best else None
         if value != (self.history[-1].value if self.history else None):
-            counts = meter.evaluations, meter.follower_evaluations
-            self.history.append(Change(*counts, seconds or meter.seconds, value))
-            self.history_calls += [meter.mark()[1:]] if meter.tally else []
-        self.best = best
+            counts = budget.evaluations, budget.follower_evaluations
+            self.history.append(Change(*counts, seconds or budget.seconds, value))
+            self.history_calls += [budget.mark()[1:]] if budget.counter else []
+        self.incumbent = best
 
     @contextmanager
     def off_the_record(self) -> Iterator[None]:
-        """Keep the steps of the final second look out of the history."""
+        """Keep the steps of the final re-evaluation out of the history."""
         length = len(self.history)
         try:
             yield
@@ -134,8 +134,10 @@ class Ledger(dict[Decision, Evaluation]):
             self.clear()
             self.update((evaluation.decision, evaluation) for evaluation in elite)
             self.update(recent)
-            self.whole = False
-        self._tidy_at = max(min(4 * len(self), capacity), len(self) + _ELITE * (not self.whole))
+            self.is_complete = False
+        self._tidy_at = max(
+            min(4 * len(self), capacity), len(self) + _ELITE * (not self.is_complete)
+        )
 
     def _elite(self) -> list[Evaluation]:
         """What is kept when the rest is forgotten."""

@@ -5,8 +5,8 @@ from contextvars import copy_context
 from time import perf_counter
 from typing import Any, TypeVar
 
+from ...model.lower_solver import Effort, LowerSolver, Request
 from ...model.problem import Problem, callers_of
-from ...model.question import Effort, Question, Respondent
 from ...model.response import Response
 from ...parallel.threads import DaemonThreads
 from ...spaces import Decision
@@ -38,48 +38,48 @@ def blaming(problem: Problem, call: Callable[..., T], decision: Decision, *rest:
 class Batches:
     """Asks one follower for responses, on up to `jobs` threads."""
 
-    def __init__(self, problem: Problem, respondent: Respondent, jobs: int) -> None:
-        self._problem, self._respondent = problem, respondent
+    def __init__(self, problem: Problem, solver: LowerSolver, jobs: int) -> None:
+        self._problem, self._solver = problem, solver
         # Calls of levels are counted in their order, which threads would not keep.
         self.jobs = jobs if problem.follower.threadsafe and not callers_of(problem) else 1
         self._pool: DaemonThreads | None = None
         self._sizes = dict.fromkeys(Effort, self.jobs)
 
     def size(self, effort: Effort) -> int:
-        """How many questions make a slice, at the pace of the last ones."""
+        """How many requests make a slice, at the pace of the last ones."""
         return self._sizes[effort]
 
-    def respond(self, questions: Sequence[Question]) -> list[Response]:
+    def respond(self, requests: Sequence[Request]) -> list[Response]:
         """Answer a slice, in order. Slicing changes nothing but the timing."""
-        effort = questions[0].effort
+        effort = requests[0].effort
         if self.jobs == 1 and not self._is_batched(effort):
-            return self._respond(questions)
+            return self._respond(requests)
         began = perf_counter()
-        responses = self._share_out(questions)
-        fitting = int(len(questions) * _SLICE_SECONDS / (perf_counter() - began + 1e-9))
+        responses = self._share_out(requests)
+        fitting = int(len(requests) * _SLICE_SECONDS / (perf_counter() - began + 1e-9))
         self._sizes[effort] = max(self.jobs, min(fitting, 4 * self._sizes[effort], _LARGEST))
         return responses
 
     def _is_batched(self, effort: Effort) -> bool:
-        return effort is Effort.PROBE or (self._respondent.batched and effort is Effort.QUICK)
+        return effort is Effort.PROBE or (self._solver.batched and effort is Effort.QUICK)
 
-    def _share_out(self, questions: Sequence[Question]) -> list[Response]:
-        jobs, cost = min(self.jobs, len(questions)), self._problem.follower.cost
-        if jobs == 1 or len(questions) * cost < _THREAD_SECONDS:
-            return self._respond(questions)
+    def _share_out(self, requests: Sequence[Request]) -> list[Response]:
+        jobs, cost = min(self.jobs, len(requests)), self._problem.follower.cost
+        if jobs == 1 or len(requests) * cost < _THREAD_SECONDS:
+            return self._respond(requests)
         # Threads take ever smaller shares as they come free, since some decisions take far longer.
         shares, start = list[slice](), 0
         least = max(1, int(_THREAD_SECONDS / cost))
-        while start < len(questions):
+        while start < len(requests):
             shares.append(
-                slice(start, start := start + max(least, (len(questions) - start) // (2 * jobs)))
+                slice(start, start := start + max(least, (len(requests) - start) // (2 * jobs)))
             )
-        responses: list[Any] = [None] * len(questions)
+        responses: list[Any] = [None] * len(requests)
 
         def work() -> None:
             try:
                 while share := next(turns, None):
-                    responses[share] = self._respond(questions[share])
+                    responses[share] = self._respond(requests[share])
             finally:
                 shares.clear()  # After an error, the other threads stop too.
 
@@ -92,26 +92,26 @@ class Batches:
                 helper.result()
         return responses
 
-    def _respond(self, questions: Sequence[Question]) -> list[Response]:
-        if len(questions) == 1 or not self._is_batched(questions[0].effort):
-            return list(map(self._respond_to, questions))
+    def _respond(self, requests: Sequence[Request]) -> list[Response]:
+        if len(requests) == 1 or not self._is_batched(requests[0].effort):
+            return list(map(self._respond_to, requests))
         try:
-            return self._respondent.answer(questions)
+            return self._solver.answer(requests)
         except KeyboardInterrupt as error:
-            blame(error, self._problem, questions[0].decision)
+            blame(error, self._problem, requests[0].decision)
             raise
         except Exception as error:
-            for question in questions:  # Find the culprit.
-                self._respond_to(question)
-            for question in questions:
-                blame(error, self._problem, question.decision)
+            for request in requests:  # Find the culprit.
+                self._respond_to(request)
+            for request in requests:
+                blame(error, self._problem, request.decision)
             raise
 
-    def _respond_to(self, question: Question) -> Response:
+    def _respond_to(self, request: Request) -> Response:
         try:
-            return self._respondent.answer((question,))[0]
+            return self._solver.answer((request,))[0]
         except (Exception, KeyboardInterrupt) as error:
-            blame(error, self._problem, question.decision)
+            blame(error, self._problem, request.decision)
             raise
 
     def close(self) -> None:

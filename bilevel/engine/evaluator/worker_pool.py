@@ -14,16 +14,16 @@ from typing import Any
 
 import numpy as np
 
+from ...model.lower_solver import Request, adapt
 from ...model.problem import Problem
-from ...model.question import Question, adapt
 from ...model.response import Response
 from ...parallel.cluster import Cluster
 from ...parallel.deadline import seconds_left
 from ...parallel.processes import end_own_workers, new_pool
 from ...parallel.threads import DaemonThreads
-from ..limits import Meter, Stop
+from ..budget import Budget, Stop
 from .batches import blame
-from .remote import Copy, Done, Job, answers, work, work_within
+from .worker import Copy, Done, Job, answers, work, work_within
 
 # A task is long enough to pay for its journey, and short enough for little to be in flight.
 _TASK_SECONDS, _LARGEST = 0.05, 512
@@ -34,11 +34,11 @@ OVERDUE = Response(status="failed", details={"failure": "it took longer than max
 
 
 class UnsendableError(Exception):
-    """The follower, a question or an answer cannot travel between processes."""
+    """The follower, a request or an answer cannot travel between processes."""
 
 
-class Copies:
-    """Sends questions to workers, each of which holds a copy of the follower.
+class WorkerPool:
+    """Sends requests to workers, each of which holds a copy of the follower.
 
     A worker whose answer takes longer than `patience` is ended and replaced.
 
@@ -101,16 +101,16 @@ class Copies:
         future: Future[Any] = self._pool.submit(task, self._key, packed, job, calls, seconds_left())
         return future
 
-    def answer(self, questions: Sequence[Question], meter: Meter) -> Iterator[Any]:
+    def answer(self, requests: Sequence[Request], budget: Budget) -> Iterator[Any]:
         """Yield each response, with the calls of each level that it took."""
-        attempts = {id(question.attempt): question.attempt for question in questions}
+        attempts = {id(request.attempt): request.attempt for request in requests}
         light = {key: replace(attempt, problem=None, jobs=1) for key, attempt in attempts.items()}
-        sent = [(q._replace(attempt=light[id(q.attempt)])) for q in questions]
-        job = partial(answers, meter.tally.left if meter.tally else math.inf)
-        return self.map(job, sent, meter, self._patience or math.inf)
+        sent = [(q._replace(attempt=light[id(q.attempt)])) for q in requests]
+        job = partial(answers, budget.counter.left if budget.counter else math.inf)
+        return self.map(job, sent, budget, self._patience or math.inf)
 
     def map(
-        self, job: Job, questions: Sequence[Any], meter: Meter, patience: float = math.inf
+        self, job: Job, requests: Sequence[Any], budget: Budget, patience: float = math.inf
     ) -> Iterator[Any]:
         """Yield a job's result for each item, which starts with the leader's decision.
 
@@ -118,17 +118,17 @@ class Copies:
         """
         flying, start = deque[tuple[Sequence[Any], Future[Any]]](), 0
         try:
-            while flying or start < len(questions):
-                while start < len(questions) and len(flying) < _TASKS_A_WORKER * self._workers:
-                    size = min(self._size, (len(questions) - start) // (2 * self._workers)) or 1
+            while flying or start < len(requests):
+                while start < len(requests) and len(flying) < _TASKS_A_WORKER * self._workers:
+                    size = min(self._size, (len(requests) - start) // (2 * self._workers)) or 1
                     size = 1 if patience < math.inf else size  # Each answer has its own time.
-                    part = questions[start : (start := start + size)]
+                    part = requests[start : (start := start + size)]
                     flying.append((part, self._submit(job, part, None, patience)))
                 part, future = flying.popleft()
-                while (done := self._result(part, future, meter)) is None:
+                while (done := self._result(part, future, budget)) is None:
                     future = self._submit(job, part, self._packed, patience)
                 if isinstance(done, TimeoutError):
-                    yield self._overdue(part[0], meter), (0, 0)
+                    yield self._overdue(part[0], budget), (0, 0)
                 else:
                     yield from self._opened(part, done)
         except UnsendableError as error:
@@ -137,24 +137,24 @@ class Copies:
             for _, future in flying if self._cluster or self._patience else ():
                 future.cancel()
 
-    def _overdue(self, question: Question, meter: Meter) -> Response:
+    def _overdue(self, request: Request, budget: Budget) -> Response:
         if not seconds_left():
-            meter.stop("max_seconds")
+            budget.stop("max_seconds")
         if not self._has_warned:
             self._has_warned = True
             logging.getLogger("bilevel").warning(
                 "The answer to %s took over %g s, so its worker was ended and replaced. Such "
                 "answers count as failed.",
-                self._problem.leader.space.format(question.decision),
+                self._problem.leader.space.format(request.decision),
                 self._patience,
             )
         return OVERDUE
 
-    def _result(self, part: Sequence[Any], future: Future[Any], meter: Meter) -> Any:
+    def _result(self, part: Sequence[Any], future: Future[Any], budget: Budget) -> Any:
         began = perf_counter()
         try:
             while not (future.cancelled() or wait([future], timeout=0.1).done):
-                meter.check_clock()
+                budget.check_clock()
                 if self._cluster and self._cluster.is_lost():
                     break
             if self._cluster and (not future.done() or future.cancelled() or future.exception()):
@@ -200,5 +200,5 @@ class Copies:
 
 
 def _decision(item: Any) -> Any:
-    """The leader's decision in a question or a pair. A pair may hold it as an array."""
+    """The leader's decision in a request or a pair. A pair may hold it as an array."""
     return tuple(item[0].tolist()) if isinstance(item[0], np.ndarray) else item[0]

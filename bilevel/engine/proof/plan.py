@@ -8,13 +8,13 @@ from ...model.algorithm import Algorithm, ProofWanted
 from ...spaces import Decision, Subset
 from ...util.errors import InputError
 from ...util.writing import check_writable, replacing
+from ..budget import Stop
 from ..claim import beats
-from ..limits import Stop
 from ..search import Search
 from .prover import Prover
 
 
-class Request:
+class ProofPlan:
     """What a caller asked for. It is checked before the search starts.
 
     Attributes:
@@ -26,19 +26,21 @@ class Request:
         self,
         search: Search,
         algorithm: Algorithm,
-        wish: ProofWanted,
+        wanted: ProofWanted,
         certificate: str | Path | None,
     ) -> None:
-        if wish not in (True, False, "briefly"):
-            raise InputError(f'prove must be True, False or "briefly", not {wish!r}.')
+        if wanted not in (True, False, "briefly"):
+            raise InputError(f'prove must be True, False or "briefly", not {wanted!r}.')
         self._search, self._path = search, None if certificate is None else Path(certificate)
-        if self._path and not wish:
+        if self._path and not wanted:
             raise InputError("A certificate needs a proof, so it cannot go with --no-prove.")
-        self._wish = search.prove = True if self._path else wish
+        self._wanted = search.prove = True if self._path else wanted
         own = search.own_algorithm
-        self.sequel = own if own and own.proves and not algorithm.proves and wish is True else None
+        self.sequel = (
+            own if own and own.proves and not algorithm.proves and wanted is True else None
+        )
         self._subsets: Iterable[Decision] | None = None
-        if self._wish is True and not (search.monotone or algorithm.proves or self.sequel):
+        if self._wanted is True and not (search.monotone or algorithm.proves or self.sequel):
             finite = search.space.count < 10**8
             raise InputError(
                 "This problem offers no way to prove anything. A proof needs a Subset space and "
@@ -53,7 +55,7 @@ class Request:
             raise InputError("A certificate needs a Subset space, or one that can be enumerated.")
         if self._path:
             check_writable(self._path)
-        self.share = 0.5 if self._wish is True and (search.monotone or self.sequel) else 1.0
+        self.share = 0.5 if self._wanted is True and (search.monotone or self.sequel) else 1.0
 
     def fulfil(self, stop: str) -> str:
         """Prove what was asked after a search that ended so. Return why the whole run ended."""
@@ -61,22 +63,22 @@ class Request:
         if stop == "exhausted" and run.claims.by_enumeration(stop):
             self._subsets = search.space.decisions()
             return stop
-        brief = self._wish == "briefly" and stop in ("converged", "finished", "stalled")
-        needed = self._wish is True and (stop != "bound" or self._path)
+        brief = self._wanted == "briefly" and stop in ("converged", "finished", "stalled")
+        needed = self._wanted is True and (stop != "bound" or self._path)
         if not search.monotone or search._probes.witness.refuted or not (brief or needed):
             return stop
-        run.meter.allow(1.0)
+        run.budget.allow(1.0)
         prover, run.proving = Prover(search, brief), True
         try:
-            with run.meter.working("proving"):
-                run.meter.check_counts()
+            with run.budget.working("proving"):
+                run.budget.check_counts()
                 prover.prove()
         except Stop as limit:
-            if limit.meter is not run.meter:
+            if limit.budget is not run.budget:
                 raise
             stop = limit.reason
         finally:
-            run.asker.sources.close()
+            run.evaluator.sources.close()
             if prover.proof:
                 problem, sign = run.problem, 1 if run.problem.leader.sense == "max" else -1
                 assumes = () if problem.monotone else [str(problem.monotone_if)]
