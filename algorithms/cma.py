@@ -6,18 +6,18 @@ from typing import Annotated, Any
 from bilevel import Algorithm, Real, Search, WarmStart, Within
 
 from .kinds import Count
-from .stages.answers import Answers, Reevaluated
+from .stages.answers import Generations, ReevaluatedGenerations
+from .stages.batched import BatchedSolves, can_batch
+from .stages.boundaries import try_bounds, try_discontinuities
 from .stages.descent import follow
 from .stages.gaussian import Gaussian
-from .stages.landmarks import try_bounds, try_jumps
 from .stages.restarts import Restarts, usual_population
 from .stages.space_filling import space_filling_start
-from .stages.together import Together, can_solve_together
 from .starts import suggested
 
 # After a space-filling start, the first step is this share of the usual one.
 _INFORMED = 1 / 3
-# The step with which the neighbourhood of a landmark is searched.
+# The step with which the neighbourhood of a bound or a discontinuity is searched.
 _NEARBY = 1e-3
 
 
@@ -32,7 +32,8 @@ class CMA(Algorithm):
         share: Whether a nested follower starts from the answers to the last generation.
         suggest: Whether the first descent starts at the best of the leader's suggestions.
         polish: Whether to add the default's stages: a space-filling start, re-evaluation, the
-            leader's own local search, and a look at the bounds and at the follower's jumps.
+            leader's own local search, and a look at the bounds and at the follower's
+            discontinuities.
     """
 
     spaces = (Real,)
@@ -54,17 +55,21 @@ class CMA(Algorithm):
             population = self.population or usual_population(space.n)
             follow(search, Gaussian(space, search.rng, population, hint))
             return
-        restarts = Restarts(search, Answers(search, self.share), self.population, self.step, False)
+        restarts = Restarts(
+            search, Generations(search, self.share), self.population, self.step, False
+        )
         start = max(suggested(search, self.suggest), default=None)
         restarts.until_idle(restarts.first(start, self.step), self.patience)
 
     def _run_in_stages(self, search: Search) -> None:
-        is_together = self.share and can_solve_together(search)
-        answers = Together(search) if is_together else Reevaluated(search, self.share)
+        is_batched = self.share and can_batch(search)
+        answers = (
+            BatchedSolves(search) if is_batched else ReevaluatedGenerations(search, self.share)
+        )
         restarts = Restarts(search, answers, self.population, self.step, polish=True)
         start = space_filling_start(search, answers, suggested(search, self.suggest))
         best = restarts.first(start, _INFORMED * self.step)
         best = restarts.until_checked(best, self.patience)
-        landmark = try_jumps(try_bounds(best.elite, search), search)
-        if landmark > best.elite:
-            restarts.first(landmark, _NEARBY)
+        edge = try_discontinuities(try_bounds(best.elite, search), search)
+        if edge > best.elite:
+            restarts.first(edge, _NEARBY)

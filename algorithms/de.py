@@ -7,13 +7,13 @@ import numpy as np
 
 from bilevel import Algorithm, Integer, Real, Search, Within
 
-from .kinds import Box, Count, Share
+from .kinds import Count, Share, Vectors
 from .starts import suggested
 
 
 @dataclass(frozen=True)
 class DE(Algorithm):
-    """Differential evolution, for real, whole or mixed decisions.
+    """Differential evolution, for real, integer or mixed decisions.
 
     Args:
         population: The number of individuals; by default 10 for each variable, from 20 to 100.
@@ -35,9 +35,9 @@ class DE(Algorithm):
 
     def run(self, search: Search) -> None:
         space, rng = search.space, search.rng
-        assert isinstance(space, Box)
+        assert isinstance(space, Vectors)
         size = self.population or min(100, max(20, 10 * space.n))
-        # Whole variables stay real in the genome, each value with a cell of width 1.
+        # Integer variables stay real in the genome, each value with a cell of width 1.
         lower, upper = space.lower - 0.499 * space.integer, space.upper + 0.499 * space.integer
         genomes = rng.uniform(lower, upper, (size, space.n))
         for i, seed in enumerate(

@@ -53,7 +53,7 @@ class Default(Algorithm):
             return Guided()
         if isinstance(space, Real) and space.integer.any():
             return DE(suggest=True, reevaluate=True)
-        if isinstance(space, Real):  # A dear follower leaves less patience for idle descents.
+        if isinstance(space, Real):  # An expensive follower leaves less patience for idle descents.
             return CMA(patience=max(2, affordable(search, 1000) // 100), suggest=True, polish=True)
         patience = affordable(search, 500 * space.n)
         return ILS(iterations=10**9, effort=patience, patience=patience, suggest=True)

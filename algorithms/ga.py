@@ -10,7 +10,7 @@ from bilevel import Algorithm, Search, Subset, Within
 from .encodings import Encoding, IntegerEncoding
 from .kinds import Count, NonNegative, Share
 from .operators import tournament
-from .operators.toolbox import Operator, make_toolbox
+from .operators.toolbox import GeneticOperator, make_toolbox
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,9 @@ class GA(Algorithm):
     tournament: Count = 3
     crossover: Share = 0.8
     mutation: Share = 0.7
-    select: Operator | None = None
-    mate: Operator | None = None
-    mutate: Operator | None = None
+    select: GeneticOperator | None = None
+    mate: GeneticOperator | None = None
+    mutate: GeneticOperator | None = None
 
     def run(self, search: Search) -> None:
         space, rng = search.space, search.rng

@@ -16,7 +16,7 @@ from .starts import suggested
 _ELITE, _MANY = 12, 500
 # The default patience, for each element.
 _PATIENCE, _PATIENCE_IF_SUGGESTED = 200, 45
-_DEAR_SECONDS = 0.1
+_VERY_EXPENSIVE_SECONDS = 0.1
 # Blind swaps that come before the later suggestions take no more than this share of a time limit.
 _EARLY_SHARE = 0.1
 
@@ -45,8 +45,8 @@ class Guided(Algorithm):
     def run(self, search: Search) -> None:
         space, rng = search.space, search.rng
         moves = ScoredMoves(search, self.scores)
-        # Beside responses this dear, suggestions cost nothing, so all of them come first.
-        most = None if search.follower.cost >= _DEAR_SECONDS else 1
+        # Beside responses this expensive, suggestions cost nothing, so all of them come first.
+        most = None if search.follower.cost >= _VERY_EXPENSIVE_SECONDS else 1
         first = suggested(search, self.suggest, most)
         usual = affordable(search, (_PATIENCE_IF_SUGGESTED if first else _PATIENCE) * space.n)
         if first and search.monotone and search.prove is True:
@@ -63,7 +63,7 @@ class Guided(Algorithm):
 
         for turn in count():
             effort = self.effort
-            # Suggestions may be dear, so they are drawn at ever longer intervals.
+            # Suggestions may be expensive, so they are drawn at ever longer intervals.
             is_due = turn in (0, 1, 4, 12, 36) or turn % 100 == 99
             if offered := suggested(search, self.suggest and is_due, most=1):
                 start = offered[0]

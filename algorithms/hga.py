@@ -10,7 +10,7 @@ from bilevel import Algorithm, Search, Subset, Within
 from .encodings import BinaryEncoding, Individual, IntegerEncoding
 from .kinds import Count, NonNegative
 from .operators import cx_alternating, cx_one_point, swap_search, tournament
-from .operators.toolbox import Operator, make_toolbox
+from .operators.toolbox import GeneticOperator, make_toolbox
 
 _fitness = attrgetter("fitness")
 
@@ -37,9 +37,9 @@ class HGA(Algorithm):
     tournament: Count = 5
     encoding: Literal["integer", "binary"] = "integer"
     effort: NonNegative = 40
-    select: Operator | None = None
-    mate: Operator | None = None
-    improve: Operator | None = None
+    select: GeneticOperator | None = None
+    mate: GeneticOperator | None = None
+    improve: GeneticOperator | None = None
 
     def run(self, search: Search) -> None:
         integer = self.encoding == "integer"

@@ -7,4 +7,4 @@ from bilevel import Binary, Integer, Real, Within
 Count = Annotated[int, Within(1)]
 NonNegative = Annotated[int, Within(0)]
 Share = Annotated[float, Within(0, 1)]
-Box = Real | Integer | Binary
+Vectors = Real | Integer | Binary

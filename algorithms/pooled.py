@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bilevel import Algorithm, Evaluation, Search
 
 from .kinds import Count
-from .stages.pool import WORST, Merit, Pool
+from .stages.answer_pool import WORST, AnswerPool, Merit
 from .starts import suggested
 
 # Temperatures are multiples of the mean loss of so many recent worse neighbours.
@@ -32,7 +32,7 @@ class Pooled(Algorithm):
     patience: Count = 10
 
     def run(self, search: Search) -> None:
-        pool, best, idle = Pool(search), max(suggested(search, True), default=None), 0
+        pool, best, idle = AnswerPool(search), max(suggested(search, True), default=None), 0
         pool.add((best and best.response.decision) or search.lower_space.sample(search.rng))
         while idle < self.patience:
             checked = self._cool(search, pool, _merit(best))
@@ -44,7 +44,7 @@ class Pooled(Algorithm):
                 search.offer(best.decision, best.response.decision)
         search.stop("converged")
 
-    def _cool(self, search: Search, pool: Pool, record: Merit) -> Evaluation | None:
+    def _cool(self, search: Search, pool: AnswerPool, record: Merit) -> Evaluation | None:
         """Return the re-evaluation of the best decision, if that seemed to beat the record."""
         space, rng, steps = search.space, search.rng, self.steps * search.space.n
         here, champion = space.sample(rng), None

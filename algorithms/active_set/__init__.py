@@ -1,4 +1,4 @@
-"""The default algorithm for a convex follower: annealing over pieces takes turns with SCIP."""
+"""The default algorithm for a convex follower: annealing over regions takes turns with SCIP."""
 
 import math
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ import numpy as np
 from bilevel import Algorithm, InputError, Integer, Real, Search
 from bilevel.matrix.convex import FOLLOWER_UNBOUNDED, UNBOUNDED, ConvexFollower, Oracle
 from bilevel.matrix.duality import without_products
-from bilevel.matrix.kkt_solver import Answers
+from bilevel.matrix.kkt_solver import KKTSolver
 from bilevel.matrix.miblp_levels import MIBLPFollower
 from bilevel.matrix.model import NEEDS_MATRICES
 from bilevel.numerics.scip import Tree
 
 from ..exhaustive import Exhaustive
-from .annealing import Annealing
-from .regions import Found, Landscape, Pieces
+from .annealing import RegionAnnealing
+from .regions import Candidate, Landscape, Regions
 from .vertices import Vertices, suits_vertices
 
 # Turns double in length. The first has so many moves, and SCIP gets so many nodes a move.
@@ -35,7 +35,7 @@ _MET = 1e-6
 # A new best is checked once the moves have grown by this factor since the last check, or when the
 # time that is left would do for only so many checks.
 _WAIT, _LAST = 1.2, 6
-# A pessimist gains nothing on a tie, so it tries these shares of the way into the piece.
+# A pessimist gains nothing on a tie, so it tries these shares of the way into the region.
 _INWARDS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)
 
 
@@ -63,57 +63,55 @@ class ActiveSet(Algorithm):
 
     def run(self, search: Search) -> None:
         before = search.best
-        _Turns(search).run()
+        _AnnealingAndSCIP(search).run()
         # It evaluates so little that a restart which brought nothing would never reach a limit.
         is_idle = before and search.best and not search.best > before
         search.stop("stalled" if is_idle or not search.best else "converged")
 
 
-class _Turns:
+class _AnnealingAndSCIP:
     def __init__(self, search: Search) -> None:
         follower = search.follower
         assert isinstance(follower, ConvexFollower | MIBLPFollower)
         self._search = search
         self._pessimistic = follower.pessimistic
-        self._conditions = conditions = follower.kkt_system()
+        self._kkt = kkt = follower.kkt_system()
         space: Any = search.space
-        self._units = units = conditions.model.units[conditions.model.linking]
-        self._annealing = Annealing(
+        self._units = units = kkt.model.units[kkt.model.linking]
+        self._annealing = RegionAnnealing(
             self._landscape(follower.oracle if isinstance(follower, ConvexFollower) else None),
             lambda: space.sample(search.rng) / units,
             (space.lower / units, space.upper / units),
             lambda x: space.repair(x * units, search.rng) / units,
             search.rng,
         )
-        self._best: Found | None = None
-        self._confirmed: Found | None = None
+        self._best: Candidate | None = None
+        self._confirmed: Candidate | None = None
         self._due = self._check_seconds = 0.0
-        self._optimistic = math.inf  # The least cost on any piece so far.
+        self._optimistic = math.inf  # The least cost on any region so far.
         self._moves = self._progress = 0
-        is_small = search.prove and len(conditions.sides) <= _MOST_PAIRS
-        self._is_proving = (search.prove is True or is_small) and not conditions.model.doubt
+        is_small = search.prove and len(kkt.sides) <= _MOST_PAIRS
+        self._is_proving = (search.prove is True or is_small) and not kkt.model.numerical_warning
 
     def _landscape(self, oracle: Oracle | None) -> Landscape:
-        conditions = self._conditions
-        if not suits_vertices(conditions):
-            return self._pieces
-        return Vertices(
-            conditions, oracle or Answers(conditions, True).primal, lambda: self._pieces
-        )
+        kkt = self._kkt
+        if not suits_vertices(kkt):
+            return self._regions
+        return Vertices(kkt, oracle or KKTSolver(kkt, True).primal, lambda: self._regions)
 
     @cached_property
     def _cost(self) -> Any:
-        return without_products(self._conditions)
+        return without_products(self._kkt)
 
     @cached_property
-    def _pieces(self) -> Pieces:
-        return Pieces(self._conditions, self._cost)
+    def _regions(self) -> Regions:
+        return Regions(self._kkt, self._cost)
 
     @cached_property
     def _tree(self) -> Tree:
-        c = self._conditions
+        c = self._kkt
         pairs = zip(c.bounded, c.sides.tolist(), c.signs.tolist(), c.multipliers, strict=True)
-        return Tree(self._cost, c.region, pairs)
+        return Tree(self._cost, c.polyhedron, pairs)
 
     def run(self) -> None:
         search, turn = self._search, _FIRST_TURN
@@ -130,7 +128,7 @@ class _Turns:
                 search.evaluate_many([])  # The search checks its clock.
                 self._check_counts()
             self._check_best()
-            if not (self._best or self._conditions.has_duals):
+            if not (self._best or self._kkt.has_duals):
                 raise InputError(FOLLOWER_UNBOUNDED)
             is_spent = self._moves < last
             if self._is_proving:
@@ -150,7 +148,7 @@ class _Turns:
                 self._check_best()
                 self._search.stop(limit)
 
-    def _judge(self, found: Found) -> Found | None:
+    def _judge(self, found: Candidate) -> Candidate | None:
         """An optimist's cost is known, so only a new best is put to the follower, now and then."""
         self._optimistic = min(self._optimistic, found.cost)
         if not found.beats(self._best):
@@ -168,31 +166,31 @@ class _Turns:
             self._best = self._confirmed = checked if is_better else self._confirmed
             self._due, self._check_seconds = _WAIT * self._moves, self._search.seconds - began
 
-    def _checked(self, found: Found) -> Found | None:
+    def _checked(self, found: Candidate) -> Candidate | None:
         search, shares = self._search, _INWARDS if self._pessimistic else (0.0,)
         points = [(found.x + share * (found.inside - found.x)) * self._units for share in shares]
         value = max(search.evaluate(search.space.repair(x, search.rng)) for x in points).value
-        return None if value is None else found._replace(cost=value / self._conditions.unit)
+        return None if value is None else found._replace(cost=value / self._kkt.unit)
 
     def _prove(self, seconds: float, nodes: float) -> bool:
         """Give SCIP a turn. Say whether nothing is left to search for."""
-        search, tree, unit = self._search, self._tree, self._conditions.unit
-        standing = self._standing()
-        tree.grow(seconds, nodes, standing)
+        search, tree, unit = self._search, self._tree, self._kkt.unit
+        incumbent = self._incumbent()
+        tree.grow(seconds, nodes, incumbent)
         if tree.status == "unbounded" and not self._pessimistic:
             raise InputError(UNBOUNDED)
         self._is_proving = tree.status == "open"
-        if (point := tree.point) is not None and (found := self._pieces.from_inexact(point)):
+        if (point := tree.point) is not None and (found := self._regions.from_inexact(point)):
             self._judge(found)
             self._check_best()
-        bound, standing = tree.bound, self._standing()
-        is_met = bound >= standing - _MET * (1 + abs(standing)) if standing < math.inf else False
+        bound, incumbent = tree.bound, self._incumbent()
+        is_met = bound >= incumbent - _MET * (1 + abs(incumbent)) if incumbent < math.inf else False
         if bound > -math.inf:
-            search.report_bound(unit * (standing if is_met else bound))
+            search.report_bound(unit * (incumbent if is_met else bound))
         return tree.status == "closed" and not (self._pessimistic and bound < math.inf)
 
-    def _standing(self) -> float:
+    def _incumbent(self) -> float:
         """The least cost that an optimist is known to reach."""
         best = self._search.best
-        cost = best.value / self._conditions.unit if best and best.value is not None else np.inf
+        cost = best.value / self._kkt.unit if best and best.value is not None else np.inf
         return min(cost, self._optimistic) if self._pessimistic else cost

@@ -1,4 +1,4 @@
-"""Simulated annealing over the local optima of the pieces."""
+"""Simulated annealing over the local optima of the regions."""
 
 from collections.abc import Callable
 
@@ -6,9 +6,9 @@ import numpy as np
 from numpy.random import Generator
 
 from bilevel.numerics.arrays import Floats
-from bilevel.numerics.quadratic import Bounds
+from bilevel.numerics.quadratic import ArrayBounds
 
-from .regions import Found, Landscape
+from .regions import Candidate, Landscape
 
 # Temperatures are multiples of the mean loss of so many recent worse moves.
 _HOT, _COLD, _RECENT = 0.5, 0.02, 100
@@ -19,12 +19,12 @@ _FIRST_COOLING, _GROWTH = 5, 1.5
 _CHANGED, _AFRESH, _ON_BOUND, _STEPS = 2.5, 0.3, 0.2, (-2.0, -0.3)
 
 
-class Annealing:
+class RegionAnnealing:
     """Each `step` moves a few variables, and descends from there.
 
     Args:
-        landscape: The pieces.
-        draw: Gives a random decision, for as long as no piece has been found.
+        landscape: The regions.
+        draw: Gives a random decision, for as long as no region has been found.
         box: Where decisions are drawn from.
         allowed: Brings a point among the leader's decisions.
     """
@@ -33,17 +33,17 @@ class Annealing:
         self,
         landscape: Landscape,
         draw: Callable[[], Floats],
-        box: Bounds,
+        box: ArrayBounds,
         allowed: Callable[[Floats], Floats],
         rng: Generator,
     ) -> None:
         self._landscape, self._draw, self._box, self._allowed = landscape, draw, box, allowed
         self._rng = rng
-        self._here: Found | None = None
+        self._here: Candidate | None = None
         self._length, self._age = float(_FIRST_COOLING * len(box[0])), 0
         self._usual_loss, self._losses = 0.0, 0
 
-    def step(self, judge: Callable[[Found], Found | None], best: Found | None) -> None:
+    def step(self, judge: Callable[[Candidate], Candidate | None], best: Candidate | None) -> None:
         """`judge` sees each local optimum, and returns it with the cost that stands."""
         if self._age >= self._length:
             self._length, self._age, self._here = _GROWTH * self._length, 0, best
@@ -63,7 +63,7 @@ class Annealing:
                 return
         self._here = there
 
-    def _descend(self, x: Floats) -> Found | None:
+    def _descend(self, x: Floats) -> Candidate | None:
         found = self._landscape.optimise(x, self._rng)
         while found and not (self._here and np.allclose(found.x, self._here.x)):
             onward = found.x + found.overshoot * (found.x - found.inside)

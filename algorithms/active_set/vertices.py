@@ -1,4 +1,4 @@
-"""The pieces of a large linear follower that sees only prices, as small programs in those alone."""
+"""The regions of a large linear follower that sees only prices, as small programs in those."""
 
 import hashlib
 from collections.abc import Callable
@@ -14,81 +14,80 @@ from bilevel.matrix.kkt_solver import solved, strict_program
 from bilevel.numerics.arrays import Floats
 from bilevel.numerics.quadratic import Polyhedron
 
-from .regions import Found, Landscape
+from .regions import Candidate, Landscape
 
-# With fewer of the follower's columns for each price, a piece is solved sooner as a whole.
+# With fewer of the follower's columns for each price, a region is solved sooner as a whole.
 _LARGE = 20
 # At so many vertices for each part, the program keeps only this share: those lately needed.
 _MOST_VERTICES, _KEPT = 25, 0.5
-_KNOWN_PIECES, _MOST_ROUNDS = 20_000, 100
+_KNOWN_REGIONS, _MOST_ROUNDS = 20_000, 100
 # A rival is cheaper only by more than this share of its cost.
 _CHEAPER = 2e-9
 # A price that nobody pays is lowered until somebody nearly would, by this slight weight.
 _NUDGE = 1e-7
 # A price of this many times the greatest other cost is one that nobody would pay.
-_DEAR = 1e4
+_PROHIBITIVE = 1e4
 
 
-def suits_vertices(conditions: KKTSystem) -> bool:
+def suits_vertices(kkt: KKTSystem) -> bool:
     """The follower's vertices must not move with x, and the leader's problem must be linear."""
-    model = conditions.model
+    model = kkt.model
     follows, leads, rows = model.follower_columns, model.leader_columns, model.follower_rows
     crossing = model.matrix[rows][:, leads], model.matrix[~rows][:, follows]
-    curved = model.products[leads][:, leads], conditions.curvature, model.duals
-    is_large = len(conditions.own) > _LARGE * len(model.linking)
+    curved = model.products[leads][:, leads], kkt.curvature, model.duals
+    is_large = len(kkt.own) > _LARGE * len(model.linking)
     return is_large and not any(part.count_nonzero() for part in (*crossing, *curved))
 
 
 class Vertices:
-    """A piece is a vertex for each independent part of the follower. The best prices keep each as
+    """A region is a vertex for each independent part of the follower. The best prices keep each as
     cheap as its rivals, which are found as they are needed: inverse optimisation by row generation.
 
     The program's columns are the leader's, and then each part's cost. A vertex is what it buys at
     each price, and last what it costs besides. None may cost less than its part does.
     """
 
-    def __init__(
-        self, conditions: KKTSystem, oracle: Oracle, whole: Callable[[], Landscape]
-    ) -> None:
-        self._conditions, self._oracle, self._whole = conditions, oracle, whole
-        model, own = conditions.model, conditions.own
+    def __init__(self, kkt: KKTSystem, oracle: Oracle, fallback: Callable[[], Landscape]) -> None:
+        self._kkt, self._oracle, self._fallback = kkt, oracle, fallback
+        model, own = kkt.model, kkt.own
         self._leads = leads = np.flatnonzero(model.leader_columns)
         self._linking = np.searchsorted(leads, model.linking)
-        self._shape = conditions.parts.max() + 1, len(leads) + 1
-        follower = conditions.follower
+        self._shape = kkt.parts.max() + 1, len(leads) + 1
+        follower = kkt.follower
         terms = hstack([follower.hessian[own][:, leads], follower.cost[own, None]], "coo")
-        places = conditions.parts[terms.row] * self._shape[1] + terms.col
+        places = kkt.parts[terms.row] * self._shape[1] + terms.col
         self._sums = csr_array(
-            (terms.data, (places, own[terms.row])), (np.prod(self._shape), conditions.primal)
+            (terms.data, (places, own[terms.row])), (np.prod(self._shape), kkt.primal)
         )
-        paid, earned = terms.tocsr()[:, :-1], conditions.leader.hessian[own][:, leads]
+        paid, earned = terms.tocsr()[:, :-1], kkt.leader.hessian[own][:, leads]
         self._nudge = _NUDGE * np.sign(paid.sum(axis=0))
         # Where the leader earns a share of what a part pays, the program's cost never changes.
         shared, total = (
-            np.bincount(conditions.parts, paid.multiply(other).sum(axis=1))
-            for other in (earned, paid)
+            np.bincount(kkt.parts, paid.multiply(other).sum(axis=1)) for other in (earned, paid)
         )
         self._shares = shared / np.where(total > 0, total, 1.0)
-        self._solves, self._known = 0, dict[bytes, Found | None]()
+        self._solves, self._known = 0, dict[bytes, Candidate | None]()
         # The answer to very high prices keeps the first programs from being unbounded.
-        dear = np.minimum(model.upper[model.linking], _DEAR * abs(follower.cost).max())
-        first = oracle(np.maximum(model.lower[model.linking], dear), False)
+        prohibitive = np.minimum(
+            model.upper[model.linking], _PROHIBITIVE * abs(follower.cost).max()
+        )
+        first = oracle(np.maximum(model.lower[model.linking], prohibitive), False)
         rows: Any = [] if first is None else self._terms(first)
-        self._dearest = [(part, row.tobytes()) for part, row in enumerate(rows)]
+        self._at_high_prices = [(part, row.tobytes()) for part, row in enumerate(rows)]
         self._restart([])
 
     def _restart(self, kept: list[tuple[int, bytes]]) -> None:
-        model, leads, count = self._conditions.model, self._leads, self._shape[0]
+        model, leads, count = self._kkt.model, self._leads, self._shape[0]
         rows, free = ~model.follower_rows, np.full(count, np.inf)
         matrix = block_diag([model.matrix[rows][:, leads], eye_array(0, count)], format="csr")
         self._sides = model.row_lower[rows], model.row_upper[rows]
         columns = np.r_[model.lower[leads], -free], np.r_[model.upper[leads], free]
-        region = Polyhedron(matrix, self._sides, columns, np.r_[model.integer[leads], free < 0])
-        self._program = strict_program(0, region)
+        polyhedron = Polyhedron(matrix, self._sides, columns, np.r_[model.integer[leads], free < 0])
+        self._program = strict_program(0, polyhedron)
         self._program.configure(presolve="off")
         self._rows: dict[tuple[int, bytes], int] = {}
         self._last_needed = np.full(len(self._sides[0]), -1)
-        self._add(list(dict.fromkeys(self._dearest + kept)))
+        self._add(list(dict.fromkeys(self._at_high_prices + kept)))
 
     def _add(self, vertices: list[tuple[int, bytes]]) -> bool:
         """Say whether any was new."""
@@ -109,26 +108,26 @@ class Vertices:
     def _terms(self, primal: Floats) -> Floats:
         return np.asarray(self._sums @ primal + 0.0).reshape(self._shape)
 
-    def optimise(self, x: Floats, rng: Generator) -> Found | None:
+    def optimise(self, x: Floats, rng: Generator) -> Candidate | None:
         if (primal := self._oracle(x, True)) is None:
             return None
         terms = self._terms(primal)
         key = hashlib.blake2b(terms.tobytes(), digest_size=16).digest()
         if key not in self._known:
-            if len(self._known) > _KNOWN_PIECES:
+            if len(self._known) > _KNOWN_REGIONS:
                 self._known.clear()
-            is_settled, found = self._on_piece(primal, terms)
-            self._known[key] = found if is_settled else self._whole().optimise(x, rng)
+            is_settled, found = self._in_region(primal, terms)
+            self._known[key] = found if is_settled else self._fallback().optimise(x, rng)
         return (found := self._known[key]) and found._replace(inside=x)
 
-    def _on_piece(self, primal: Floats, terms: Floats) -> tuple[bool, Found | None]:
+    def _in_region(self, primal: Floats, terms: Floats) -> tuple[bool, Candidate | None]:
         """Also say whether rivals settled the matter. They cannot stand for the follower's rays."""
         self._solves += 1
         if len(self._rows) > _MOST_VERTICES * len(terms):
             recent = sorted(self._rows, key=lambda vertex: -self._last_needed[self._rows[vertex]])
             self._restart(recent[: int(_KEPT * len(recent))])
         self._add(own := [(part, row.tobytes()) for part, row in enumerate(terms)])
-        program, leader, leads = self._program, self._conditions.leader, self._leads
+        program, leader, leads = self._program, self._kkt.leader, self._leads
         lower, w = self._sides[0].copy(), np.pad(primal, (0, len(leader.cost) - len(primal)))
         lower[[self._rows[vertex] for vertex in own]] = terms[:, -1]
         program.set_rows(lower, self._sides[1])
@@ -145,5 +144,5 @@ class Vertices:
             gains = costs - rivals @ np.append(w[leads], 1)
             cheaper = np.flatnonzero(gains > _CHEAPER * (1 + abs(costs))).tolist()
             if not self._add([(part, rivals[part].tobytes()) for part in cheaper]):
-                return True, Found(leader(w), x, x)
+                return True, Candidate(leader(w), x, x)
         return False, None

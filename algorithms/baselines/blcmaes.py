@@ -20,7 +20,7 @@ _LEADER_STALL = 1e-6
 _FOLLOWER_STALL, _FOLLOWER_RELATIVE_STALL, _FOLLOWER_STEPS = 1e-5, 1e-4, (1e-2, 1e2)
 
 
-class _Pair(NamedTuple):
+class _Individual(NamedTuple):
     x: Floats
     y: Floats
     upper: Merit
@@ -88,7 +88,9 @@ class BLCMAES(OnRealPairs):
                 if moved < _LEADER_STALL * min(1, size) or not moved:
                     search.stop("converged")
 
-    def _refined(self, search: Search, model: Strategies, pair: _Pair) -> tuple[_Pair, bool]:
+    def _refined(
+        self, search: Search, model: Strategies, pair: _Individual
+    ) -> tuple[_Individual, bool]:
         """Solve the follower again. Adopt an answer that is no worse for it, and say if so."""
         Y, merits, converged = self._solve_followers(search, model, pair.x[None])
         if merits.at(0) > pair.lower:
@@ -136,6 +138,6 @@ class BLCMAES(OnRealPairs):
 
 def _with_leader(
     search: Search, X: Floats, Y: Floats, lower: Merit, converged: Floats
-) -> list[_Pair]:
+) -> list[_Individual]:
     upper = Merit.of(search.upper(X, Y), lower.violation)
-    return [_Pair(X[i], Y[i], upper.at(i), lower.at(i), converged[i]) for i in range(len(X))]
+    return [_Individual(X[i], Y[i], upper.at(i), lower.at(i), converged[i]) for i in range(len(X))]

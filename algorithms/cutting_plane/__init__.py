@@ -15,9 +15,9 @@ from bilevel.matrix.space import Unbounded
 
 from ..de import DE
 from ..exhaustive import Exhaustive
-from .cut_pool import Pool
-from .master import Cut, Master, Outcome
-from .neighbourhoods import Nearby
+from .cut_pool import CutPool
+from .master import Cut, Master, MasterSolution
+from .neighbourhoods import NeighbourhoodSearch
 from .subsets import search_subsets
 from .walk import Walk
 
@@ -50,7 +50,7 @@ class CuttingPlane(Algorithm):
             bound = search_subsets(search, model, follower.blocking)
             if bound is not None:
                 search.report_bound(model.sign * (bound + model.offset))
-        Turns(search, model).run(share=1.0)
+        MasterAndLocalSearch(search, model).run(share=1.0)
         search.stop("converged")
 
 
@@ -68,7 +68,7 @@ class CuttingPlaneDE(Algorithm):
         return self if len(_follower(search).given.linking) else Exhaustive()
 
     def run(self, search: Search) -> None:
-        Turns(search, _follower(search).given).run(share=_BEFORE_DE)
+        MasterAndLocalSearch(search, _follower(search).given).run(share=_BEFORE_DE)
         DE(suggest=True).run(search)
 
 
@@ -82,7 +82,7 @@ def _follower(search: Search) -> MIBLPFollower:
     return search.follower
 
 
-class Turns:
+class MasterAndLocalSearch:
     """Gives each method an equal share of the effort, and the master a thread if there is one.
 
     Only a time limit lets a clock decide anything. Otherwise the effort is estimated from counts.
@@ -96,19 +96,19 @@ class Turns:
             else (np.zeros(n), np.ones(n))
         )
         self._search, self._master = search, Master(model, *box)
-        self._pool, self._cuts = Pool(search, self._master), list[Cut]()
+        self._pool, self._cuts = CutPool(search, self._master), list[Cut]()
         self._timed, self._allowance = search.seconds_left < math.inf, 1.0
         self._thread = ThreadPoolExecutor(1) if self._timed and search.jobs > 1 else None
-        self._solving: Future[tuple[Outcome, float]] | None = None
+        self._solving: Future[tuple[MasterSolution, float]] | None = None
         self._closed = False
 
-    def _solve_master(self, cuts: list[Cut], best: float) -> tuple[Outcome, float]:
+    def _solve_master(self, cuts: list[Cut], best: float) -> tuple[MasterSolution, float]:
         limits = {"mip_max_nodes": int(min(2000 * self._allowance, 2**30))}
         if self._timed:
             limits = {"time_limit": min(self._allowance, self._search.seconds_left)}  # type: ignore[dict-item]
         return self._master.solve(cuts, self._master.box, best, **limits), best
 
-    def _take_up(self, outcome: Outcome, best_then: float) -> float:
+    def _take_up(self, outcome: MasterSolution, best_then: float) -> float:
         pool, master, model = self._pool, self._master, self._master.model
         bound = min(master.rounded_up(outcome.bound), best_then)
         if master.exact and not pool.failed and bound > -math.inf:
@@ -141,7 +141,7 @@ class Turns:
         search, pool = self._search, self._pool
         pool.evaluate([known.decision for known in search.ranking()[:50]])
         methods: list[Callable[[], float]] = [] if self._thread else [self._master_turn]
-        spent = dict.fromkeys([*methods, Nearby(pool).turn, Walk(pool).turn], 0.0)
+        spent = dict.fromkeys([*methods, NeighbourhoodSearch(pool).turn, Walk(pool).turn], 0.0)
         kept = (1 - share) * search.seconds_left if self._timed else 0.0
         best, progress = pool.best, 0.0
         try:

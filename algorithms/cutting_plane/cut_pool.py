@@ -16,7 +16,7 @@ from .master import Cut, Master
 _MOST_ENTRIES = 1_000_000
 
 
-class Pool:
+class CutPool:
     """Evaluates decisions through the search, and learns from them.
 
     Attributes:
@@ -93,5 +93,5 @@ class Pool:
             breaks = cut is not None and master.follower_cost(point) > cut.value + 1e-9
             would_return = self.model.cost @ point < master.below(self.best) and not breaks
             if would_return or (was_known and not is_new and not place):
-                cuts.append(master.exclusion(x))
+                cuts.append(master.no_good_cut(x))
         return len(cuts) > before

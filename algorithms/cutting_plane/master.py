@@ -1,7 +1,7 @@
 """The relaxation in which the leader sets every column, and the cuts that it learns.
 
 A cut comes from an answer y: either x makes y infeasible for the follower, or the follower does at
-least as well as y. A *gate* is a binary column that may be 1 only where some *form*, a linear
+least as well as y. An *indicator* is a binary column that may be 1 only where some *form*, a linear
 function of x, reaches a threshold. The forms are the follower's rows, then each x_j and each -x_j.
 """
 
@@ -18,10 +18,10 @@ from bilevel.matrix.space import implied_bounds, least_activity
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Program
 
-# Beyond this, a big-M times the solver's tolerance is no longer small beside a whole step.
+# Beyond this, a big-M times the solver's tolerance is no longer small beside an integer step.
 _WIDEST = 1e7
 _MOST_DENOMINATOR = 10**5
-# Two values of a cost that is not whole count as equal within this share.
+# Two values of a cost that is not integer count as equal within this share.
 _CLOSE = 1e-6
 
 
@@ -36,7 +36,7 @@ class Cut(NamedTuple):
     slopes: Floats | None = None
 
 
-class Outcome(NamedTuple):
+class MasterSolution(NamedTuple):
     """The points found, best first, and a bound on the cost of all those below the cut-off.
 
     `seconds` is estimated from the solver's iterations, so that it repeats.
@@ -47,12 +47,12 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-def whole_step(weights: Floats) -> float | None:
-    """The greatest number of which all the weights are whole multiples, if there is one."""
+def common_divisor(weights: Floats) -> float | None:
+    """The greatest number of which all the weights are integer multiples, if there is one."""
     sizes = np.unique(np.abs(weights[weights != 0]))
     if not len(sizes) or (sizes == sizes.round()).all():
         return float(math.gcd(*map(int, sizes)) or 1)
-    for unit in (1.0, float(sizes[0])):  # The second serves whole numbers with a common factor.
+    for unit in (1.0, float(sizes[0])):  # The second serves integers with a common factor.
         ratios = sizes / unit
         parts = [Fraction(ratio).limit_denominator(_MOST_DENOMINATOR) for ratio in ratios.tolist()]
         common = math.lcm(*(part.denominator for part in parts))
@@ -76,21 +76,23 @@ class Master:
     def __init__(self, model: LinearModel, lower: Floats, upper: Floats) -> None:
         self.model, self.box = model, (model.lower.copy(), model.upper.copy())
         self.box[0][model.linking], self.box[1][model.linking] = lower, upper
-        linking, whole, own = model.linking, model.integer[model.linking], model.follower_columns
+        linking, integer, own = model.linking, model.integer[model.linking], model.follower_columns
         matrix, sides = model.one_sided(model.follower_rows)
         rows = np.flatnonzero(np.diff(matrix[:, linking].indptr))
         unit = eye_array(len(linking))
         forms = vstack([matrix[rows][:, linking], unit, -unit], format="csr")
         steps = [
-            whole_step(forms.data[a:b]) if whole[forms.indices[a:b]].all() else None
+            common_divisor(forms.data[a:b]) if integer[forms.indices[a:b]].all() else None
             for a, b in zip(forms.indptr, forms.indptr[1:], strict=False)
         ]
         # Each form is measured in its least violation. Without one, a small share of its range.
-        self._whole = np.array([step is not None for step in steps])
+        self._is_integer = np.array([step is not None for step in steps])
         step = np.array([step or 0.0 for step in steps])
-        step = np.where(self._whole, step, 1e-4 * (abs(forms) @ (upper - lower)).clip(1e-9))
+        step = np.where(self._is_integer, step, 1e-4 * (abs(forms) @ (upper - lower)).clip(1e-9))
         self._forms = csr_array(diags_array(1 / step) @ forms)
-        self._forms.data = np.where(self._whole.all(), self._forms.data.round(), self._forms.data)
+        self._forms.data = np.where(
+            self._is_integer.all(), self._forms.data.round(), self._forms.data
+        )
         self._answers = csr_array(diags_array(1 / step[: len(rows)]) @ matrix[rows].multiply(own))
         self._sides, self.rows = sides[rows] / step[: len(rows)], len(rows)
         self._noise = np.where(abs(self._answers) @ ~model.integer > 0, 1e-6, 1e-9)
@@ -102,16 +104,20 @@ class Master:
         self._worst = self._worst_answer()
         self.is_dense = model.matrix.nnz > max(10_000, 0.3 * math.prod(model.matrix.shape))
         self._options = Program.LEAN | {"mip_improving_solution_save": True}
-        if self.is_dense:  # Presolve finds nothing there, and nodes are dear enough to choose well.
+        if (
+            self.is_dense
+        ):  # Presolve finds nothing there, and nodes are expensive enough to choose well.
             self._options |= {"presolve": "off", "mip_pscost_minreliable": 2}
         self._leeway = _CLOSE * bool(model.follower_cost[~model.integer].any())
-        self.step = None if model.cost[~model.integer].any() else whole_step(model.cost)
+        self.step = None if model.cost[~model.integer].any() else common_divisor(model.cost)
         widest = max((abs(self._forms) @ (upper - lower)).max(), _spread(model))
         self.unbounded, self._droppable = False, droppable(model)
-        # Where the cuts alone set the leader's cost, whole answers would only slow the solver.
+        # Where the cuts alone set the leader's cost, integer answers would only slow the solver.
         cuts_decide = self._droppable is not None and model.opposed and not model.ties_matter
         self._integer = model.integer & ~(own & cuts_decide)
-        self.exact = bool(self._whole.all() and widest < _WIDEST and not model.doubt)
+        self.exact = bool(
+            self._is_integer.all() and widest < _WIDEST and not model.numerical_warning
+        )
 
     def _worst_answer(self) -> float:
         program = self.model.joint_program(-self.model.follower_cost / self.unit, relaxed=True)
@@ -126,14 +132,14 @@ class Master:
     def cut(self, answer: Floats) -> Cut:
         room = self._sides - self._answers @ answer
         room += self._noise + 1e-13 * np.abs(room)
-        thresholds = np.full(len(self._whole), np.inf)
-        thresholds[: len(room)] = np.where(self._whole[: len(room)], np.floor(room), room) + 1
+        thresholds = np.full(len(self._is_integer), np.inf)
+        thresholds[: len(room)] = np.where(self._is_integer[: len(room)], np.floor(room), room) + 1
         value = self.follower_cost(answer)
         gains = (-self.model.follower_cost * answer).clip(0) / self.unit
         slopes = None if self._droppable is None else self._droppable @ gains
         return Cut(thresholds, value + self._leeway * (1 + abs(value)), slopes)
 
-    def exclusion(self, x: Floats) -> Cut:
+    def no_good_cut(self, x: Floats) -> Cut:
         """The cut that removes one decision alone."""
         thresholds = self._forms @ x + 1
         thresholds[: len(self._sides)] = np.inf
@@ -170,11 +176,11 @@ class Master:
 
     def solve(
         self, cuts: list[Cut], box: tuple[Floats, Floats], best: float, **options: Any
-    ) -> Outcome:
+    ) -> MasterSolution:
         """Look for points within bounds on every column that cost less than `best`."""
         model, n = self.model, len(self.model.cost)
         lower, upper = box
-        on_z, on_value, on_gates, floors = self._gate_rows(
+        on_z, on_value, on_indicators, floors = self._indicator_rows(
             [cut for cut in cuts if cut.slopes is None], lower[model.linking], upper[model.linking]
         )
         sloped = [cut for cut in cuts if cut.slopes is not None]
@@ -183,19 +189,19 @@ class Master:
             [cut.slopes for cut in sloped], (-1, len(model.linking))
         )
         floors = np.append(floors, [-cut.value for cut in sloped])
-        scale, gates = (
+        scale, indicators = (
             max(self.step or self._scale, np.abs(model.cost).max() / 1e6),
-            on_gates.shape[1],
+            on_indicators.shape[1],
         )
         objectives = csr_array([model.cost / scale, model.follower_cost / self.unit])
         blocks = [
             [model.matrix, None, None],
             [objectives, csr_array([[0.0], [-1.0]]), None],
-            [on_z, on_value, on_gates],
+            [on_z, on_value, on_indicators],
             [csr_array(slopes), csr_array(-np.ones((len(sloped), 1))), None],
         ]
         program = Program(
-            np.append(model.cost / scale, np.zeros(1 + gates)),
+            np.append(model.cost / scale, np.zeros(1 + indicators)),
             block_array(blocks, format="csr"),
             (
                 np.concatenate([model.row_lower, [-np.inf, 0], floors]),
@@ -204,27 +210,32 @@ class Master:
                 ),
             ),
             (
-                np.concatenate([lower, [-np.inf], np.zeros(gates)]),
-                np.concatenate([upper, [np.inf], np.ones(gates)]),
+                np.concatenate([lower, [-np.inf], np.zeros(indicators)]),
+                np.concatenate([upper, [np.inf], np.ones(indicators)]),
             ),
-            np.concatenate([self._integer, [False], np.ones(gates, bool)]),
+            np.concatenate([self._integer, [False], np.ones(indicators, bool)]),
             **self._options | options,
         )
         self.exact &= not program.doubt
-        status, size = program.solve(), model.matrix.nnz * np.mean(lower < upper) + on_gates.nnz
+        status, size = (
+            program.solve(),
+            model.matrix.nnz * np.mean(lower < upper) + on_indicators.nnz,
+        )
         seconds = 0.01 + 3e-6 * size + program.iterations * (4e-5 + 5e-9 * size)
         if status == "infeasible":
-            return Outcome([], math.inf, seconds)
+            return MasterSolution([], math.inf, seconds)
         points = [program.x, *program.points[::-1]] if status in ("optimal", "feasible") else []
         bound = scale * program.bound
         is_known, self.unbounded = (
             status != "unbounded" and bound < math.inf,
             self.unbounded or status == "unbounded",
         )
-        return Outcome([point[:n] for point in points], bound if is_known else -math.inf, seconds)
+        return MasterSolution(
+            [point[:n] for point in points], bound if is_known else -math.inf, seconds
+        )
 
-    def _gate_rows(self, cuts: list[Cut], *box: Floats) -> tuple[Any, ...]:
-        """Rows that are at least their floors: on the model's columns, the value and the gates."""
+    def _indicator_rows(self, cuts: list[Cut], *box: Floats) -> tuple[Any, ...]:
+        """Rows that are at least their floors: on the columns, the value and the indicators."""
         low, high = (
             least_activity(self._forms, *box),
             np.minimum(-least_activity(-self._forms, *box), self._ceiling),
@@ -232,43 +243,45 @@ class Master:
         thresholds = np.array([cut.thresholds for cut in cuts]).reshape(len(cuts), len(low))
         values = np.array([cut.value for cut in cuts])
         reachable = thresholds <= high + 1e-9
-        excludes = values == -np.inf
+        is_no_good = values == -np.inf
         # A cut is left out if the box keeps it anyway, or if it would need an infinite big-M.
         live = ~(thresholds <= low).any(axis=1) & (values < self._worst)
-        live &= excludes | ~reachable.any(axis=1) | (self._worst - values < _WIDEST)
-        values, excludes = values[live], excludes[live]
+        live &= is_no_good | ~reachable.any(axis=1) | (self._worst - values < _WIDEST)
+        values, is_no_good = values[live], is_no_good[live]
         cut, form = np.nonzero(reachable[live])
         pairs = np.column_stack([form, thresholds[live][cut, form]])
-        gates, gate = np.unique(pairs, axis=0, return_inverse=True)
-        of, level, count = gates[:, 0].astype(int), gates[:, 1], len(gates)
-        # A form's gates open in order, and each adds the step from the threshold before.
+        indicators, indicator = np.unique(pairs, axis=0, return_inverse=True)
+        of, level, count = indicators[:, 0].astype(int), indicators[:, 1], len(indicators)
+        # A form's indicators open in order, and each adds the step from the threshold before.
         follows = np.flatnonzero(of[1:] == of[:-1]) + 1
         before = low[of]
         before[follows] = level[follows - 1]
         used, row = np.unique(of, return_inverse=True)
         each = eye_array(count, format="csr")
-        weights = np.where(excludes, 1.0, self._worst - np.where(excludes, 0.0, values))
-        on_gates = vstack(
+        weights = np.where(is_no_good, 1.0, self._worst - np.where(is_no_good, 0.0, values))
+        on_indicators = vstack(
             [
                 coo_array((before - level, (row, np.arange(count))), (len(used), count)),
                 each[follows - 1] - each[follows],
-                coo_array((weights[cut], (cut, gate.ravel())), (len(values), count)),
+                coo_array((weights[cut], (cut, indicator.ravel())), (len(values), count)),
             ]
         )
         places = eye_array(len(self.model.cost), format="csr")[self.model.linking]
         rest = csr_array((len(follows) + len(values), places.shape[1]))
-        on_value = np.append(np.zeros(len(used) + len(follows)), -1.0 * ~excludes)
-        floors = np.concatenate([low[used], np.zeros(len(follows)), np.where(excludes, 1, -values)])
+        on_value = np.append(np.zeros(len(used) + len(follows)), -1.0 * ~is_no_good)
+        floors = np.concatenate(
+            [low[used], np.zeros(len(follows)), np.where(is_no_good, 1, -values)]
+        )
         return (
             vstack([self._forms[used] @ places, rest]),
             csr_array(on_value[:, None]),
-            on_gates,
+            on_indicators,
             floors,
         )
 
 
 def _spread(model: LinearModel) -> float:
-    """The widest ratio of a number in one row or cost to the least, or to their whole step."""
+    """The widest ratio of a number in one row or cost to the least, or to their integer step."""
     rows = [
         *np.split(model.matrix.data, model.matrix.indptr[1:-1]),
         model.cost,
@@ -276,6 +289,6 @@ def _spread(model: LinearModel) -> float:
     ]
     sizes = (np.abs(row[row != 0]) for row in rows)
     steps = (
-        (s.max(), whole_step(s) if (s == s.round()).all() else s.min()) for s in sizes if len(s)
+        (s.max(), common_divisor(s) if (s == s.round()).all() else s.min()) for s in sizes if len(s)
     )
     return float(max((most / step for most, step in steps), default=1))

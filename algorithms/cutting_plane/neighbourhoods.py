@@ -7,25 +7,25 @@ import numpy as np
 
 from bilevel.numerics.arrays import Flags, Floats
 
-from .cut_pool import Pool
+from .cut_pool import CutPool
 from .master import Cut
 
 _ROUNDS, _NODES, _KEPT, _KERNEL = 6, 100, 8, 25
 
 
-class Nearby:
+class NeighbourhoodSearch:
     """Frees more columns when that was easy, and fewer when it was not."""
 
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: CutPool) -> None:
         self._pool, self._rng, model = pool, pool.search.rng, pool.model
         self._size = min(12.0, len(model.linking) / 2)
         self._pattern = (model.matrix[:, model.linking] != 0).astype(float)
         self._recent: list[Cut] = []
         self._reoptimised = math.inf
         relaxed = model.joint_program(model.cost, relaxed=True)
-        self._dearness = np.zeros(len(model.cost))
+        self._reduced_costs = np.zeros(len(model.cost))
         if relaxed.solve() == "optimal":
-            self._dearness = np.abs(model.cost - model.matrix.T @ relaxed.duals)
+            self._reduced_costs = np.abs(model.cost - model.matrix.T @ relaxed.duals)
 
     def _freed(self, raised: Flags) -> Flags:
         """Draw linking columns: at random, by the rows that they share, or by reduced cost."""
@@ -39,7 +39,7 @@ class Nearby:
                 )
             keys += 2 * np.log(shared + 1e-9)
         elif way == 2:
-            rank = self._dearness[self._pool.model.linking].argsort().argsort()
+            rank = self._reduced_costs[self._pool.model.linking].argsort().argsort()
             keys -= 2 * np.log(1 + rank * ~raised)
         return np.isin(np.arange(n), np.argsort(-keys)[: max(1, round(self._size))])
 
@@ -63,9 +63,11 @@ class Nearby:
             return found.seconds
         held = np.zeros(len(point), bool)
         held[model.linking] = ~self._freed((point > master.box[0])[model.linking])
-        if master.is_dense:  # The follower's dearest columns rest too, which only narrows the look.
+        if (
+            master.is_dense
+        ):  # The follower's columns of highest reduced cost rest too, which only narrows the look.
             idle = np.flatnonzero(model.follower_columns & (point == master.box[0]))
-            keys = self._dearness[idle] * self._rng.uniform(0.5, 1.5, len(idle))
+            keys = self._reduced_costs[idle] * self._rng.uniform(0.5, 1.5, len(idle))
             held[idle[keys.argsort()[round(_KERNEL + self._size) :]]] = True
             limits["presolve"] = "choose"
         cuts = [*self._recent, master.cut(point)]

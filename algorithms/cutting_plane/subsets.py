@@ -12,7 +12,7 @@ from bilevel.matrix.model import LinearModel
 from bilevel.plugin import Decision
 
 
-class _View(Leader, Follower):
+class _SubsetProblem(Leader, Follower):
     """Both levels of the subset problem. Every answer comes from the real search."""
 
     def __init__(self, search: Search, model: LinearModel, blocking: Blocking | None) -> None:
@@ -53,7 +53,11 @@ def search_subsets(search: Search, model: LinearModel, blocking: Blocking | None
     """Search, and prove if that is wanted. Return a bound on the leader's cost, if one is found."""
     if isinstance(search.space, Integer) and not search.space.upper.any():
         return None
-    view, most, left = _View(search, model, blocking), search.limits.max_evals, search.seconds_left
+    view, most, left = (
+        _SubsetProblem(search, model, blocking),
+        search.limits.max_evals,
+        search.seconds_left,
+    )
     monotone = bool(blocking) and model.opposed and bool((model.upper >= 0).all())
     # It ends just before the run does, so that a bound is not lost.
     return solve(

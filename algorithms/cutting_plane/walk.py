@@ -9,7 +9,7 @@ from bilevel.matrix.space import least_activity
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Program
 
-from .cut_pool import Pool
+from .cut_pool import CutPool
 
 _DRAWN, _STEPS = 200, 60
 
@@ -21,7 +21,7 @@ class Walk:
     linear relaxation, with the best past answer that is still feasible as a cut-off.
     """
 
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: CutPool) -> None:
         self._pool, self._rng, model = pool, pool.search.rng, pool.model
         linking, (lower, upper) = model.linking, pool.master.box
         self._lower, self._upper = lower[linking], upper[linking]
@@ -50,7 +50,7 @@ class Walk:
     def _moves(self, x: Floats) -> Floats:
         rng, n, each = self._rng, len(x), np.arange(_DRAWN)
         moves, width = np.tile(x, (_DRAWN, 1)), self._upper - self._lower
-        whole, raised = (
+        integer, raised = (
             self._pool.model.integer[self._pool.model.linking],
             np.flatnonzero(x > self._lower),
         )
@@ -60,7 +60,7 @@ class Walk:
                 column = np.where(rng.random(_DRAWN) < 0.4, rng.choice(raised, _DRAWN), column)
             reach, at = width[column], moves[each, column]
             size = np.where(
-                whole[column],
+                integer[column],
                 np.floor((reach + 1) ** rng.random(_DRAWN) ** 3),
                 reach * 1e-3 ** rng.random(_DRAWN),
             )

@@ -11,7 +11,7 @@ from bilevel.plugin import Decision
 from ..kinds import NonNegative, Share
 from .genetic import fittest, offspring, survivors
 
-Population = Annotated[int, Within(2)]
+PopulationSize = Annotated[int, Within(2)]
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class NSGA2(Algorithm):
 
     several_objectives = True
 
-    population: Population = 50
+    population: PopulationSize = 50
     generations: NonNegative = 100
     crossover: Share = 0.9
 
@@ -52,9 +52,9 @@ class NestedNSGA2(Algorithm):
 
     levels = several_objectives = True
 
-    population: Population = 20
+    population: PopulationSize = 20
     generations: NonNegative = 60
-    follower_population: Population = 20
+    follower_population: PopulationSize = 20
     follower_generations: NonNegative = 40
     crossover: Share = 0.9
 

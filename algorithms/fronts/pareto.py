@@ -12,7 +12,7 @@ from bilevel.plugin import Decision
 from ..kinds import Count
 from ..starts import suggested
 from .genetic import fittest, offspring
-from .nsga2 import Population
+from .nsga2 import PopulationSize
 
 _CROSSOVER = 0.9
 # Of a real generation, these shares come from differential evolution and from filling gaps.
@@ -32,7 +32,7 @@ class Pareto(Algorithm):
 
     several_objectives = True
 
-    population: Population = 40
+    population: PopulationSize = 40
     patience: Count = 25
 
     def run(self, search: Search) -> None:

@@ -13,8 +13,9 @@ _MOST_ADDED = 60
 _NEGLIGIBLE = 1e-3
 # The places in the queue that come before every measured loss.
 _FREE, _UNMEASURED = -2.0, -1.0
-# Answers this dear are asked for in pairs, which costs a few more of them but feeds two processes.
-DEAR_SECONDS = 0.01
+# Answers this expensive are asked for in pairs, which costs a few more of them but feeds two
+# processes.
+EXPENSIVE_SECONDS = 0.01
 
 
 def grow_and_shrink(start: Decision, search: Search) -> Evaluation:
@@ -42,7 +43,7 @@ def grow_and_shrink(start: Decision, search: Search) -> Evaluation:
     if here.feasible and space.room(here.decision) < 0:
         queue = [(_UNMEASURED, rng.random(), element, here) for element in here.decision]
         heapq.heapify(queue)
-        width = 2 if search.follower.cost >= DEAR_SECONDS else 1
+        width = 2 if search.follower.cost >= EXPENSIVE_SECONDS else 1
         # Losses are updated lazily: only the least is measured again, until it stays the least.
         while space.room(here.decision) < 0:
             stale: list[int] = []

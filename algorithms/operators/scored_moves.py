@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bilevel import Evaluation, Search, Subset
 from bilevel.plugin import Decision
 
-from .oversize import DEAR_SECONDS
+from .oversize import EXPENSIVE_SECONDS
 
 _BATCH = 4
 
@@ -28,9 +28,9 @@ class ScoredMoves:
         self._price = np.log(np.maximum(costs, 1e-6 * costs.max() or 1.0))
         self._remembered = np.zeros(search.space.n)
         self.scored = False
-        # A dear follower may run in several processes, which a small batch would leave idle.
-        is_dear = search.follower.cost >= DEAR_SECONDS and not search.follower.threadsafe
-        self._batch = 2 * _BATCH if is_dear else _BATCH
+        # An expensive follower may run in several processes, which a small batch would leave idle.
+        is_expensive = search.follower.cost >= EXPENSIVE_SECONDS and not search.follower.threadsafe
+        self._batch = 2 * _BATCH if is_expensive else _BATCH
 
     def _appeal(self, here: Evaluation) -> NDArray[np.float64]:
         """The logarithm of each element's score for its cost."""

@@ -8,10 +8,10 @@ from numpy.random import Generator
 
 from bilevel.plugin import seeded
 
-Operator = Callable[..., Any]
+GeneticOperator = Callable[..., Any]
 
 
-def make_toolbox(rng: Generator, **operators: Operator | None) -> Any:
+def make_toolbox(rng: Generator, **operators: GeneticOperator | None) -> Any:
     """Register the given operators so that they draw from the run's seed, and leave no trace.
 
     One that evaluates must not be called so: `register` it on the result instead.

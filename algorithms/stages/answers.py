@@ -32,7 +32,7 @@ def is_left_to_us(search: Search) -> bool:
     return bool(search.levels) and not getattr(search.follower, "has_named_solver", True)
 
 
-class Answers:
+class Generations:
     """The follower answers each decision once. With `share`, it gets a warm start.
 
     That is the last generation's best answer, and the covariance of all its answers about that.
@@ -74,7 +74,7 @@ class Answers:
         return elite
 
 
-class Reevaluated(Answers):
+class ReevaluatedGenerations(Generations):
     """A value that looks good may owe that to a careless follower. So now and then, a generation's
     best is put to the follower again, and so is a descent's result if it would win."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bilevel import Evaluation, Search
 
-from .answers import RANKING_ACCURACY, Answers, spread_of
+from .answers import RANKING_ACCURACY, Generations, spread_of
 from .gaussian import Gaussian
 
 # A descent whose samples span less than this share of the ranges has chosen its basin.
@@ -46,7 +46,7 @@ class Optimum(NamedTuple):
 def descend(
     search: Search,
     model: Gaussian,
-    answers: Answers,
+    answers: Generations,
     rival: Evaluation | None,
     polish: bool,
     until: float = math.inf,

@@ -6,7 +6,7 @@ from typing import Any
 
 from bilevel import Evaluation, Search
 
-from .answers import Answers
+from .answers import Generations
 from .descent import Optimum, descend
 from .gaussian import Gaussian
 
@@ -29,7 +29,12 @@ class Restarts:
     """
 
     def __init__(
-        self, search: Search, answers: Answers, population: int | None, step: float, polish: bool
+        self,
+        search: Search,
+        answers: Generations,
+        population: int | None,
+        step: float,
+        polish: bool,
     ) -> None:
         self._search, self._answers, self._polish = search, answers, polish
         self._population, self._step, self._numbers = population, step, count(1)

@@ -4,12 +4,14 @@ from typing import Any
 
 from bilevel import Evaluation, Search
 
-from .answers import Answers
+from .answers import Generations
 
 _BATCHES, _BATCH = 5, 8
 
 
-def space_filling_start(search: Search, answers: Answers, known: list[Evaluation]) -> Evaluation:
+def space_filling_start(
+    search: Search, answers: Generations, known: list[Evaluation]
+) -> Evaluation:
     """The best of some known evaluations and a Latin hypercube."""
     box: Any = search.space
     rng, count = search.rng, _BATCHES * _BATCH

@@ -90,7 +90,7 @@ class Budget:
 
     @contextmanager
     def checking(self) -> Iterator[None]:
-        """Take the limits off for the final re-evaluation, and keep it out of the search's effort."""
+        """Lift the limits for the final re-evaluation, and keep it out of the search's effort."""
         began, effort = self.mark(), self.follower_evaluations
         self._deadline = self._alarm = self._max_evals = self._max_follower_evals = math.inf
         if self.counter:

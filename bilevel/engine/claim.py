@@ -12,7 +12,7 @@ from .cache import Cache
 
 # Two values are the same if they differ by no more than rounding.
 _ROUNDING = 1e-9
-# Whole values are exact, up to the size at which rounding alone makes them whole.
+# Integer values are exact, up to the size at which rounding alone makes them integers.
 _EXACT_UP_TO = 2.0**48
 
 

@@ -33,7 +33,7 @@ class LinearProgram:
         A_ub: With `b_ub`, the rows `A_ub @ y <= b_ub`.
         A_eq: With `b_eq`, the rows `A_eq @ y == b_eq`.
         bounds: One pair (lower, upper), or one for each variable. None is no bound.
-        integrality: 1 for a whole variable and 0 for a real one; one flag, or one for each.
+        integrality: 1 for an integer variable and 0 for a real one; one flag, or one for each.
         leader_c: The leader's interest in y, in the leader's sense. It settles the follower's ties.
     """
 
@@ -63,7 +63,7 @@ class LinearFollower(Follower):
     """Answers with the optimum of `build(decision)`, which returns a `LinearProgram`.
 
     A response's `decision` is y. Its `details` hold `duals_ub` and `duals_eq`, which say how its
-    value moves with each right-hand side, with any whole variables held fixed.
+    value moves with each right-hand side, with any integer variables held fixed.
 
     Args:
         build: Makes the program for a decision. Several threads may call it at once.
@@ -97,7 +97,7 @@ class LinearFollower(Follower):
     def _program(self, arrays: _Arrays) -> ExactProgram:
         """This thread's model, with new numbers.
 
-        Its units are dear to find. They go by the bounds' rough sizes, which seldom change.
+        Its units are expensive to find. They go by the bounds' rough sizes, which seldom change.
         """
         local, matrix, integer = self._local, arrays.matrix, arrays.integer
         kept: ExactProgram | None = getattr(local, "program", None)
@@ -135,7 +135,7 @@ class LinearFollower(Follower):
                 "Check its bounds, A_ub and sense."
             )
         if found != "optimal":
-            if found == "infeasible" and _is_doubtful(program):
+            if found == "infeasible" and _has_numerical_warning(program):
                 return Tied(status="infeasible", ties="absent", complete=False)
             return Response(status="infeasible" if found == "infeasible" else "failed")
         is_tied, dual_ties, is_exact = not program.unique, not program.unique_duals, True
@@ -152,7 +152,7 @@ class LinearFollower(Follower):
             "duals_eq": duals[arrays.inequalities :],
         }
         ties: Ties = "absent" if not is_tied else "open" if arrays.wish is None else "weighed"
-        status: Any = "optimal" if is_exact and not _is_doubtful(program) else "feasible"
+        status: Any = "optimal" if is_exact and not _has_numerical_warning(program) else "feasible"
         return Tied(y, value, status, details, ties=ties, dual_ties=dual_ties)
 
     def _settle_ties(
@@ -164,10 +164,10 @@ class LinearFollower(Follower):
         found, point = breaker.choose(arrays.columns, seconds_left())
         if found == "unbounded":
             raise InputError("leader_c is unbounded among the follower's optima. Bound y.")
-        return point, not _is_doubtful(breaker)
+        return point, not _has_numerical_warning(breaker)
 
 
-def _is_doubtful(solver: ExactProgram | TieBreaker) -> bool:
+def _has_numerical_warning(solver: ExactProgram | TieBreaker) -> bool:
     if solver.doubt:
         warnings.warn(f"No answer of the follower's is exact, since {solver.doubt}.", stacklevel=1)
     return bool(solver.doubt)

@@ -17,8 +17,8 @@ from ..parallel.threads import PerThread
 from ..spaces import Decision
 from ..util.errors import InputError
 from .kkt import KKTSystem
-from .kkt_solver import Answers
-from .kkt_ties import Ties
+from .kkt_solver import KKTSolver
+from .kkt_ties import KKTTieBreaker
 from .model import ConvexModel, unprovable
 from .space import linking_box
 
@@ -28,7 +28,7 @@ UNBOUNDED = (
 )
 FOLLOWER_UNBOUNDED = "The follower's problem is unbounded. Bound its variables, or check its sense."
 
-# An optimal primal point for some prices, or None. If it is hopeful, ties go the leader's way.
+# An optimal primal point for some prices, or None. If it is optimistic, ties go the leader's way.
 Oracle = Callable[[Floats, bool], Floats | None]
 
 
@@ -44,14 +44,14 @@ class ConvexFollower(Follower):
     threadsafe = breaks_ties = True
     pessimistic = False
 
-    def __init__(self, conditions: KKTSystem) -> None:
-        self._conditions, self._local = conditions, PerThread()
-        self.sense = "min" if conditions.model.follower_unit > 0 else "max"
-        self.cost = 2e-3 + 2e-5 * len(conditions.own)
+    def __init__(self, kkt: KKTSystem) -> None:
+        self._kkt, self._local = kkt, PerThread()
+        self.sense = "min" if kkt.model.follower_unit > 0 else "max"
+        self.cost = 2e-3 + 2e-5 * len(kkt.own)
         self.oracle: Oracle | None = None
 
     def _definition(self) -> dict[str, Any]:
-        return {"model": self._conditions.model}
+        return {"model": self._kkt.model}
 
     def facing_leader(self, leader_sense: Any, pessimistic: bool) -> Follower:
         other = copy.copy(self)
@@ -59,25 +59,25 @@ class ConvexFollower(Follower):
         return other
 
     def kkt_system(self) -> KKTSystem:
-        return self._conditions
+        return self._kkt
 
-    def _solvers(self) -> tuple[Answers, Ties]:
+    def _solvers(self) -> tuple[KKTSolver, KKTTieBreaker]:
         if not hasattr(self._local, "solvers"):
-            conditions = self._conditions
-            self._local.solvers = Answers(conditions, False), Ties(conditions, self.pessimistic)
+            kkt = self._kkt
+            self._local.solvers = KKTSolver(kkt, False), KKTTieBreaker(kkt, self.pessimistic)
         return self._local.solvers  # type: ignore[no-any-return]
 
     @property
-    def doubt(self) -> str | None:
+    def numerical_warning(self) -> str | None:
         """Why the numbers can support no claim, if that is so."""
-        return self._conditions.model.doubt or self._solvers()[1].doubt
+        return self._kkt.model.numerical_warning or self._solvers()[1].doubt
 
     def respond(self, decision: Decision) -> Response:
-        model, (answers, ties) = self._conditions.model, self._solvers()
+        model, (answers, ties) = self._kkt.model, self._solvers()
         x = np.array(decision[: len(model.linking)], float) / model.units[model.linking]
         status, w = answers.to(x)
         if status == "unbounded":
-            if not self._conditions.has_duals:
+            if not self._kkt.has_duals:
                 raise InputError(FOLLOWER_UNBOUNDED)
             status = "infeasible"  # At these prices it has no optimal answer.
         if w is not None:
@@ -85,11 +85,13 @@ class ConvexFollower(Follower):
         if status == "unbounded":
             raise InputError(UNBOUNDED)
         if w is None:
-            is_sure = status == "infeasible" and not self.doubt
+            is_sure = status == "infeasible" and not self.numerical_warning
             return Response(status="infeasible" if is_sure else "failed")
         z = w[: len(model.cost)]
         value = model.follower_value(z)
-        return Response(z * model.units + 0.0, value, "feasible" if self.doubt else "optimal")
+        return Response(
+            z * model.units + 0.0, value, "feasible" if self.numerical_warning else "optimal"
+        )
 
 
 class ConvexLeader(Leader):
@@ -107,19 +109,19 @@ class ConvexLeader(Leader):
 
 
 class ConvexProblem(Problem):
-    """The default searches it over pieces, and bounds it by the follower's KKT conditions."""
+    """The default searches it over regions, and bounds it by the follower's KKT conditions."""
 
     follower: ConvexFollower
 
     def _start(self, model: ConvexModel, pessimistic: bool) -> None:
         model.check()
         self._model = model = model.scaled()
-        self._conditions = KKTSystem(model)
-        follower = ConvexFollower(self._conditions)
+        self._kkt = KKTSystem(model)
+        follower = ConvexFollower(self._kkt)
         super().__init__(ConvexLeader(model), follower, pessimistic=pessimistic)
 
     def warnings(self) -> list[str]:
-        return unprovable(self.follower.doubt)
+        return unprovable(self.follower.numerical_warning)
 
     def own_algorithm(self) -> Algorithm | None:
         return load_algorithm("active-set") if len(self._model.linking) else None

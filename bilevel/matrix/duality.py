@@ -18,13 +18,13 @@ from .kkt import KKTSystem
 _CANCELLED = 1e-12
 
 
-def without_products(conditions: KKTSystem) -> Quadratic:
-    """A cost that equals the leader's on every piece, and is linear or convex if that can be."""
-    given = conditions.leader
+def without_products(kkt: KKTSystem) -> Quadratic:
+    """A cost that equals the leader's on every region, and is linear or convex if that can be."""
+    given = kkt.leader
     if given.is_convex:
         return given
     size, upper = len(given.cost), triu(given.hessian).tocoo()
-    linear, (pairs, whose, values) = _identities(conditions)
+    linear, (pairs, whose, values) = _identities(kkt)
     own_pairs = _key(upper.row, upper.col, size)
     keys, places = np.unique(np.r_[own_pairs, pairs], return_inverse=True)
     wanted = np.bincount(
@@ -32,8 +32,8 @@ def without_products(conditions: KKTSystem) -> Quadratic:
     )
     terms = csr_array((values, (places[upper.nnz :], whose)), (len(keys), linear.shape[1]))
     # The follower's own curvature may stay, since with a revenue it is on the convex side.
-    curved = conditions.follower.hessian.tocoo()
-    is_own = np.isin(curved.row, conditions.own) & np.isin(curved.col, conditions.own)
+    curved = kkt.follower.hessian.tocoo()
+    is_own = np.isin(curved.row, kkt.own) & np.isin(curved.col, kkt.own)
     unwanted = ~np.isin(keys, _key(curved.row[is_own], curved.col[is_own], size))
     weights = _least_left(terms[unwanted], wanted[unwanted])
     left = wanted + terms @ weights
@@ -47,17 +47,17 @@ def _key(first: Any, second: Any, size: int) -> Any:
     return np.minimum(first, second).astype(np.int64) * size + np.maximum(first, second)
 
 
-def _identities(conditions: KKTSystem) -> tuple[Any, tuple[Any, Any, Any]]:
+def _identities(kkt: KKTSystem) -> tuple[Any, tuple[Any, Any, Any]]:
     """A column of linear terms for each identity; and each product's key, identity and factor."""
-    count, size = conditions.equalities, len(conditions.region.integer)
-    rows = conditions.region.matrix[:count].tocoo()
-    factors = np.r_[conditions.primal + np.arange(count - len(conditions.own)), conditions.own]
-    first = size - len(conditions.sides)
+    count, size = kkt.equalities, len(kkt.polyhedron.integer)
+    rows = kkt.polyhedron.matrix[:count].tocoo()
+    factors = np.r_[kkt.primal + np.arange(count - len(kkt.own)), kkt.own]
+    first = size - len(kkt.sides)
     pressing, plain = rows.col >= first, rows.col < first
-    values = rows.data[pressing] * conditions.sides[rows.col[pressing] - first]
+    values = rows.data[pressing] * kkt.sides[rows.col[pressing] - first]
     linear = csr_array((values, (rows.col[pressing], rows.row[pressing])), (size, count))
     linear -= csr_array(
-        (conditions.region.rows[0][:count], (factors, np.arange(count))), (size, count)
+        (kkt.polyhedron.rows[0][:count], (factors, np.arange(count))), (size, count)
     )
     keys = _key(factors[rows.row[plain]], rows.col[plain], size)
     return linear, (keys, rows.row[plain], rows.data[plain])

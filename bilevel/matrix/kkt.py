@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..numerics.arrays import Flags, Floats
 from ..numerics.highs import Program
-from ..numerics.quadratic import Bounds, Polyhedron, Quadratic
+from ..numerics.quadratic import ArrayBounds, Polyhedron, Quadratic
 from .model import ConvexModel
 
 # A slack or a multiplier below this share of its terms is zero.
@@ -41,13 +41,14 @@ class KKTSystem:
 
     A point w holds the model's columns and those slacks, which are its `primal` part; a dual for
     each equality; and a multiplier for each finite bound. It is an optimal answer if it lies in
-    the `region`, and each bound is tight or its multiplier zero. Such a choice is a *piece*.
+    the `polyhedron`, and each bound is tight or its multiplier zero. Such a choice is a *active-set
+    region*.
 
     Attributes:
         own: The follower's columns and the slacks. `parts` numbers its independent parts.
         follower: The follower's cost over the primal part, and `feasible` is its polyhedron.
-        region: The `equalities` first rows are the follower's, and then its stationarity. The rows
-            that tie columns to duals follow, and those from `leader_row` on are the leader's.
+        polyhedron: The `equalities` first rows are the follower's, and then its stationarity. The
+            rows that tie columns to duals follow, and those from `leader_row` on are the leader's.
         bounded: For each bound, its column; `sides` has its value, and `signs` 1 for a lower one.
         leader: The leader's cost, in a unit of its own. The user's value is `unit` times that.
     """
@@ -76,7 +77,7 @@ class KKTSystem:
         self.equalities, sides = len(sides), np.r_[sides, np.zeros(model.dual_columns.sum())]
         self.leader_row, free = len(sides), np.full(size - self.primal, np.inf)
         columns = np.r_[lower, -free[:m], np.zeros(len(self.signs))], np.r_[upper, free]
-        self.region = Polyhedron(
+        self.polyhedron = Polyhedron(
             block_array(blocks, format="csr"),
             (np.r_[sides, model.row_lower[leads]], np.r_[sides, model.row_upper[leads]]),
             columns,
@@ -123,7 +124,7 @@ class KKTSystem:
     def has_duals(self) -> bool:
         """If stationarity holds at no prices, the follower is unbounded wherever it is feasible."""
         rows = slice(self.equalities - len(self.own), self.equalities)
-        matrix, (sides, _), columns, _ = self.region
+        matrix, (sides, _), columns, _ = self.polyhedron
         return Program(0, matrix[rows], (sides[rows], sides[rows]), columns).solve() != "infeasible"
 
     def with_duals(self, primal: Floats, duals: Floats) -> Floats:
@@ -142,19 +143,19 @@ class KKTSystem:
 
     @cached_property
     def _stationarity(self) -> Any:
-        rows = self.region.matrix[self.equalities - len(self.own) : self.equalities]
+        rows = self.polyhedron.matrix[self.equalities - len(self.own) : self.equalities]
         return csr_array(_placing(self.own, self.primal) @ abs(rows))
 
-    def piece(self, tight: Flags, idle: Flags) -> Bounds:
+    def active_set_bounds(self, tight: Flags, idle: Flags) -> ArrayBounds:
         """The columns' bounds where some bounds are tight, and the `idle` have no multiplier."""
-        lower, upper = (side.copy() for side in self.region.columns)
+        lower, upper = (side.copy() for side in self.polyhedron.columns)
         for side, sign in ((upper, 1), (lower, -1)):
             chosen = tight & (self.signs == sign)
             side[self.bounded[chosen]] = self.sides[chosen]
         upper[self.multipliers[idle]] = 0.0
         return np.minimum(lower, upper), upper
 
-    def at(self, x: Floats, columns: Bounds) -> Bounds:
+    def at(self, x: Floats, columns: ArrayBounds) -> ArrayBounds:
         """Hold the linking columns at `x`."""
         lower, upper = (side.copy() for side in columns)
         lower[self.model.linking] = upper[self.model.linking] = x
@@ -163,10 +164,10 @@ class KKTSystem:
     @cached_property
     def curvature(self) -> Any:
         """Rows over w whose values are the same in all the optimal answers to one decision."""
-        hessian, size = self.follower.hessian[self.own][:, self.own], len(self.region.integer)
+        hessian, size = self.follower.hessian[self.own][:, self.own], len(self.polyhedron.integer)
         return csr_array(hessian[abs(hessian).sum(axis=0) > 0] @ _placing(self.own, size).T)
 
     @cached_property
     def tie_matrix(self) -> Any:
-        """The region's rows without the leader's, and then the `curvature`."""
-        return vstack([self.region.matrix[: self.leader_row], self.curvature], format="csr")
+        """The polyhedron's rows without the leader's, and then the `curvature`."""
+        return vstack([self.polyhedron.matrix[: self.leader_row], self.curvature], format="csr")

@@ -5,7 +5,7 @@ from scipy.sparse import vstack
 
 from ..numerics.arrays import Floats
 from ..numerics.exact import ExactProgram
-from ..numerics.quadratic import Bounds, Polyhedron, Quadratic, near
+from ..numerics.quadratic import ArrayBounds, Polyhedron, Quadratic, near
 from ..numerics.scip import Tree
 from ..numerics.tie_breaker import TieBreaker
 from ..parallel.deadline import seconds_left
@@ -16,40 +16,43 @@ _REACHES = (1e-7, 1e-5)
 _SAME = 1e-9
 
 
-class Ties:
+class KKTTieBreaker:
     """One answer marks out all the others: a bound with a multiplier stays tight, one with a slack
     has no multiplier, and the curvature's rows keep their values."""
 
-    def __init__(self, conditions: KKTSystem, pessimistic: bool) -> None:
-        self._conditions, self._pessimistic, region = conditions, pessimistic, conditions.region
-        first, size, model = conditions.leader_row, len(region.integer), conditions.model
-        self._leader = region.matrix[first:], (region.rows[0][first:], region.rows[1][first:])
+    def __init__(self, kkt: KKTSystem, pessimistic: bool) -> None:
+        self._kkt, self._pessimistic, polyhedron = kkt, pessimistic, kkt.polyhedron
+        first, size, model = kkt.leader_row, len(polyhedron.integer), kkt.model
+        self._leader = (
+            polyhedron.matrix[first:],
+            (polyhedron.rows[0][first:], polyhedron.rows[1][first:]),
+        )
         self._leads = np.pad(model.leader_columns, (0, size - len(model.cost)))
-        curvature = conditions.curvature
+        curvature = kkt.curvature
         self._pinned = np.isin(np.arange(size), model.linking)
         self._pinned[curvature[np.diff(curvature.indptr) == 1].indices] = True
-        self._matrix = conditions.tie_matrix
+        self._matrix = kkt.tie_matrix
         if not pessimistic:
             self._matrix = vstack([self._matrix, self._leader[0]], format="csr")
-        self._integer = region.integer & ~self._pinned & (not pessimistic)
+        self._integer = polyhedron.integer & ~self._pinned & (not pessimistic)
         rows = self._rows(np.zeros(size))
-        self._program = ExactProgram(0, self._matrix, rows, region.columns, self._integer)
+        self._program = ExactProgram(0, self._matrix, rows, polyhedron.columns, self._integer)
         self.doubt = self._program.doubt
 
-    def _rows(self, w: Floats) -> Bounds:
-        conditions = self._conditions
-        sides = np.r_[conditions.region.rows[0][: conditions.leader_row], conditions.curvature @ w]
+    def _rows(self, w: Floats) -> ArrayBounds:
+        kkt = self._kkt
+        sides = np.r_[kkt.polyhedron.rows[0][: kkt.leader_row], kkt.curvature @ w]
         lower, upper = ((), ()) if self._pessimistic else self._leader[1]
         return np.r_[sides, lower], np.r_[sides, upper]
 
     def choose(self, x: Floats, w: Floats) -> tuple[str, Floats | None]:
         """Return "optimal" and the point that stands; or "infeasible", "unbounded" or "failed"."""
-        conditions = self._conditions
-        loose, pressed = conditions.states(w)
-        columns = conditions.at(x, conditions.piece(pressed & ~loose, loose))
+        kkt = self._kkt
+        loose, pressed = kkt.states(w)
+        columns = kkt.at(x, kkt.active_set_bounds(pressed & ~loose, loose))
         face = Polyhedron(self._matrix, self._rows(w), columns, self._integer)
         self._program.set_rows(*face.rows)
-        cost = conditions.leader.holding(self._pinned, w)
+        cost = kkt.leader.holding(self._pinned, w)
         if not self._pessimistic:
             return self._least(cost, face)
         status, worst = self._least(cost.holding(self._leads, w) * -1, face)
@@ -58,7 +61,7 @@ class Ties:
         status, rest = self._for_every_tie(cost.cost * self._leads, columns)
         return status, None if rest is None else np.where(self._leads, rest, worst)
 
-    def _lowest(self, cost: Floats, columns: Bounds) -> tuple[str, Floats | None]:
+    def _lowest(self, cost: Floats, columns: ArrayBounds) -> tuple[str, Floats | None]:
         self._program.set_cost(cost)
         self._program.set_columns(*columns)
         status = self._program.solve(seconds_left())
@@ -88,10 +91,10 @@ class Ties:
                 return found
         return "failed", None
 
-    def _for_every_tie(self, cost: Floats, columns: Bounds) -> tuple[str, Floats | None]:
+    def _for_every_tie(self, cost: Floats, columns: ArrayBounds) -> tuple[str, Floats | None]:
         """Set the leader's other columns so that its rows hold for each optimal answer."""
         if (status := self._lowest(0 * cost, columns)[0]) != "optimal":
             return status, None
-        integer = self._conditions.region.integer
+        integer = self._kkt.polyhedron.integer
         breaker = TieBreaker(self._program, cost, True, *self._leader, self._leads, integer)
         return breaker.choose(columns, seconds_left())

@@ -60,7 +60,7 @@ class MIBLP(Problem):
         super().__init__(planner, reaction, pessimistic=pessimistic, monotone=monotone)
 
     def warnings(self) -> list[str]:
-        return unprovable(self.follower.doubt) + super().warnings()
+        return unprovable(self.follower.numerical_warning) + super().warnings()
 
     def own_algorithm(self) -> Algorithm | None:
         model = self._model
@@ -137,7 +137,8 @@ class MIBLP(Problem):
         if point is None:
             return {}
         values = [
-            int(v) if whole else float(v) for v, whole in zip(point, model.integer, strict=True)
+            int(v) if is_integer else float(v)
+            for v, is_integer in zip(point, model.integer, strict=True)
         ]
 
         def named(mask: Any) -> dict[str, float]:

@@ -95,10 +95,10 @@ class MIBLPFollower(Follower):
         return self._local.programs  # type: ignore[no-any-return]
 
     @property
-    def doubt(self) -> str | None:
+    def numerical_warning(self) -> str | None:
         """Why the numbers can support no claim, if that is so."""
         own, chooser = self._programs()
-        return self.model.doubt or own.doubt or (chooser.doubt if chooser else None)
+        return self.model.numerical_warning or own.doubt or (chooser.doubt if chooser else None)
 
     def _tie_breaker(self, own: ExactProgram) -> TieBreaker:
         model, rows = self.model, ~self.model.follower_rows
@@ -131,12 +131,14 @@ class MIBLPFollower(Follower):
         if status == "unbounded":
             raise InputError("The leader's objective is unbounded: a variable has no finite range.")
         if best is None:
-            outcome: Any = "infeasible" if status == "infeasible" and not self.doubt else "failed"
+            outcome: Any = (
+                "infeasible" if status == "infeasible" and not self.numerical_warning else "failed"
+            )
             details = {"answer": None if answer is None else answer * model.units}
             return Response(None, None, outcome, details, violation=_TOLERANCE)
         value = model.follower_unit * float(model.follower_cost @ best) + 0.0
         uses = np.flatnonzero(best[self._blocked] > 0).tolist() if self.monotone else None
-        outcome = "feasible" if self.doubt else "optimal"
+        outcome = "feasible" if self.numerical_warning else "optimal"
         return Response(best * model.units, value, outcome, scores=self._scores(best), uses=uses)
 
     def _distance(self, lower: Floats, upper: Floats) -> float:

@@ -33,7 +33,8 @@ class LinearModel:
 
     The leader's value is `sign * (cost @ z + offset)`, and the follower's is
     `follower_unit * follower_cost @ z`. In an interdiction model, row 0 is the leader's budget.
-    The user's columns are `units * z`. With a `doubt`, the numbers can support no claim.
+    The user's columns are `units * z`. With a `numerical_warning`, the numbers can support no
+    claim.
     """
 
     names: list[str]
@@ -52,12 +53,14 @@ class LinearModel:
     follower_unit: float = 1.0
     interdiction: bool = False
     units: Any = 1.0
-    doubt: str | None = None
+    numerical_warning: str | None = None
 
     def scaled(self) -> "LinearModel":
         """The same model in units for which the search's and the solver's tolerances are right."""
         rows, columns = (self.row_lower, self.row_upper), (self.lower, self.upper)
-        matrix, gains, units, doubt = Scaling.find(self.matrix, rows, columns, self.integer)
+        matrix, gains, units, numerical_warning = Scaling.find(
+            self.matrix, rows, columns, self.integer
+        )
         matrix.eliminate_zeros()
         if self.interdiction:  # The user's costs and budget make the space.
             matrix, gains[0] = vstack([self.matrix[[0]], matrix[1:]], format="csr"), 1.0
@@ -75,7 +78,7 @@ class LinearModel:
             follower_cost=self.follower_cost * units / low,
             follower_unit=self.follower_unit * low,
             units=units,
-            doubt=doubt,
+            numerical_warning=numerical_warning,
         )
 
     @cached_property

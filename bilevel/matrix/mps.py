@@ -38,10 +38,10 @@ def read_mps(path: Path) -> tuple[LinearModel, list[str]]:
     if not any(line.strip().upper() == "ENDATA" for line in lines):
         raise InputError(f"{path} has no ENDATA line: it is truncated, or not an MPS file.")
     try:
-        return _Reader().read(lines, str.split)
+        return _MPSReader().read(lines, str.split)
     except InputError as error:
         try:  # Only in the fixed format may a name hold spaces.
-            return _Reader().read(lines, _fixed_fields)
+            return _MPSReader().read(lines, _fixed_fields)
         except InputError:
             raise InputError(f"{path}, {error}") from None
 
@@ -62,7 +62,7 @@ def _number(text: str, finite: bool = False) -> float:
     return value if abs(value) < _INFINITE else math.copysign(math.inf, value)
 
 
-class _Reader:
+class _MPSReader:
     """Collects a file's entries by the names of their rows and columns."""
 
     def __init__(self) -> None:

@@ -26,39 +26,39 @@ class Unbounded(Real):
     def __init__(self, lower: Floats, upper: Floats, integer: Flags, reach: Floats) -> None:
         low = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - reach)
         super().__init__(low, np.where(np.isfinite(upper), upper, low.clip(0) + reach), integer)
-        self._whole = Real(lower.clip(-_HUGE), upper.clip(max=_HUGE), integer)
+        self._unlimited = Real(lower.clip(-_HUGE), upper.clip(max=_HUGE), integer)
 
     @property
     def count(self) -> float:
         return np.inf
 
     def validate(self, decision: Iterable[Any]) -> Decision:
-        return self._whole.validate(decision)
+        return self._unlimited.validate(decision)
 
     def repair(self, decision: Iterable[Any], rng: Generator) -> Decision:
-        return self._whole.repair(decision, rng)
+        return self._unlimited.repair(decision, rng)
 
     def parse(self, text: str) -> Decision:
-        return self._whole.parse(text)
+        return self._unlimited.parse(text)
 
 
 def linking_box(model: LinearModel, with_rows: bool = False) -> Space:
     """With `with_rows`, the space keeps the leader's rows that hold only linking columns."""
     if not len(linking := model.linking):
         return Integer([0], [0])  # The follower sees nothing, so there is one decision.
-    whole, units = model.integer[linking], model.units[linking]
+    integer, units = model.integer[linking], model.units[linking]
     lower, upper = (side * units for side in linking_bounds(model))
     if np.isinf([lower, upper]).any():
         sides = model.row_lower, model.row_upper, model.lower, model.upper, model.follower_cost
         greatest = np.nan_to_num(np.abs(np.hstack(sides)), posinf=0).max(initial=1)
-        return Unbounded(lower, upper, whole, np.ceil(_REACH * greatest * units))
+        return Unbounded(lower, upper, integer, np.ceil(_REACH * greatest * units))
     others = abs(model.matrix) @ ~np.isin(np.arange(len(model.cost)), linking) > 0
     if with_rows and (rows := ~model.follower_rows & ~others).any():
         equal = rows & (model.row_lower == model.row_upper)
         below, most = model.one_sided(rows & ~equal)
         try:
             return Real(
-                *(lower, upper, whole),
+                *(lower, upper, integer),
                 A_ub=below[:, linking].toarray() / units,
                 b_ub=most,
                 A_eq=model.matrix[equal][:, linking].toarray() / units,
@@ -66,7 +66,7 @@ def linking_box(model: LinearModel, with_rows: bool = False) -> Space:
             )
         except InputError:  # No decision is feasible, which is for a run to say.
             pass
-    return Integer(lower, upper) if whole.all() else Real(lower, upper, whole)
+    return Integer(lower, upper) if integer.all() else Real(lower, upper, integer)
 
 
 def implied_bounds(model: LinearModel) -> tuple[Floats, Floats]:
@@ -90,23 +90,23 @@ def linking_bounds(model: LinearModel) -> tuple[Floats, Floats]:
 
     A side is infinite where the rows do not bound it.
     """
-    linking, whole = model.linking, model.integer[model.linking]
+    linking, integer = model.linking, model.integer[model.linking]
     nothing = np.zeros(len(linking)), np.zeros(len(linking))
     # The second row is negated, so that both are lower bounds.
     floors = np.array(implied_bounds(model))[:, linking] * [[1], [-1]]
-    floors = np.where(whole, np.ceil(floors - 1e-6), floors)
+    floors = np.where(integer, np.ceil(floors - 1e-6), floors)
     if (floors.sum(axis=0) > 1e-6).any():
         return nothing
     program, attained = model.joint_program(0 * model.cost, relaxed=True), np.isnan(floors)
     program.configure(presolve="off", simplex_strategy=4)  # Only the cost changes: primal simplex.
-    is_sure = not (model.doubt or program.doubt)
+    is_sure = not (model.numerical_warning or program.doubt)
     if program.solve() == "infeasible" and (is_sure or np.isinf(floors).any()):
         return nothing
     program.keep_start()
     left = _EFFORT // (model.matrix.nnz + 1000) * is_sure
     for place, column in enumerate(linking):
         for side, direction in enumerate((1, -1)):
-            is_binary = whole[place] and floors[:, place].sum() >= -1
+            is_binary = integer[place] and floors[:, place].sum() >= -1
             if np.isfinite(floors[side, place]) and (
                 left <= 0 or is_binary or attained[side, place]
             ):
@@ -114,7 +114,7 @@ def linking_bounds(model: LinearModel) -> tuple[Floats, Floats]:
             program.set_cost(direction * (np.arange(len(model.cost)) == column))
             left -= 1
             if program.solve() == "optimal":
-                value = np.ceil(program.value - 1e-6) if whole[place] else program.value
+                value = np.ceil(program.value - 1e-6) if integer[place] else program.value
                 floors[side, place] = max(floors[side, place], value)
                 attained |= program.x[linking] * [[1], [-1]] <= floors + 1e-9
     return floors[0] + 0.0, np.maximum(floors[0], -floors[1]) + 0.0

@@ -30,7 +30,7 @@ _NO_ROWS = csr_array((0, 1))
 
 
 class ExactProgram:
-    """Minimise `cost @ x` as a `Program` does, but round whole variables and check every row.
+    """Minimise `cost @ x` as a `Program` does, but round integer variables and check every row.
 
     After an optimal `solve`, `x` and `value` hold the answer. One program serves one thread.
     HiGHS sees it scaled, with the columns' units chosen from the data that it is made with.
@@ -56,7 +56,7 @@ class ExactProgram:
     def _start(self, cost: ArrayLike, matrix: Any, units: Floats, integer: ArrayLike) -> None:
         self._program = Program(0, _NO_ROWS, (0, 0), (0, 0), mip_abs_gap=1e-9)
         self._units, self._integer = units, spread(integer, len(units)) > 0
-        self._whole = bool(self._integer.any())
+        self._is_mip = bool(self._integer.any())
         self.set_matrix(matrix)
         self.set_cost(cost)
 
@@ -67,12 +67,12 @@ class ExactProgram:
             given, self._units, self._integer
         )
         self._sizes = abs(self._matrix)
-        # Scaling down must not loosen a row of whole variables, which can be met exactly.
+        # Scaling down must not loosen a row of integer variables, which can be met exactly.
         self._slack = np.where(
             self._sizes @ ~self._integer > 0, 2e-7, 1e-9 * self._gain.clip(max=1)
         )
         self._wide = bool(self._sizes.data.max(initial=0) > _WIDE)
-        self._usual = _USUAL if self._whole or given.nnz > _SMALL else {"presolve": "off"}
+        self._usual = _USUAL if self._is_mip or given.nnz > _SMALL else {"presolve": "off"}
         self._program.load(0, self._matrix, (0, 0), (0, 0), self._integer)
         self.doubt = self.doubt or self._program.doubt
         self._fixed: Program | None = None
@@ -93,7 +93,7 @@ class ExactProgram:
 
     def set_columns(self, lower: ArrayLike, upper: ArrayLike) -> None:
         low, high = (spread(side, len(self._units)) / self._units for side in (lower, upper))
-        if self._whole:
+        if self._is_mip:
             low = np.where(self._integer, np.ceil(low - 1e-9), low)
             high = np.where(self._integer, np.floor(high + 1e-9), high)
         self._columns = low, high
@@ -109,8 +109,8 @@ class ExactProgram:
 
     @property
     def duals(self) -> Floats:
-        """How the objective moves with each row's bound, with any whole variables held fixed."""
-        program = self._held(self._point) if self._whole else self._program
+        """How the objective moves with each row's bound, with any integer variables held fixed."""
+        program = self._held(self._point) if self._is_mip else self._program
         return (
             program.duals * self._gain * self._unit if program else np.full(len(self._gain), np.nan)
         )
@@ -118,12 +118,12 @@ class ExactProgram:
     @property
     def unique(self) -> bool:
         """Whether the duals show that a solved linear program has no other optimum."""
-        return not self._whole and sum(map(np.count_nonzero, self._held_by_duals())) >= len(self.x)
+        return not self._is_mip and sum(map(np.count_nonzero, self._held_by_duals())) >= len(self.x)
 
     @property
     def unique_duals(self) -> bool:
         """Whether a solved linear program is not degenerate, so that it has no other duals."""
-        if self._whole:
+        if self._is_mip:
             return False
         x = self._point
         activity, margin = self._matrix @ x, _OFF_BOUND * (1 + self._sizes @ np.abs(x))
@@ -142,7 +142,7 @@ class ExactProgram:
             if not pending:
                 break
             lower, upper = pending.pop()
-            self._program.configure(**(_STRICT if strict and self._whole else self._usual))
+            self._program.configure(**(_STRICT if strict and self._is_mip else self._usual))
             self._program.set_columns(lower, upper)
             if (status := self._run(deadline, start)) == "late":
                 return "failed"
@@ -154,7 +154,7 @@ class ExactProgram:
             point = self._mended(raw) if status == "optimal" else None
             if point is not None and (best is None or self._cost @ point < self._cost @ best):
                 best = point
-            if not self._whole:
+            if not self._is_mip:
                 if best is None:
                     return "failed"
                 break
@@ -173,7 +173,7 @@ class ExactProgram:
 
     def _run(self, deadline: float, start: Floats | None) -> str:
         """Try lean settings first. A program that resists them gets all of HiGHS's means."""
-        for options in (_QUICK, _PATIENT) if self._whole else ({},):
+        for options in (_QUICK, _PATIENT) if self._is_mip else ({},):
             if (left := deadline - perf_counter()) <= 0:
                 return "late"
             self._program.configure(time_limit=left, **options)
@@ -197,8 +197,8 @@ class ExactProgram:
         )
 
     def _mended(self, raw: Floats) -> Floats | None:
-        """Round the whole variables, and fit the others to them. None if no point is left."""
-        if not self._whole:
+        """Round the integer variables, and fit the others to them. None if no point is left."""
+        if not self._is_mip:
             scale = 1e-9 * (self._sizes @ np.abs(raw))  # No rounding here magnifies an error.
             activity, slack = self._matrix @ raw, 1e-6 + scale
             fits = (activity >= self._rows[0] - slack) & (activity <= self._rows[1] + slack)
@@ -211,7 +211,7 @@ class ExactProgram:
         return point if self._holds(point) else None
 
     def _held(self, point: Floats) -> Program | None:
-        """The solved linear program that is left when the whole variables are as in a point."""
+        """The solved linear program that is left when the integer variables are as in a point."""
         if self._fixed is None:
             self._fixed = Program(self._cost / self._unit, self._matrix, self._rows, (0, 0))
         self._fixed.set_columns(*(np.where(self._integer, point, side) for side in self._columns))
@@ -220,12 +220,12 @@ class ExactProgram:
     def extended(
         self, cost: ArrayLike, matrix: Any = None, integer: ArrayLike = False
     ) -> "ExactProgram":
-        """Return the program for `solve_among`: another cost, and more rows or whole variables."""
+        """Return the program for `solve_among`: another cost, and more rows or integers."""
         rows = [self._given, csr_array(self._cost[None, :] / self._units / self._unit)]
-        whole = self._integer | (spread(integer, len(self._integer)) > 0)
+        integer = self._integer | (spread(integer, len(self._integer)) > 0)
         other = ExactProgram.__new__(ExactProgram)
         stacked = vstack(rows if matrix is None else [*rows, matrix])
-        other._start(cost, stacked, np.where(whole, 1.0, self._units), whole)
+        other._start(cost, stacked, np.where(integer, 1.0, self._units), integer)
         return other
 
     def solve_among(
@@ -237,7 +237,7 @@ class ExactProgram:
         """
         own, columns = [side / first._gain for side in first._rows], first._columns
         limit, noise = first.value / first._unit, first._noise(first._point) / first._unit
-        if not first._whole:  # The duals mark out the optimal face, where a row on the cost leaks.
+        if not first._is_mip:  # The duals mark out the optimal face, where a row on the cost leaks.
             own, columns, limit = *first._face(), np.inf
 
         def allow(cost: float) -> None:
@@ -246,7 +246,7 @@ class ExactProgram:
         allow(limit + noise)
         self.set_columns(*(side * first._units for side in columns))
         status = self.solve(seconds, first.x if self._holds(first.x / self._units) else None)
-        if status == "optimal" and first._whole and first._cost[~self._integer].any():
+        if status == "optimal" and first._is_mip and first._cost[~self._integer].any():
             allow(limit)  # Real variables have spent the allowance for noise, and now return it.
             if held := self._held(self._point):
                 self.x = np.where(self._integer, self.x, held.x * self._units) + 0.0
@@ -271,7 +271,7 @@ class ExactProgram:
 def _branches(
     raw: Floats, lower: Floats, upper: Floats, integer: Any, sizes: Any
 ) -> list[tuple[Floats, Floats]]:
-    """Split the range of the whole variable that leaks most: below, above, and at its value."""
+    """Split the range of the integer variable that leaks most: below, above, and at its value."""
     if not (free := integer & (lower < upper)).any():
         return []
     leak = (np.abs(raw - raw.round()) + 1e-15) * (1 + sizes.sum(axis=0))

@@ -9,7 +9,7 @@ from scipy.sparse import csc_array, csr_array, eye_array, triu, vstack
 
 from .arrays import Flags, Floats
 
-Bounds = tuple[Floats, Floats]
+ArrayBounds = tuple[Floats, Floats]
 # An eigenvalue this far below zero, as a share of the greatest, is only rounding.
 _ROUNDING = 1e-10
 # Clarabel's tolerances. A degenerate variable is found only to about their square root.
@@ -17,11 +17,11 @@ _ACCURACY = 1e-12
 
 
 class Polyhedron(NamedTuple):
-    """Bounds on `matrix @ w` and on w, some of whose entries are whole."""
+    """Bounds on `matrix @ w` and on w, some of whose entries are integer."""
 
     matrix: Any
-    rows: Bounds
-    columns: Bounds
+    rows: ArrayBounds
+    columns: ArrayBounds
     integer: Flags
 
 
@@ -73,13 +73,13 @@ class Interior(NamedTuple):
     duals: Floats
 
 
-def solve_convex(cost: Quadratic, region: Polyhedron) -> Interior:
+def solve_convex(cost: Quadratic, polyhedron: Polyhedron) -> Interior:
     """Minimise a convex cost with Clarabel, which takes every variable to be real."""
     import clarabel
 
-    (m, n), settings = region.matrix.shape, clarabel.DefaultSettings()
-    matrix = vstack([region.matrix, eye_array(n)], format="csr")
-    lower, upper = (np.r_[a, b] for a, b in zip(region.rows, region.columns, strict=True))
+    (m, n), settings = polyhedron.matrix.shape, clarabel.DefaultSettings()
+    matrix = vstack([polyhedron.matrix, eye_array(n)], format="csr")
+    lower, upper = (np.r_[a, b] for a, b in zip(polyhedron.rows, polyhedron.columns, strict=True))
     equal = lower == upper
     below, above = ~equal & np.isfinite(upper), ~equal & np.isfinite(lower)
     settings.verbose, settings.max_threads = False, 1
@@ -100,7 +100,7 @@ def solve_convex(cost: Quadratic, region: Polyhedron) -> Interior:
     return Interior(status if is_finite else "failed", np.array(found.x), duals[:m])
 
 
-def near(point: Floats, moving: Flags, columns: Bounds, reach: float) -> Bounds:
+def near(point: Floats, moving: Flags, columns: ArrayBounds, reach: float) -> ArrayBounds:
     """Narrow the bounds of some columns to a small box round a point."""
     point = point.clip(*columns)
     radius = np.where(moving, reach * (1 + abs(point)), np.inf)

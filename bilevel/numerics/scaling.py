@@ -22,7 +22,7 @@ _LEAST, _GREATEST = (1e-4, 1024.0), 1e10
 # HiGHS may miss a real variable's bound by 1e-7. Beyond this ratio, that hides a row's other terms.
 _WIDEST = 1e7
 _PASSES = 3
-_WHOLE_UP_TO = 2.0**53
+_EXACT_UP_TO = 2.0**53
 
 
 class Scaling(NamedTuple):
@@ -87,14 +87,14 @@ def power_of_two(values: Any) -> Any:
 
 
 def common_step(sizes: Floats) -> float | None:
-    """The greatest common divisor of whole numbers; None if some number is not whole."""
-    if sizes.max() >= _WHOLE_UP_TO or (sizes != sizes.round()).any():
+    """The greatest common divisor of integers; None if some number is none."""
+    if sizes.max() >= _EXACT_UP_TO or (sizes != sizes.round()).any():
         return None
     return float(np.gcd.reduce(sizes.astype(np.int64)))
 
 
 def column_units(matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike) -> Floats:
-    """A whole variable keeps its unit. A real one gets the median of the sizes that its bounds
+    """An integer variable keeps its unit. A real one gets the median of the sizes that its bounds
     and its rows suggest, so that one big-M or one epsilon does not decide."""
     m, n = np.shape(matrix)
     is_real, units = spread(integer, n) == 0, np.ones(n)

@@ -30,7 +30,7 @@ class Tree:
     def __init__(
         self,
         cost: Quadratic,
-        region: Polyhedron,
+        polyhedron: Polyhedron,
         pairs: Iterable[tuple[int, float, float, int]] = (),
     ) -> None:
         from pyscipopt import Model, quicksum
@@ -39,11 +39,11 @@ class Tree:
         scip.hideOutput()
         scip.setParams({"limits/gap": _GAP, "numerics/feastol": _FEASIBILITY})
         self._columns = w = [
-            scip.addVar(vtype="I" if whole else "C", lb=_finite(low), ub=_finite(high))
-            for low, high, whole in zip(*region.columns, region.integer, strict=True)
+            scip.addVar(vtype="I" if is_integer else "C", lb=_finite(low), ub=_finite(high))
+            for low, high, is_integer in zip(*polyhedron.columns, polyhedron.integer, strict=True)
         ]
-        matrix = region.matrix
-        for row, (low, high) in enumerate(zip(*region.rows, strict=True)):
+        matrix = polyhedron.matrix
+        for row, (low, high) in enumerate(zip(*polyhedron.rows, strict=True)):
             part = slice(*matrix.indptr[row : row + 2])
             terms = zip(matrix.data[part].tolist(), matrix.indices[part], strict=True)
             self._within(quicksum(a * w[j] for a, j in terms), low, high)

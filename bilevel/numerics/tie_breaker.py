@@ -24,7 +24,7 @@ class TieBreaker:
         pessimistic: The leader's position.
         matrix: With `rows`, the leader's constraints and their bounds.
         leader_columns: Flags for the columns that the leader sets.
-        integer: Flags for those of them that are whole.
+        integer: Flags for those of them that are integer.
 
     Attributes:
         doubt: As for an `ExactProgram`.
@@ -49,9 +49,10 @@ class TieBreaker:
             self._leads = leads = spread(leader_columns, len(cost)) > 0
             self._shares = matrix.multiply(~leads).tocsr()
             self._shares.eliminate_zeros()
-            whole, is_needed = (spread(integer, len(cost)) > 0) & leads, leads.any() or len(rows[0])  # type: ignore[arg-type]
-            rest = matrix.multiply(leads)
-            self._rest = ExactProgram(cost, rest, rows, (0, 0), whole) if is_needed else None
+            self._rest = None
+            if leads.any() or len(self._rows[0]):
+                flags = (spread(integer, len(cost)) > 0) & leads
+                self._rest = ExactProgram(cost, matrix.multiply(leads), rows, (0, 0), flags)
 
     def choose(self, columns: Bounds, seconds: float = np.inf) -> tuple[str, Floats | None]:
         """Return a status as `ExactProgram.solve` does, and the point that stands.

@@ -17,7 +17,7 @@ from .space import Decision, Space, check_labels, pick, words
 
 
 class Allocation(Space):
-    """Share `total` among `n` elements in whole multiples of `step`.
+    """Share `total` among `n` elements in integer multiples of `step`.
 
     A decision is the number of steps that each element gets. People read it as
     `label:amount`, followed by the `unit`, for each element that gets any.

@@ -1,4 +1,4 @@
-"""Vectors between bounds: real, whole or both."""
+"""Vectors between bounds: real, integer or both."""
 
 import itertools
 import math
@@ -55,7 +55,7 @@ class Box(Space):
                 raise InputError(f"{bounds} must be finite numbers.")
             if self.lower[i] > self.upper[i]:
                 raise InputError(f"{bounds} {'are reversed' if a > b else 'hold no whole number'}.")
-        self._types = [int if whole else float for whole in self.integer]
+        self._types = [int if is_integer else float for is_integer in self.integer]
         self._ranges = list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
         self._free: list[int] = np.flatnonzero(self.upper > self.lower).tolist()
 
@@ -100,7 +100,7 @@ class Box(Space):
         for i, (kind, (low, high)) in enumerate(zip(self._types, self._ranges, strict=True)):
             value = values[i]
             if not low <= value <= high or (typed := kind(value)) != value:
-                what = "a whole number" if kind is int else "a number"
+                what = "an integer" if kind is int else "a number"
                 raise InputError(
                     f"Variable {i} must be {what} from {low:g} to {high:g}, not {value}."
                 )
@@ -122,7 +122,7 @@ class Box(Space):
         return self._typed(self._polytope.nearest(np.array(moved), i)) if self._polytope else moved
 
     def neighbours(self, decision: Decision) -> list[Decision]:
-        """Move one variable up or down: by powers of 4 if whole, else by 4^-k of its range."""
+        """Move one variable up or down: by powers of 4 if integer, else by 4^-k of its range."""
         found: dict[Decision, None] = {}
         for i in self._free:
             width = self._ranges[i][1] - self._ranges[i][0]
@@ -150,7 +150,7 @@ class Box(Space):
         return self._moved(decision, i, step if upwards else -step)
 
     def _cells(self) -> dict[str, list[float]]:
-        """Give each whole value a cell of width 1, and equal bounds a width to divide by."""
+        """Give each integer value a cell of width 1, and equal bounds a width to divide by."""
         pad = np.where(self.integer | (self.lower == self.upper), 0.5, 0.0)
         return {"low": (self.lower - pad).tolist(), "up": (self.upper + pad).tolist()}
 
@@ -177,7 +177,7 @@ class Box(Space):
 
 
 class Real(Box):
-    """Real vectors between `lower` and `upper`; those marked in `integer` take whole values.
+    """Real vectors between `lower` and `upper`; those marked in `integer` are integers.
 
     With `A_ub @ x <= b_ub` or `A_eq @ x == b_eq`, every sample, repair and move keeps those rows.
     """
@@ -203,7 +203,7 @@ class Real(Box):
 
 
 class Integer(Box):
-    """Vectors of whole numbers from `lower` to `upper`, both included."""
+    """Vectors of integers from `lower` to `upper`, both included."""
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
         super().__init__(lower, upper, integer=True)

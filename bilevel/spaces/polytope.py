@@ -86,7 +86,7 @@ class Polytope:
     def nearest(self, point: Floats, kept: int | None = None) -> Floats:
         """The Euclidean projection of a point of the box.
 
-        With whole variables it goes by the 1-norm, and moves the variable `kept` last of all.
+        With integer variables it goes by the 1-norm, and moves the variable `kept` last of all.
         """
         moved = point
         for _ in range(0 if self._integer.any() else _PASSES):

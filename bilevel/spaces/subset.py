@@ -76,8 +76,8 @@ class Subset(Space):
         if self.size is not None:
             return math.comb(self.n, self.size)
         # Count by total cost on a grid; costs are rounded down, so none is missed.
-        whole = self.budget <= _COUNTING_CELLS and all(c == int(c) for c in self.costs)
-        scale = 1.0 if whole or not self.budget else _COUNTING_CELLS / self.budget
+        is_integer = self.budget <= _COUNTING_CELLS and all(c == int(c) for c in self.costs)
+        scale = 1.0 if is_integer or not self.budget else _COUNTING_CELLS / self.budget
         ways = np.zeros(int((self.budget + self._slack) * scale) + 1)
         ways[0] = 1
         with np.errstate(over="ignore"):
@@ -86,7 +86,7 @@ class Subset(Space):
                     cells = int(cost * scale)
                     ways[cells:] += ways[: len(ways) - cells]
             most = float(ways.sum())
-        if not whole and most <= 200_000:
+        if not is_integer and most <= 200_000:
             return sum(1 for _ in self.decisions())
         return int(most) if most < 2**53 else most
 

@@ -15,7 +15,7 @@ from bilevel.numerics.arrays import Floats
 from bilevel.plugin import check_arguments
 
 from .drawing import draw
-from .network import Network, read_network
+from .network import RoadNetwork, read_network
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,9 +39,9 @@ class Pricing(ConvexProblem):
         self._start(_arc_model(network, _ceilings(network)), pessimistic=False)
         self.follower.oracle = self._routes
 
-    def _routes(self, x: Floats, hopeful: bool) -> Floats:
+    def _routes(self, x: Floats, optimistic: bool) -> Floats:
         network, lengths, units = self._network, self._network.costs.copy(), self._model.units
-        lengths[network.tolled] += (x * units[: len(x)]).clip(0) * (1 - LEAN * hopeful)
+        lengths[network.tolled] += (x * units[: len(x)]).clip(0) * (1 - LEAN * optimistic)
         return np.asarray(
             np.append(x, network.paths(lengths) / units[len(x) :].reshape(-1, len(lengths)))
         )
@@ -74,7 +74,7 @@ class Pricing(ConvexProblem):
         return True
 
 
-def _ceilings(network: Network) -> Floats:
+def _ceilings(network: RoadNetwork) -> Floats:
     """Beyond this toll, no commodity would take an arc even if all the others were free."""
     reverse = replace(
         network, tails=network.heads, heads=network.tails, origins=network.destinations
@@ -86,7 +86,7 @@ def _ceilings(network: Network) -> Floats:
     ]
 
 
-def _arc_model(network: Network, ceilings: Floats) -> ConvexModel:
+def _arc_model(network: RoadNetwork, ceilings: Floats) -> ConvexModel:
     """The columns are the tolls, and then each commodity's share on each arc."""
     tolls, arcs, count = len(ceilings), len(network.costs), len(network.demands)
     places, size = np.arange(arcs), tolls + count * arcs

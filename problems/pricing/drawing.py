@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .network import Network
+from .network import RoadNetwork
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,7 +14,7 @@ _FREE, _IDLE, _EARNING = "#c8c8c8", "#555555", "#d55e00"
 _WIDEST, _LABELS = 6.0, 25
 
 
-def draw(network: Network, details: dict[str, Any], figure: "Figure") -> None:
+def draw(network: RoadNetwork, details: dict[str, Any], figure: "Figure") -> None:
     """An arc that earns is an arrow as wide as its revenue, and has its toll beside it."""
     import networkx as nx
     from matplotlib.collections import LineCollection

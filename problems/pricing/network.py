@@ -19,7 +19,7 @@ _SHAPE = 'A pricing file holds {"problem": {"V": nodes, "A": [arcs], "K": [commo
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class RoadNetwork:
     """Nodes are numbered from 0 here, and from 1 in files and answers."""
 
     nodes: int
@@ -78,7 +78,7 @@ class Network:
         return f"{self.tails[arc] + 1}-{self.heads[arc] + 1}{number}"
 
 
-def read_network(path: Path) -> Network:
+def read_network(path: Path) -> RoadNetwork:
     text = read_text(path)
     with located(path):
         try:
@@ -88,16 +88,16 @@ def read_network(path: Path) -> Network:
         data = data.get("problem", data) if isinstance(data, dict) else None
         if not isinstance(data, dict) or not all(isinstance(data.get(k), list) for k in "AK"):
             raise InputError(_SHAPE)
-        nodes = int(_column([data], "V", "problem", 2, is_whole=True)[0])
+        nodes = int(_column([data], "V", "problem", 2, is_integer=True)[0])
         tails, heads, origins, destinations = (
-            _column(data[part], key, part, 1, nodes, is_whole=True).astype(int) - 1
+            _column(data[part], key, part, 1, nodes, is_integer=True).astype(int) - 1
             for part, key in (("A", "src"), ("A", "dst"), ("K", "orig"), ("K", "dest"))
         )
         costs, demands = _column(data["A"], "cost", "A", 0), _column(data["K"], "demand", "K", 0)
-        tolled = _column(data["A"], "toll", "A", 0, 1, is_whole=True) > 0
+        tolled = _column(data["A"], "toll", "A", 0, 1, is_integer=True) > 0
         if not (tolled.any() and len(demands)):
             raise InputError("there must be a tolled arc and a commodity.")
-        network = Network(nodes, tails, heads, costs, tolled, origins, destinations, demands)
+        network = RoadNetwork(nodes, tails, heads, costs, tolled, origins, destinations, demands)
         for k in np.flatnonzero(np.isinf(network.trip_costs(math.inf)))[:1]:
             trip = f"K[{k}], from {origins[k] + 1} to {destinations[k] + 1}, has no"
             if np.isinf(network.trip_costs(0)[k]):
@@ -112,13 +112,13 @@ def _column(
     part: str,
     least: int,
     most: float = math.inf,
-    is_whole: bool = False,
+    is_integer: bool = False,
 ) -> Floats:
     for place, item in enumerate(items):
         value: Any = item.get(key) if isinstance(item, dict) else None
         is_number = isinstance(value, int | float) and math.isfinite(value)
-        if not (is_number and least <= value <= most and not (is_whole and value % 1)):
-            wanted = f"a {'whole ' * is_whole}number from {least}" + f" to {most}" * (
+        if not (is_number and least <= value <= most and not (is_integer and value % 1)):
+            wanted = f"a {'whole ' * is_integer}number from {least}" + f" to {most}" * (
                 most < math.inf
             )
             where = part if part == "problem" else f"{part}[{place}]"

@@ -9,16 +9,16 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import bilevel as bl
-from bilevel.algorithms.stages.answers import Answers, Reevaluated
+from bilevel.algorithms.stages.answer_pool import WORST, AnswerPool
+from bilevel.algorithms.stages.answers import Generations, ReevaluatedGenerations
+from bilevel.algorithms.stages.batched import BatchedSolves
+from bilevel.algorithms.stages.boundaries import try_bounds, try_discontinuities
 from bilevel.algorithms.stages.descent import descend
 from bilevel.algorithms.stages.gaussian import Gaussian
-from bilevel.algorithms.stages.landmarks import try_bounds, try_jumps
-from bilevel.algorithms.stages.pool import WORST, Pool
-from bilevel.algorithms.stages.prediction import Prediction
 from bilevel.algorithms.stages.quasi_newton import QuasiNewton, least_distance
+from bilevel.algorithms.stages.reaction_model import ReactionModel
 from bilevel.algorithms.stages.restarts import Restarts
 from bilevel.algorithms.stages.space_filling import space_filling_start
-from bilevel.algorithms.stages.together import Together
 from support import centroid, toy
 
 SEEDS = st.integers(0, 10**6).map(np.random.default_rng)
@@ -45,7 +45,7 @@ def rastrigin(V):
 def test_a_space_filling_start_puts_a_sample_in_every_slice_of_each_range():
     problem = toy(bl.Real([0, 0], [40, 40]), sum)
     search = bl.Search(problem)
-    assert space_filling_start(search, Answers(search, False), []) is search.best
+    assert space_filling_start(search, Generations(search, False), []) is search.best
     assert (range(40) == np.sort(np.floor(problem.follower.asked), axis=0).T).all()
 
 
@@ -80,11 +80,11 @@ def test_quasi_newton_solves_every_follower_of_a_batch(options, answer):
 
 def test_a_prediction_follows_its_basin_and_not_the_strays():
     slopes, rng = np.array([[1.0, 2], [0, -1]]) / 4, np.random.default_rng(0)
-    prediction = Prediction(box(2), box(2), np.zeros(2), np.zeros(2))
-    prediction.learn(X := prediction.probes(), X @ slopes, np.zeros(2), share=1)
+    reaction = ReactionModel(box(2), box(2), np.zeros(2), np.zeros(2))
+    reaction.learn(X := reaction.probes(), X @ slopes, np.zeros(2), share=1)
     X = rng.normal(size=(8, 2))
-    prediction.learn(X, X @ slopes + (np.arange(8) < 3)[:, None], np.ones(8), share=0.5)
-    assert prediction.starts(X)[:, 1] == pytest.approx(X @ slopes)
+    reaction.learn(X, X @ slopes + (np.arange(8) < 3)[:, None], np.ones(8), share=0.5)
+    assert reaction.starts(X)[:, 1] == pytest.approx(X @ slopes)
 
 
 def test_followers_that_are_solved_together_rank_as_full_solves_do_for_fewer_calls():
@@ -98,7 +98,10 @@ def test_followers_that_are_solved_together_rank_as_full_solves_do_for_fewer_cal
                 members = answers.to(list(map(tuple, rng.normal(0.5, 0.1, (8, 4)).tolist())))
         return np.argsort([member.fitness for member in members]).tolist(), search.calls - before
 
-    (loose, few), (full, many) = ranking(Together), ranking(lambda search: Answers(search, True))
+    (loose, few), (full, many) = (
+        ranking(BatchedSolves),
+        ranking(lambda search: Generations(search, True)),
+    )
     assert loose == full
     assert few < many
 
@@ -110,7 +113,7 @@ def test_reevaluation_takes_back_what_a_careless_follower_gave():
 
     problem = toy(box(1), sum, "max")
     problem.follower = Careless()
-    answers = Reevaluated(bl.Search(problem), share=False)
+    answers = ReevaluatedGenerations(bl.Search(problem), share=False)
     values = [answers.to([(step / 10,)])[0].value for step in range(13)]
     assert values == [9] * 7 + [0, 9, 9, 9, 0, 9]
 
@@ -118,11 +121,11 @@ def test_reevaluation_takes_back_what_a_careless_follower_gave():
 def test_a_descent_converges_and_gives_up_beside_a_rival():
     search = bl.Search(toy(box(3), squares))
     first = descend(
-        search, Gaussian(box(3), search.rng, 7, 0.3), Answers(search, False), None, False
+        search, Gaussian(box(3), search.rng, 7, 0.3), Generations(search, False), None, False
     )
     spent = search.evaluations
     descend(
-        search, Gaussian(box(3), search.rng, 7, 0.3), Answers(search, False), first.elite, False
+        search, Gaussian(box(3), search.rng, 7, 0.3), Generations(search, False), first.elite, False
     )
     assert first.elite.value < 1e-8
     assert search.evaluations - spent < spent / 3
@@ -130,7 +133,7 @@ def test_a_descent_converges_and_gives_up_beside_a_rival():
 
 def test_restarts_leave_a_local_optimum():
     search = bl.Search(toy(box(2), rastrigin), seed=1)
-    restarts = Restarts(search, Answers(search, False), None, 0.3, polish=False)
+    restarts = Restarts(search, Generations(search, False), None, 0.3, polish=False)
     stuck = restarts.first(search.evaluate((3, 3)), 1e-3)
     assert stuck.elite.value > 17
     assert restarts.until_idle(stuck, patience=20).elite.value < 1e-6
@@ -148,7 +151,7 @@ def test_landmarks_are_the_bounds_and_the_jumps():
     )
     search = bl.Search(jump)
     best = max(search.evaluate_many([(-1,), (2,)]))
-    assert try_jumps(best, search).value == pytest.approx(1 / np.pi, abs=1e-8)
+    assert try_discontinuities(best, search).value == pytest.approx(1 / np.pi, abs=1e-8)
 
 
 @pytest.mark.parametrize("shift", [0, 500])
@@ -156,7 +159,7 @@ def test_a_pool_stops_at_the_first_answer_that_rules_a_decision_out(shift):
     problem, x = centroid(30, 3), (0, 1, 2)
     share, problem.lower.objective = problem.upper.objective, lambda x, y: 2 * share(x, y) - shift
     search = bl.Search(problem)
-    pool = Pool(search)
+    pool = AnswerPool(search)
     with search.run.budget.working("searching"):
         for y in itertools.combinations(range(3, 10), 3):
             pool.add(y)

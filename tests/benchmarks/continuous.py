@@ -14,7 +14,7 @@ SEEDS = 11
 
 
 class Medians(NamedTuple):
-    """`error` is the leader's: after the re-evaluation if there was one, or else of the own pair."""
+    """`error` is the leader's: after re-evaluation if there was one, or else of the own pair."""
 
     upper: float
     lower: float

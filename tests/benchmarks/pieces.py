@@ -34,7 +34,9 @@ def random_lp(n, draw):
 
 def scip_alone(problem, seconds):
     c = problem.follower.kkt_system()
-    tree = Tree(c.leader, c.region, zip(c.bounded, c.sides, c.signs, c.multipliers, strict=True))
+    tree = Tree(
+        c.leader, c.polyhedron, zip(c.bounded, c.sides, c.signs, c.multipliers, strict=True)
+    )
     tree.grow(seconds)
     return np.inf if tree.point is None else c.unit * c.leader(tree.point)
 

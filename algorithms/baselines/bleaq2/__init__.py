@@ -12,7 +12,7 @@ from bilevel.numerics.arrays import Floats
 from ...kinds import Count, Share
 from ..common import OnRealPairs, boxes, uniform
 from .fits import Fit, quadratic_terms, sqp
-from .follower import TOLERANCE, Answer, has_stalled, solve_follower
+from .follower import TOLERANCE, FollowerSolution, has_stalled, solve_follower
 from .genetic import children, columns, merit, winners
 from .mappings import Archive, Mappings, Pair, nearest
 
@@ -113,14 +113,14 @@ class Population:
             ]
         return X
 
-    def _solve(self, x: Floats, start: Floats | None, known: Floats, size: int) -> Answer:
+    def _solve(self, x: Floats, start: Floats | None, known: Floats, size: int) -> FollowerSolution:
         limits = self._settings.follower_generations, self._settings.follower_window
         return solve_follower(self._search, x, start, known, size, *limits)
 
-    def _solved(self, x: Floats, start: Floats | None) -> Answer:
+    def _solved(self, x: Floats, start: Floats | None) -> FollowerSolution:
         return self._solve(x, start, np.array([member.y for member in self.members]), self._few)
 
-    def _paired(self, x: Floats, answer: Answer) -> Pair:
+    def _paired(self, x: Floats, answer: FollowerSolution) -> Pair:
         upper = columns(self._search.upper([x], [answer.y]))[0]
         return self._archive.add(Pair(x, answer.y, upper, answer.row, answer.trusted))
 
@@ -128,13 +128,13 @@ class Population:
         violation, loss = merit(pair.upper.tolist(), self.tolerance)
         return violation + merit(pair.lower.tolist(), TOLERANCE)[0], loss
 
-    def _standing(self, pair: Pair) -> tuple[bool, tuple[float, float]]:
+    def _rank(self, pair: Pair) -> tuple[bool, tuple[float, float]]:
         """Trust beats fitness."""
         return not pair.trusted, self.merit(pair)
 
     @property
     def elite(self) -> Pair:
-        return min(self.members, key=self._standing)
+        return min(self.members, key=self._rank)
 
     @property
     def _trusted(self) -> list[Pair]:
@@ -150,13 +150,13 @@ class Population:
         return float(np.hstack([[m.x for m in members], [m.y for m in members]]).var(axis=0).sum())
 
     def breed(self) -> list[Pair]:
-        search, keys = self._search, list(map(self._standing, self.members))
+        search, keys = self._search, list(map(self._rank, self.members))
         parents = [self.members[i] for i in (keys.index(min(keys)), *winners(keys, self._rng))]
         may_map, brood = self.can_map and 2 * len(self._trusted) >= len(keys), []
         for x in children(np.array([p.x for p in parents]), boxes(search)[0], self._rng, None):
             if may_map and self._rng.random() >= self._settings.solve_chance:
                 y, trusted = Mappings(search, self._archive, x).answer()
-                answer = Answer(y, columns(search.lower([x], [y]))[0], trusted)
+                answer = FollowerSolution(y, columns(search.lower([x], [y]))[0], trusted)
             else:
                 answer = self._solved(
                     x, nearest([p for p in parents if p.trusted] or parents, x, 1)[0].y
@@ -170,7 +170,7 @@ class Population:
         untrusted = [i for i, member in enumerate(members) if not member.trusted]
         is_short_of_trust = 2 * len(untrusted) >= len(members)
         places = rng.permutation(untrusted if is_short_of_trust else len(members))[:2].tolist()
-        elite = min([*brood, *members], key=self._standing)
+        elite = min([*brood, *members], key=self._rank)
         rivals = [*brood, *(members[i] for i in places)]
         rivals.sort(key=lambda pair: (pair is not elite, self.merit(pair)))
         for place, pair in zip(places, rivals, strict=False):
@@ -203,7 +203,7 @@ class Population:
         self._search.offer(answer.x, answer.y)
 
 
-def _for_follower(answer: Answer) -> tuple[float, float]:
+def _for_follower(answer: FollowerSolution) -> tuple[float, float]:
     return merit(answer.row.tolist(), TOLERANCE)
 
 

@@ -18,7 +18,7 @@ _LEAST_SPREAD = 1e-3
 _COLLAPSED, _STALL = 1e-5, 1e-4
 
 
-class Answer(NamedTuple):
+class FollowerSolution(NamedTuple):
     """`row` holds f and then g. It is `trusted` if y is believed to be optimal."""
 
     y: Floats
@@ -35,7 +35,7 @@ def solve_follower(
     size: int,
     generations: int,
     window: int,
-) -> Answer:
+) -> FollowerSolution:
     """`known` holds the y of the leader's population, and `size` is the genetic search's own."""
     ys, rng = search.lower_space, search.rng
 
@@ -53,7 +53,7 @@ def solve_follower(
     Y, rows = np.vstack([guess, Y]), np.vstack([call(guess), rows])
     best = min(range(len(Y)), key=lambda i: merit(rows[i].tolist(), TOLERANCE))
     if not merit(rows[0].tolist(), TOLERANCE)[0] and abs(fit(guess)[0] - rows[0]).max() < TOLERANCE:
-        return Answer(Y[best], rows[best], True, by_fit=True)
+        return FollowerSolution(Y[best], rows[best], True, by_fit=True)
 
     drawn = np.vstack([rng.permutation(known), uniform(ys, rng, size)])[: size - 1]
     Y, members = np.vstack([Y[best], drawn]), [rows[best].tolist(), *call(drawn).tolist()]
@@ -73,7 +73,7 @@ def solve_follower(
         variance = np.square(Y - Y.sum(axis=0) / size).sum() / size
         has_converged = variance <= _COLLAPSED * first_variance or has_stalled(record, window)
     best = keys.index(min(keys))
-    return Answer(Y[best], np.array(members[best]), has_converged and not keys[best][0])
+    return FollowerSolution(Y[best], np.array(members[best]), has_converged and not keys[best][0])
 
 
 def has_stalled(record: list[tuple[float, float]], window: int) -> bool:

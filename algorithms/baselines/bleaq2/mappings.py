@@ -20,7 +20,7 @@ _NEIGHBOURHOOD = 0.05
 _PHI_CHANCE = 0.25
 
 # The rows of the leader's level or of the follower's, at rows of (x, y).
-Level = Callable[[Floats], Floats]
+LevelRows = Callable[[Floats], Floats]
 
 
 class Pair(NamedTuple):
@@ -70,19 +70,19 @@ class Mappings:
         self._pairs = nearest([*archive.trusted, *archive.untrusted], x, archive.for_xy)
         self._has_enough = len(self._pairs) >= archive.for_xy
 
-    def _fitted(self) -> tuple[Level, Level]:
+    def _fitted(self) -> tuple[LevelRows, LevelRows]:
         Z = np.array([[*pair.x, *pair.y] for pair in self._pairs])
         upper, lower = zip(*((pair.upper, pair.lower) for pair in self._pairs), strict=True)
         return Fit(Z, np.array(upper)), Fit(Z, np.array(lower))
 
-    def _true(self) -> tuple[Level, Level]:
+    def _true(self) -> tuple[LevelRows, LevelRows]:
         search, n = self._search, len(self._x)
         return (
             lambda Z: columns(search.upper(Z[:, :n], Z[:, n:])),
             lambda Z: columns(search.lower(Z[:, :n], Z[:, n:])),
         )
 
-    def _by_value(self, upper: Level, lower: Level, Z: Floats) -> Floats:
+    def _by_value(self, upper: LevelRows, lower: LevelRows, Z: Floats) -> Floats:
         """The value-function reformulation: F, with G, g and f <= phi(x) as its constraints."""
         theirs = lower(Z)
         return np.hstack([upper(Z), theirs[:, 1:], self._phi(Z[:, : len(self._x)]) - theirs[:, :1]])

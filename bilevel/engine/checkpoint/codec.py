@@ -23,10 +23,10 @@ _TAGS = {
     "response": "bilevel.model.response:Response",
     "tied": "bilevel.model.response:Tied",
     "choice": "bilevel.model.front:Choice",
-    "nested": "bilevel.followers.nested.memory:Answer",
+    "nested": "bilevel.followers.nested.memory:NestedResponse",
     "scales": "bilevel.followers.nested.memory:Scales",
     "survey": "bilevel.followers.nested.memory:Survey",
-    "attack": "bilevel.problems.power.defence.adversary:Raid",
+    "attack": "bilevel.problems.power.defence.adversary:WorstAttack",
 }
 _TAG_OF = {place: tag for tag, place in _TAGS.items()}
 # What format 1 wrote in place of each tag.

@@ -18,13 +18,20 @@ _CLASSES = {
     "LinearModel": "Model",
     "MIBLPFollower": "Reaction",
     "MIBLPLeader": "Planner",
+    "RoadNetwork": "Network",
     "WithFront": "Formulas",
+    "_HardenedAttacker": "_Attacker",
+    "_SitedAttacker": "_Attacker",
 }
 # The same for the attributes of a class and its subclasses. None is for one that did not exist.
 _ATTRIBUTES: dict[str, dict[str, str | None]] = {
-    "ConvexFollower": {"pessimistic": "_pessimistic", "oracle": None},
+    "ConvexFollower": {"pessimistic": "_pessimistic", "oracle": None, "_kkt": "_conditions"},
+    "ConvexProblem": {"_kkt": "_conditions"},
     "FromFormulas": {"_instance": None},
+    "KKTSystem": {"polyhedron": "region"},
+    "LinearModel": {"numerical_warning": "doubt"},
     "MIBLPFollower": {"pessimistic": "_pessimistic", "given": None, "blocking": None},
+    "Unbounded": {"_unlimited": "_whole"},
 }
 # These algorithms held their problem's model, which a header described among their parameters.
 HELD_A_MODEL = ("PieceSearch", "MasterSearch", "MasterThenDE")

@@ -20,7 +20,7 @@ from ..nested.descents import Descents
 from ..nested.local import Descent
 from ..nested.lower import Lower
 from ..nested.survey import BRIEF
-from ..nested.ties import Ties
+from ..nested.ties import TieSearch
 from .scalarising import SMOOTHING, Scalariser, probe
 
 # The linear fit that predicts a start ignores directions in which the decisions differ this little.
@@ -110,7 +110,7 @@ class Preferring(NestedFollower):
         return [self.space.repair(fit[0], lower.rng), *starts[:1], *starts[1:2] * attempt.thorough]
 
     def _descend_from_best(
-        self, lower: Lower, starts: list[Decision], attempt: Attempt, ties: Ties | None
+        self, lower: Lower, starts: list[Decision], attempt: Attempt, ties: TieSearch | None
     ) -> bool:
         """One short descent. At a kink it does not converge, and is near enough all the same."""
         if ties or not starts or self.has_named_solver or not isinstance(self.space, Box):

@@ -22,9 +22,9 @@ from .descents import Descents
 from .linear_rows import on_a_plain_box
 from .local import METHODS
 from .lower import TIE, Lower, Reply, SpentError
-from .memory import BASIN, Answer, Memory, Survey, apart, distance
+from .memory import BASIN, Memory, NestedResponse, Survey, apart, distance
 from .survey import BRIEF, THOROUGH, GlobalSearch, confirm_best
-from .ties import Ties
+from .ties import TieSearch
 
 ENUMERABLE = 5000
 # The first decisions that lie a fifth of a range apart get a global search: at most so many, and
@@ -153,7 +153,7 @@ class NestedFollower(SearchingFollower):
 
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
         memory, lower = attempt.memory, Lower(self._caller, decision, attempt)
-        ties = Ties(lower, attempt.problem) if attempt.problem else None
+        ties = TieSearch(lower, attempt.problem) if attempt.problem else None
         # Left to choose, we search globally at first, and whenever we are asked again.
         is_due = bool(attempt.previous and self._smooth) or self._is_unexplored(decision, attempt)
         thorough = attempt.thorough or (self._adaptive and is_due)
@@ -182,7 +182,7 @@ class NestedFollower(SearchingFollower):
         if complete and has_front and not chosen.violation:
             return all_of([lower.response(r, "optimal") for r in lower.tied()], lower.evaluations)
         found = lower.response(chosen, "optimal" if complete else "feasible")
-        return Answer(
+        return NestedResponse(
             *(found.decision, found.value, found.status, found.details),
             evaluations=lower.evaluations,
             violation=found.violation
@@ -199,7 +199,9 @@ class NestedFollower(SearchingFollower):
 
     def _is_refuted(self, lower: Lower, starts: list[Decision], attempt: Attempt) -> bool:
         """Whether a known basin beats the previous answer, which spares a global search."""
-        if not (attempt.previous and (y := attempt.previous.decision) and attempt.memory.rugged):
+        if not (
+            attempt.previous and (y := attempt.previous.decision) and attempt.memory.is_multimodal
+        ):
             return False
         descents, before = Descents(lower), lower.reply(y)
         for start in [s for s in self._promising(lower, starts) if lower.apart(s, y, BASIN)][:1]:
@@ -236,7 +238,7 @@ class NestedFollower(SearchingFollower):
         return list(dict.fromkeys([*starts, *memory.basins]))
 
     def _look_quickly(
-        self, lower: Lower, starts: list[Decision], attempt: Attempt, ties: Ties | None
+        self, lower: Lower, starts: list[Decision], attempt: Attempt, ties: TieSearch | None
     ) -> tuple[bool, bool]:
         """Use the chosen algorithm within its budget.
 
@@ -265,7 +267,7 @@ class NestedFollower(SearchingFollower):
         return complete, unsure and self._adaptive
 
     def _descend(
-        self, lower: Lower, descents: Descents, starts: list[Decision], ties: Ties | None
+        self, lower: Lower, descents: Descents, starts: list[Decision], ties: TieSearch | None
     ) -> None:
         method = self.algorithm if isinstance(self.algorithm, str) else "slsqp"
         for start in starts:
@@ -276,7 +278,7 @@ class NestedFollower(SearchingFollower):
         return [reply.y for reply in lower.distinct(ranked, _SAME_START)]
 
     def _descend_from_best(
-        self, lower: Lower, starts: list[Decision], attempt: Attempt, ties: Ties | None
+        self, lower: Lower, starts: list[Decision], attempt: Attempt, ties: TieSearch | None
     ) -> bool:
         """Descend from the most promising starts. Say whether no solver converged."""
         memory, descents = attempt.memory, Descents(lower)
@@ -285,11 +287,11 @@ class NestedFollower(SearchingFollower):
         # A start in another basin is worth a descent if it may gain as much as the first did.
         reached = _promise(min(lower.replies))
         hope = reached + _HOPE * (_promise(lower.reply(first)) - reached)
-        chosen = [y for y in others[: memory.rugged] if not _promise(lower.reply(y)) > hope]
+        chosen = [y for y in others[: memory.is_multimodal] if not _promise(lower.reply(y)) > hope]
         if attempt.previous:  # A second attempt would learn nothing without a fresh start.
             chosen.append(self.space.sample(lower.rng))
         self._descend(lower, descents, chosen, ties)
-        for _ in range(1 + memory.rugged):
+        for _ in range(1 + memory.is_multimodal):
             if min(lower.replies).violation:
                 self._descend(lower, descents, [self.space.sample(lower.rng)], None)
         if (best := min(lower.replies)) in descents.stuck:
@@ -300,7 +302,7 @@ class NestedFollower(SearchingFollower):
         return False
 
     def _look_hard(
-        self, lower: Lower, starts: list[Decision], ties: Ties | None, attempt: Attempt
+        self, lower: Lower, starts: list[Decision], ties: TieSearch | None, attempt: Attempt
     ) -> Survey:
         """Search globally and along the ties. No reply is left if no solver converged."""
         effort, lower.replies = max(self.max_evals, 100 * (self.space.n + 2)), []
@@ -308,8 +310,8 @@ class NestedFollower(SearchingFollower):
             descents, breadth = Descents(lower), self._breadth if attempt.thorough else BRIEF
             known = starts if attempt.thorough else self._promising(lower, starts)[:1]
             # Several basins may be no more than the points of one tie.
-            has_wells = attempt.memory.rugged and not attempt.memory.ties_matter
-            GlobalSearch(lower, descents, breadth).run(known, has_wells)
+            is_multimodal = attempt.memory.is_multimodal and not attempt.memory.ties_matter
+            GlobalSearch(lower, descents, breadth).run(known, is_multimodal)
             feasible = sorted(reply for reply in lower.replies if not reply.violation)
             if (best := confirm_best(lower, descents)) is None:
                 lower.replies = []
@@ -329,7 +331,7 @@ class NestedFollower(SearchingFollower):
         return Survey(basins, False)
 
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
-        if isinstance(answer := evaluation.response, Answer):
+        if isinstance(answer := evaluation.response, NestedResponse):
             attempt.memory.learn(evaluation.decision, answer, self.space)
 
 

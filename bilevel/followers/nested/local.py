@@ -173,7 +173,7 @@ class Descent:
         return self._whole(part), converged
 
     def run_briefly(self) -> tuple[Floats, bool]:
-        """Like `run`, for a function that is dear, slightly noisy and of unknown scale."""
+        """Like `run`, for a function that is expensive, slightly noisy and of unknown scale."""
         part = self._start[self._free] / self._unit
         if not len(part) or not np.isfinite(self._values(part.tobytes())).all():
             return self._start, False

@@ -17,7 +17,7 @@ BASIN = 5e-3
 
 
 def apart(space: Space, a: Decision, b: Decision, share: float) -> bool:
-    """Whether two points differ by more than a share of some real range, or in a whole value."""
+    """Whether two points differ by more than a share of some real range, or in an integer value."""
     if not isinstance(space, Box):
         return a != b
     reach = np.where(space.integer, 0.5, share * (space.upper - space.lower))
@@ -58,7 +58,7 @@ class Survey(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Answer(Tied):
+class NestedResponse(Tied):
     """A nested follower's response, with what the run should learn from it."""
 
     ties: Ties = "absent"
@@ -75,16 +75,16 @@ class Memory:
     recent: deque[tuple[Decision, Decision]] = field(default_factory=lambda: deque(maxlen=32))
     basins: list[Decision] = field(default_factory=list)
     surveyed: deque[Decision] = field(default_factory=lambda: deque(maxlen=32))
-    rugged: bool = False
+    is_multimodal: bool = False
     ties_matter: bool = False
 
-    def learn(self, x: Decision, answer: Answer, space: Space) -> None:
+    def learn(self, x: Decision, answer: NestedResponse, space: Space) -> None:
         self.scales = self.scales or answer.scales
         if answer.decision is not None:
             self.recent.append((x, answer.decision))
             self.surveyed += [x] if answer.survey else []
         if survey := answer.survey:
-            self.rugged |= len(survey.basins) > 1
+            self.is_multimodal |= len(survey.basins) > 1
             self.ties_matter |= survey.ties_matter
             self._add_basins(survey.basins, space)
 
@@ -94,4 +94,4 @@ class Memory:
         for old in self.basins:
             if all(apart(space, old, other, BASIN) for other in kept):
                 kept.append(old)
-        self.basins = kept[: _MOST_BASINS if self.rugged else 3]
+        self.basins = kept[: _MOST_BASINS if self.is_multimodal else 3]

@@ -60,21 +60,23 @@ class GlobalSearch:
             lower.space,
         )
 
-    def run(self, starts: Sequence[Decision], is_rugged: bool) -> None:
+    def run(self, starts: Sequence[Decision], is_multimodal: bool) -> None:
         can_sample = not self._lower.has_equalities  # No sample would meet them.
-        # Among many wells a few blind descents find nothing, so a brief search spares them.
-        if is_rugged and starts and can_sample and not self._breadth.blind:
+        # Among many local optima a few blind descents find nothing, so a brief search spares them.
+        if is_multimodal and starts and can_sample and not self._breadth.blind:
             self._descend(starts[0])
         else:
             self.multistart(starts)
         if can_sample:
             self.scan_lines()
-            if self._box.n > 1 and (is_rugged or self._box.integer.any() or self._has_wells()):
+            if self._box.n > 1 and (
+                is_multimodal or self._box.integer.any() or self._has_local_optima()
+            ):
                 self.evolve()
-        self.step_whole_variables()
+        self.step_integer_variables()
 
     def _points(self, shares: Floats) -> Floats:
-        """From shares of the ranges. Each whole value has a cell of width 1."""
+        """From shares of the ranges. Each integer value has a cell of width 1."""
         box = self._box
         points = box.lower - box.integer / 2 + shares * (box.upper - box.lower + box.integer)
         return np.asarray(np.where(box.integer, np.rint(points), points).clip(box.lower, box.upper))
@@ -91,7 +93,7 @@ class GlobalSearch:
             before.merit,
         )
 
-    def _has_wells(self) -> bool:
+    def _has_local_optima(self) -> bool:
         optima = [r.merit for r in self._lower.replies if not r.violation]
         return not optima or max(optima) > min(optima) + _LEVEL
 
@@ -147,8 +149,8 @@ class GlobalSearch:
         return self._lower.ranks(points.reshape(-1, n)).reshape(shares.shape)
 
     def evolve(self) -> None:
-        """A large population sees the trend under many wells, however they are turned. It doubles
-        until a run comes back to where an earlier one ended."""
+        """A large population sees the trend under many local optima, however they are turned.
+        It doubles until a run comes back to where an earlier one ended."""
         lower, n, ends = self._lower, self._box.n, list[Reply]()
         for population in self._breadth.populations:
             model = Strategies(lower.rng.random((1, n)), np.eye(n), _FIRST_STEP, population * n)
@@ -165,8 +167,8 @@ class GlobalSearch:
             if level >= _TIED_RUNS or any(not lower.apart(end.y, e.y, BASIN) for e in ends[:-1]):
                 return
 
-    def step_whole_variables(self) -> None:
-        """Move one whole variable of the best reply and descend again, while that helps."""
+    def step_integer_variables(self) -> None:
+        """Move one integer variable of the best reply and descend again, while that helps."""
         real, left = np.flatnonzero(~self._box.integer).tolist(), set[Reply]()
         while len(real) < self._box.n and (best := min(self._lower.replies)) not in left:
             left.add(best)

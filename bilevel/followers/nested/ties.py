@@ -27,7 +27,7 @@ _MOST_STEPS = 50
 Wish = Callable[[float, Floats], float]
 
 
-class Ties:
+class TieSearch:
     """Looks for the tie that suits the leader best or, if the problem is pessimistic, worst."""
 
     def __init__(self, lower: Lower, problem: Problem) -> None:

@@ -148,19 +148,19 @@ def _space(parts: Parts, terms: Terms, columns: Flags, rows: Flags, obstacle: st
     variables = [parts.variables[column] for column in np.flatnonzero(columns)]
     if not variables:
         return Integer([0], [0])
-    (lower, upper), whole = bounds(variables), parts.integer[columns]
+    (lower, upper), integer = bounds(variables), parts.integer[columns]
     for place in np.flatnonzero(~np.isfinite(upper - lower))[:1]:
         raise InputError(
             f"{variables[place].name} needs finite bounds, as in Var(bounds=(0, 10)). The model is "
             f"searched within a box, since {obstacle}."
         )
     if not rows.any():
-        return Integer(lower, upper) if whole.all() else Real(lower, upper, whole)
+        return Integer(lower, upper) if integer.all() else Real(lower, upper, integer)
     matrix, (low, high) = terms.matrix[rows][:, columns].toarray(), (s[rows] for s in terms.sides)
     equal = low == high
     below, above = ~equal & np.isfinite(high), ~equal & np.isfinite(low)
     return Real(
-        *(lower, upper, whole),
+        *(lower, upper, integer),
         A_ub=np.vstack([matrix[below], -matrix[above]]),
         b_ub=np.r_[high[below], -low[above]],
         A_eq=matrix[equal],

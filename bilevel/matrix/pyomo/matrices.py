@@ -56,11 +56,11 @@ class Terms:
         for row in np.flatnonzero(~self.is_linear)[:1]:
             return f"{parts.constraints[row].name} is not linear"
         for owner, cost in enumerate(self.objectives, start=LEADER):
-            name, whole = parts.objectives[owner + 1].name, parts.integer & parts.follows
+            name, integer = parts.objectives[owner + 1].name, parts.integer & parts.follows
             if cost is None:
                 return f"{name} is neither linear nor quadratic"
-            if cost.curved.any() and whole.any():
-                return f"{name} has products, and the follower has whole variables"
+            if cost.curved.any() and integer.any():
+                return f"{name} has products, and the follower has integer variables"
             own = cost.holding(~parts.follows, np.zeros(self._n)) * parts.sense(owner)
             if owner != LEADER and not own.is_convex:
                 return f"{name} is not {'convex' if parts.sense(owner) > 0 else 'concave'}"

@@ -147,8 +147,8 @@ def _check_variables(parts: Parts, blocks: list[Any]) -> None:
     for variable in parts.variables:
         if not (variable.is_continuous() or variable.is_integer()):
             raise InputError(
-                f"{variable.name} has the domain {variable.domain}. Use a range of real or whole "
-                "numbers."
+                f"{variable.name} has the domain {variable.domain}. Use a range of real numbers or "
+                "integers."
             )
 
 
@@ -189,10 +189,10 @@ def _match_duals(parts: Parts, pairs: list[tuple[Any, Any]]) -> None:
                 f"{variable.name} cannot stand for a dual. That takes a real variable of the "
                 "leader's, which is not fixed and stands for no other."
             )
-        for whole in np.flatnonzero(parts.integer & parts.follows)[:1]:
+        for column in np.flatnonzero(parts.integer & parts.follows)[:1]:
             raise InputError(
                 f"{constraint.name} has no dual, since the follower's variable "
-                f"{parts.variables[whole].name} is whole. Make that real, or fix it."
+                f"{parts.variables[column].name} is integer. Make that real, or fix it."
             )
         parts.duals[column], parts.signs[row] = row, 1
         # Pyomo keeps `y >= x` as `x <= y`. The side without the follower's variables is the right.

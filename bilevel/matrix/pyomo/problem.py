@@ -21,7 +21,7 @@ from .parts import Parts
 _MODELS: "WeakKeyDictionary[Problem, tuple[Any, list[Any]]]" = WeakKeyDictionary()
 _ROUTES = {
     "miblp": "The model is mixed-integer linear, so it goes to miblp.",
-    "pieces": "The follower is a linear or convex quadratic program, so it goes to the pieces.",
+    "pieces": "The follower is a linear or convex quadratic program, so it goes to active-set.",
     "levels": "The model goes to the default as two vectorised levels, since {}.",
 }
 
@@ -30,7 +30,7 @@ class PyomoProblem(Problem):
     """What `from_pyomo` returns.
 
     Attributes:
-        route: "miblp", "pieces" or "levels".
+        route: "miblp", "regions" or "levels".
     """
 
     def __init__(self, model: Any, parts: Parts, pessimistic: bool) -> None:
@@ -42,14 +42,16 @@ class PyomoProblem(Problem):
             self.route, self._inner = "levels", as_levels(parts, terms, obstacle, pessimistic)
             self._searched, self._costs = np.flatnonzero(~self._follows), None
         else:
-            whole = terms.model()
-            is_linear = not (whole.products.nnz or whole.follower_products.nnz or parts.duals)
-            has_whole = not whole.has_real_follower or whole.integer[whole.linking].all()
-            self.route = "miblp" if is_linear and has_whole else "pieces"
+            matrices = terms.model()
+            is_linear = not (matrices.products.nnz or matrices.follower_products.nnz or parts.duals)
+            has_integers = (
+                not matrices.has_real_follower or matrices.integer[matrices.linking].all()
+            )
+            self.route = "miblp" if is_linear and has_integers else "pieces"
             kind: Any = MIBLP if self.route == "miblp" else ConvexProblem
             self._inner = kind.__new__(kind)
-            self._inner._start(whole.linear() if kind is MIBLP else whole, pessimistic)
-            self._searched = whole.linking
+            self._inner._start(matrices.linear() if kind is MIBLP else matrices, pessimistic)
+            self._searched = matrices.linking
             self._costs = [
                 cost * (parts.sense(0) * parts.sense(owner))
                 for owner, cost in enumerate(terms.objectives[1:])
@@ -76,7 +78,7 @@ class PyomoProblem(Problem):
             point[:] = answer
             value = sum(cost(point) for cost in self._costs)
         numbers = zip(point.tolist(), self._integer, strict=True)
-        values = [round(number) if is_whole else number for number, is_whole in numbers]
+        values = [round(number) if is_integer else number for number, is_integer in numbers]
         return {
             "searched": [self._names[column] for column in self._searched],
             "leader": {self._names[i]: values[i] for i in np.flatnonzero(~self._follows)},

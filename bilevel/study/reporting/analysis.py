@@ -16,7 +16,7 @@ from . import stats
 from .block import ERTS, Block
 from .fronts import as_scored
 from .own import as_own
-from .stats import Pair, Tolerance
+from .stats import Comparison, Tolerance
 
 
 class Analysis:
@@ -75,7 +75,7 @@ class Analysis:
         return sorted(rows, key=lambda row: (row["rank"], -row["hit_rate"], row["ert"]))
 
     @cached_property
-    def pairs(self) -> list[Pair]:
+    def pairs(self) -> list[Comparison]:
         """Wilcoxon tests across instances. The effect is the first's share of the signed ranks."""
         tests = {}
         for (i, a), (j, b) in combinations(enumerate(self.labels), 2):

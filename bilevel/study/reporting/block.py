@@ -9,7 +9,7 @@ import numpy as np
 from ...numerics.arrays import Floats
 from ...util.json_lines import Record
 from . import stats
-from .stats import Pair, Tolerance
+from .stats import Comparison, Tolerance
 
 # The distances from the target at which a continuous run is scored: five to a power of ten.
 LADDER = np.logspace(2, -6, 41)
@@ -27,7 +27,7 @@ class Trace(NamedTuple):
     loss: Floats
 
 
-def _standing(losses: Floats) -> Floats:
+def _upheld(losses: Floats) -> Floats:
     """A value that a re-evaluation later overturned is replaced by the one that stood."""
     return np.maximum.accumulate(losses[::-1])[::-1]
 
@@ -37,7 +37,7 @@ def trace(run: Record) -> Trace:
     losses = np.where(
         np.isnan(rows[:, 3]), np.inf, rows[:, 3] * (1 if run["sense"] == "min" else -1)
     )
-    return Trace(rows[:, 0], rows[:, 1], rows[:, 2], _standing(losses))
+    return Trace(rows[:, 0], rows[:, 1], rows[:, 2], _upheld(losses))
 
 
 def _stated_optimum(runs: list[Record]) -> float | None:
@@ -116,7 +116,7 @@ class Block:
             errors = np.maximum(abs(self.values[label] - self.target), lower)
             self.losses[label] = self.target + errors
             self.traces[label] = [
-                path._replace(loss=self.target + _standing(abs(path.loss - self.target)).clip(last))
+                path._replace(loss=self.target + _upheld(abs(path.loss - self.target)).clip(last))
                 for path, last in zip(self.raw[label], errors, strict=True)
             ]
 
@@ -206,7 +206,7 @@ class Block:
         ]
 
     @cached_property
-    def pairs(self) -> list[Pair]:
+    def pairs(self) -> list[Comparison]:
         return stats.corrected(stats.mann_whitney(self.snapped))
 
     @property

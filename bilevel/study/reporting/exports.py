@@ -12,7 +12,7 @@ import numpy as np
 from ...util.writing import write_csv, write_text
 from .analysis import Analysis
 from .block import Block
-from .tables import Table, column_groups, overall_table, pair_table, sources, table
+from .tables import ReportTable, column_groups, overall_table, pair_table, sources, table
 
 _ROWS_A_PAGE = 45
 
@@ -52,7 +52,7 @@ def _latex(text: str) -> str:
     )
 
 
-def _tabular(content: Table, caption: str, text_columns: int = 1) -> str:
+def _tabular(content: ReportTable, caption: str, text_columns: int = 1) -> str:
     def line(cells: list[str]) -> str:
         if len(cells) == 1:  # The heading of an instance's rows.
             span = rf"\multicolumn{{{len(content.header)}}}{{l}}"
@@ -80,7 +80,7 @@ def write_latex(study: Analysis, path: Path) -> None:
     header, rows = pair_table(study.pairs, "Share of ranks")
     caption = "Wilcoxon tests across instances"
     tables += [
-        _tabular(Table(header, rows[i : i + 40]), caption, 2) for i in range(0, len(rows), 40)
+        _tabular(ReportTable(header, rows[i : i + 40]), caption, 2) for i in range(0, len(rows), 40)
     ]
     step = max(1, _ROWS_A_PAGE // (len(study.labels) + 2))
     for caption, keys in column_groups(study, study.blocks).items():
@@ -92,7 +92,9 @@ def write_latex(study: Analysis, path: Path) -> None:
                 header, cells = table(study, block.summary, keys)
                 score = f"{block.first.get('indicator', '')} {block.first['sense']}imised".strip()
                 rows += [[f"{block.name} ({score})"], *cells]
-            tables.append(_tabular(Table(header, rows), caption + ", continued" * bool(first)))
+            tables.append(
+                _tabular(ReportTable(header, rows), caption + ", continued" * bool(first))
+            )
     # LaTeX holds only so many tables that wait for a place.
     pages = ["\n\n".join(tables[i : i + 12]) for i in range(0, len(tables), 12)]
     write_text(path, _OPENING + "\n\\clearpage\n".join(pages) + "\n\\endoftables\n")

@@ -36,7 +36,7 @@ class Tolerance(NamedTuple):
         return np.asarray(values[starts][np.cumsum(starts) - 1][back])
 
 
-class Pair(NamedTuple):
+class Comparison(NamedTuple):
     """Two algorithms compared. `effect` is above one half if the first is better."""
 
     first: str
@@ -52,10 +52,10 @@ class Pair(NamedTuple):
         return self.first if self.effect > 0.5 else self.second
 
 
-def corrected(tests: dict[tuple[str, str], tuple[float, float]]) -> list[Pair]:
+def corrected(tests: dict[tuple[str, str], tuple[float, float]]) -> list[Comparison]:
     adjusted = holm([p for p, _ in tests.values()])
     return [
-        Pair(*labels, effect, p, p_holm)
+        Comparison(*labels, effect, p, p_holm)
         for (labels, (p, effect)), p_holm in zip(tests.items(), adjusted, strict=True)
     ]
 

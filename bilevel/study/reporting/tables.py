@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 from .analysis import Analysis
 from .block import Block
-from .stats import Pair
+from .stats import Comparison
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     header: list[str]
     rows: list[list[str]]
 
@@ -76,8 +76,8 @@ _COLUMNS: dict[str, tuple[str, Any]] = {
 _BY_CALLS = {"ert": "ERT, F", "ert_follower": "ERT, f"}
 
 
-def table(study: Analysis, rows: list[dict[str, Any]], keys: list[str]) -> Table:
-    return Table(
+def table(study: Analysis, rows: list[dict[str, Any]], keys: list[str]) -> ReportTable:
+    return ReportTable(
         [_BY_CALLS[key] if study.own and key in _BY_CALLS else _COLUMNS[key][0] for key in keys],
         [[_COLUMNS[key][1](row[key]) for key in keys] for row in rows],
     )
@@ -87,7 +87,7 @@ def _erts(study: Analysis) -> list[str]:
     return ["ert", *["ert_follower"] * study.nested, "ert_seconds"]
 
 
-def overall_table(study: Analysis) -> Table:
+def overall_table(study: Analysis) -> ReportTable:
     return table(
         study, study.overall, ["label", "rank", "hit_rate", *_erts(study), "wins", "losses"]
     )
@@ -116,7 +116,7 @@ def column_groups(study: Analysis, blocks: list[Block]) -> dict[str, list[str]]:
     } | ({"Calls of each level": ["label", *calls]} if calls else {})
 
 
-def instance_tables(study: Analysis, block: Block) -> list[Table]:
+def instance_tables(study: Analysis, block: Block) -> list[ReportTable]:
     values, success, effort, *calls = column_groups(study, [block]).values()
     parts = [values, success, *calls, effort] if study.nested else [values, success + effort[1:]]
     return [table(study, block.summary, keys) for keys in parts]
@@ -128,16 +128,16 @@ def sources(study: Analysis) -> list[str]:
     return sorted(set(filter(None, given)))
 
 
-def profile_table(block: Block) -> Table:
+def profile_table(block: Block) -> ReportTable:
     """The share of runs that came within each accuracy."""
     rows = {label: [r for r in block.profile if r["label"] == label] for label in block.runs}
     header = [f"{row['accuracy']:g}" for row in next(iter(rows.values()))]
     cells = [[label, *(share(row["hit_rate"]) for row in own)] for label, own in rows.items()]
-    return Table(["Runs that came within", *header], cells)
+    return ReportTable(["Runs that came within", *header], cells)
 
 
-def pair_table(pairs: list[Pair], effect: str) -> Table:
-    return Table(
+def pair_table(pairs: list[Comparison], effect: str) -> ReportTable:
+    return ReportTable(
         ["First", "Second", effect, "p", "Holm p", "Better"],
         [
             [p.first, p.second, f"{p.effect:.2f}", chance(p.p), chance(p.p_holm), p.winner or ""]
@@ -146,7 +146,7 @@ def pair_table(pairs: list[Pair], effect: str) -> Table:
     )
 
 
-def short_table(study: Analysis, most: int = 30) -> Table:
+def short_table(study: Analysis, most: int = 30) -> ReportTable:
     """A line for each instance and algorithm, or for each algorithm if that would be long."""
     if len(study.blocks) * len(study.labels) > most and study.overall:
         return overall_table(study)
@@ -156,4 +156,4 @@ def short_table(study: Analysis, most: int = 30) -> Table:
     for block in study.blocks:
         header, cells = table(study, block.summary, keys)
         rows += [["" if i else block.name, *row] for i, row in enumerate(cells)]
-    return Table(["Instance", *header], rows)
+    return ReportTable(["Instance", *header], rows)

@@ -26,7 +26,7 @@ def verdict(study: Analysis) -> list[str]:
     if not study.overall:
         return ["No instance has a run of every algorithm yet, so there is nothing to compare."]
     return [
-        *_standing(study),
+        *_ranking(study),
         *_evidence(study),
         *_unsolved(study),
         *_effort(study),
@@ -34,7 +34,7 @@ def verdict(study: Analysis) -> list[str]:
     ]
 
 
-def _standing(study: Analysis) -> list[str]:
+def _ranking(study: Analysis) -> list[str]:
     first = study.overall[0]
     hits = f"reached the target in {first['hit_rate']:.0%} of its runs"
     if len(study.labels) == 1:
@@ -168,8 +168,8 @@ def _cautions(study: Analysis) -> list[str]:
         )
     beyond = [b for b in study.blocks if b.best < b.target - b.tolerance.around(b.target)]
     if beaten := [block.name for block in beyond if block.optimum is None]:
-        doubt = "; check that its follower answered well" * study.nested
-        found.append(f"A run beat the best known value of {listing(beaten, 5)}{doubt}.")
+        caution = "; check that its follower answered well" * study.nested
+        found.append(f"A run beat the best known value of {listing(beaten, 5)}{caution}.")
     if flattered := [block.name for block in beyond if block.optimum is not None]:
         found.append(
             f"A run passed the optimum of {listing(flattered, 5)}. That is a fault of its "

@@ -10,7 +10,7 @@ import bilevel as bl
 from ..grid.data import Plan
 from .interdiction import Attack, PowerInterdiction
 
-Row = dict[str, Any]
+CurvePoint = dict[str, Any]
 # However little time is left, a budget gets enough for this many plans.
 _LEAST_PLANS = 8
 
@@ -21,12 +21,12 @@ def resilience_curve(
     at_least: float | None = None,
     max_seconds: float | None = None,
     **settings: Any,
-) -> list[Row]:
+) -> list[CurvePoint]:
     """Return a row for each budget from 1, up to the first whose value is `at_least` so much.
 
     The budgets share `max_seconds`, and the `settings` go to `solve`.
     """
-    rows, known = list[Row](), list[Plan]()
+    rows, known = list[CurvePoint](), list[Plan]()
     deadline = perf_counter() + (max_seconds or math.inf)
     for budget in range(1, up_to + 1):
         problem = Attack(power.dispatcher, power.targets_without((), budget), known)
@@ -51,15 +51,15 @@ def resilience_curve(
 class Unfinished(KeyboardInterrupt):
     """Ctrl-C, with the rows that were finished."""
 
-    def __init__(self, rows: list[Row]) -> None:
+    def __init__(self, rows: list[CurvePoint]) -> None:
         self.rows = rows
 
 
-def reaches(row: Row, at_least: float | None) -> bool:
+def reaches(row: CurvePoint, at_least: float | None) -> bool:
     return at_least is not None and row["value"] is not None and row["value"] >= at_least
 
 
-def verdict(rows: list[Row], at_least: float, unit: str, size: Callable[[int], str]) -> str:
+def verdict(rows: list[CurvePoint], at_least: float, unit: str, size: Callable[[int], str]) -> str:
     """Say what it takes to shed so much, and whether bounds rule out less."""
     found = reaches(rows[-1], at_least)
     smaller, amount = rows[: len(rows) - found], f"{at_least:,.10g} {unit}"

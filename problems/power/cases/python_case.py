@@ -23,7 +23,7 @@ _MOST_CELLS = 10**8
 def read_python(source: str) -> dict[str, Any]:
     """Return the tables that a file's one function returns, or that the file assigns."""
     try:
-        reader = _Reader()
+        reader = _PythonCaseReader()
         with np.errstate(all="ignore"):
             case = reader.block(ast.parse(plain(source)).body, inside=False)
     except SyntaxError as error:
@@ -42,7 +42,7 @@ def _refusal(
     return InputError(f"line {node.lineno}: {cause}. A .py case is read and never run.")
 
 
-class _Reader:
+class _PythonCaseReader:
     def __init__(self) -> None:
         self.names: dict[str, Any] = {}
         self._cells = 0

@@ -20,7 +20,7 @@ from bilevel.plugin import (
     write_csv,
 )
 
-from ..attack.curve import Row, Unfinished, resilience_curve, verdict
+from ..attack.curve import CurvePoint, Unfinished, resilience_curve, verdict
 from ..attack.interdiction import PowerInterdiction
 from .common import Csv, Jobs, Json, Seed, load_power, mw, unit
 
@@ -59,7 +59,7 @@ def curve(
             raise InputError(f"--at-least is more than all the load, {whole:,.10g} {unit(power)}.")
     power.targets_without((), up_to)
     twice, interrupted = bool(plot and power.dispatcher.dg_mw), False
-    curves: dict[str, list[Row]] = {}
+    curves: dict[str, list[CurvePoint]] = {}
     name = f"With DG ({options['dg']})" if twice else "The worst attack found"
     with progress_bar() as show:
 
@@ -88,18 +88,21 @@ def curve(
     raise typer.Exit(130 * interrupted)
 
 
-def _plan(row: Row) -> str:
+def _plan(row: CurvePoint) -> str:
     return ", ".join(row["decision"] or ["none"])
 
 
-def _write(rows: list[Row], path: Path) -> None:
+def _write(rows: list[CurvePoint], path: Path) -> None:
     cells = [row | {"decision": _plan(row), "assumes": "; ".join(row["assumes"])} for row in rows]
     cells = [row | ({"names": _names(row)} if "names" in row else {}) for row in cells]
     write_csv(path, list(rows[0]), [list(row.values()) for row in cells])
 
 
 def _draw(
-    power: PowerInterdiction, curves: dict[str, list[Row]], at_least: float | None, path: Path
+    power: PowerInterdiction,
+    curves: dict[str, list[CurvePoint]],
+    at_least: float | None,
+    path: Path,
 ) -> None:
     from ..display.curves import draw_curves
 
@@ -109,11 +112,13 @@ def _draw(
         draw_curves(curves, at_least, figure, **labels)
 
 
-def _names(row: Row) -> str:
+def _names(row: CurvePoint) -> str:
     return "; ".join(row.get("names", ()))
 
 
-def _show(power: PowerInterdiction, rows: list[Row], at_least: float | None, as_json: bool) -> None:
+def _show(
+    power: PowerInterdiction, rows: list[CurvePoint], at_least: float | None, as_json: bool
+) -> None:
     def size(budget: int) -> str:
         counted = f"{budget} {power.noun}{'s' * (budget > 1)}"
         return counted if power.targets.size else f"a budget of {budget}"
@@ -123,7 +128,7 @@ def _show(power: PowerInterdiction, rows: list[Row], at_least: float | None, as_
     else:
         notes = list(dict.fromkeys(sentence for row in rows for sentence in row["assumes"]))
 
-        def claim(row: Row) -> str:
+        def claim(row: CurvePoint) -> str:
             if row["bound"] is None:
                 return "a worse attack may exist"
             numbers = ", ".join(str(notes.index(sentence) + 1) for sentence in row["assumes"])

@@ -31,19 +31,19 @@ _QUICK_SHARE, _FULL_SHARE, _LEAST_SECONDS = 0.2, 0.4, 1.0
 
 
 @dataclass
-class Pool:
+class AttackPool:
     """One run's memory: attacks with their latest shed, and each defence's worst so far."""
 
     attacks: dict[Plan, float] = field(default_factory=dict)
     defences: dict[Decision, float] = field(default_factory=dict)
     checked: dict[Decision, float] = field(default_factory=dict)
-    lessons: list[Any] = field(default_factory=list)
+    cuts: list[Any] = field(default_factory=list)
 
     def ranked(self) -> list[Plan]:
         return sorted(self.attacks, key=self.attacks.__getitem__, reverse=True)
 
 
-class Raid(NamedTuple):
+class WorstAttack(NamedTuple):
     """The attacker's answer: its plan, the worst that it came across, and its bound.
 
     `found` holds each attack's shed, and `prices` what the defence needs to know of the first few.
@@ -81,7 +81,7 @@ class Adversary(SearchingFollower):
         """The grid and the attacker's space under a defence."""
 
     @abstractmethod
-    def screen(self, search: Search, targets: Targets, pool: Pool, bar: float) -> None:
+    def screen(self, search: Search, targets: Targets, pool: AttackPool, bar: float) -> None:
         """Evaluate the pool's attacks that may shed most; stop at one that reaches `bar`."""
 
     def is_rival(self, other: Decision, defence: Decision, attempt: Attempt) -> bool:
@@ -96,8 +96,8 @@ class Adversary(SearchingFollower):
         self.power.follower.prepare()
         self._estimate_cost()
 
-    def new_memory(self) -> Pool:
-        return Pool()
+    def new_memory(self) -> AttackPool:
+        return AttackPool()
 
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
         pool, (dispatcher, targets) = attempt.memory, self.setting(decision)
@@ -107,14 +107,14 @@ class Adversary(SearchingFollower):
         rivals = (shed for other, shed in known.items() if self.is_rival(other, decision, attempt))
         bar = min(rivals, default=math.inf)
         bar = math.nextafter(bar, math.inf) if attempt.thorough else bar
-        siege = _Siege(self, targets, pool, bar, attempt.thorough)
+        attack_search = _AttackSearch(self, targets, pool, bar, attempt.thorough)
         # Under a time limit, one attack may take only a share, or no defence would get its answer.
         seconds = min(attempt.max_seconds, seconds_left()) * (
             _FULL_SHARE if attempt.thorough else _QUICK_SHARE
         )
         worst = solve(
             problem,
-            siege,
+            attack_search,
             seed=attempt.seed,
             max_evals=None if math.isinf(attempt.max_evals) else int(attempt.max_evals),
             max_seconds=None
@@ -132,11 +132,11 @@ class Adversary(SearchingFollower):
             targets.plan(worst.decision),
             worst.stop == "exhausted" and not worst.failed,
         )
-        ranking = siege.search.ranking()[: self.pooled]
+        ranking = attack_search.search.ranking()[: self.pooled]
         found = {targets.plan(known.decision): known.fitness for known in ranking}
         prices = dict(zip(found, self.prices(ranking), strict=False))
         return Response(
-            Raid(plan, found, prices, tried_all, worst.bound, worst.assumes),
+            WorstAttack(plan, found, prices, tried_all, worst.bound, worst.assumes),
             worst.value,
             "optimal" if worst.proven else "feasible",
             worst.details,
@@ -154,12 +154,12 @@ class Adversary(SearchingFollower):
 
 
 @dataclass
-class _Siege(Algorithm):
+class _AttackSearch(Algorithm):
     """Try the pool; then, unless that settles it, search. It keeps its `search`, to be read."""
 
     adversary: Adversary
     targets: Targets
-    pool: Pool
+    pool: AttackPool
     bar: float
     thorough: bool
 

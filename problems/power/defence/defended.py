@@ -9,7 +9,7 @@ from bilevel import Evaluation, Leader, Problem, Response, Search, Space
 from bilevel.plugin import Decision
 
 from ..attack.interdiction import PowerInterdiction
-from .adversary import Adversary, Pool
+from .adversary import Adversary, AttackPool
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +27,7 @@ class Defender(Leader):
         return response.value
 
     @abstractmethod
-    def against(self, pool: Pool, search: Search) -> Decision | None:
+    def against(self, pool: AttackPool, search: Search) -> Decision | None:
         """The best defence if the pool held every attack."""
 
     def suggest(self, search: Search) -> Iterator[Decision]:

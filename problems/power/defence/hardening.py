@@ -14,17 +14,17 @@ from ..cases import Case
 from ..grid.data import Plan
 from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
-from .adversary import Adversary, Pool
+from .adversary import Adversary, AttackPool
 from .defended import Defended, Defender
 
 
-class _Attacker(Adversary):
+class _HardenedAttacker(Adversary):
     pooled = 300
 
     def setting(self, defence: Decision) -> tuple[Dispatcher, Targets]:
         return self.power.dispatcher, self.power.targets_without(self.power.targets.plan(defence))
 
-    def screen(self, search: Search, targets: Targets, pool: Pool, bar: float) -> None:
+    def screen(self, search: Search, targets: Targets, pool: AttackPool, bar: float) -> None:
         """Hardening changes no attack's shed, so the worst that avoids the defence is enough."""
         for plan in pool.ranked():
             if all(line in targets.element for line in plan):
@@ -32,7 +32,7 @@ class _Attacker(Adversary):
                 return
 
 
-class _AttackerOfAnySize(_Attacker):
+class _AttackerOfAnySize(_HardenedAttacker):
     def is_rival(self, other: Decision, defence: Decision, attempt: Attempt) -> bool:
         return len(other) <= len(defence) and super().is_rival(other, defence, attempt)
 
@@ -40,7 +40,7 @@ class _AttackerOfAnySize(_Attacker):
 class _Hardener(Defender):
     space: Targets
 
-    def against(self, pool: Pool, search: Search) -> Decision | None:
+    def against(self, pool: AttackPool, search: Search) -> Decision | None:
         """Block as many of the worst attacks as the defence's size allows."""
         best = min(pool.defences.values())
         # A defence is worth trying only if it blocks every attack as bad as the best one suffers.
@@ -144,7 +144,7 @@ class Hardening(Defended):
             self.objective_names = f"{power.noun.capitalize()}s protected", shed
         else:
             hardener = _Hardener(Targets(power.names, targets.among, size=harden))
-            super().__init__(hardener, _Attacker(power), ())
+            super().__init__(hardener, _HardenedAttacker(power), ())
 
     def own_algorithm(self) -> Algorithm | None:
         return EachSize() if self.objective_names else None

@@ -12,13 +12,13 @@ from ..attack.interdiction import Amount, Positive, PowerInterdiction
 from ..cases import Case
 from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
-from .adversary import Adversary, Pool
+from .adversary import Adversary, AttackPool
 from .defended import Defended, Defender
 
 _SCREENED, _AT_ONCE, _PLANES = 64, 8, 5
 
 
-class _Attacker(Adversary):
+class _SitedAttacker(Adversary):
     pooled = 12
 
     def __init__(self, power: PowerInterdiction, buses: list[int], step: float) -> None:
@@ -34,7 +34,7 @@ class _Attacker(Adversary):
             sizes[bus] += steps * self._step
         return self._dispatcher.resized(sizes), self.power.targets
 
-    def screen(self, search: Search, targets: Targets, pool: Pool, bar: float) -> None:
+    def screen(self, search: Search, targets: Targets, pool: AttackPool, bar: float) -> None:
         decisions = [[targets.element[line] for line in plan] for plan in pool.ranked()[:_SCREENED]]
         for first in range(0, len(decisions), _AT_ONCE):
             if max(search.evaluate_many(decisions[first : first + _AT_ONCE])).fitness >= bar:
@@ -47,23 +47,23 @@ class _Attacker(Adversary):
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
         """Learn a plane for each attack: its shed falls by a bus's price for each MW there."""
         super().remember(attempt, evaluation)
-        pool, raid, siting = attempt.memory, evaluation.response.decision, evaluation.decision
+        pool, attack, siting = attempt.memory, evaluation.response.decision, evaluation.decision
         if evaluation.feasible:
             # An AC shed is not quite convex, so a plane that lies above a true value must go.
-            pool.lessons = [
+            pool.cuts = [
                 (plan, relief, height)
-                for plan, relief, height in pool.lessons
-                if height - relief @ siting <= 1.0001 * raid.found.get(plan, np.inf) + 1e-6
+                for plan, relief, height in pool.cuts
+                if height - relief @ siting <= 1.0001 * attack.found.get(plan, np.inf) + 1e-6
             ]
-            for plan, price in raid.prices.items():
+            for plan, price in attack.prices.items():
                 relief = self._step * self.power.grid.top_weight * price
-                pool.lessons.append((plan, relief, raid.found[plan] + relief @ siting))
+                pool.cuts.append((plan, relief, attack.found[plan] + relief @ siting))
 
 
 class _Siter(Defender):
     space: Allocation
 
-    def against(self, pool: Pool, search: Search) -> Decision | None:
+    def against(self, pool: AttackPool, search: Search) -> Decision | None:
         """Minimise the highest of the planes: Kelley's cutting-plane method."""
         from bilevel.plugin import Program
 
@@ -71,7 +71,7 @@ class _Siter(Defender):
         is_share = np.arange(n + 1) < n
         cost, rows = 1.0 - is_share, (steps, steps)
         program = Program(cost, [1.0 * is_share], rows, (0, np.inf), is_share, mip_max_nodes=500)
-        for _, relief, height in pool.lessons:
+        for _, relief, height in pool.cuts:
             program.add_row(range(n + 1), np.append(relief.round(6), 1), height, np.inf)
         if program.solve() not in ("optimal", "feasible") or program.value > min(
             pool.defences.values()
@@ -105,4 +105,4 @@ class DGSiting(Defended):
             raise InputError(f"{power.grid.name} has no load bus at which to put DG.")
         labels = power.grid.buses.number[buses].tolist()
         space = Allocation(len(buses), dg_total, step, labels=labels, unit="MW")
-        super().__init__(_Siter(space), _Attacker(power, buses, step), (0,) * len(buses))
+        super().__init__(_Siter(space), _SitedAttacker(power, buses, step), (0,) * len(buses))

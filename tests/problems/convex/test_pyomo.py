@@ -230,7 +230,7 @@ FAULTS = {
     "m.p = pyo.Var(); m.low.row = pyo.Constraint(expr=m.low.y[0] <= 3); "
     "duals = [(m.p, m.low.row)]": "p cannot stand for a dual, since low.goal is neither",
     "m.p = pyo.Var(); m.low.row = pyo.Constraint(expr=m.low.y[0] <= 3); "
-    "duals = [(m.p, m.low.row)]; m.low.y[1].domain = pyo.Binary": r"low.y\[1\] is whole",
+    "duals = [(m.p, m.low.row)]; m.low.y[1].domain = pyo.Binary": r"low.y\[1\] is integer",
     "m.b = pyo.Block(); m.b.z = pyo.Var(); m.b.goal = pyo.Objective(expr=m.b.z * m.low.y[0]); "
     "follower = [m.low, m.b]": "b.goal uses low.y.0., which is another follower's",
 }

@@ -7,7 +7,7 @@ from bilevel import InputError
 
 from ..building import NOT_GIVEN, Builder, is_no_limit
 from ..unmodelled import LeftOut
-from .records import Record, Records
+from .records import RawRecord, Records
 from .transformers import add_transformer, rate_names, rates_of, read_corrections, read_transformers
 
 _ISOLATED, _SLACK = 4, 3
@@ -15,10 +15,10 @@ _MOST_BLOCKS = 8
 
 
 def read_psse(text: str) -> dict[str, Any]:
-    return _Reader(Records(text)).read()
+    return _RawReader(Records(text)).read()
 
 
-class _Reader:
+class _RawReader:
     """Only equipment in service gets a row. Lines come first, then transformers, then switches."""
 
     def __init__(self, records: Records) -> None:
@@ -65,19 +65,19 @@ class _Reader:
             self._case.unit(bus, self._case.stated(bus, mw), (-abs(mvar), abs(mvar)))
         return self._case.case()
 
-    def _bus(self, record: Record, name: str = "I") -> int | None:
+    def _bus(self, record: RawRecord, name: str = "I") -> int | None:
         """None if the bus is isolated. A minus sign only marks where a branch is metered."""
-        if (number := abs(record.whole(name))) in self._isolated:
+        if (number := abs(record.integer(name))) in self._isolated:
             return None
         if number not in self._case.buses:
             raise record.fault(f"there is no bus {number}")
         return number
 
-    def _at(self, record: Record) -> int | None:
+    def _at(self, record: RawRecord) -> int | None:
         """The bus of some equipment, if both are in service."""
-        return self._bus(record) if record.whole("STAT", 1) else None
+        return self._bus(record) if record.integer("STAT", 1) else None
 
-    def _ends(self, record: Record) -> tuple[int, int] | None:
+    def _ends(self, record: RawRecord) -> tuple[int, int] | None:
         start, end = self._at(record), self._bus(record, "J")
         self._case.remarks["open"] += start is None or end is None
         return None if start is None or end is None else (start, end)
@@ -89,11 +89,11 @@ class _Reader:
     def _buses(self) -> None:
         own = "GL BL" if self._version == 30 else "- - - - - NVHI NVLO"
         case, records = self._case, self._records.section(f"I NAME BASKV IDE {own}")
-        for record in sorted(records, key=lambda record: record.whole("I")):
-            if (number := record.whole("I")) in case.buses or number in self._isolated:
+        for record in sorted(records, key=lambda record: record.integer("I")):
+            if (number := record.integer("I")) in case.buses or number in self._isolated:
                 raise record.fault(f"bus {number} is given twice")
             case.reserve(number)
-            if (kind := record.whole("IDE", 1)) == _ISOLATED:
+            if (kind := record.integer("IDE", 1)) == _ISOLATED:
                 self._isolated.add(number)
                 continue
             limits = record.number("NVHI"), record.number("NVLO")
@@ -110,7 +110,7 @@ class _Reader:
                 self._case.load(bus, pl + ip + yp, ql + iq - yq)
                 self._case.remarks["dependent"] += any((ip, iq, yp, yq))
                 given = record.number("DGENP"), record.number("DGENQ")
-                if self._version >= 34 and record.whole("DGENF") and any(given):
+                if self._version >= 34 and record.integer("DGENF") and any(given):
                     sources.append((bus, *given))
         return sources
 
@@ -130,7 +130,7 @@ class _Reader:
             least = min(mw, 0.0) if least <= -NOT_GIVEN else least
             p = case.stated(bus, mw) if is_no_limit(most, mw) else (least, most)
             q = record.number("QB", -NOT_GIVEN), record.number("QT", NOT_GIVEN)
-            if record.whole("WMOD") in (2, 3):  # A wind machine's limits go by its power factor.
+            if record.integer("WMOD") in (2, 3):  # A wind machine's limits go by its power factor.
                 reach = abs(mw) * math.tan(math.acos(min(1, abs(record.number("WPF", 1)))))
                 q = -reach, reach
             case.remarks["reactive"] += q[1] >= NOT_GIVEN
@@ -158,21 +158,23 @@ class _Reader:
         records, sizes = self._records, list[float | None]()
         for link in records.section("NAME MDC RDC SETVL VSCHD"):
             records.take(), records.take()
-            if mode := link.whole("MDC"):  # In mode 2 it is set in A, at so many kV.
+            if mode := link.integer("MDC"):  # In mode 2 it is set in A, at so many kV.
                 sizes.append(
                     link.number("SETVL") * (link.number("VSCHD") / 1e3 if mode == 2 else 1)
                 )
         for link in records.section("NAME MDC"):
             ends = [records.take("IBUS TYPE MODE DCSET") for _ in range(2)]
-            if link.whole("MDC"):
-                sizes.append(next((e.number("DCSET") for e in ends if e.whole("TYPE") == 2), None))
+            if link.integer("MDC"):
+                sizes.append(
+                    next((e.number("DCSET") for e in ends if e.integer("TYPE") == 2), None)
+                )
         self._leave_out("DC lines", "HVDC links", sizes)
 
     def _multi_terminal_links(self) -> None:
         running = 0
         for link in self._records.section("NAME NCONV NDCBS NDCLN MDC"):
-            running += link.whole("MDC") > 0
-            for _ in range(sum(map(link.whole, ("NCONV", "NDCBS", "NDCLN")))):
+            running += link.integer("MDC") > 0
+            for _ in range(sum(map(link.integer, ("NCONV", "NDCBS", "NDCLN")))):
                 self._records.take()
         self._leave_out("multi-terminal DC lines", "DC grids", [None] * running)
 
@@ -180,8 +182,8 @@ class _Reader:
         """One with no second bus is a STATCOM."""
         series = 0
         for record in self._records.section("NAME I J STAT PDES QDES VSET SHMX"):
-            if record.whole("J"):
-                series += record.whole("STAT", 1) > 0
+            if record.integer("J"):
+                series += record.integer("STAT", 1) > 0
             elif (bus := self._at(record)) is not None:
                 reach = record.number("SHMX", NOT_GIVEN)
                 self._case.unit(bus, (0, 0), (-reach, reach))
@@ -199,7 +201,7 @@ class _Reader:
                 numbers = [record.parse(text, "a block") for text in record.rest]
                 starts = range(0, min(len(numbers) - width + 1, _MOST_BLOCKS * width), width)
                 blocks = [math.prod(numbers[i : i + width]) for i in starts]
-                blocks *= record.whole("MODSW", 1) > 0
+                blocks *= record.integer("MODSW", 1) > 0
                 reach = sum(min(size, 0) for size in blocks), sum(max(size, 0) for size in blocks)
                 self._case.shunt(bus, 0, record.number("BINIT"), reach)
 
@@ -207,15 +209,15 @@ class _Reader:
         """After a status come its numbers and words, ten to a line."""
         running = 0
         for device in self._records.section("NAME MODEL NTERM"):
-            running += self._records.take("STAT").whole("STAT", 1) > 0
-            for count in device.rest[device.whole("NTERM", 1) :][:3]:
+            running += self._records.take("STAT").integer("STAT", 1) > 0
+            for count in device.rest[device.integer("NTERM", 1) :][:3]:
                 for _ in range(math.ceil(device.parse(count, "a count") / 10)):
                     self._records.take()
         self._leave_out("devices of a user's own model", "GNE devices", [None] * running)
 
     def _motors(self) -> None:
         motors = self._records.section(f"I ID STAT {'- ' * 10}PSET")
-        sizes: list[float | None] = [m.number("PSET") for m in motors if m.whole("STAT", 1)]
+        sizes: list[float | None] = [m.number("PSET") for m in motors if m.integer("STAT", 1)]
         self._leave_out("induction machines", "induction machines", sizes)
 
     def _rest(self) -> None:
@@ -225,9 +227,9 @@ class _Reader:
             place = station.number("LONG"), station.number("LATI")
             for node in records.section("NI NAME I"):
                 if any(place):
-                    case.place(node.whole("I"), *place)
+                    case.place(node.integer("I"), *place)
             switches = records.section("NI NJ CKT NAME TYPE STAT")
-            case.remarks["sections"] += 0 in [switch.whole("STAT", 1) for switch in switches]
+            case.remarks["sections"] += 0 in [switch.integer("STAT", 1) for switch in switches]
             records.skip()  # Its terminals.
         unknown = 0
         while records.peek() != "Q":

@@ -25,7 +25,7 @@ def split(line: str) -> list[str]:
     return fields
 
 
-class Record:
+class RawRecord:
     """One line. A field that is missing or empty has its default."""
 
     def __init__(self, line: int, fields: list[str], layout: str) -> None:
@@ -42,7 +42,7 @@ class Record:
     def number(self, name: str, default: float = 0.0) -> float:
         return self.parse(text, name) if (text := self._named.get(name)) else default
 
-    def whole(self, name: str, default: int = 0) -> int:
+    def integer(self, name: str, default: int = 0) -> int:
         if (value := self.number(name, default)) % 1:
             raise self.fault(f"{name} must be a whole number, not {value:g}")
         return int(value)
@@ -65,15 +65,15 @@ class Records:
             del lines[0]
         if len(lines) < 4:
             raise InputError("it is too short to be a PSS/E case.")
-        self.header = header = Record(lines[0][0], split(lines[0][1]), "IC SBASE REV")
+        self.header = header = RawRecord(lines[0][0], split(lines[0][1]), "IC SBASE REV")
         said = re.search(r"PSS\S*?[- ](\d\d)", lines[0][1])  # Until 30, only a comment says it.
-        self.version = header.whole("REV", int(said[1]) if said else VERSIONS[0])
+        self.version = header.integer("REV", int(said[1]) if said else VERSIONS[0])
         if self.version not in VERSIONS:
             raise InputError(
                 f"this is version {self.version} of PSS/E's format. Save it as one from "
                 f"{VERSIONS[0]} to {VERSIONS[-1]}."
             )
-        if header.whole("IC"):
+        if header.integer("IC"):
             raise header.fault("IC is not 0, so the file only changes another case. Save the whole")
         self._lines = [(number, fields) for number, line in lines[3:] if (fields := split(line))]
         self._lines.reverse()
@@ -83,12 +83,12 @@ class Records:
         """The next record's first field; Q at the end."""
         return self._lines[-1][1][0].upper() if self._lines else "Q"
 
-    def take(self, layout: str = "") -> Record:
+    def take(self, layout: str = "") -> RawRecord:
         if not self._lines:
             raise InputError("it ends in the middle of a record, so it has been cut off.")
-        return Record(*self._lines.pop(), layout)
+        return RawRecord(*self._lines.pop(), layout)
 
-    def section(self, layout: str = "") -> Iterator[Record]:
+    def section(self, layout: str = "") -> Iterator[RawRecord]:
         while self.peek() not in ("0", "Q"):
             yield self.take(layout)
         self.is_cut_off |= not self._lines

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..building import FREE_VOLTAGE, Builder
-from .records import Record, Records
+from .records import RawRecord, Records
 
 # For each table of impedance corrections, its ratios or angles and its factors.
 Corrections = dict[int, tuple[list[float], list[complex]]]
@@ -18,16 +18,16 @@ _PHASE_CONTROLS = (3, 5)
 
 
 class Transformer(NamedTuple):
-    head: Record
-    impedances: Record
-    windings: list[Record]
+    head: RawRecord
+    impedances: RawRecord
+    windings: list[RawRecord]
 
 
 def rate_names(version: int) -> str:
     return " ".join(f"RATE{k}" for k in range(1, 13 if version >= 34 else 4))
 
 
-def rates_of(record: Record) -> list[float]:
+def rates_of(record: RawRecord) -> list[float]:
     return [record.number(f"RATE{k}") for k in (1, 2, 3)]
 
 
@@ -36,7 +36,7 @@ def read_transformers(records: Records) -> list[Transformer]:
     layout = f"WINDV NOMV ANG {rate_names(records.version)} COD CONT{node} RMA RMI VMA VMI NTP TAB"
     found = []
     for head in records.section(_HEAD):
-        impedances, count = records.take(_IMPEDANCES), 3 if head.whole("K") else 2
+        impedances, count = records.take(_IMPEDANCES), 3 if head.integer("K") else 2
         found.append(Transformer(head, impedances, [records.take(layout) for _ in range(count)]))
     return found
 
@@ -52,7 +52,7 @@ def read_corrections(records: Records) -> Corrections:
         points = sorted(
             ((row[0], complex(*row[1:])) for row in rows if any(row[1:])), key=lambda p: p[0]
         )
-        tables[record.whole("I")] = [at for at, _ in points], [factor for _, factor in points]
+        tables[record.integer("I")] = [at for at, _ in points], [factor for _, factor in points]
     return tables
 
 
@@ -61,7 +61,7 @@ def add_transformer(
 ) -> None:
     """A bus that is out of service is None."""
     head, _, windings = given
-    status, count = head.whole("STAT", 1), len(windings)
+    status, count = head.integer("STAT", 1), len(windings)
     kv = [case.buses[bus][9] if bus is not None else 1.0 for bus in buses]
     taps = [_tap(head, winding, base) for winding, base in zip(windings, kv, strict=True)]
     between = [_impedance(case, given, pair) for pair in range(1, count + (count == 3))]
@@ -74,7 +74,7 @@ def add_transformer(
             continue
         winding, ratio = windings[k], taps[k]
         z = sum(between) / 2 - between[(k + 1) % 3] if count == 3 else between[0] * taps[1] ** 2
-        case.remarks["taps"] += winding.whole("COD") > 0
+        case.remarks["taps"] += winding.integer("COD") > 0
         case.branch(
             (bus, star),
             z * _correction(winding, ratio, tables),
@@ -85,9 +85,9 @@ def add_transformer(
         )
 
 
-def _tap(head: Record, winding: Record, kv: float) -> float:
+def _tap(head: RawRecord, winding: RawRecord, kv: float) -> float:
     """In per unit of the bus's voltage. The code CW says in what the file gives it."""
-    nominal, code = winding.number("NOMV") or kv, head.whole("CW", 1)
+    nominal, code = winding.number("NOMV") or kv, head.integer("CW", 1)
     if code == 1 or (code == 3 and nominal == kv):
         tap = winding.number("WINDV", 1.0)
     elif not kv:
@@ -107,7 +107,7 @@ def _own_base(case: Builder, given: Transformer, pair: int) -> float:
 
 def _impedance(case: Builder, given: Transformer, pair: int) -> complex:
     """On the system's base. The code CZ may give it on its own, or as a loss in W and a size."""
-    record, code = given.impedances, given.head.whole("CZ", 1)
+    record, code = given.impedances, given.head.integer("CZ", 1)
     r, x, own = record.number(f"R{pair}"), record.number(f"X{pair}"), _own_base(case, given, pair)
     if code == 3:
         r /= 1e6 * own
@@ -118,7 +118,7 @@ def _impedance(case: Builder, given: Transformer, pair: int) -> complex:
 def _magnetising(case: Builder, given: Transformer, kv: float) -> complex:
     """The code CM may give it as a loss in W and an exciting current."""
     g, b = given.head.number("MAG1"), given.head.number("MAG2")
-    if given.head.whole("CM", 1) == 1:
+    if given.head.integer("CM", 1) == 1:
         return complex(g, b)
     g, size = g / 1e6 / case.base_mva, b * _own_base(case, given, 1) / case.base_mva
     nominal = given.windings[0].number("NOMV")
@@ -127,10 +127,10 @@ def _magnetising(case: Builder, given: Transformer, kv: float) -> complex:
     )
 
 
-def _correction(winding: Record, tap: float, tables: Corrections) -> complex:
-    if not (number := winding.whole("TAB")):
+def _correction(winding: RawRecord, tap: float, tables: Corrections) -> complex:
+    if not (number := winding.integer("TAB")):
         return 1
     if not (table := tables.get(number)) or not table[0]:
         raise winding.fault(f"there is no impedance correction table {number}")
-    is_by_angle = abs(winding.whole("COD")) in _PHASE_CONTROLS or table[0][0] <= 0
+    is_by_angle = abs(winding.integer("COD")) in _PHASE_CONTROLS or table[0][0] <= 0
     return complex(np.interp(winding.number("ANG") if is_by_angle else tap, *table))

@@ -16,8 +16,8 @@ from .batch import (
     LARGE_FROM_BUSES,
     LARGE_GRID,
     SMALL_GRID,
-    Answers,
-    Restarts,
+    BatchResults,
+    RestartRules,
     compile_notice,
     solve_plans,
 )
@@ -81,8 +81,8 @@ class Fast(ElasticSolver):
         return made
 
     def _run(
-        self, network: Network, plans: Sequence[Plan], restarts: Restarts | None = None
-    ) -> Answers:
+        self, network: Network, plans: Sequence[Plan], restarts: RestartRules | None = None
+    ) -> BatchResults:
         states, devices = vars(self._local), str(len(network.devices.bus))
         if devices not in states:
             states[devices] = new_state(network, self._pattern)
@@ -98,7 +98,7 @@ class Fast(ElasticSolver):
         width = max(map(len, plans), default=0)
         padded = np.array([plan + (-1,) * (width - len(plan)) for plan in plans], dtype=np.int64)
         columns = len(state.intact), len(network.demand), len(network.angle_min)
-        answers = Answers(np.empty(k, bool), np.empty(k), *(np.zeros((k, n)) for n in columns))
+        answers = BatchResults(np.empty(k, bool), np.empty(k), *(np.zeros((k, n)) for n in columns))
         network = self._for_kernel(network)
         restarts = restarts or self._restarts
         solve_plans(

@@ -28,7 +28,7 @@ STEADY = Tactic(1.0, 0.5, 0.0, 1.0, 90)
 WARM = Tactic(0.05, 1.0, 0.0, 0.25, 60, warm=True)
 
 
-class Restarts(NamedTuple):
+class RestartRules(NamedTuple):
     """When a solved plan is tried again. Where losses pay, there may be several local optima.
 
     A try is *calm* if it ran smoothly, or if losses pay less than `rough_reward`.
@@ -51,7 +51,7 @@ class Restarts(NamedTuple):
 
 
 _COLD = (BOLD, STEADY, SCATTERED[0], CAREFUL, *SCATTERED[1:7])
-SMALL_GRID = Restarts(
+SMALL_GRID = RestartRules(
     (WARM, CAREFUL, BOLD, *SCATTERED[:7]),
     doubtful_reward=0.03,
     rough_reward=0.0,
@@ -59,12 +59,12 @@ SMALL_GRID = Restarts(
     most_tries=10,
     unsolved_tries=3,
 )
-# Tries are dear on a large grid, and nearly every run there has a rough step. With so few, a warm
-# one would end too often in the intact grid's own local optimum.
-LARGE_GRID = Restarts(
+# Tries are expensive on a large grid, and nearly every run there has a rough step. With so few, a
+# warm one would end too often in the intact grid's own local optimum.
+LARGE_GRID = RestartRules(
     _COLD, doubtful_reward=0.1, rough_reward=1.0, calm_tries=2, most_tries=4, unsolved_tries=4
 )
-FIRST_SUCCESS = Restarts(
+FIRST_SUCCESS = RestartRules(
     (BOLD, CAREFUL, *SCATTERED), math.inf, math.inf, calm_tries=2, most_tries=2, unsolved_tries=2
 )
 LARGE_FROM_BUSES = 100
@@ -74,7 +74,7 @@ FIRST_TRIES = 2
 AGREEMENT = 100
 
 
-class Answers(NamedTuple):
+class BatchResults(NamedTuple):
     """One row for each plan. `variables` holds the voltages, angles and device settings."""
 
     solved: Flags
@@ -105,7 +105,7 @@ def compile_notice() -> Any:
 
 @kernel
 def _keep_if_better(
-    network: Network, state: State, answers: Answers, k: int, tolerance: float
+    network: Network, state: State, answers: BatchResults, k: int, tolerance: float
 ) -> float:
     """Record the iterate if it sheds less than the answer so far. Return its shed."""
     at, n, shed = state.at, len(network.worth), 0.0
@@ -149,9 +149,9 @@ def _solve_plan(
     state: State,
     plan: Ints,
     tolerance: float,
-    answers: Answers,
+    answers: BatchResults,
     k: int,
-    restarts: Restarts,
+    restarts: RestartRules,
 ) -> None:
     """Try one tactic after another, for as long as `restarts` asks, and keep the least shed."""
     answers.solved[k], answers.shed[k] = False, math.inf
@@ -188,8 +188,8 @@ def _entry_point() -> Any:
         state: State,
         plans: Ints,
         tolerance: float,
-        answers: Answers,
-        restarts: Restarts,
+        answers: BatchResults,
+        restarts: RestartRules,
     ) -> None:
         _ = version
         for k in range(len(plans)):

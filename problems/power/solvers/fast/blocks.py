@@ -12,7 +12,7 @@ import numpy as np
 from bilevel.numerics.arrays import Floats, Ints
 
 from .compiling import inlined, kernel
-from .rows import Block, Row, add_row, filled, get_row, row, set_row, transpose
+from .rows import BlockRows, Row, add_row, filled, get_row, row, set_row, transpose
 
 ANGLE, ACTIVE, VOLTAGE, REACTIVE = range(4)
 
@@ -73,7 +73,7 @@ def _invert_pair(a: float, b: float, c: float) -> tuple[float, float, float, int
 
 
 @inlined
-def _invert(block: Block) -> tuple[Block, int]:
+def _invert(block: BlockRows) -> tuple[BlockRows, int]:
     """Invert a symmetric block from its lower half, and count its negative eigenvalues."""
     p, q, r, first = _invert_pair(block[0][0], block[1][0], block[1][1])
     a, b, c, d = block[2][0], block[2][1], block[3][0], block[3][1]
@@ -87,7 +87,7 @@ def _invert(block: Block) -> tuple[Block, int]:
 
 
 @inlined
-def _get(blocks: Floats, k: int) -> Block:
+def _get(blocks: Floats, k: int) -> BlockRows:
     return (
         get_row(blocks, 4 * k),
         get_row(blocks, 4 * k + 1),
@@ -97,7 +97,7 @@ def _get(blocks: Floats, k: int) -> Block:
 
 
 @inlined
-def _set(blocks: Floats, k: int, block: Block) -> None:
+def _set(blocks: Floats, k: int, block: BlockRows) -> None:
     set_row(blocks, 4 * k, block[0])
     set_row(blocks, 4 * k + 1, block[1])
     set_row(blocks, 4 * k + 2, block[2])
@@ -105,13 +105,13 @@ def _set(blocks: Floats, k: int, block: Block) -> None:
 
 
 @inlined
-def _add_times(total: Row, left: Row, block: Block) -> Row:
+def _add_times(total: Row, left: Row, block: BlockRows) -> Row:
     """Return `total + left @ block`."""
     return total + left[0] * block[0] + left[1] * block[1] + left[2] * block[2] + left[3] * block[3]
 
 
 @inlined
-def _add_product(total: Block, left: Block, right: Block) -> Block:
+def _add_product(total: BlockRows, left: BlockRows, right: BlockRows) -> BlockRows:
     return (
         _add_times(total[0], left[0], right),
         _add_times(total[1], left[1], right),

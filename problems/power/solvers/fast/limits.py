@@ -20,7 +20,7 @@ LONGEST = 1e3  # Stands for no limit on a step; anything well above 1 would do.
 LIGHT = 0.03
 
 
-class Limits(NamedTuple):
+class StepLimits(NamedTuple):
     """The first `used[0]` rows are in use, and they hold `used[1]` limits."""
 
     used: Ints
@@ -38,7 +38,7 @@ class Limits(NamedTuple):
 
 
 @kernel
-def list_limits(limits: Limits, lower: Floats, upper: Floats, leaning: Floats) -> None:
+def list_limits(limits: StepLimits, lower: Floats, upper: Floats, leaning: Floats) -> None:
     """Make a limit of each finite bound. It is light if its quantity is `leaning` to its side."""
     i = count = 0
     for quantity in range(len(lower) // LANES):
@@ -56,7 +56,7 @@ def list_limits(limits: Limits, lower: Floats, upper: Floats, leaning: Floats) -
 
 
 @kernel
-def centre(limits: Limits, value: Floats, barrier: float, variables: int, least: float) -> None:
+def centre(limits: StepLimits, value: Floats, barrier: float, variables: int, least: float) -> None:
     """Set the first slacks and duals. After the rows of `variables`, no slack is below `least`."""
     for i in range(limits.used[0]):
         quantity = limits.quantity[i]
@@ -67,7 +67,7 @@ def centre(limits: Limits, value: Floats, barrier: float, variables: int, least:
 
 
 @kernel
-def find_residuals(limits: Limits, value: Floats) -> float:
+def find_residuals(limits: StepLimits, value: Floats) -> float:
     """Return the most by which a quantity is beyond its bound."""
     worst = filled(0.0)
     for i in range(limits.used[0]):
@@ -79,7 +79,7 @@ def find_residuals(limits: Limits, value: Floats) -> float:
 
 
 @kernel
-def add_stiffness(limits: Limits, stiffness: Floats, multiplier: Floats) -> float:
+def add_stiffness(limits: StepLimits, stiffness: Floats, multiplier: Floats) -> float:
     """Add the barrier's curvature and the signed duals to their quantities. Return the gap."""
     gap = filled(0.0)
     for i in range(limits.used[0]):
@@ -93,7 +93,7 @@ def add_stiffness(limits: Limits, stiffness: Floats, multiplier: Floats) -> floa
 
 
 @kernel
-def set_aims(limits: Limits, barrier: float, trust: float) -> None:
+def set_aims(limits: StepLimits, barrier: float, trust: float) -> None:
     """Aim at the barrier, less a share of what the last step found would miss it by."""
     for i in range(limits.used[0]):
         miss = get_row(limits.slack_step, i) * get_row(limits.dual_step, i)
@@ -101,7 +101,7 @@ def set_aims(limits: Limits, barrier: float, trust: float) -> None:
 
 
 @kernel
-def find_pull(limits: Limits, pull: Floats) -> None:
+def find_pull(limits: StepLimits, pull: Floats) -> None:
     """Sum the slopes in the Newton system of each quantity's limits."""
     for quantity in range(len(pull) // LANES):
         set_row(pull, quantity, 0.0)
@@ -113,7 +113,7 @@ def find_pull(limits: Limits, pull: Floats) -> None:
 
 
 @kernel
-def find_steps(limits: Limits, step: Floats) -> tuple[float, float]:
+def find_steps(limits: StepLimits, step: Floats) -> tuple[float, float]:
     """Follow the quantities' steps. Return the longest primal and dual lengths."""
     primal_rate = dual_rate = filled(1 / LONGEST)
     for i in range(limits.used[0]):
@@ -131,7 +131,7 @@ def find_steps(limits: Limits, step: Floats) -> tuple[float, float]:
 
 
 @kernel
-def gap_after(limits: Limits, primal: float, dual: float) -> float:
+def gap_after(limits: StepLimits, primal: float, dual: float) -> float:
     gap = filled(0.0)
     for i in range(limits.used[0]):
         slack = get_row(limits.slack, i) + primal * get_row(limits.slack_step, i)

@@ -5,7 +5,7 @@ from bilevel.numerics.arrays import Floats, Ints
 from .blocks import ACTIVE, REACTIVE, VOLTAGE
 from .compiling import inlined, kernel
 from .physics import Flow, flow, get_three
-from .rows import LANES, Block, Row, add_row, filled, gather, get_row, row, set_row, transpose
+from .rows import LANES, BlockRows, Row, add_row, filled, gather, get_row, row, set_row, transpose
 from .state import State
 
 # A little give in each balance keeps every pivot regular.
@@ -13,7 +13,7 @@ BALANCE_GIVE = 1e-8
 
 
 @inlined
-def _add_rows(blocks: Floats, which: Ints, k: int, i: int, lanes: Block) -> None:
+def _add_rows(blocks: Floats, which: Ints, k: int, i: int, lanes: BlockRows) -> None:
     """Add to the i-th row of the four blocks that `which[k]` lists."""
     a, b, c, d = transpose(lanes)
     add_row(blocks, LANES * which[k, 0] + i, a)
@@ -23,7 +23,7 @@ def _add_rows(blocks: Floats, which: Ints, k: int, i: int, lanes: Block) -> None
 
 
 @inlined
-def _add_blocks(blocks: Floats, which: Ints, k: int, lanes: tuple[Block, ...]) -> None:
+def _add_blocks(blocks: Floats, which: Ints, k: int, lanes: tuple[BlockRows, ...]) -> None:
     """Rows and columns are in the order ANGLE, ACTIVE, VOLTAGE, REACTIVE."""
     _add_rows(blocks, which, k, 0, lanes[0])
     _add_rows(blocks, which, k, 1, lanes[1])
@@ -32,7 +32,7 @@ def _add_blocks(blocks: Floats, which: Ints, k: int, lanes: tuple[Block, ...]) -
 
 
 @inlined
-def _end_hessian(state: State, end: int, at: Flow, bus: Block, far: Row) -> tuple[Row, ...]:
+def _end_hessian(state: State, end: int, at: Flow, bus: BlockRows, far: Row) -> tuple[Row, ...]:
     """One end's curvature in (angle t, near voltage a, far voltage b): tt, ta, tb, aa, ab, bb."""
     ends, quantity, near = state.ends, state.at.loading + end, bus[VOLTAGE]
     p, q, s = at.dp, at.dq, get_three(ends.slopes, end)

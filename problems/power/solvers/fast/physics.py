@@ -7,7 +7,19 @@ from bilevel.numerics.arrays import Floats
 
 from .blocks import ACTIVE, ANGLE, REACTIVE, VOLTAGE
 from .compiling import inlined, kernel
-from .rows import LANES, Block, Row, filled, gather, get_row, largest, root, row, scatter, set_row
+from .rows import (
+    LANES,
+    BlockRows,
+    Row,
+    filled,
+    gather,
+    get_row,
+    largest,
+    root,
+    row,
+    scatter,
+    set_row,
+)
 from .state import EndRows, State
 
 # The coefficients of sin(x) / x and cos(x) in x squared, highest first.
@@ -149,7 +161,7 @@ def gradient(state: State, weight: Floats) -> None:
 
 
 @inlined
-def _loading_step(slopes: Floats, end: int, near: Block, far: Block) -> Row:
+def _loading_step(slopes: Floats, end: int, near: BlockRows, far: BlockRows) -> Row:
     by_turn, by_near, by_far = get_three(slopes, end)
     return by_turn * (near[ANGLE] - far[ANGLE]) + by_near * near[VOLTAGE] + by_far * far[VOLTAGE]
 

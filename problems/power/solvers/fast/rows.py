@@ -21,7 +21,7 @@ from .compiling import inlined
 
 LANES = 4
 Row = Any
-Block = tuple[Row, Row, Row, Row]
+BlockRows = tuple[Row, Row, Row, Row]
 
 
 def row(a: float, b: float, c: float, d: float) -> Row:
@@ -46,7 +46,7 @@ def root(a: Row) -> Row:
     return np.sqrt(a)
 
 
-def transpose(block: Block) -> Block:
+def transpose(block: BlockRows) -> BlockRows:
     return tuple(np.transpose(block))
 
 
@@ -159,14 +159,14 @@ def add_row(array: Floats, k: int, values: Row) -> None:
 
 
 @inlined
-def gather(rows: Floats, which: Ints, k: int) -> Block:
+def gather(rows: Floats, which: Ints, k: int) -> BlockRows:
     """Read the four rows that `which[k]` lists, and put each into one lane."""
     a, b, c, d = which[k, 0], which[k, 1], which[k, 2], which[k, 3]
     return transpose((get_row(rows, a), get_row(rows, b), get_row(rows, c), get_row(rows, d)))
 
 
 @inlined
-def scatter(rows: Floats, which: Ints, k: int, lanes: Block) -> None:
+def scatter(rows: Floats, which: Ints, k: int, lanes: BlockRows) -> None:
     """The reverse of `gather`: add each lane to its row."""
     a, b, c, d = transpose(lanes)
     add_row(rows, which[k, 0], a)

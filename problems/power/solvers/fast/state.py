@@ -13,7 +13,7 @@ from bilevel.numerics.arrays import Flags, Floats, Ints
 from ...grid.islands import Islands
 from ...grid.network import Network
 from .blocks import Pattern
-from .limits import Limits
+from .limits import StepLimits
 from .rows import LANES, zeros
 
 
@@ -85,7 +85,7 @@ class State(NamedTuple):
     islands: Islands
     scratch: Flags
     iterations: Ints
-    limits: Limits
+    limits: StepLimits
     ends: EndRows
     devices: DeviceRows
     intact: Floats
@@ -146,7 +146,7 @@ def new_state(network: Network, pattern: Pattern) -> State:
         Islands(np.zeros(n, np.int64), np.zeros(n, bool), np.zeros(lines, bool)),
         np.zeros(n, bool),
         np.zeros(1, np.int64),
-        Limits(np.zeros(2, np.int64), _indices(most), *(zeros(most) for _ in range(10))),
+        StepLimits(np.zeros(2, np.int64), _indices(most), *(zeros(most) for _ in range(10))),
         _end_rows(network, pattern),
         DeviceRows(
             _indices(devices, LANES),

@@ -1,4 +1,4 @@
-"""The search over pieces and its bound, against a grid over x with solvers of another make."""
+"""The active-set search and its bound, against a grid over x with solvers of another make."""
 
 import itertools
 
@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import bilevel as bl
-from bilevel.algorithms.active_set.regions import Pieces
+from bilevel.algorithms.active_set.regions import Regions
 from bilevel.matrix.miblp import MIBLP
 
 
@@ -47,11 +47,11 @@ def test_a_supremum_that_a_pessimist_only_approaches_is_not_called_proven():
     # The follower is indifferent, so a pessimist must expect y = x.
     rows = ([[-1]], [[1]], [0])
     arrays = {"leader_x": [1], "leader_y": [-3], "follower_y": [0], "follower_rows": rows}
-    hopeful, wary = (
+    optimistic, wary = (
         bl.solve(MIBLP.from_arrays(**arrays, x_bounds=(0, 2), pessimistic=p), seed=1)
         for p in (False, True)
     )
-    assert (hopeful.value, hopeful.proven) == (-4, True)
+    assert (optimistic.value, optimistic.proven) == (-4, True)
     assert (wary.value, wary.bound, wary.proven) == (0, -4, False)
 
 
@@ -97,8 +97,8 @@ def test_a_seed_repeats_and_a_proof_can_follow_any_algorithm_or_be_left_out():
 @given(st.integers(0, 10**6))
 def test_the_piece_of_an_answer_holds_that_answer(seed):
     problem, rng = random_program(seed)[0], np.random.default_rng(seed)
-    conditions = problem.follower.kkt_system()
+    kkt = problem.follower.kkt_system()
     known = bl.evaluate(problem, x := np.array(problem.leader.space.sample(rng)))
     if known.feasible:
-        found = Pieces(conditions, conditions.leader).optimise(x, rng)
-        assert conditions.unit * found.cost <= known.value + 1e-7
+        found = Regions(kkt, kkt.leader).optimise(x, rng)
+        assert kkt.unit * found.cost <= known.value + 1e-7

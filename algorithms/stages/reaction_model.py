@@ -16,7 +16,7 @@ _PROBE = 1e-3
 _RIVAL = 2
 
 
-class Prediction:
+class ReactionModel:
     """It starts from one answer, its anchor, and follows that answer's basin.
 
     An answer from another basin would spoil the fit. The leader may well prefer those, so the fit

@@ -21,7 +21,7 @@ Merit = tuple[float, float]
 WORST: Merit = (math.inf, math.inf)
 
 
-class Pool:
+class AnswerPool:
     """Answers that have been the best at some decision, the most lately useful first.
 
     While the leader's loss has always been a falling line in the follower's, the problem is taken

@@ -9,7 +9,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bilevel as bl
-from bilevel.algorithms.cutting_plane import Turns
+from bilevel.algorithms.cutting_plane import MasterAndLocalSearch
 from bilevel.matrix.miblp import MIBLP
 from bilevel.util import files
 from oracles import integer_optimum
@@ -84,7 +84,7 @@ def test_the_master_alone_proves_an_interdiction(seed, pessimistic):
 
     class MasterAlone(bl.Algorithm):
         def run(self, search):
-            turns = Turns(search, problem.leader.model)
+            turns = MasterAndLocalSearch(search, problem.leader.model)
             for _ in range(100):
                 turns._master_turn()
 

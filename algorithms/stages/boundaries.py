@@ -1,4 +1,4 @@
-"""The places where a bilevel optimum hides from a smooth search: bounds, and jumps of the reply."""
+"""The places where a bilevel optimum hides from a smooth search: bounds, and discontinuities."""
 
 import math
 from typing import Any
@@ -13,12 +13,13 @@ from .gaussian import widths
 # A follower of one's own may be undefined on a bound, so it is asked just inside.
 _INSET = 1e-12
 _CORNERS = 8
-# So many jumps are bisected, among so many of the steepest pairs of so many known decisions.
-_JUMPS, _PAIRS, _CANDIDATES = 4, 20, 200
+# So many discontinuities are bisected, among so many of the steepest pairs of so many known
+# decisions.
+_DISCONTINUITIES, _PAIRS, _CANDIDATES = 4, 20, 200
 # These bring two decisions near enough for the follower's two answers to tie.
 _HALVINGS = 44
 # A smaller change of the reply, as a share of its ranges, is not worth a look.
-_LEAST_JUMP = 0.02
+_LEAST_CHANGE = 0.02
 # If bisection shrinks a change this many times, it was only steep.
 _STEEP = 8
 
@@ -47,7 +48,7 @@ def _better(best: Evaluation, point: Any, search: Search) -> Evaluation:
     return max(best, search.retry(found.decision, thorough=True)) if found > best else best
 
 
-def try_jumps(best: Evaluation, search: Search) -> Evaluation:
+def try_discontinuities(best: Evaluation, search: Search) -> Evaluation:
     """Close in on the sharpest changes of the follower's reply, where it has a tie."""
     known = search.ranking()
     known = known[:: len(known) // _CANDIDATES + 1]
@@ -57,29 +58,29 @@ def try_jumps(best: Evaluation, search: Search) -> Evaluation:
     x = np.array([e.decision for e in known]) / widths(search.space)  # type: ignore[arg-type]
     y = np.array([e.response.decision for e in known]) / unit
     across = np.linalg.norm(x[:, None] - x, axis=2)
-    weight, jumps = 1 / (across + 1e-3), 0
+    weight, bisected = 1 / (across + 1e-3), 0
     for _ in range(_PAIRS):
         between = np.linalg.norm(y[:, None] - y, axis=2)
-        steepness = np.where(between > _LEAST_JUMP, between * weight, 0.0)
+        steepness = np.where(between > _LEAST_CHANGE, between * weight, 0.0)
         done = pair = np.array(np.unravel_index(steepness.argmax(), steepness.shape))
-        if jumps == _JUMPS or not steepness.any():
+        if bisected == _DISCONTINUITIES or not steepness.any():
             break
-        # Many a jump is only a careless answer, which another attempt removes.
+        # Many a discontinuity is only a careless answer, which another attempt removes.
         a, b = (search.retry(known[i].decision) for i in pair)
         if a.feasible and b.feasible:
             y[pair] = np.array([a.response.decision, b.response.decision]) / unit
-            if math.dist(*y[pair]) <= _LEAST_JUMP:
+            if math.dist(*y[pair]) <= _LEAST_CHANGE:
                 continue
             for found in bisect(a, b, unit, search):
                 best = _better(best, found.decision, search) if found > best else best
-            near = across[pair].min(axis=0) <= across[pair[0], pair[1]] + _LEAST_JUMP
-            done, jumps = np.flatnonzero(near), jumps + 1
+            near = across[pair].min(axis=0) <= across[pair[0], pair[1]] + _LEAST_CHANGE
+            done, bisected = np.flatnonzero(near), bisected + 1
         weight[done], weight[:, done] = 0.0, 0.0
     return best
 
 
 def bisect(a: Evaluation, b: Evaluation, unit: Floats, search: Search) -> list[Evaluation]:
-    """Return the evaluations on the way to a jump between two decisions, best first."""
+    """Return the evaluations on the way to a discontinuity between two decisions, best first."""
 
     def gap(first: Evaluation, second: Evaluation) -> float:
         return math.hypot(*np.subtract(first.response.decision, second.response.decision) / unit)

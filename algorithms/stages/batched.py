@@ -6,10 +6,10 @@ from bilevel import Evaluation, Real, Response, Scores, Search
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Decision
 
-from .answers import RANKING_ACCURACY, Reevaluated, agree, is_left_to_us, spread_of
+from .answers import RANKING_ACCURACY, ReevaluatedGenerations, agree, is_left_to_us, spread_of
 from .gaussian import widths
-from .prediction import Prediction
 from .quasi_newton import QuasiNewton
+from .reaction_model import ReactionModel
 
 # A pause doubles each time, up to so many generations.
 _LONGEST_PAUSE = 16
@@ -21,7 +21,7 @@ class _Guess(Evaluation):
     """An evaluation that only ranks. Its value stands for no more than its fitness."""
 
 
-def can_solve_together(search: Search) -> bool:
+def can_batch(search: Search) -> bool:
     """That takes real variables and no equalities, and that the user has named no solver."""
     if not (search.levels and is_left_to_us(search)):
         return False
@@ -30,45 +30,45 @@ def can_solve_together(search: Search) -> bool:
     return is_real and not (lower.equalities or upper.equalities)
 
 
-class Together(Reevaluated):
+class BatchedSolves(ReevaluatedGenerations):
     """These answers only guide the search. Every few generations, one that would become the elite
     is solved in full, as is any that ends outside the follower's constraints. If most do, or if the
-    elite's rank changes, as at a jump or a tie, the batches pause.
+    elite's rank changes, as at a discontinuity or a tie, the batches pause.
     """
 
     def __init__(self, search: Search) -> None:
         super().__init__(search, share=True)
-        self._prediction: Prediction | None = None
+        self._reaction: ReactionModel | None = None
         self._inverse_hessian: Floats | None = None
         self._pause = self._last_pause = self._unchecked = 0
 
     def begin(self) -> None:
         super().begin()
-        self._prediction = None
+        self._reaction = None
 
     def _start_afresh(self, again: Evaluation) -> None:
         super()._start_afresh(again)
         self._predict_from(again)
 
     def _predict_from(self, anchor: Evaluation) -> None:
-        self._prediction, xs, ys = None, self._search.space, self._search.lower_space
+        self._reaction, xs, ys = None, self._search.space, self._search.lower_space
         if anchor.response.decision is not None and not self._pause:
             assert isinstance(xs, Real)
             x, y = np.array(anchor.decision), np.array(anchor.response.decision)
-            self._prediction = prediction = Prediction(xs, ys, x, y)
-            self._solve(prediction, prediction.probes(), learnt=1.0)
+            self._reaction = reaction = ReactionModel(xs, ys, x, y)
+            self._solve(reaction, reaction.probes(), learnt=1.0)
 
     def _promote(self, members: list[Evaluation]) -> None:
         super()._promote([member for member in members if not isinstance(member, _Guess)])
 
     def _first_answers(self, decisions: list[Decision]) -> list[Evaluation]:
         search = self._search
-        if not (self._pause or self._prediction):
+        if not (self._pause or self._reaction):
             self._predict_from(search.evaluate(decisions[0], self._hint))
-        if self._prediction is None:
+        if self._reaction is None:
             self._pause = max(0, self._pause - 1)
             return super()._first_answers(decisions)
-        guesses = self._solve(self._prediction, np.array(decisions), learnt=0.5)
+        guesses = self._solve(self._reaction, np.array(decisions), learnt=0.5)
         members = [
             g or search.evaluate(x, self._hint) for g, x in zip(guesses, decisions, strict=True)
         ]
@@ -81,17 +81,17 @@ class Together(Reevaluated):
             members[top], self._unchecked = full, 0
             self._last_pause *= not is_reliable
         if not is_reliable:
-            self._prediction, self._pause = None, self._last_pause
+            self._reaction, self._pause = None, self._last_pause
             self._last_pause = min(2 * self._last_pause or 1, _LONGEST_PAUSE)
         return members
 
-    def _solve(self, prediction: Prediction, X: Floats, learnt: float) -> list[Evaluation | None]:
+    def _solve(self, reaction: ReactionModel, X: Floats, learnt: float) -> list[Evaluation | None]:
         """Stop each solve once a step hardly changes the leader's terms, beside their spread.
 
         None stands for an answer that is outside the follower's constraints.
         """
         search = self._search
-        solver = QuasiNewton(search, X, prediction.starts(X), self._inverse_hessian)
+        solver = QuasiNewton(search, X, reaction.starts(X), self._inverse_hessian)
         terms = _terms(upper := search.upper(X, solver.Y))
         violations, trimmed = upper.violation, int(len(X) > 3)  # An outlier at each end.
         while len(moved := solver.step()):
@@ -104,9 +104,9 @@ class Together(Reevaluated):
             solver.stop((change <= RANKING_ACCURACY * spreads).all(axis=1))
         leeway = RANKING_ACCURACY * (solver.Y / widths(search.lower_space)).std(axis=0).max()
         inside = solver.distances() <= leeway
-        prediction.learn(X[inside], solver.Y[inside], solver.chosen[inside], learnt)
+        reaction.learn(X[inside], solver.Y[inside], solver.chosen[inside], learnt)
         top = np.lexsort((-terms[:, 0], violations, ~inside))[0]
-        self._inverse_hessian, prediction.rival = (
+        self._inverse_hessian, reaction.rival = (
             solver.inverse_hessian(top),
             (X[top], solver.Y[top]),
         )
