@@ -3,11 +3,10 @@
 import numpy as np
 
 from bilevel import Evaluation, Real, Response, Scores, Search
-from bilevel.numerics.arrays import Floats
+from bilevel.numerics.arrays import Floats, widths
 from bilevel.plugin import Decision
 
 from .answers import RANKING_ACCURACY, ReevaluatedGenerations, agree, is_left_to_us, spread_of
-from .gaussian import widths
 from .quasi_newton import QuasiNewton
 from .reaction_model import ReactionModel
 

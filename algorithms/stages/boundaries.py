@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from bilevel import Evaluation, Real, Search
-from bilevel.numerics.arrays import Floats
-
-from .gaussian import widths
+from bilevel.numerics.arrays import Floats, widths
+from bilevel.numerics.sampling import corners
 
 # A follower of one's own may be undefined on a bound, so it is asked just inside.
 _INSET = 1e-12
@@ -24,17 +23,12 @@ _LEAST_CHANGE = 0.02
 _STEEP = 8
 
 
-def corners(n: int, rng: np.random.Generator) -> Any:
-    """Flags for the upper bounds at some corners of a box, which are all of a small one's."""
-    return rng.permutation(np.unique(rng.random((_CORNERS**2, n)) < 0.5, axis=0))[:_CORNERS]
-
-
 def try_bounds(best: Evaluation, search: Search) -> Evaluation:
     """Try some corners of the box, and each variable of the best on each of its bounds."""
     box: Any = search.space
     inset = (box.upper - box.lower) * _INSET * (search.lower_space is None)
     lower, upper = box.lower + inset, box.upper - inset
-    for corner in corners(box.n, search.rng):
+    for corner in corners(search.rng, _CORNERS, box.n):
         best = _better(best, np.where(corner, upper, lower), search)
     for i, sides in enumerate(zip(lower, upper, strict=True)):
         for side in sides:

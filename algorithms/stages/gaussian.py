@@ -9,14 +9,9 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from bilevel import Evaluation, Real, WarmStart
-from bilevel.numerics.arrays import Floats
+from bilevel.numerics.arrays import Floats, widths
 
 from ..encodings import Individual
-
-
-def widths(box: Real) -> Floats:
-    """Each variable's range, or 1 if it is fixed."""
-    return np.where(box.upper > box.lower, box.upper - box.lower, 1.0)
 
 
 class Gaussian:

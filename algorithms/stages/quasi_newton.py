@@ -3,14 +3,15 @@
 Inside, each range is 1 wide. A *row* of terms holds the follower's loss, and then its constraints.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bilevel import Search
-from bilevel.numerics.arrays import Floats
-
-from .gaussian import widths
+from bilevel.numerics.arrays import Floats, widths
+from bilevel.numerics.differences import finite, forward_differences
+from bilevel.numerics.least_distance import multipliers_in
 
 # Forward differences, and the first step where no curvature is known, as shares of the ranges.
 _DIFFERENCE, _FIRST_STEP = 1e-8, 0.01
@@ -95,11 +96,15 @@ class QuasiNewton:
             sign = 1 if search.levels[1].sense == "min" else -1
             slopes = sign * search.gradient(self._X[rows], Y)[:, None] * self._unit
         else:
-            steps = np.where(_DIFFERENCE * self._unit + Y <= box.upper, _DIFFERENCE, -_DIFFERENCE)
-            beside = Y[:, None] + (steps * self._unit)[:, None] * np.eye(box.n)
-            changes = self._call(rows, beside.clip(box.lower, box.upper)) - self._terms[rows, None]
-            slopes = changes.mT / steps[:, None]
-        return np.where(np.isfinite(slopes), slopes, 0.0)
+            slopes = forward_differences(
+                partial(self._call, rows),
+                Y,
+                self._terms[rows],
+                _DIFFERENCE,
+                (box.lower, box.upper),
+                self._unit,
+            )
+        return finite(slopes)
 
     def _update(self, rows: Any, change: Floats) -> None:
         """The BFGS formula, where the last move has shown a positive curvature."""
@@ -136,7 +141,7 @@ class QuasiNewton:
         room = np.hstack([self._terms[rows, 1:], *sides]) + (normals @ ways[..., None])[..., 0]
         self._weights[rows, 1:] = 0
         for i in np.flatnonzero((room < 0).any(axis=1)):
-            multipliers = least_distance(H[i], normals[i], room[i])
+            multipliers = multipliers_in(H[i], normals[i], room[i])
             ways[i] += H[i] @ normals[i].T @ multipliers
             self._weights[rows[i], 1:] = -multipliers[:count]
         return np.asarray(ways / abs(ways).max(axis=1, keepdims=True, initial=1))
@@ -169,23 +174,3 @@ class QuasiNewton:
 
 def _shortfalls(terms: Floats) -> Floats:
     return np.asarray(np.maximum(-terms[..., 1:], 0))
-
-
-def least_distance(metric: Floats, normals: Floats, room: Floats) -> Floats:
-    """The multipliers u of the least step, d = metric normals' u, with room + normals d >= 0.
-
-    They come from Lawson and Hanson's reduction to least squares, and are zero if there is no step.
-    """
-    from scipy.optimize import nnls
-
-    variances, axes = np.linalg.eigh(metric)
-    turned = normals @ axes * np.sqrt(variances.clip(0))
-    lengths = np.where((lengths := np.linalg.norm(turned, axis=1)) > 0, lengths, 1.0)
-    far = float((-room / lengths).max())
-    system = np.vstack([turned.T, -room / far]) / lengths
-    try:
-        weights = nnls(system, np.eye(len(system))[-1])[0]
-    except (RuntimeError, ValueError):
-        return 0 * room
-    left = 1 - system[-1] @ weights
-    return np.asarray(far * weights / lengths / left if left > 1e-9 else 0 * room)

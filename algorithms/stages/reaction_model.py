@@ -5,9 +5,8 @@ from collections import deque
 import numpy as np
 
 from bilevel import Real
-from bilevel.numerics.arrays import Floats
-
-from .gaussian import widths
+from bilevel.numerics.arrays import Floats, widths
+from bilevel.numerics.differences import inwards
 
 # The fit rests on so many secants for each of the leader's variables.
 _SECANTS = 2
@@ -34,7 +33,7 @@ class ReactionModel:
 
     def probes(self) -> Floats:
         """Decisions so near the anchor that their answers stay in its basin."""
-        steps = np.where(self._x + _PROBE * self._unit <= self._xs.upper, _PROBE, -_PROBE)
+        steps = inwards(self._x, _PROBE, self._xs.upper, self._unit)
         return np.asarray(
             (self._x + np.diag(steps * self._unit)).clip(self._xs.lower, self._xs.upper)
         )

@@ -1,8 +1,31 @@
-"""The kinds of array, and the checks of those that a user gives."""
+"""The kinds of array, and what several methods need to know of a box."""
+
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+
+class Ranges(Protocol):
+    """The bounds of some variables, and which of those are integers. A box of `spaces` is one."""
+
+    lower: Floats
+    upper: Floats
+    integer: Flags
+
+    def __hash__(self) -> int: ...
+
+
+def as_units(sizes: ArrayLike) -> Floats:
+    """Sizes to divide by: 1 stands in for each that is zero or unknown."""
+    values = np.asarray(sizes, dtype=float)
+    return np.where((values > 0) & np.isfinite(values), values, 1.0)
+
+
+def widths(box: Ranges) -> Floats:
+    """Each variable's range, or 1 if it is fixed."""
+    return as_units(box.upper - box.lower)

@@ -1,8 +1,8 @@
 """How good a front is. Every column of the arrays is minimised."""
 
-from typing import Any
-
 import numpy as np
+
+from .arrays import Floats, as_units
 
 # A point is beyond a front if it beats some point of that in every objective, by this share of
 # the front's ranges.
@@ -11,12 +11,12 @@ _BEYOND = 1e-3
 _MARGIN = 0.1
 
 
-def lead(points: Any, known: Any) -> Any:
+def lead(points: Floats, known: Floats) -> Floats:
     """By how much, in every objective at once, each point beats some point of a known front."""
-    return (known[None] - points[:, None]).min(axis=2).max(axis=1)
+    return np.asarray((known[None] - points[:, None]).min(axis=2).max(axis=1))
 
 
-def against(points: Any, known: Any) -> dict[str, float]:
+def against(points: Floats, known: Floats) -> dict[str, float]:
     """The inverted generational distance, and the share of the points beyond a known front."""
     import moocore
 
@@ -25,7 +25,7 @@ def against(points: Any, known: Any) -> dict[str, float]:
     return {"igd": float(moocore.igd(points, ref=known)), "beyond": float(beyond.mean())}
 
 
-def hypervolumes(fronts: list[Any]) -> list[float]:
+def hypervolumes(fronts: list[Floats]) -> list[float]:
     """The share that each front dominates of one box, which holds them all."""
     import moocore
 
@@ -33,6 +33,6 @@ def hypervolumes(fronts: list[Any]) -> list[float]:
     return [float(moocore.hypervolume((front - least) / ranges, ref=1)) for front in fronts]
 
 
-def ranges_of(points: Any) -> Any:
+def ranges_of(points: Floats) -> Floats:
     """Each objective's range, or 1 if it is constant."""
-    return np.where((ranges := np.ptp(points, axis=0)) > 0, ranges, 1.0)
+    return as_units(np.ptp(points, axis=0))

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, as_units
+from ..numerics.least_distance import least_step
 from ..util.errors import InputError
 
 # A row may be missed by this share of its terms, since rounding falls on either side of it.
@@ -58,7 +59,7 @@ class Polytope:
             raise InputError("No point within the bounds keeps the linear constraints.")
         self._centre = centre
         scaled = self._matrix * self._width
-        self._norms = np.where(scaled.any(axis=1), np.linalg.norm(scaled, axis=1), 1.0)
+        self._norms = as_units(np.linalg.norm(scaled, axis=1))
         rows, equalities = np.split(scaled / self._norms[:, None], [self._inequalities])
         self._inverse = np.linalg.pinv(equalities)
         self._along = null_space(equalities) if len(equalities) else np.eye(len(centre))
@@ -105,28 +106,21 @@ class Polytope:
         return self.nearest(inside.clip(*self._box))
 
     def _step(self, point: Floats) -> Floats:
-        """Go onto the equalities, and then along them by Lawson and Hanson's least distance."""
-        from scipy.optimize import nnls
-
-        count, width = self._inequalities, np.where(self._width > 0, self._width, 1.0)
+        """Go onto the equalities, and then along them by the least distance."""
+        count, width = self._inequalities, as_units(self._width)
         onto = self._inverse @ ((self._sides[1] - self._matrix @ point) / self._norms)[count:]
         there = point + self._width * onto
         rows = ((self._sides[1] - self._matrix @ there) / self._norms)[:count]
         room = np.r_[rows, (there - self._box[0]) / width, (self._box[1] - there) / width]
         if room.min() >= 0 or not self._along.size:
             return np.asarray(onto)
-        system = np.vstack([self._normals.T, -room])
-        try:
-            miss = system @ nnls(system, np.eye(len(system))[-1])[0]
-        except RuntimeError:
-            return np.asarray(onto)
-        return np.asarray(onto + self._along @ miss[:-1] / max(1 - miss[-1], _ROUNDING))
+        return np.asarray(onto + least_step(self._normals, room, self._along))
 
     def _nearest_by_program(self, point: Floats, kept: int | None = None) -> Floats | None:
         from ..numerics.exact import ExactProgram
 
         n, eye, (lower, upper) = len(point), np.eye(len(point)), self._box
-        per_step = 1 / np.where(self._width > 0, self._width, 1.0)
+        per_step = 1 / as_units(self._width)
         if kept is not None:
             per_step[kept] = 2 * per_step.sum()
         program = ExactProgram(

@@ -15,10 +15,11 @@ from bilevel.algorithms.stages.batched import BatchedSolves
 from bilevel.algorithms.stages.boundaries import try_bounds, try_discontinuities
 from bilevel.algorithms.stages.descent import descend
 from bilevel.algorithms.stages.gaussian import Gaussian
-from bilevel.algorithms.stages.quasi_newton import QuasiNewton, least_distance
+from bilevel.algorithms.stages.quasi_newton import QuasiNewton
 from bilevel.algorithms.stages.reaction_model import ReactionModel
 from bilevel.algorithms.stages.restarts import Restarts
 from bilevel.algorithms.stages.space_filling import space_filling_start
+from bilevel.numerics.least_distance import multipliers_in
 from support import centroid, toy
 
 SEEDS = st.integers(0, 10**6).map(np.random.default_rng)
@@ -56,7 +57,7 @@ def test_the_least_step_is_that_of_a_general_solver(rng):
     if (room < 0).any():
         inverse, rows = np.linalg.inv(metric), {"type": "ineq", "fun": lambda d: room + normals @ d}
         best = minimize(lambda d: d @ inverse @ d, np.zeros(3), constraints=rows, tol=1e-13).x
-        step = metric @ normals.T @ least_distance(metric, normals, room)
+        step = metric @ normals.T @ multipliers_in(metric, normals, room)
         assert step == pytest.approx(best, abs=1e-3)
 
 

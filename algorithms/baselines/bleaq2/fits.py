@@ -6,7 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from bilevel.numerics.arrays import Floats
+from bilevel.numerics.arrays import Floats, as_units
+from bilevel.numerics.differences import forward_differences
 
 _DIFFERENCE = 1e-7
 # An error this far below the values themselves is rounding, and no reason for more terms.
@@ -32,7 +33,7 @@ class Fit:
             (points[finite], values[finite]) if finite.any() else (points, np.zeros(values.shape))
         )
         (s, k), self._centre, spread = points.shape, points.mean(axis=0), points.std(axis=0)
-        self._unit, self._pairs = np.where(spread > 0, spread, 1.0), np.triu_indices(k, 1)
+        self._unit, self._pairs = as_units(spread), np.triu_indices(k, 1)
         design, least = self._terms(points), np.full(values.shape[1], np.inf)
         self._weights = np.zeros((design.shape[1], values.shape[1]))
         for p in (1 + k, 1 + 2 * k, quadratic_terms(k)):
@@ -72,9 +73,8 @@ def sqp(
     @lru_cache(maxsize=1)
     def slopes(key: bytes) -> Floats:
         point = np.frombuffer(key).clip(lower, upper)
-        steps = np.where(point + _DIFFERENCE <= upper, _DIFFERENCE, -_DIFFERENCE)
-        beside = function((point + np.diag(steps)).clip(lower, upper))
-        return np.ascontiguousarray((beside - values(key)).T / steps)
+        found = forward_differences(function, point, values(key), _DIFFERENCE, (lower, upper))
+        return np.ascontiguousarray(found)
 
     rows = {"fun": lambda z: values(z.tobytes())[1:], "jac": lambda z: slopes(z.tobytes())[1:]}
     start = start.clip(lower, upper)

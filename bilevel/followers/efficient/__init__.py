@@ -14,12 +14,12 @@ from ...model.problem import Problem
 from ...model.response import Response, Senses, Tied, check_sense, signs_of
 from ...model.searching import Attempt, SearchingFollower
 from ...numerics.arrays import Floats
+from ...numerics.descent import Descent
 from ...spaces import Box, Decision, Real, Space
 from ...util.errors import InputError
 from ..nested import NestedFollower
 from ..nested.follower import ENUMERABLE
 from ..nested.linear_rows import on_a_plain_box
-from ..nested.local import Descent
 from .preference import Preferring, Widened, WithPreference, answer_of
 from .scalarising import LEAST_WEIGHT, SMOOTHING, Scalariser
 

@@ -13,11 +13,11 @@ from ...model.level import Caller, Function, Level
 from ...model.problem import Problem
 from ...model.response import Evaluation, Response
 from ...model.searching import Attempt
-from ...numerics.arrays import Floats
+from ...numerics.arrays import Floats, widths
+from ...numerics.descent import Descent
 from ...spaces import Box, Decision, Product, Real, Space
 from ..nested import FunctionLeader, NestedFollower
 from ..nested.descents import Descents
-from ..nested.local import Descent
 from ..nested.lower import Lower
 from ..nested.survey import BRIEF
 from ..nested.ties import TieSearch
@@ -104,7 +104,7 @@ class Preferring(NestedFollower):
         ):
             return starts
         X, Y = (np.array(side, float) for side in zip(*recent, strict=True))
-        steps = (X - x) / np.where(box.upper > box.lower, box.upper - box.lower, 1.0)
+        steps = (X - x) / widths(box)
         nearness = 1 / (np.linalg.norm(steps, axis=1, keepdims=True) + _RIDGE)
         fit = np.linalg.lstsq(np.c_[np.ones(len(X)), steps] * nearness, Y * nearness, _RIDGE)[0]
         return [self.space.repair(fit[0], lower.rng), *starts[:1], *starts[1:2] * attempt.thorough]

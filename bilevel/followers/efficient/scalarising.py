@@ -8,10 +8,10 @@ import numpy as np
 from ...model.arrays import vector
 from ...model.level import UNDEFINED, Caller
 from ...model.response import signs_of
-from ...numerics.arrays import Floats
+from ...numerics.arrays import Floats, as_units
+from ...numerics.descent import Descent
 from ...spaces import Box, Space
 from ...util.errors import InputError
-from ..nested.local import Descent
 
 # No weight is below this, so that every optimum is efficient.
 LEAST_WEIGHT = 1e-6
@@ -63,7 +63,7 @@ def probe(caller: Caller, decisions: Space) -> Scalariser:
         starts = [vector(space.sample(rng)) for _ in range(_SAMPLES)]
         values = np.array([_terms(caller, x, y)[: len(signs)] for y in starts])
         spread = np.ptp(values, axis=0) if np.isfinite(values).all() else np.zeros(len(signs))
-        spreads.append(np.where(spread > 0, spread, 1.0))
+        spreads.append(as_units(spread))
         if isinstance(space, Box) and space.count == np.inf:
             fronts += _ends_and_middle(caller, x, starts[0], spreads[-1], space)
     if not fronts:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import Floats
+from ...numerics.descent import Descent
 from ...spaces import Box, Decision
-from .local import Descent
 from .lower import Lower, Reply
 from .memory import BASIN
 

@@ -14,13 +14,13 @@ from ...model.level import UNDEFINED, Caller, Function, Level
 from ...model.response import Evaluation, Response, Sense
 from ...model.searching import Attempt, SearchingFollower
 from ...numerics.arrays import Floats
+from ...numerics.descent import METHODS
 from ...spaces import Box, Decision, Real, Space
 from ...util.errors import InputError, advice, listing
 from ...util.loading import registered
 from ...util.options import Count, Option
 from .descents import Descents
 from .linear_rows import on_a_plain_box
-from .local import METHODS
 from .lower import TIE, Lower, Reply, SpentError
 from .memory import BASIN, Memory, NestedResponse, Survey, apart, distance
 from .survey import BRIEF, THOROUGH, GlobalSearch, confirm_best

@@ -12,10 +12,10 @@ from ...model.arrays import on_edge, vector
 from ...model.leader import Leader
 from ...model.level import UNDEFINED, Caller, Level
 from ...model.response import Evaluation, Response
-from ...numerics.arrays import Floats
+from ...numerics.arrays import Floats, as_units
+from ...numerics.descent import Descent
 from ...spaces import Box, Decision, Space
 from ...util.errors import InputError
-from .local import Descent
 from .projection import Projection, real_places
 
 # A polish takes differences over this share of a range, well above the noise of a quick answer.
@@ -28,7 +28,7 @@ _SAMPLES = 15
 def typical_sizes(rows: list[Floats]) -> Floats:
     """The usual size of each constraint's value among some samples; 1 where that is unknown."""
     sizes = np.median(np.abs([row for row in rows if np.isfinite(row).all()] or rows), axis=0)
-    return np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0)
+    return as_units(sizes)
 
 
 def tolerances(sizes: Floats) -> Floats:

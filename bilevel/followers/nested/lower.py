@@ -18,11 +18,11 @@ from ...model.problem import Problem
 from ...model.response import Response
 from ...model.searching import Attempt
 from ...numerics.arrays import Floats
+from ...numerics.descent import merit
 from ...parallel.deadline import seconds_left
 from ...spaces import Decision
 from ...util.errors import InputError
 from .leader import tolerances, typical_sizes
-from .local import merit
 from .memory import Scales, apart
 
 # Losses within this share of their scale are tied: a local solver's noise, or else mere rounding.

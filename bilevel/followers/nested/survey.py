@@ -7,6 +7,7 @@ import numpy as np
 
 from ...numerics.arrays import Floats
 from ...numerics.cma import Strategies
+from ...numerics.sampling import corners, latin_hypercube
 from ...spaces import Box, Decision
 from .descents import Descents
 from .lower import Lower, Reply
@@ -100,11 +101,8 @@ class GlobalSearch:
     def multistart(self, starts: Sequence[Decision]) -> None:
         rng, n, breadth = self._lower.rng, self._box.n, self._breadth
         count = min(breadth.samples * n, _MOST_SAMPLES)
-        shares = (rng.random((count, n)).argsort(axis=0) + rng.random((count, n))) / count
-        corners = rng.permutation(np.unique(rng.random((64, n)) < 0.5, axis=0))[
-            : max(2, breadth.blind)
-        ]
-        shares = np.vstack([corners, shares])
+        inside = latin_hypercube(rng, count, n)
+        shares = np.vstack([corners(rng, max(2, breadth.blind), n), inside])
         ranks = self._lower.ranks(points := self._points(shares))
         squares = np.square(shares).sum(axis=1)
         nearest = (squares - 2 * shares @ shares.T).argpartition(_NEIGHBOURS)[:, : _NEIGHBOURS + 1]

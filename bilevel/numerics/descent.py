@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.arrays import Floats
-from ...spaces import Box
+from .arrays import Floats, Ranges, widths
+from .differences import central_differences, finite, forward_differences
 
 # Each method's options, and whether it takes a gradient and constraints.
 METHODS: dict[str, tuple[dict[str, Any], bool, bool]] = {
@@ -33,9 +33,9 @@ _SHORT: dict[str, Any] = {"ftol": 1e-9, "maxiter": 6}
 
 
 @lru_cache(maxsize=16)
-def units(box: Box) -> Floats:
+def units(box: Ranges) -> Floats:
     """About a quarter of each range. Similar ranges share a unit, which keeps a bowl round."""
-    width = np.where(box.upper > box.lower, box.upper - box.lower, 1.0)
+    width = widths(box)
     top = 2.0 ** np.round(np.log2(width.max() / 4))
     return np.asarray(top * 16.0 ** np.round(np.log2(width / width.max()) / 4))
 
@@ -51,7 +51,7 @@ class Descent:
         self,
         function: Callable[[Floats], Floats],
         start: Floats,
-        box: Box,
+        box: Ranges,
         step: float = 0.0,
         gradient: Callable[[Floats], Floats] | None = None,
         many: Callable[[Floats], Floats] | None = None,
@@ -69,34 +69,33 @@ class Descent:
         self._values = lru_cache(maxsize=2)(lambda key: self._at(np.frombuffer(key)))
         self._slopes = lru_cache(maxsize=1)(self._differences)
 
-    def _whole(self, part: Floats) -> Floats:
+    def _point(self, part: Floats) -> Floats:
         point = self._start + np.zeros((*part.shape[:-1], 1))
         point[..., self._free] = np.minimum(np.maximum(part, self._lower), self._upper) * self._unit
         return point
 
     def _at(self, part: Floats) -> Floats:
-        return self._function(self._whole(part))
+        return self._function(self._point(part))
+
+    def _rows(self, parts: Floats) -> Floats:
+        return self._many(self._point(parts))
 
     def _differences(self, key: bytes) -> Floats:
         """One set of differences serves the objective and the constraints."""
         part = np.frombuffer(key)
         if self._gradient:
-            exact = self._gradient(self._whole(part))[self._free] * self._unit
+            exact = self._gradient(self._point(part))[self._free] * self._unit
             if np.isfinite(exact).all():
                 return exact[None]
-        base, n = self._values(key), len(part)
+        bounds = self._lower, self._upper
         steps = (self._step or _FORWARD_STEP) * np.maximum(self._least, np.abs(part))
         steps = np.minimum(steps, (self._upper - self._lower) / 2)
-        up = steps * (part + steps <= self._upper)
-        down = steps * ((part - steps >= self._lower) & (bool(self._step) | (up == 0)))
-        moves = np.concatenate([up, -down])
-        taken, sides = np.flatnonzero(moves), base[None].repeat(2 * n, axis=0)
-        sides[taken] = self._many(self._whole(part + moves[taken, None] * np.eye(n)[taken % n]))
-        undefined = sides[:, 0] == np.inf  # The other side must do alone.
-        sides[undefined], moves[undefined] = base, 0.0
-        with np.errstate(all="ignore"):
-            slopes = (sides[:n] - sides[n:]).T / (moves[:n] - moves[n:])
-        return np.ascontiguousarray(np.where(np.isfinite(slopes), slopes, 0.0))
+        if self._step:
+            return finite(central_differences(self._rows, part, self._values(key), steps, bounds))
+        with np.errstate(invalid="ignore"):
+            slopes = forward_differences(self._rows, part, self._values(key), steps, bounds)
+        slopes[:, np.isinf(slopes[0])] = 0.0  # Where the objective is undefined, so is the rest.
+        return finite(slopes)
 
     def _steepness(self, part: Floats) -> float:
         """The objective's greatest slope along which the bounds allow a descent."""
@@ -170,7 +169,7 @@ class Descent:
                 ):
                     break
                 looser = {"ftol": 1e-10}
-        return self._whole(part), converged
+        return self._point(part), converged
 
     def run_briefly(self) -> tuple[Floats, bool]:
         """Like `run`, for a function that is expensive, slightly noisy and of unknown scale."""
@@ -181,14 +180,14 @@ class Descent:
         part, converged = self._minimise(
             part, "slsqp", gain, ftol=1e-11, maxiter=12 + 2 * len(part)
         )
-        return self._whole(part), converged
+        return self._point(part), converged
 
     def run_shortly(self) -> Floats:
         """Take a few steps from a good start, on a function of moderate scale."""
         part = self._start[self._free] / self._unit
         if not len(part) or not np.isfinite(self._values(part.tobytes())).all():
             return self._start
-        return self._whole(self._minimise(part, "slsqp", 1.0, **_SHORT)[0])
+        return self._point(self._minimise(part, "slsqp", 1.0, **_SHORT)[0])
 
     def refine(self, level: float) -> Floats:
         """Go on down to rounding, magnifying a flat objective, until its slope is below `level`."""
@@ -207,7 +206,7 @@ class Descent:
             part, moved = end, np.abs(end - part).max()
             if moved < 1e-7:
                 break
-        return self._whole(part)
+        return self._point(part)
 
 
 def _joined(values: Floats, slopes: Floats) -> dict[str, Any]:
