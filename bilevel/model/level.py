@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,10 +16,28 @@ from .calls import COUNTER
 from .response import Senses, misfit, numbers
 
 Function = Callable[[Any, Any], Any]
+A = TypeVar("A")
+B = TypeVar("B")
+T = TypeVar("T")
 
 # What `math` raises where a function is not defined.
-UNDEFINED = (ArithmeticError, ValueError)
+_UNDEFINED = (ArithmeticError, ValueError)
 _NO_MARGINS = np.empty(0)
+
+
+def if_defined(
+    function: Callable[[A, B], T], x: A, y: B, is_excused: Callable[[A, B], bool] | None = None
+) -> T | None:
+    """Call a user's function, and return None where it is not defined, as a logarithm at zero.
+
+    With `is_excused`, that holds only at some points. Elsewhere the error is the user's to see.
+    """
+    try:
+        return function(x, y)
+    except _UNDEFINED as error:
+        if isinstance(error, InputError) or (is_excused and not is_excused(x, y)):
+            raise
+        return None
 
 
 @dataclass(eq=False)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import on_edge
-from ...model.level import UNDEFINED, Caller
+from ...model.level import Caller, if_defined
 from ...numerics.arrays import Floats
-from ...util.errors import InputError
 from ...util.plain_data import shown
 from .rows import arguments
 
@@ -20,17 +19,19 @@ LevelValue = tuple[Any, Floats | None]
 
 def one_by_one(callers: Callers, side: int, X: Any, Y: Any) -> Iterator[LevelValue]:
     """On a bound, a plain function may be undefined, as a logarithm is at zero."""
-    at, upper, lower = callers[side].at, callers[0].level.space, callers[1].level.space
+    upper, lower = (caller.level.space for caller in callers)
+    at = callers[side].at
+
+    def is_on_edge(x: Any, y: Any) -> bool:
+        return on_edge(upper, x) or on_edge(lower, y)
+
     for x, y in zip(arguments(X, False), arguments(Y, False), strict=True):
         try:
-            outcome: LevelValue = at(x, y)
+            outcome = if_defined(at, x, y, is_on_edge)
         except (Exception, KeyboardInterrupt) as error:
-            is_undefined = isinstance(error, UNDEFINED) and not isinstance(error, InputError)
-            if not (is_undefined and (on_edge(upper, x) or on_edge(lower, y))):
-                error.add_note(f"The pair was x = {shown(x)}, y = {shown(y)}.")
-                raise
-            outcome = math.nan, None
-        yield outcome
+            error.add_note(f"The pair was x = {shown(x)}, y = {shown(y)}.")
+            raise
+        yield outcome or (math.nan, None)
 
 
 def together(caller: Caller, X: Any, Y: Any) -> tuple[Floats, Floats]:

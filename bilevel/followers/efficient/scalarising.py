@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import vector
-from ...model.level import UNDEFINED, Caller
+from ...model.level import Caller, if_defined
 from ...model.response import signs_of
 from ...numerics.arrays import Floats, as_units
 from ...numerics.descent import Descent
 from ...spaces import Box, Space
-from ...util.errors import InputError
 
 # No weight is below this, so that every optimum is efficient.
 LEAST_WEIGHT = 1e-6
@@ -79,13 +78,11 @@ def probe(caller: Caller, decisions: Space) -> Scalariser:
 def _terms(caller: Caller, x: Any, y: Any) -> Floats:
     """The losses, and then the margins."""
     signs = signs_of(caller.level.sense)
-    try:
-        with np.errstate(all="ignore"):
-            values, margins = caller.at(x, y)
-    except UNDEFINED as error:
-        if isinstance(error, InputError):
-            raise
+    with np.errstate(all="ignore"):
+        terms = if_defined(caller.at, x, y)
+    if terms is None:
         return np.full(len(signs), np.inf)
+    values, margins = terms
     return np.concatenate([signs * values, margins])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...engine.registry import check_accepts, load_algorithm
 from ...model.algorithm import Algorithm
 from ...model.front import Summed, all_of
-from ...model.level import UNDEFINED, Caller, Function, Level
+from ...model.level import Caller, Function, Level, if_defined
 from ...model.response import Evaluation, Response, Sense
 from ...model.searching import Attempt, SearchingFollower
 from ...numerics.arrays import Floats
@@ -338,10 +338,11 @@ class NestedFollower(SearchingFollower):
 def _leaders_violation(attempt: Attempt, x: Decision, reply: Reply) -> float:
     """Without this, a search would prefer a follower that nearly answers to one that does."""
     leader = attempt.problem and attempt.problem.leader
-    with suppress(*UNDEFINED), np.errstate(all="ignore"):
-        if leader and leader._caller:
-            return float(np.nan_to_num(leader.violation(x, Response(reply.y))))
-    return 0.0
+    if not (leader and leader._caller):
+        return 0.0
+    with np.errstate(all="ignore"):
+        violation = if_defined(leader.violation, x, Response(reply.y))
+    return float(np.nan_to_num(violation or 0.0))
 
 
 def _promise(reply: Reply) -> float:

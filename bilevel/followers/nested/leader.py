@@ -10,12 +10,11 @@ import numpy as np
 from ...model.algorithm import Search
 from ...model.arrays import on_edge, vector
 from ...model.leader import Leader
-from ...model.level import UNDEFINED, Caller, Level
+from ...model.level import Caller, Level, if_defined
 from ...model.response import Evaluation, Response
 from ...numerics.arrays import Floats, as_units
 from ...numerics.descent import Descent
 from ...spaces import Box, Decision, Space
-from ...util.errors import InputError
 from .projection import Projection, real_places
 
 # A polish takes differences over this share of a range, well above the noise of a quick answer.
@@ -73,19 +72,21 @@ class FunctionLeader(Leader):
         return self._sampled()
 
     def _sampled(self) -> _Scale:
-        caller, rng, rows, twins = self._caller, np.random.default_rng(0), [], []
+        caller = self._caller
         if not caller.is_constrained:
             return _Scale(np.empty(0), np.empty(0))
+        rng = np.random.default_rng(0)
         any_y = vector(self._answers.sample(np.random.default_rng(1)))
+        rows, twins = [], []
         for _ in range(_SAMPLES):
             x, y = vector(self.space.sample(rng)), vector(self._answers.sample(rng))
-            try:
-                with np.errstate(all="ignore"):
-                    rows.append(caller.at(x, y)[1])
-                    twins += [(rows[-1], caller.at(x, any_y)[1])] if caller.equality_count else []
-            except UNDEFINED as error:  # The follower may never answer so.
-                if isinstance(error, InputError):
-                    raise
+            with np.errstate(all="ignore"):  # The follower may never answer so.
+                here = if_defined(caller.at, x, y)
+                there = if_defined(caller.at, x, any_y) if here and caller.equality_count else None
+            if here:
+                rows.append(here[1])
+            if here and there:
+                twins.append((here[1], there[1]))
         sizes = typical_sizes(rows) if rows else np.ones(1)
         allowed, both = tolerances(sizes), 2 * caller.equality_count
         if twins and all(np.array_equal(a[-both:], b[-both:]) for a, b in twins):
@@ -95,14 +96,12 @@ class FunctionLeader(Leader):
 
     def _terms(self, decision: Decision, response: Response) -> tuple[float, Floats]:
         x, y = vector(decision), vector(response.decision)
-        try:
-            with np.errstate(all="ignore"):
-                value, margins = self._caller.at(x, y)
-        except UNDEFINED as error:
-            if isinstance(error, InputError) or not on_edge(self.space, decision):
-                raise
-            value, margins = math.nan, 0 * self._scale.sizes
-        return value, margins
+        with np.errstate(all="ignore"):
+            terms = if_defined(self._caller.at, x, y, self._is_on_edge)
+        return terms or (math.nan, 0 * self._scale.sizes)
+
+    def _is_on_edge(self, x: Any, y: Any) -> bool:
+        return on_edge(self.space, x)
 
     def _scaled_terms(self, decision: Decision, response: Response) -> tuple[float, Floats]:
         value, margins = self._terms(decision, response)
@@ -136,12 +135,10 @@ class FunctionLeader(Leader):
                 if (answer := search.evaluate(x).response.decision) is None:
                     return None
                 y = vector(answer)
-            try:
-                return -caller.at(vector(x), y)[1][-count:] / (self._scale.tolerances[-count:] / 10)
-            except UNDEFINED as error:
-                if isinstance(error, InputError):
-                    raise
+            terms = if_defined(caller.at, vector(x), y)
+            if terms is None:
                 return None
+            return -terms[1][-count:] / (self._scale.tolerances[-count:] / 10)
 
         @lru_cache(maxsize=4096)
         def project(decision: Decision) -> Decision:

@@ -12,7 +12,7 @@ from ...model.algorithm import Algorithm
 from ...model.arrays import on_edge, stacked, vector
 from ...model.follower import Follower
 from ...model.leader import Leader
-from ...model.level import UNDEFINED, Caller
+from ...model.level import Caller, if_defined
 from ...model.limits import Limits
 from ...model.problem import Problem
 from ...model.response import Response
@@ -21,12 +21,13 @@ from ...numerics.arrays import Floats
 from ...numerics.descent import merit
 from ...parallel.deadline import seconds_left
 from ...spaces import Decision
-from ...util.errors import InputError
 from .leader import tolerances, typical_sizes
 from .memory import Scales, apart
 
 # Losses within this share of their scale are tied: a local solver's noise, or else mere rounding.
 TIE, EXACT_TIE = 1e-11, 4e-15
+# The scales come from so many decisions of the leader's, each with so many of the follower's.
+_SAMPLED_X, _SAMPLED_Y = 3, 7
 
 
 class SpentError(Exception):
@@ -94,21 +95,21 @@ class Lower(Follower):
 
     def measure(self) -> Scales:
         """Sample both levels. The samples are the same in every run, and so are the scales."""
-        rng, problem = np.random.default_rng(0), self._attempt.problem
+        rng = np.random.default_rng(0)
+        problem = self._attempt.problem
+        xs = [problem.leader.space.sample(rng) for _ in range(_SAMPLED_X)] if problem else [self.x]
         losses, wishes, rows = [], [], []
-        for x in [problem.leader.space.sample(rng) for _ in range(3)] if problem else [self.x]:
+        for x in xs:
             own, theirs = [], []
-            for y in [self.space.sample(rng) for _ in range(7)]:
-                try:
-                    value, room = self._call(x, y)
-                    own.append(self._sign * value)
-                    rows.append(room)
-                    theirs.append(
-                        problem.leader.value(x, self._response(y, value)) if problem else 0
-                    )
-                except UNDEFINED as error:  # No search need ever come here.
-                    if isinstance(error, InputError):
-                        raise
+            for y in [self.space.sample(rng) for _ in range(_SAMPLED_Y)]:
+                terms = if_defined(self._call, x, y)  # No search need ever come here.
+                if terms is None:
+                    continue
+                value, margins = terms
+                own.append(self._sign * value)
+                rows.append(margins)
+                if problem:
+                    theirs.append(if_defined(problem.leader.value, x, self._response(y, value)))
             losses.append(own)
             wishes.append(theirs)
         sizes = typical_sizes(rows or [self._call(self.x, y)[1]])
@@ -167,14 +168,10 @@ class Lower(Follower):
     def _call_defined(self, x: Any, y: Any) -> tuple[float, Floats]:
         """On a bound, a function may be undefined."""
         self.spend()
-        try:
-            return self._functions.at(x, y)
-        except UNDEFINED as error:
-            if isinstance(error, InputError) or not self._on_edge(y):
-                raise
-            return math.nan, self.scales.constraints
+        terms = if_defined(self._functions.at, x, y, self._is_on_edge)
+        return terms or (math.nan, self.scales.constraints)
 
-    def _on_edge(self, y: Any) -> bool:
+    def _is_on_edge(self, x: Any, y: Any) -> bool:
         problem = self._attempt.problem
         return on_edge(self.space, y) or bool(problem and on_edge(problem.leader.space, self.x))
 
