@@ -6,7 +6,8 @@ from typing import Annotated
 
 from bilevel import Algorithm, Search, Within
 
-from .kinds import Count
+from .acceptance import Metropolis
+from .common import Count
 
 Temperature = Annotated[float, Within(1e-9)]
 
@@ -31,14 +32,13 @@ class Annealing(Algorithm):
     def run(self, search: Search) -> None:
         space, rng = search.space, search.rng
         here = search.evaluate(space.sample(rng))
-        usual_loss, losses = 0.0, 0
+        rule = Metropolis(self.hot, self.cold)
         for step in range(self.steps):
-            temperature = self.hot * (self.cold / self.hot) ** (step / self.steps)
             there = search.evaluate(space.neighbour(here.decision, rng))
+            loss = here.fitness - there.fitness
             if there >= here:
                 here = there
-            elif math.isfinite(loss := here.fitness - there.fitness):
-                losses += 1
-                usual_loss += (loss - usual_loss) / min(losses, 100)
-                if loss < temperature * usual_loss * rng.exponential():  # Metropolis's rule.
+            elif math.isfinite(loss):
+                rule.observe(loss)
+                if loss < rule.allowance(step / self.steps, rng):
                     here = there

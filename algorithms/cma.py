@@ -5,15 +5,13 @@ from typing import Annotated, Any
 
 from bilevel import Algorithm, Real, Search, WarmStart, Within
 
-from .kinds import Count
+from .common import Count, suggested
 from .stages.answers import Generations, ReevaluatedGenerations
 from .stages.batched import BatchedSolves, can_batch
 from .stages.boundaries import try_bounds, try_discontinuities
 from .stages.descent import follow
 from .stages.gaussian import Gaussian
-from .stages.restarts import Restarts, usual_population
-from .stages.space_filling import space_filling_start
-from .starts import suggested
+from .stages.restarts import Restarts, space_filling_start, usual_population
 
 # After a space-filling start, the first step is this share of the usual one.
 _INFORMED = 1 / 3

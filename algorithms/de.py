@@ -7,8 +7,7 @@ import numpy as np
 
 from bilevel import Algorithm, Integer, Real, Search, Within
 
-from .kinds import Count, Share, Vectors
-from .starts import suggested
+from .common import Count, Share, Vectors, suggested
 
 
 @dataclass(frozen=True)

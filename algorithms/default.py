@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from bilevel import Algorithm, Permutation, Real, Search, Subset
 
 from .cma import CMA
+from .common import affordable
 from .de import DE
 from .exhaustive import Exhaustive
 from .fronts.pareto import Pareto
 from .guided import Guided
 from .ils import ILS
-from .patience import affordable
 from .pooled import Pooled
 from .stages.answers import is_left_to_us
 

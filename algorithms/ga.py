@@ -7,10 +7,9 @@ from typing import Annotated
 
 from bilevel import Algorithm, Search, Subset, Within
 
+from .common import Count, NonNegative, Share
 from .encodings import Encoding, IntegerEncoding
-from .kinds import Count, NonNegative, Share
-from .operators import tournament
-from .operators.toolbox import GeneticOperator, make_toolbox
+from .operators import GeneticOperator, make_toolbox, tournament
 
 
 @dataclass(frozen=True)

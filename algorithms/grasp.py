@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bilevel import Algorithm, Binary, Evaluation, Search, Subset
 from bilevel.plugin import Decision
 
-from .kinds import Count, Share
+from .common import Count, Share
 from .operators import swap_search
 
 

@@ -7,10 +7,16 @@ from typing import Annotated, Literal
 
 from bilevel import Algorithm, Search, Subset, Within
 
+from .common import Count, NonNegative
 from .encodings import BinaryEncoding, Individual, IntegerEncoding
-from .kinds import Count, NonNegative
-from .operators import cx_alternating, cx_one_point, swap_search, tournament
-from .operators.toolbox import GeneticOperator, make_toolbox
+from .operators import (
+    GeneticOperator,
+    cx_alternating,
+    cx_one_point,
+    make_toolbox,
+    swap_search,
+    tournament,
+)
 
 _fitness = attrgetter("fitness")
 

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 from bilevel import Algorithm, Search
 
-from .kinds import Count, NonNegative
+from .common import Count, NonNegative, Patience, suggested
 from .operators import swap_search
-from .patience import Patience
-from .starts import suggested
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 from bilevel import Algorithm, Evaluation, Search
 
-from .kinds import Count
-from .stages.answer_pool import WORST, AnswerPool, Merit
-from .starts import suggested
+from .acceptance import Merit, Metropolis
+from .common import Count, suggested
+from .stages.answer_pool import WORST, AnswerPool
 
-# Temperatures are multiples of the mean loss of so many recent worse neighbours.
-_HOT, _COLD, _RECENT = 0.3, 0.01, 100
+_HOT, _COLD = 0.3, 0.01
 # The follower's search at a cooling's best decision takes so many kicks.
 _FINAL_KICKS = 30
 
@@ -48,10 +47,10 @@ class Pooled(Algorithm):
         """Return the re-evaluation of the best decision, if that seemed to beat the record."""
         space, rng, steps = search.space, search.rng, self.steps * search.space.n
         here, champion = space.sample(rng), None
-        merit, usual_loss, losses = WORST, 0.0, 0
+        merit = WORST
+        rule = Metropolis(_HOT, _COLD)
         for step in range(steps):
-            temperature = usual_loss * _HOT * (_COLD / _HOT) ** (step / steps)
-            bar = merit[0], merit[1] + temperature * rng.exponential()  # Metropolis's rule.
+            bar = Merit(merit.violation, merit.loss + rule.allowance(step / steps, rng))
             there = space.neighbour(here, rng)
             found, y = pool.answer(there, bar)
             if found < record:
@@ -60,9 +59,9 @@ class Pooled(Algorithm):
                     record, champion = found, (there, y)
                     search.offer(there, y)
                 merit = pool.answer(here)[0]  # A new answer may hurt here too.
-            if 0 < (loss := found[1] - merit[1]) < math.inf:
-                losses += 1
-                usual_loss += (loss - usual_loss) / min(losses, _RECENT)
+            loss = found.loss - merit.loss
+            if 0 < loss < math.inf:
+                rule.observe(loss)
             if found <= max(bar, merit):
                 here, merit = there, found
         if champion is None:
@@ -74,4 +73,4 @@ class Pooled(Algorithm):
 
 
 def _merit(known: Evaluation | None) -> Merit:
-    return (known.violation, -known.fitness) if known else WORST
+    return Merit(known.violation, -known.fitness) if known else WORST

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bilevel import Algorithm, Search
 
-from .kinds import Count
+from .common import Count
 
 _BATCH = 64
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bilevel import Algorithm, Search
 
-from .kinds import Count
+from .common import Count
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from numpy.random import Generator
 from bilevel.numerics.arrays import Floats
 from bilevel.numerics.quadratic import ArrayBounds
 
+from ..acceptance import Metropolis
 from .regions import Candidate, Landscape
 
-# Temperatures are multiples of the mean loss of so many recent worse moves.
-_HOT, _COLD, _RECENT = 0.5, 0.02, 100
+_HOT, _COLD = 0.5, 0.02
 # The first cooling takes so many moves for each variable, and each is so much longer than the last.
 _FIRST_COOLING, _GROWTH = 5, 1.5
 # A move changes so many variables on average. Each is drawn afresh, put on a bound, or stepped by
@@ -41,7 +41,7 @@ class RegionAnnealing:
         self._rng = rng
         self._here: Candidate | None = None
         self._length, self._age = float(_FIRST_COOLING * len(box[0])), 0
-        self._usual_loss, self._losses = 0.0, 0
+        self._rule = Metropolis(_HOT, _COLD)
 
     def step(self, judge: Callable[[Candidate], Candidate | None], best: Candidate | None) -> None:
         """`judge` sees each local optimum, and returns it with the cost that stands."""
@@ -56,10 +56,9 @@ class RegionAnnealing:
         if there is None or (there := judge(there)) is None:
             return
         if here and here.beats(there):
-            loss, self._losses = there.cost - here.cost, self._losses + 1
-            self._usual_loss += (loss - self._usual_loss) / min(self._losses, _RECENT)
-            temperature = self._usual_loss * _HOT * (_COLD / _HOT) ** (self._age / self._length)
-            if loss >= temperature * rng.exponential():  # Metropolis's rule.
+            loss = there.cost - here.cost
+            self._rule.observe(loss)
+            if loss >= self._rule.allowance(self._age / self._length, rng):
                 return
         self._here = there
 

@@ -10,8 +10,9 @@ from bilevel import Algorithm, Search
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Strategies
 
-from ..kinds import Count
-from .common import Merit, OnRealPairs, best_of_each, boxes, lower_merits, uniform
+from ..acceptance import Merit
+from ..common import Count
+from .common import OnRealPairs, best_of_each, boxes, lower_merits, uniform
 
 # The authors' caps and stall windows, in calls, for up to so many variables in all.
 _PROTOCOL = {5: (2500, 350, 250, 25), 10: (3500, 500, 350, 35), math.inf: (5000, 750, 500, 50)}

@@ -8,8 +8,9 @@ import numpy as np
 from bilevel import Real, Search, Within
 from bilevel.numerics.arrays import Floats
 
-from ..kinds import NonNegative, Share
-from .common import Merit, OnRealPairs, best_of_each, boxes, lower_merits, uniform
+from ..acceptance import Merit
+from ..common import NonNegative, Share
+from .common import OnRealPairs, best_of_each, boxes, lower_merits, uniform
 
 Size = Annotated[int, Within(4)]
 

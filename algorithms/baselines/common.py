@@ -1,11 +1,13 @@
-"""What the baselines share: two boxes of real variables, and ranking by feasibility first."""
+"""What the baselines share: two boxes of real variables, and the follower's merits there."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from bilevel import Algorithm, InputError, Real, Scores, Search
+from bilevel import Algorithm, InputError, Real, Search
 from bilevel.numerics.arrays import Floats
+
+from ..acceptance import Merit
 
 
 class OnRealPairs(Algorithm):
@@ -39,35 +41,6 @@ def mirrored(points: Floats, box: Real) -> Floats:
     width = box.upper - box.lower
     offset = (points - box.lower) % np.where(width > 0, 2 * width, 1)
     return np.asarray((box.upper - abs(offset - width)).clip(box.lower, box.upper))
-
-
-class Merit(NamedTuple):
-    """Deb's feasibility rules: the least violation is best, and then the least loss.
-
-    The members are numbers, or arrays of one shape. Two merits of numbers compare as tuples.
-    """
-
-    violation: Any
-    loss: Any
-
-    @classmethod
-    def of(cls, scores: Scores, inherited: Any = 0.0) -> "Merit":
-        """The leader inherits the follower's violation."""
-        return cls(scores.violation + inherited, -scores.fitness)
-
-    def at(self, index: Any) -> "Merit":
-        return Merit(self.violation[index], self.loss[index])
-
-    def put(self, index: Any, other: "Merit") -> None:
-        self.violation[index], self.loss[index] = other
-
-    def order(self) -> Any:
-        """The places along the last axis, best first."""
-        return np.lexsort((self.loss, self.violation))
-
-    def no_worse(self, other: "Merit") -> Any:
-        is_level = self.violation == other.violation
-        return (self.violation < other.violation) | is_level & (self.loss <= other.loss)
 
 
 def lower_merits(search: Search, X: Floats, Y: Floats) -> Merit:

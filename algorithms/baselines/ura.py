@@ -9,8 +9,9 @@ from bilevel import Real, Search, Within
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Strategies
 
-from ..kinds import Count
-from .common import Merit, OnRealPairs, best_of_each, boxes, lower_merits, mirrored, uniform
+from ..acceptance import Merit
+from ..common import Count
+from .common import OnRealPairs, best_of_each, boxes, lower_merits, mirrored, uniform
 
 _SLOTS_A_SAMPLE = 3
 # A slot's score: what it gains by being used and loses otherwise, and where it is drawn anew.

@@ -9,9 +9,12 @@ from bilevel.matrix.space import least_activity
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Program
 
+from ..acceptance import Metropolis
 from .cut_pool import CutPool
 
 _DRAWN, _STEPS = 200, 60
+# Each turn has a temperature between these multiples of a column's median cost.
+_HOT, _COLD = 3.0, 0.03
 
 
 class Walk:
@@ -41,9 +44,8 @@ class Walk:
         if self._relaxed.solve() == "optimal":
             self._relaxed.keep_start()
         self._floors: dict[bytes, tuple[float, float]] = {}
-        self._usual = (
-            float(np.median(np.abs(model.cost[model.cost != 0]))) if model.cost.any() else 1
-        )
+        costs = np.abs(model.cost[model.cost != 0])
+        self._rule = Metropolis(_HOT, _COLD, float(np.median(costs)) if len(costs) else 1.0)
         self._here: tuple[float, Floats] | None = None
         self._best = math.inf
 
@@ -100,10 +102,10 @@ class Walk:
         if self._here is None or pool.best < self._best or rng.random() < 0.05:
             self._here = pool.best, pool.point[linking]
         (cost, x), seconds, tries = self._here, 1e-3, 0
-        temperature = self._usual * 3 * 0.01 ** rng.random()
+        progress = rng.random()
         for _ in range(_STEPS):
             for move in self._moves(x):
-                limit, tries = cost + temperature * rng.exponential(), tries + 1
+                limit, tries = cost + self._rule.allowance(progress, rng), tries + 1
                 floor, spent = self._floor(move)
                 seconds += spent
                 if floor <= limit:

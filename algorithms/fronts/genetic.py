@@ -9,6 +9,8 @@ from numpy.random import Generator
 from bilevel import Evaluation, Space
 from bilevel.plugin import Decision
 
+from ..acceptance import Merit
+
 
 def survivors(fitness: Any, violation: Any, count: int) -> list[int]:
     """The places of the best, in order: by rank and crowding, and then by violation."""
@@ -16,7 +18,7 @@ def survivors(fitness: Any, violation: Any, count: int) -> list[int]:
     from deap import base, tools
 
     if np.shape(fitness)[1] == 1:
-        return np.lexsort((-fitness[:, 0], violation))[:count].tolist()  # type: ignore[no-any-return]
+        return Merit(violation, -fitness[:, 0]).order()[:count].tolist()  # type: ignore[no-any-return]
 
     class Fitness(base.Fitness):  # type: ignore[misc]
         weights = (1.0,) * np.shape(fitness)[1]

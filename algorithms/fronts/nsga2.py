@@ -8,7 +8,7 @@ import numpy as np
 from bilevel import Algorithm, Search, Within
 from bilevel.plugin import Decision
 
-from ..kinds import NonNegative, Share
+from ..common import NonNegative, Share
 from .genetic import fittest, offspring, survivors
 
 PopulationSize = Annotated[int, Within(2)]
@@ -92,9 +92,13 @@ class NestedNSGA2(Algorithm):
             order = survivors(table[:, 1:], table[:, 0], size)
             ys, table = [ys[place] for place in order], table[order]
             children = offspring(ys, size, space, self.crossover, rng)
-        fitness, is_least = table[:, 1:], table[:, 0] == table[0, 0]
-        beaten = (fitness[:, None] >= fitness).all(axis=2) & (fitness[:, None] > fitness).any(
-            axis=2
-        )
-        first = np.flatnonzero(is_least & ~beaten[is_least].any(axis=0))
+        least_violated = np.flatnonzero(table[:, 0] == table[0, 0])
+        first = least_violated[_undominated(table[least_violated, 1:])]
         return [ys[place] for place in first], table[first, 0]
+
+
+def _undominated(fitness: Any) -> Any:
+    """Flag the rows that no other dominates."""
+    is_no_worse = (fitness[:, None] >= fitness).all(axis=2)
+    is_better = (fitness[:, None] > fitness).any(axis=2)
+    return ~(is_no_worse & is_better).any(axis=0)

@@ -9,8 +9,7 @@ import numpy as np
 from bilevel import Algorithm, Evaluation, Real, Search
 from bilevel.plugin import Decision
 
-from ..kinds import Count
-from ..starts import suggested
+from ..common import Count, suggested
 from .genetic import fittest, offspring
 from .nsga2 import PopulationSize
 

@@ -9,6 +9,8 @@ import numpy as np
 from bilevel import Search
 from bilevel.plugin import Decision
 
+from ..acceptance import Merit
+
 # The pool is read in batches that grow, since its first few answers mostly settle the matter.
 _FIRST_BATCH, _GROWTH, _MOST_ANSWERS = 3, 3, 400
 # A descent tries so many neighbours at a time, and at most so many for each element in a row.
@@ -16,9 +18,7 @@ _BATCH, _TRIES = 24, 10
 # The real search kicks the best answer so many times, by so many random moves.
 _KICKS, _STRENGTH = 3, 3
 
-# Deb's feasibility rules: the violation, and then the loss. The least is best.
-Merit = tuple[float, float]
-WORST: Merit = (math.inf, math.inf)
+WORST = Merit(math.inf, math.inf)
 
 
 class AnswerPool:
@@ -56,21 +56,21 @@ class AnswerPool:
         self._answers[:] = [y, *self._answers[:_MOST_ANSWERS]]
 
     def _best_of(self, x: Decision, ys: list[Decision]) -> tuple[Merit, Decision]:
-        scores = self._search.lower([x] * len(ys), ys)
-        place = np.lexsort((-scores.fitness, scores.violation))[0]
-        return (float(scores.violation[place]), -float(scores.fitness[place])), ys[place]
+        merits = Merit.of(self._search.lower([x] * len(ys), ys))
+        place = merits.order()[0]
+        return Merit(*map(float, merits.at(place))), ys[place]
 
     def _rules_out(self, theirs: Merit, bar: Merit) -> bool:
-        return self._is_zero_sum and not theirs[0] and (0, self._on_line(theirs[1])) > bar
+        return self._is_zero_sum and not theirs.violation and (0, self._on_line(theirs.loss)) > bar
 
     def _for_leader(self, x: Decision, y: Decision, theirs: Merit, bar: Merit) -> Merit:
         self.add(y)
         if self._rules_out(theirs, bar):
-            return 0.0, self._on_line(theirs[1])
+            return Merit(0.0, self._on_line(theirs.loss))
         scores = self._search.upper([x], [y])
-        if not theirs[0] and np.isfinite(scores.fitness[0]):
-            self._observe(theirs[1], -float(scores.fitness[0]))
-        return float(scores.violation[0]) + theirs[0], -float(scores.fitness[0])
+        if not theirs.violation and np.isfinite(scores.fitness[0]):
+            self._observe(theirs.loss, -float(scores.fitness[0]))
+        return Merit(float(scores.violation[0]) + theirs.violation, -float(scores.fitness[0]))
 
     def answer(self, x: Decision, bar: Merit = WORST) -> tuple[Merit, Decision]:
         """Return the leader's merit under the pool's best answer, or any merit above the `bar`."""
@@ -80,7 +80,10 @@ class AnswerPool:
         ):
             found = self._best_of(x, ys)
             best = found if best is None or found[0] < best[0] else best
-            start, size = start + size, _GROWTH * size * (self._is_zero_sum or not start)
+            if start and not self._is_zero_sum:
+                break  # A descent follows, which gains more than further batches would.
+            start += size
+            size *= _GROWTH
         assert best
         best = best if self._is_zero_sum else self._descend(x, best[1], bar)
         return self._for_leader(x, best[1], best[0], bar), best[1]

@@ -13,6 +13,8 @@ from bilevel.numerics.arrays import Floats, widths
 from bilevel.numerics.differences import finite, forward_differences
 from bilevel.numerics.least_distance import multipliers_in
 
+from ..acceptance import Merit
+
 # Forward differences, and the first step where no curvature is known, as shares of the ranges.
 _DIFFERENCE, _FIRST_STEP = 1e-8, 0.01
 # Armijo's share of the promised gain, and how often and to what shares a step is shortened.
@@ -39,7 +41,7 @@ class QuasiNewton:
         self._search, self._X, self._box = search, X, search.lower_space
         self._unit, every, self._steps = widths(self._box), np.arange(len(X)), 0
         terms = self._call(every, starts)
-        best = every, np.lexsort((terms[..., 0], _shortfalls(terms).sum(axis=2)))[:, 0]
+        best = every, Merit(_shortfalls(terms).sum(axis=2), terms[..., 0]).order()[:, 0]
         self.Y, self._terms, self.chosen = starts[best], terms[best], best[1]
         self._losses = [self._terms[:, 0].copy()]
         self._running = every[np.isfinite(self._terms).all(axis=1)]

@@ -1,10 +1,11 @@
-"""Restarts for a leader with many optima, as in BIPOP-CMA-ES (Hansen, 2009)."""
+"""A space-filling start, and restarts as in BIPOP-CMA-ES (Hansen, 2009)."""
 
 import math
 from itertools import count
 from typing import Any
 
 from bilevel import Evaluation, Search
+from bilevel.numerics.sampling import latin_hypercube
 
 from .answers import Generations
 from .descent import Optimum, descend
@@ -16,6 +17,7 @@ _SAME_BASIN, _MOST_ROUNDS = 0.1, 3
 # Long descents cannot all be repeated. After its last progress, the default spends so many
 # evaluations, and this share of those until then.
 _LEAST_WAIT, _WAIT = 5000, 0.1
+_BATCHES, _BATCH = 5, 8
 
 
 def usual_population(n: int) -> int:
@@ -79,3 +81,15 @@ class Restarts:
             if not claimed.beats(best.elite):
                 break
         return best
+
+
+def space_filling_start(
+    search: Search, answers: Generations, known: list[Evaluation]
+) -> Evaluation:
+    """The best of some known evaluations and a Latin hypercube."""
+    box: Any = search.space
+    rng, count = search.rng, _BATCHES * _BATCH
+    shares = latin_hypercube(rng, count, box.n)
+    points = [box.repair(point, rng) for point in box.lower + shares * (box.upper - box.lower)]
+    batches = [points[:1], *(points[i : i + _BATCH] for i in range(1, count, _BATCH))]
+    return max(known + [member for batch in batches for member in answers.to(batch)])

@@ -8,11 +8,12 @@ from scipy.stats import kendalltau
 
 import bilevel as bl
 from bilevel.algorithms import BLCMAES, BLDE, BLEAQ2, URA
+from bilevel.algorithms.acceptance import Merit
 from bilevel.algorithms.baselines import ura
 from bilevel.algorithms.baselines.bleaq2.fits import Fit, sqp
 from bilevel.algorithms.baselines.bleaq2.genetic import children, mutated
 from bilevel.algorithms.baselines.bleaq2.mappings import Archive, Mappings, Pair
-from bilevel.algorithms.baselines.common import Merit, mirrored
+from bilevel.algorithms.baselines.common import mirrored
 
 WIDE, SEEDS = bl.Real([-1e3] * 4, [1e3] * 4), st.integers(0, 10**6).map(np.random.default_rng)
 NAMES = ["blcmaes", "bleaq2", "blde", "ura"]

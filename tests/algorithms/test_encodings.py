@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 import bilevel as bl
 from bilevel.algorithms import GA, HGA
 from bilevel.algorithms.encodings import repair_elements, repair_vector, to_elements, to_vector
-from bilevel.algorithms.operators import cx_alternating, cx_one_point, swap_search
-from bilevel.algorithms.operators.toolbox import make_toolbox
+from bilevel.algorithms.operators import cx_alternating, cx_one_point, make_toolbox, swap_search
 from support import toy
 
 N = 13

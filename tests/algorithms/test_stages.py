@@ -17,8 +17,7 @@ from bilevel.algorithms.stages.descent import descend
 from bilevel.algorithms.stages.gaussian import Gaussian
 from bilevel.algorithms.stages.quasi_newton import QuasiNewton
 from bilevel.algorithms.stages.reaction_model import ReactionModel
-from bilevel.algorithms.stages.restarts import Restarts
-from bilevel.algorithms.stages.space_filling import space_filling_start
+from bilevel.algorithms.stages.restarts import Restarts, space_filling_start
 from bilevel.numerics.least_distance import multipliers_in
 from support import centroid, toy
 

@@ -9,7 +9,7 @@ import numpy as np
 from bilevel import Search, Within
 from bilevel.numerics.arrays import Floats
 
-from ...kinds import Count, Share
+from ...common import Count, Share
 from ..common import OnRealPairs, boxes, uniform
 from .fits import Fit, quadratic_terms, sqp
 from .follower import TOLERANCE, FollowerSolution, has_stalled, solve_follower

@@ -1,10 +1,24 @@
-"""When a search has stopped improving, judged without a clock."""
+"""What several algorithms share: kinds of parameter, starts, and patience without a clock."""
 
-from bilevel import Evaluation, Search
+from itertools import islice
+from typing import Annotated
 
+from bilevel import Binary, Evaluation, Integer, Real, Search, Within
+
+Count = Annotated[int, Within(1)]
+NonNegative = Annotated[int, Within(0)]
+Share = Annotated[float, Within(0, 1)]
+Vectors = Real | Integer | Binary
+_MOST_SUGGESTIONS = 200
 # By default, no more effort goes into waiting than the follower says would take this long.
 _MOST_SECONDS = 30.0
 _IDLE_TURNS = 30
+
+
+def suggested(search: Search, wanted: bool, most: int | None = None) -> list[Evaluation]:
+    """Evaluate the suggestions one by one, since each may depend on the answer to the last."""
+    count = (most or _MOST_SUGGESTIONS) if wanted else 0
+    return [search.evaluate(decision) for decision in islice(search.suggestions(), count)]
 
 
 def affordable(search: Search, evaluations: int) -> int:

@@ -6,12 +6,10 @@ from math import inf
 
 from bilevel import Algorithm, Evaluation, Search, Subset
 
-from .kinds import Count
-from .operators import swap_search
-from .operators.oversize import grow_and_shrink
-from .operators.scored_moves import ScoredMoves
-from .patience import Patience, affordable
-from .starts import suggested
+from ..common import Count, Patience, affordable, suggested
+from ..operators import swap_search
+from .oversize import grow_and_shrink
+from .scored_moves import ScoredMoves
 
 _ELITE, _MANY = 12, 500
 # The default patience, for each element.
