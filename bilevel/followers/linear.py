@@ -13,6 +13,7 @@ from scipy.sparse import csr_array, issparse, vstack
 from ..model.follower import Follower
 from ..model.response import Response, Sense, Tied, Ties, misfit
 from ..numerics.arrays import Floats
+from ..numerics.checks import checked_flags, checked_numbers, checked_rows, checked_vector
 from ..numerics.exact import ExactProgram
 from ..numerics.highs import Bounds, sparse_rows
 from ..numerics.scaling import column_units
@@ -56,7 +57,7 @@ class _Arrays(NamedTuple):
     rows: Bounds
     columns: Bounds
     integer: Any
-    wish: Floats | None
+    leader_cost: Floats | None
 
 
 class LinearFollower(Follower):
@@ -139,8 +140,8 @@ class LinearFollower(Follower):
                 return Tied(status="infeasible", ties="absent", complete=False)
             return Response(status="infeasible" if found == "infeasible" else "failed")
         is_tied, dual_ties, is_exact = not program.unique, not program.unique_duals, True
-        if is_tied and arrays.wish is not None:
-            chosen, is_exact = self._settle_ties(program, arrays, arrays.wish)
+        if is_tied and arrays.leader_cost is not None:
+            chosen, is_exact = self._settle_ties(program, arrays, arrays.leader_cost)
             if chosen is None:
                 return Response(status="failed")
             program.x = chosen
@@ -151,16 +152,20 @@ class LinearFollower(Follower):
             "duals_ub": duals[: arrays.inequalities],
             "duals_eq": duals[arrays.inequalities :],
         }
-        ties: Ties = "absent" if not is_tied else "open" if arrays.wish is None else "weighed"
+        ties: Ties = (
+            "absent" if not is_tied else "open" if arrays.leader_cost is None else "weighed"
+        )
         status: Any = "optimal" if is_exact and not _has_numerical_warning(program) else "feasible"
         return Tied(y, value, status, details, ties=ties, dual_ties=dual_ties)
 
     def _settle_ties(
-        self, program: ExactProgram, arrays: _Arrays, wish: Floats
+        self, program: ExactProgram, arrays: _Arrays, leader_cost: Floats
     ) -> tuple[Floats | None, bool]:
         """The optimum that the leader's position calls for, or None, and whether that is sure."""
         leader_sense, pessimistic = self._position or ("min", False)
-        breaker = TieBreaker(program, wish if leader_sense == "min" else -wish, pessimistic)
+        breaker = TieBreaker(
+            program, leader_cost if leader_sense == "min" else -leader_cost, pessimistic
+        )
         found, point = breaker.choose(arrays.columns, seconds_left())
         if found == "unbounded":
             raise InputError("leader_c is unbounded among the follower's optima. Bound y.")
@@ -188,31 +193,6 @@ def _same(a: Any, b: Any) -> bool:
     return not (issparse(a) or issparse(b)) and np.array_equal(a, b)
 
 
-def _numbers(name: str, given: Any, size: int | None = None, counted: str = "") -> Floats:
-    try:
-        values = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must hold numbers, in rows of equal length.") from None
-    if np.count_nonzero(np.isnan(values) if name == "b_ub" else ~np.isfinite(values)):
-        raise InputError(f"{name} must hold finite numbers.")
-    if size is not None and (values.size != size or values.squeeze().ndim > 1):
-        raise InputError(f"{name} has the shape {values.shape}, but there are {size} {counted}.")
-    return values if size is None else values.ravel()
-
-
-def _rows(kind: str, matrix: Any, sides: Any, n: int) -> tuple[Any, Floats]:
-    if (matrix is None) != (sides is None):
-        raise InputError(f"A_{kind} and b_{kind} must be given together.")
-    if issparse(matrix):
-        matrix = csr_array(matrix, dtype=float, copy=True)
-        _numbers(f"A_{kind}", matrix.data)
-    elif matrix is None or not (matrix := _numbers(f"A_{kind}", matrix)).size:
-        matrix, sides = np.empty((0, n)), () if sides is None else sides
-    if matrix.ndim != 2 or matrix.shape[1] != n:
-        raise InputError(f"A_{kind} has the shape {matrix.shape}, but needs rows of {n}, as c has.")
-    return matrix, _numbers(f"b_{kind}", sides, matrix.shape[0], f"rows in A_{kind}")
-
-
 def _columns(bounds: Any, n: int) -> Bounds:
     if hasattr(bounds, "lb"):  # SciPy's `Bounds`.
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
@@ -220,29 +200,32 @@ def _columns(bounds: Any, n: int) -> Bounds:
         pairs = np.array((0, None) if bounds is None else bounds, dtype=float)
         if pairs.shape[-1:] != (2,):
             raise ValueError
-        (both := np.empty((n, 2)))[:] = pairs
+        both = np.empty((n, 2))
+        both[:] = pairs
     except (TypeError, ValueError):
         raise InputError(f"bounds must be one pair (lower, upper), or {n} such pairs.") from None
     return np.fmax(both[:, 0], -np.inf), np.fmin(both[:, 1], np.inf)  # None has become NaN.
 
 
 def _checked(given: LinearProgram) -> _Arrays:
-    cost = _numbers("c", given.c)
-    if not (n := cost.size) or cost.squeeze().ndim > 1:
+    cost = checked_numbers("c", given.c)
+    n = cost.size
+    if not n or cost.squeeze().ndim > 1:
         raise InputError(f"c has the shape {cost.shape}, but must list the variables' costs.")
-    (below, most), (equal, sides) = (
-        _rows("ub", given.A_ub, given.b_ub, n),
-        _rows("eq", given.A_eq, given.b_eq, n),
-    )
+    below, most = checked_rows("ub", given.A_ub, given.b_ub, n)
+    equal, sides = checked_rows("eq", given.A_eq, given.b_eq, n)
     if issparse(below) or issparse(equal):
         parts = [csr_array(part) for part in (below, equal) if part.shape[0]] or [below]
         matrix = vstack(parts, format="csr") if len(parts) > 1 else parts[0]
     else:
         matrix = np.concatenate([below, equal])
-    flags = _numbers("integrality", 0 if given.integrality is None else given.integrality).ravel()
-    if len(flags) not in (1, n) or np.count_nonzero(flags * (flags - 1)):
-        raise InputError(f"integrality must be 0 or 1, or {n} such flags.")
     rows = np.concatenate([np.full(len(most), -np.inf), sides]), np.concatenate([most, sides])
-    wish = None if given.leader_c is None else _numbers("leader_c", given.leader_c, n, "variables")
-    integer = np.zeros(n) + flags > 0
-    return _Arrays(cost.ravel(), matrix, len(most), rows, _columns(given.bounds, n), integer, wish)
+    integer = np.zeros(n, bool)
+    if given.integrality is not None:
+        integer = checked_flags("integrality", np.squeeze(np.array(given.integrality, object)), n)
+    leader_cost = None
+    if given.leader_c is not None:
+        leader_cost = checked_numbers("leader_c", given.leader_c)
+        leader_cost = checked_vector("leader_c", leader_cost, n, "variables")
+    columns = _columns(given.bounds, n)
+    return _Arrays(cost.ravel(), matrix, len(most), rows, columns, integer, leader_cost)

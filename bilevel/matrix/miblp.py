@@ -11,6 +11,8 @@ from ..engine.registry import load_algorithm
 from ..model.algorithm import Algorithm
 from ..model.problem import Problem
 from ..model.response import Evaluation
+from ..numerics.arrays import Floats
+from ..numerics.checks import checked_flags
 from ..util.errors import InputError
 from ..util.options import check_arguments
 from .auxiliary import aux_beside, with_follower
@@ -93,15 +95,11 @@ class MIBLP(Problem):
         """
         nx, ny = np.size(leader_x), np.size(leader_y)
 
-        def joined(x: ArrayLike, y: ArrayLike, kind: type = float) -> Any:
-            for flags, n in ((np.array(x), nx), (np.array(y), ny)) if kind is bool else ():
-                if (
-                    flags.dtype != bool
-                    and flags.ndim
-                    and (len(flags) != n or not np.isin(flags, (0, 1)).all())
-                ):
-                    raise ValueError(f"{flags.tolist()} is not one integer flag for each of {n}")
-            return np.concatenate([np.broadcast_to(x, nx), np.broadcast_to(y, ny)]).astype(kind)
+        x_flags = checked_flags("x_integer", x_integer, nx)
+        y_flags = checked_flags("y_integer", y_integer, ny)
+
+        def joined(x: ArrayLike, y: ArrayLike) -> Floats:
+            return np.concatenate([np.broadcast_to(x, nx), np.broadcast_to(y, ny)]).astype(float)
 
         try:
             levels = [follower_rows, *filter(None, [leader_rows])]
@@ -119,8 +117,8 @@ class MIBLP(Problem):
                 row_upper=upper,
                 lower=joined(x_bounds[0], y_bounds[0]),
                 upper=joined(x_bounds[1], y_bounds[1]),
-                integer=joined(x_integer, y_integer, bool),
-                follower_columns=joined(False, True, bool),
+                integer=np.concatenate([x_flags, y_flags]),
+                follower_columns=np.arange(nx + ny) >= nx,
                 follower_rows=np.arange(len(upper)) < len(sides[0]),
                 follower_cost=joined(0, np.reshape(follower_y, ny)),
             )

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from ..numerics.checks import checked_flags
 from ..util.errors import InputError
 from ..util.files import parse_number, plain
 from ..util.options import Count, Option
-from .polytope import Polytope, checked_rows
+from .polytope import Polytope, dense_rows
 from .space import Children, Decision, Space, pick, words
 from .variation import by_deap
 
@@ -29,23 +30,13 @@ class Box(Space):
     def __init__(self, lower: ArrayLike, upper: ArrayLike, integer: ArrayLike) -> None:
         try:
             low, high = np.array(lower, dtype=float), np.array(upper, dtype=float)
-            flags = np.array(integer)
-            self.integer = np.broadcast_to(flags.astype(bool), low.shape)
-            if (
-                flags.ndim
-                and flags.dtype != bool
-                and (flags.size != low.size or (flags != self.integer).any())
-            ):
-                raise ValueError  # It is a list of indices.
         except (TypeError, ValueError):
-            raise InputError(
-                "Bounds are numbers, and an integer mask has one flag for each variable, "
-                "such as [True, False, False]."
-            ) from None
+            raise InputError("Bounds are numbers, such as [0, 0].") from None
         if low.ndim != 1 or low.shape != high.shape or not low.size:
             raise InputError(
                 "lower and upper must be sequences of the same length, such as [0, 0]."
             )
+        self.integer = checked_flags("integer", integer, len(low))
         self.n = len(low)
         self.lower = np.where(self.integer, np.ceil(low), low)
         self.upper = np.where(self.integer, np.floor(high), high)
@@ -194,10 +185,8 @@ class Real(Box):
         b_eq: ArrayLike | None = None,
     ) -> None:
         super().__init__(lower, upper, integer)
-        below, equal = (
-            checked_rows("ub", A_ub, b_ub, self.n),
-            checked_rows("eq", A_eq, b_eq, self.n),
-        )
+        below = dense_rows("ub", A_ub, b_ub, self.n)
+        equal = dense_rows("eq", A_eq, b_eq, self.n)
         if len(below[1]) or len(equal[1]):
             self._polytope = Polytope((self.lower, self.upper), self.integer, below, equal)
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..numerics.arrays import Floats, as_units
+from ..numerics.checks import checked_numbers, checked_rows, is_sparse
 from ..numerics.least_distance import least_step
 from ..util.errors import InputError
 
@@ -15,25 +16,10 @@ _ROUNDING = 1e-10
 _PASSES = 3
 
 
-def checked_rows(kind: str, matrix: Any, sides: Any, n: int) -> tuple[Floats, Floats]:
-    """Return `A_ub` and `b_ub`, or `A_eq` and `b_eq`, as arrays. One row may be a flat list."""
-    if (matrix is None) != (sides is None):
-        raise InputError(f"A_{kind} and b_{kind} must be given together.")
-    if matrix is None:
-        return np.empty((0, n)), np.empty(0)
-    try:
-        rows = np.array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float, ndmin=2)
-        values = np.array(sides, float).ravel()
-    except (TypeError, ValueError):
-        raise InputError(f"A_{kind} and b_{kind} hold numbers, in rows of equal length.") from None
-    if (rows.size or values.size) and rows.shape != (len(values), n):
-        raise InputError(
-            f"A_{kind} has the shape {rows.shape}, but {len(values)} values in b_{kind} and {n} "
-            f"variables need {(len(values), n)}."
-        )
-    if not (np.isfinite(rows).all() and np.isfinite(values).all()):
-        raise InputError(f"A_{kind} and b_{kind} must hold finite numbers.")
-    return rows.reshape(-1, n), values
+def dense_rows(kind: str, matrix: Any, sides: Any, n: int) -> tuple[Floats, Floats]:
+    """Return checked rows as a `Polytope` takes them."""
+    matrix, sides = checked_rows(kind, matrix, sides, n)
+    return matrix.toarray() if is_sparse(matrix) else matrix, checked_numbers(f"b_{kind}", sides)
 
 
 class Polytope:
