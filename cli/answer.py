@@ -11,7 +11,7 @@ from bilevel.util.streams import diverted, printing_before
 from bilevel.util.terminal import digits, print_fields, print_json
 from bilevel.util.writing import plot_to
 
-from .claims import claim_fields, front_claim
+from .claims import claim_fields
 from .front import draw_front, print_front, write_points
 from .progress import draw_progress
 
@@ -54,17 +54,12 @@ def _draw(problem: bl.Problem, result: bl.Result, path: Path) -> None:
 
 
 def _effort(result: bl.Result) -> str:
-    nested = result.follower_evaluations != result.evaluations
-    return (
-        f"{result.algorithm}, seed {result.seed}: {result.evaluations:,} evaluations"
-        + f" ({result.follower_evaluations:,} by the follower)" * nested
-        + (
-            f" and {sum(result.calls.values()):,} calls"
-            if result.calls and not is_answered(result)
-            else ""
-        )
-        + f" in {result.seconds:.2f} s, {result.failed:,} failed"
-    )
+    text = f"{result.algorithm}, seed {result.seed}: {result.evaluations:,} evaluations"
+    if result.follower_evaluations != result.evaluations:
+        text += f" ({result.follower_evaluations:,} by the follower)"
+    if result.calls and not is_answered(result):
+        text += f" and {sum(result.calls.values()):,} calls"
+    return f"{text} in {result.seconds:.2f} s, {result.failed:,} failed"
 
 
 def _levels(result: bl.Result) -> dict[str, str]:
@@ -114,7 +109,7 @@ def _front_fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
         )
     stopped = STOPS.get(result.stop, result.stop)
     fields |= {"Search": _effort(result), **_levels(result), "Stopped": stopped}
-    return fields | front_claim(result, problem.leader.space.count)
+    return fields | claim_fields(result, problem.leader.space.count)
 
 
 def _rounded(problem: bl.Problem, result: bl.Result) -> bl.Result:

@@ -5,41 +5,44 @@ from bilevel.util.terminal import digits
 
 
 def claim_fields(result: Result, count: float, remark: str | None = None) -> dict[str, str]:
-    """Return the closing lines of an answer. The space has `count` decisions, and `remark` is what
-    the problem says of the value."""
-    fields, bound, value = {}, result.bound, result.value
-    assert value is not None
-    if bound is not None and not result.proven:
-        gap = f"{abs(bound - value):.4g}" + (f", or {abs(bound / value - 1):.2%}" if value else "")
-        fields["Bound"] = f"{digits(bound)}; no decision gives a better value" + (
-            f" (the gap is {gap})" if bound != value else ""
-        )
+    """Return the closing lines of an answer or a front.
+
+    The space has `count` decisions, and `remark` is what the problem says of the value.
+    """
+    fields = {}
+    if result.bound is not None and result.value is not None and not result.proven:
+        fields["Bound"] = _bound(result.bound, result.value)
     if result.assumes:
         fields["Assumes"] = "\n".join(result.assumes)
-    if result.proven:
-        words = ["the value is certain, and no decision does better"]
+    if not result.proven:
+        words = [_verification(result), _what_may_be_better(result, count)]
+    elif result.front:
+        words = ["every point is certain, and no other is on the front"]
     else:
-        checked = "the answer was not verified by re-evaluation"
-        if result.verified:
-            is_exact = result.response and result.response.status == "optimal"
-            checked = (
-                "the follower's answer is exact" if is_exact else "the answer was re-evaluated"
-            )
-        words = [checked, _doubt(result, count)]
-    return fields | {
-        "Proven" if result.proven else "Claim": "; ".join(filter(None, [remark, *words]))
-    }
+        words = ["the value is certain, and no decision does better"]
+    fields["Proven" if result.proven else "Claim"] = "; ".join(filter(None, [remark, *words]))
+    return fields
 
 
-def front_claim(result: Result, count: float) -> dict[str, str]:
-    fields = {"Assumes": "\n".join(result.assumes)} if result.assumes else {}
-    if result.proven:
-        return fields | {"Proven": "every point is certain, and no other is on the front"}
-    checked = "every point was" if result.verified else "not every point was"
-    return fields | {"Claim": f"{checked} re-evaluated; {_doubt(result, count)}"}
+def _bound(bound: float, value: float) -> str:
+    text = f"{digits(bound)}; no decision gives a better value"
+    if bound == value:
+        return text
+    share = f", or {abs(bound / value - 1):.2%}" if value else ""
+    return f"{text} (the gap is {abs(bound - value):.4g}{share})"
 
 
-def _doubt(result: Result, count: float) -> str:
+def _verification(result: Result) -> str:
+    if result.front:
+        return f"{'every' if result.verified else 'not every'} point was re-evaluated"
+    if not result.verified:
+        return "the answer was not verified by re-evaluation"
+    if result.response and result.response.status == "optimal":
+        return "the follower's answer is exact"
+    return "the answer was re-evaluated"
+
+
+def _what_may_be_better(result: Result, count: float) -> str:
     if result.bound is not None and result.bound == result.value:
         if result.assumes:
             return "it meets the bound, which holds only under what it assumes"

@@ -7,6 +7,7 @@ from typing import Any
 
 import bilevel as bl
 
+from ..display.explain import assuming
 from ..grid.data import Plan
 from .interdiction import Attack, PowerInterdiction
 
@@ -71,9 +72,5 @@ def verdict(rows: list[CurvePoint], at_least: float, unit: str, size: Callable[[
     if loose := [row for row in smaller if row["bound"] is None or row["bound"] >= at_least]:
         text = text.replace("It takes", "It takes at most")
         return f"{text} No bound rules out an attack with {size(loose[0]['budget'])} that does."
-    assumed = dict.fromkeys(sentence for row in smaller for sentence in row["assumes"])
-    return (
-        f"{text} The bounds rule out {'fewer' if found else 'any'}"
-        + "".join(f", assuming that {sentence}" for sentence in assumed)
-        + "."
-    )
+    assumed = assuming(sentence for row in smaller for sentence in row["assumes"])
+    return f"{text} The bounds rule out {'fewer' if found else 'any'}{assumed}."

@@ -9,6 +9,7 @@ from bilevel import Evaluation, Leader, Problem, Response, Search, Space
 from bilevel.plugin import Decision
 
 from ..attack.interdiction import PowerInterdiction
+from ..display.explain import assuming
 from .adversary import Adversary, AttackPool
 
 if TYPE_CHECKING:
@@ -89,7 +90,7 @@ class Defended(Problem):
         if details["every_attack_tried"]:
             lines["Attacks"] = "every attack on this defence was tried"
         elif details["attack_bound"] is not None:
-            assumed = "".join(f", assuming that {a}" for a in details["attack_bound_assumes"])
+            assumed = assuming(details["attack_bound_assumes"])
             lines["Attacks"] = (
                 f"none on this defence gives more than {details['attack_bound']:,.6g}{assumed}"
             )

@@ -1,5 +1,6 @@
 """An answer's details, as lines for the terminal."""
 
+from collections.abc import Iterable
 from itertools import groupby
 from typing import Any
 
@@ -121,3 +122,8 @@ def _buses(numbers: list[int], most: int = _MOST_ITEMS) -> str:
     if len(parts) > most:
         return f"{len(numbers):,} buses ({', '.join(parts[:3])}, ...)"
     return f"{'bus' if len(numbers) == 1 else 'buses'} {', '.join(parts)}"
+
+
+def assuming(sentences: Iterable[str]) -> str:
+    """The end of a sentence about a bound, with each assumption once."""
+    return "".join(f", assuming that {sentence}" for sentence in dict.fromkeys(sentences))
