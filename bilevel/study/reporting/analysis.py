@@ -14,8 +14,7 @@ from ...util.json_lines import Record
 from ..view import current_runs
 from . import stats
 from .block import ERTS, Block
-from .fronts import as_scored
-from .own import as_own
+from .scoring import as_own, as_scored
 from .stats import Comparison, Tolerance
 
 

@@ -13,7 +13,7 @@ from . import stats
 from .analysis import Analysis
 from .axes import logarithmic, towards
 from .block import LADDER, Block
-from .fronts import values_of
+from .scoring import values_of
 
 # Okabe and Ito's colours, then four of Paul Tol's: both are made for colour-blind readers.
 _COLOURS = (

@@ -99,9 +99,7 @@ def _verified(power: PowerInterdiction, sheds: dict[Plan, float], top: int) -> l
             return ranked
         for plan in waiting:
             checked.add(plan)
-            value = bl.evaluate(
-                power, [power.targets.element[line] for line in plan], verify=True
-            ).value
+            value = bl.evaluate(power, power.targets.elements(plan), verify=True).value
             if value is None:
                 del sheds[plan]
             else:
@@ -118,7 +116,7 @@ def _branches(
     def plain(plan: Plan | None) -> float | None:
         if plan is None or not power.grid.is_weighted:
             return None if plan is None else sheds[plan]
-        found = bl.evaluate(power, [power.targets.element[target] for target in plan])
+        found = bl.evaluate(power, power.targets.elements(plan))
         return found.response.details.get("shed_mw")
 
     rows = []

@@ -1,13 +1,14 @@
 """The flags and the printing that the commands share."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from bilevel import load_problem
+from bilevel.plugin import print_table
 
 from ..attack.interdiction import PowerInterdiction
 
@@ -37,3 +38,11 @@ def load_power(options: dict[str, Any]) -> PowerInterdiction:
 
 def unit(power: PowerInterdiction) -> str:
     return "weighted MW" if power.grid.is_weighted else "MW"
+
+
+def print_named(
+    power: PowerInterdiction, header: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    """Print a table whose last column holds names, which only some grids have."""
+    shown = len(header) if power.grid.labels else len(header) - 1
+    print_table(header[:shown], [row[:shown] for row in rows])

@@ -14,7 +14,6 @@ from bilevel.plugin import (
     plot_to,
     print_fields,
     print_json,
-    print_table,
     printing_before,
     progress_bar,
     write_csv,
@@ -22,7 +21,7 @@ from bilevel.plugin import (
 
 from ..attack.curve import CurvePoint, Unfinished, resilience_curve, verdict
 from ..attack.interdiction import PowerInterdiction
-from .common import Csv, Jobs, Json, Seed, load_power, mw, unit
+from .common import Csv, Jobs, Json, Seed, load_power, mw, print_named, unit
 
 
 def curve(
@@ -136,13 +135,11 @@ def _show(
                 "proven" if row["proven"] else f"bound assumes {numbers}" if numbers else "bounded"
             )
 
-        columns = None if power.grid.labels else -1
-        print_table(
-            ["Budget", f"Shed, {unit(power)}", "Bound", "Claim", "Attack", "Names"][:columns],
+        print_named(
+            power,
+            ["Budget", f"Shed, {unit(power)}", "Bound", "Claim", "Attack", "Names"],
             [
-                (r["budget"], mw(r["value"]), mw(r["bound"]), claim(r), _plan(r), _names(r))[
-                    :columns
-                ]
+                (r["budget"], mw(r["value"]), mw(r["bound"]), claim(r), _plan(r), _names(r))
                 for r in rows
             ],
         )

@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
-from bilevel.plugin import check_writable, print_json, print_table, progress_bar, write_csv
+from bilevel.plugin import check_writable, print_json, progress_bar, write_csv
 
 from ..attack.ranking import rank_lines
-from .common import Csv, Jobs, Json, Seed, load_power, mw, unit
+from .common import Csv, Jobs, Json, Seed, load_power, mw, print_named, unit
 
 _MOST_ROWS = 50
 
@@ -35,21 +35,22 @@ def rank(
     if as_json:
         print_json(ranking)
         return
-    columns = None if power.grid.labels else -1
-    print_table(
-        [f"{unit(power)} shed", "Attack", "Names"][:columns],
+    print_named(
+        power,
+        [f"{unit(power)} shed", "Attack", "Names"],
         [
-            (mw(p["value"]), ", ".join(p["decision"]), "; ".join(p.get("names", ())))[:columns]
+            (mw(p["value"]), ", ".join(p["decision"]), "; ".join(p.get("names", ())))
             for p in ranking["plans"]
         ],
     )
     print()
     worst = {f"worst_with{ending}": "attacked", f"worst_without{ending}": "spared"}
     headings = [f"Worst {unit(power)}, {how}" for how in worst.values()]
-    print_table(
-        [power.noun.title(), "Row", *headings, "Name"][:columns],
+    print_named(
+        power,
+        [power.noun.title(), "Row", *headings, "Name"],
         [
-            (b["line"], b["row"], *(mw(b[key]) for key in worst), b.get("name"))[:columns]
+            (b["line"], b["row"], *(mw(b[key]) for key in worst), b.get("name"))
             for b in branches[:_MOST_ROWS]
         ],
     )

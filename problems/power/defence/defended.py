@@ -33,24 +33,33 @@ class Defender(Leader):
 
     def suggest(self, search: Search) -> Iterator[Decision]:
         """Defend against the pool, let the attacker add to it, and repeat until nothing is new."""
-        pool, checked = search.memory, set[Decision]()
+        pool = search.memory
+        checked: set[Decision] = set()
         while search.seconds_left:
-            defence = self.against(pool, search) if pool.attacks else None
-            if defence is None:
-                defence = search.best.decision if search.best else self.space.sample(search.rng)
-            if defence not in pool.defences:
+            defence = self._next_defence(pool, search)
+            if defence is not None and defence not in pool.defences:
                 yield defence
                 if search.evaluate(defence).feasible:
                     continue
             # Nothing better is in sight, so it is time to attack the best in full.
-            assert search.best
-            best = search.best
-            standing = search.retry(best.decision, thorough=True)
-            if best.decision in checked or (
-                standing.value == best.value and search.best == standing
-            ):
+            if self._is_settled(search, checked):
                 return
-            checked.add(best.decision)
+
+    def _next_defence(self, pool: AttackPool, search: Search) -> Decision | None:
+        defence = self.against(pool, search) if pool.attacks else None
+        if defence is not None:
+            return defence
+        return search.best.decision if search.best else self.space.sample(search.rng)
+
+    def _is_settled(self, search: Search, checked: set[Decision]) -> bool:
+        """Re-evaluate the best defence, and say whether that has changed nothing."""
+        best = search.best
+        assert best
+        again = search.retry(best.decision, thorough=True)
+        if best.decision in checked:
+            return True
+        checked.add(best.decision)
+        return again.value == best.value and search.best == again
 
 
 class Defended(Problem):

@@ -28,7 +28,7 @@ class _HardenedAttacker(Adversary):
         """Hardening changes no attack's shed, so the worst that avoids the defence is enough."""
         for plan in pool.ranked():
             if all(line in targets.element for line in plan):
-                search.evaluate([targets.element[line] for line in plan])
+                search.evaluate(targets.elements(plan))
                 return
 
 
@@ -61,10 +61,26 @@ class _Hardener(Defender):
             1, np.ones((1, space.n)), (0, space.budget), (0, 1), True, mip_max_nodes=500
         )
         for plan in plans:
-            program.add_row([space.element[line] for line in plan], 1, 1, np.inf)
+            program.add_row(space.elements(plan), 1, 1, np.inf)
         if program.solve() not in ("optimal", "feasible"):
             return None
         return [int(element) for element in np.flatnonzero(program.x > 0.5)]
+
+
+class _SizeOfAFront(_Hardener):
+    """The hardener of one size. A front has no one best, so it goes by the pool alone."""
+
+    def _next_defence(self, pool: AttackPool, search: Search) -> Decision | None:
+        return self.against(pool, search)
+
+    def _is_settled(self, search: Search, checked: set[Decision]) -> bool:
+        pool = search.memory
+        best = min(pool.defences, key=lambda known: (pool.defences[known], len(known)))
+        if best in checked or best in pool.checked:
+            return True
+        checked.add(best)
+        search.retry(best, thorough=True)
+        return False
 
 
 class _Trader(Leader):
@@ -87,21 +103,12 @@ class EachSize(Algorithm):
 
     def run(self, search: Search) -> None:
         space: Any = search.space
-        pool, checked = search.memory, set[Decision]([()])
         search.retry((), thorough=True)
-        for size in range(1, int(space.budget) + 1):
-            hardener = _Hardener(Targets(space.names, space.among, size=size))
-            while pool.defences:
-                defence = hardener.against(pool, search)
-                is_new = defence is not None and defence not in pool.defences
-                if is_new and search.evaluate(defence or ()).feasible:
-                    continue
-                # Nothing better is in sight, so it is time to attack the best in full.
-                best = min(pool.defences, key=lambda known: (pool.defences[known], len(known)))
-                if best in checked:
-                    break
-                checked.add(best)
-                search.retry(best, thorough=True)
+        sizes = range(1, int(space.budget) + 1) if search.memory.defences else ()
+        for size in sizes:
+            hardener = _SizeOfAFront(Targets(space.names, space.among, size=size))
+            for defence in hardener.suggest(search):
+                search.evaluate(defence)
         search.stop("converged")
 
 

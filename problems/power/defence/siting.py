@@ -35,7 +35,7 @@ class _SitedAttacker(Adversary):
         return self._dispatcher.resized(sizes), self.power.targets
 
     def screen(self, search: Search, targets: Targets, pool: AttackPool, bar: float) -> None:
-        decisions = [[targets.element[line] for line in plan] for plan in pool.ranked()[:_SCREENED]]
+        decisions = list(map(targets.elements, pool.ranked()[:_SCREENED]))
         for first in range(0, len(decisions), _AT_ONCE):
             if max(search.evaluate_many(decisions[first : first + _AT_ONCE])).fitness >= bar:
                 return

@@ -40,6 +40,10 @@ class Targets(Subset):
         """For each part, a list of the elements that take it out."""
         return self.membership.T.tolil().rows
 
+    def elements(self, plan: Iterable[int]) -> tuple[int, ...]:
+        """The decision that attacks some targets. It undoes `plan`."""
+        return tuple(self.element[target] for target in plan)
+
     def hitting(self, parts: list[int]) -> frozenset[int]:
         """Cheap elements that take out these parts, as far as any can."""
         if self.only_lines:
@@ -61,4 +65,4 @@ class Targets(Subset):
             offered = any(target in self.names.kinds[kind] for target in self.among)
             why = "it is protected" if offered else f"--targets does not include {kind}"
             raise InputError(f"{listing(self.names.of(barred))} cannot be chosen: {why}.")
-        return tuple(self.element[target] for target in plan)
+        return self.elements(plan)
