@@ -8,23 +8,29 @@ import warnings
 from collections import deque
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Floats, Ranges, widths
 from .differences import central_differences, finite, forward_differences
 
-# Each method's options, and whether it takes a gradient and constraints.
-METHODS: dict[str, tuple[dict[str, Any], bool, bool]] = {
-    "slsqp": ({"ftol": 1e-13, "maxiter": 60}, True, True),
-    "trust-constr": ({"maxiter": 200}, True, True),
-    "cobyla": ({"tol": 1e-9, "catol": 1e-9}, False, True),
-    "cobyqa": ({"final_tr_radius": 1e-8}, False, True),
-    "l-bfgs-b": ({"ftol": 1e-14, "gtol": 1e-7}, True, False),
-    "tnc": ({}, True, False),
-    "nelder-mead": ({"xatol": 1e-9, "fatol": 1e-12, "adaptive": True}, False, False),
-    "powell": ({"xtol": 1e-8, "ftol": 1e-12}, False, False),
+
+class LocalMethod(NamedTuple):
+    options: dict[str, Any]
+    takes_gradient: bool
+    takes_constraints: bool
+
+
+METHODS = {
+    "slsqp": LocalMethod({"ftol": 1e-13, "maxiter": 60}, True, True),
+    "trust-constr": LocalMethod({"maxiter": 200}, True, True),
+    "cobyla": LocalMethod({"tol": 1e-9, "catol": 1e-9}, False, True),
+    "cobyqa": LocalMethod({"final_tr_radius": 1e-8}, False, True),
+    "l-bfgs-b": LocalMethod({"ftol": 1e-14, "gtol": 1e-7}, True, False),
+    "tnc": LocalMethod({}, True, False),
+    "nelder-mead": LocalMethod({"xatol": 1e-9, "fatol": 1e-12, "adaptive": True}, False, False),
+    "powell": LocalMethod({"xtol": 1e-8, "ftol": 1e-12}, False, False),
 }
 _FORWARD_STEP, _CENTRAL_STEP = 1.5e-8, 1e-6
 _STEEPEST = 10.0
@@ -155,7 +161,7 @@ class Descent:
             return self._start, not len(part)
         looser: dict[str, float] = {}
         for _ in range(_ROUNDS):
-            steepness = self._steepness(part) if METHODS[method][1] else 0.0
+            steepness = self._steepness(part) if METHODS[method].takes_gradient else 0.0
             gain = _STEEPEST / max(steepness, _STEEPEST)
             part, converged = self._minimise(part, method, gain, **looser)
             if converged and gain > 0.01:  # After a steep start, its tolerance meant little.

@@ -18,8 +18,8 @@ from ...numerics.descent import Descent
 from ...spaces import Box, Decision, Real, Space
 from ...util.errors import InputError
 from ..nested import NestedFollower
-from ..nested.follower import ENUMERABLE
-from ..nested.linear_rows import on_a_plain_box
+from ..nested.attempt import ENUMERABLE
+from ..nested.follower import on_a_plain_box
 from .preference import Preferring, Widened, WithPreference, answer_of
 from .scalarising import LEAST_WEIGHT, SMOOTHING, Scalariser
 

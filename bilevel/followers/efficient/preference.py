@@ -17,8 +17,8 @@ from ...numerics.arrays import Floats, widths
 from ...numerics.descent import Descent
 from ...spaces import Box, Decision, Product, Real, Space
 from ..nested import FunctionLeader, NestedFollower
+from ..nested.attempt import NestedSearch
 from ..nested.descents import Descents
-from ..nested.lower import Lower
 from ..nested.survey import BRIEF
 from ..nested.ties import TieSearch
 from .scalarising import SMOOTHING, Scalariser, probe
@@ -63,12 +63,7 @@ class Widened:
 
 
 class Preferring(NestedFollower):
-    """A follower with one scalar for its objectives, whose optimum no other answer dominates.
-
-    A front needs many answers, so each starts from a prediction, and its re-evaluation is brief.
-    """
-
-    _breadth = BRIEF
+    """A follower with one scalar for its objectives, whose optimum no other answer dominates."""
 
     def __init__(
         self, level: Level, widened: Widened, solver: tuple[Any, Any], account: Caller | None = None
@@ -97,37 +92,51 @@ class Preferring(NestedFollower):
         values = caller.many(x, y, len(shares))[0] if shares.ndim > 1 else caller.at(x, y)[0]
         return self.scalariser(values, shares)
 
-    def _starts(self, x: Decision, attempt: Attempt, lower: Lower) -> list[Decision]:
-        starts, recent = super()._starts(x, attempt, lower), attempt.memory.recent
-        if not (
-            isinstance(box := self._widened.space, Box) and self._smooth and len(recent) > box.n
-        ):
+    def attempt(self, decision: Decision, attempt: Attempt) -> Response:
+        search = _PredictedSearch(self._caller, self._choice(), decision, attempt)
+        search.decisions = self._widened.space
+        return search.run()
+
+
+class _PredictedSearch(NestedSearch):
+    """A front needs many answers, so each starts from a prediction, and a global search is brief.
+
+    Attributes:
+        decisions: The leader's, with the preference.
+    """
+
+    breadth = BRIEF
+    decisions: Space
+
+    def _starts(self) -> list[Decision]:
+        starts, recent, box = super()._starts(), self._memory.recent, self.decisions
+        if not (isinstance(box, Box) and self._is_continuous and len(recent) > box.n):
             return starts
         X, Y = (np.array(side, float) for side in zip(*recent, strict=True))
-        steps = (X - x) / widths(box)
+        steps = (X - self._lower.x) / widths(box)
         nearness = 1 / (np.linalg.norm(steps, axis=1, keepdims=True) + _RIDGE)
         fit = np.linalg.lstsq(np.c_[np.ones(len(X)), steps] * nearness, Y * nearness, _RIDGE)[0]
-        return [self.space.repair(fit[0], lower.rng), *starts[:1], *starts[1:2] * attempt.thorough]
+        kept = 2 if self._attempt.thorough else 1
+        return [self._space.repair(fit[0], self._lower.rng), *starts[:kept]]
 
-    def _descend_from_best(
-        self, lower: Lower, starts: list[Decision], attempt: Attempt, ties: TieSearch | None
-    ) -> bool:
+    def _descend_from_best(self, starts: list[Decision], ties: TieSearch | None) -> bool:
         """One short descent. At a kink it does not converge, and is near enough all the same."""
-        if ties or not starts or self.has_named_solver or not isinstance(self.space, Box):
-            return super()._descend_from_best(lower, starts, attempt, ties)
-        start = self._promising(lower, starts)[0]
+        lower, space = self._lower, self._space
+        if ties or not starts or self._solver.is_named or not isinstance(space, Box):
+            return super()._descend_from_best(starts, ties)
+        start = self._promising(starts)[0]
         descent = Descent(
             lambda y: lower.look(tuple(y.tolist()))[1],
             np.array(start, float),
-            self.space,
+            space,
             SMOOTHING,
             many=lower.look_at,
         )
-        end = lower.reply(self.space.repair(descent.run_shortly(), lower.rng))
+        end = lower.reply(space.repair(descent.run_shortly(), lower.rng))
         lower.replies.append(min(end, lower.reply(start)))
         if lower.replies[-1].violation:
             Descents(lower).descend(end.y)
-        return False
+        return True
 
 
 class _Counted(Caller):

@@ -44,7 +44,12 @@ class Reply(NamedTuple):
 
 
 class Lower(Follower):
-    """Counts evaluations, runs searches on them, and keeps each search's result in `replies`."""
+    """Counts evaluations, runs searches on them, and keeps each search's result in `replies`.
+
+    Attributes:
+        allowance: The evaluations at which the step in hand must end.
+        is_cut_short: Whether one of the run's limits has ended the whole attempt.
+    """
 
     cost = 2e-5
     scales: Scales
@@ -55,7 +60,9 @@ class Lower(Follower):
         self.x = x
         self.space = caller.level.space
         self.rng = np.random.default_rng(attempt.seed)
-        self.evaluations, self.allowance = 0, math.inf
+        self.evaluations = 0
+        self.allowance = math.inf
+        self.is_cut_short = False
         self.replies: list[Reply] = []
         self._seen: dict[Decision, tuple[Reply, Floats]] = {}
         self._deadline = perf_counter() + min(attempt.max_seconds, seconds_left())
@@ -67,10 +74,10 @@ class Lower(Follower):
         return self._sign * self.scales.loss
 
     def spend(self) -> None:
-        if self.evaluations >= self.allowance:
+        if self.is_cut_short or self.evaluations >= self.allowance:
             raise SpentError
         if self.evaluations >= self._attempt.max_evals or perf_counter() > self._deadline:
-            self.allowance = -1
+            self.is_cut_short = True
             raise SpentError
         self.evaluations += 1
 

@@ -95,3 +95,10 @@ class Memory:
             if all(apart(space, old, other, BASIN) for other in kept):
                 kept.append(old)
         self.basins = kept[: _MOST_BASINS if self.is_multimodal else 3]
+
+
+class WarmStart(NamedTuple):
+    """A hint for a nested follower: where its answer probably lies, and how widely to look."""
+
+    mean: Floats
+    covariance: Floats | None = None
