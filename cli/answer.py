@@ -118,8 +118,9 @@ def _rounded(problem: bl.Problem, result: bl.Result) -> bl.Result:
     if not isinstance(space, bl.Real) or result.bound is not None or value is None:
         return result
     seen = [abs(change.value) for change in result.history if change.value is not None]
+    noise = _RESOLUTION * min(1, max(seen, default=0))
     rounded = {
-        "value": value * (abs(value) > _RESOLUTION * min(1, max(seen, default=0))) + 0.0,
+        "value": value if abs(value) > noise else 0.0,
         "decision": _zeroed(result.decision, space),
     }
     answers, y = problem.lower and problem.lower.space, result.details.get("follower_decision")

@@ -67,7 +67,9 @@ def _giving_way(command: Callable[..., None], factory: Any) -> Callable[..., Non
     parameters = dict(inspect.signature(command).parameters)
     for name in (clashes := options & parameters.keys() & set(_NEWER)):
         kind, info = get_args(parameters[name].annotation)
-        flag = f"--run-{name.replace('_', '-')}" + f"/--no-run-{name}" * (bool in get_args(kind))
+        flag = f"--run-{name.replace('_', '-')}"
+        if bool in get_args(kind):
+            flag += f"/--no-run-{name}"
         renamed = Annotated[kind, typer.Option(flag, help=info.help, metavar=info.metavar)]  # type: ignore[valid-type]
         parameters[name] = parameters[name].replace(name=f"run_{name}", annotation=renamed)
 

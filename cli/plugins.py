@@ -38,7 +38,7 @@ def list_plugins() -> None:
                 o.name if o.default in (REQUIRED, None) else f"{o.name}={o.default}"
                 for o in options
             ]
-            lines = [summary(plugin), f"Options: {', '.join(names)}" * bool(names)]
+            lines = [summary(plugin), (f"Options: {', '.join(names)}" if names else "")]
             if instances := getattr(plugin, "instances", ()) if isinstance(plugin, type) else ():
                 lines.append(f"Instances: {', '.join(instances)}")
             if spaces := [space.__name__ for space in getattr(plugin, "spaces", ())]:

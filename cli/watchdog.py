@@ -90,7 +90,8 @@ class Watchdog:
                     late_at = now + left - _REPORT_SECONDS
                     exit_after(left + _LAST_SECONDS)
                 if now > min(stuck_at, late_at or math.inf) and self._reporting.acquire(False):
-                    self.signals += heard[-1:] * is_unheeded
+                    if is_unheeded:
+                        self.signals += heard[-1:]
                     self._take_over(report, "interrupted" if self.signals else "max_seconds")
 
     def _take_over(self, report: Callable[[str], int], stop: str) -> NoReturn:

@@ -59,7 +59,9 @@ class Regions:
         # quantities if it is let go.
         in_rows = abs(model.matrix[model.follower_rows]) @ model.leader_columns
         has_prices = model.prices.any() or model.dual_columns.any()
-        self._tight_share = (0.5 if in_rows.any() else 1.0) * has_prices
+        self._tight_share = 0.0
+        if has_prices:
+            self._tight_share = 0.5 if in_rows.any() else 1.0
 
     def optimise(self, x: Floats, rng: Generator) -> Candidate | None:
         kkt = self._kkt

@@ -74,7 +74,9 @@ class BLCMAES(OnRealPairs):
                 elite = pairs[top] if elite is None or pairs[top].upper <= elite.upper else elite
             else:
                 elite, is_new = self._refined(search, model, elite)
-            calls += len(X) + is_new
+            calls += len(X)
+            if is_new:
+                calls += 1
             for pair in (pairs[top], elite):  # Either may meet the target.
                 search.offer(pair.x, pair.y)
 

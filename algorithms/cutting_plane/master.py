@@ -108,7 +108,7 @@ class Master:
             self.is_dense
         ):  # Presolve finds nothing there, and nodes are expensive enough to choose well.
             self._options |= {"presolve": "off", "mip_pscost_minreliable": 2}
-        self._leeway = _CLOSE * bool(model.follower_cost[~model.integer].any())
+        self._leeway = _CLOSE if model.follower_cost[~model.integer].any() else 0.0
         self.step = None if model.cost[~model.integer].any() else common_divisor(model.cost)
         widest = max((abs(self._forms) @ (upper - lower)).max(), _spread(model))
         self.unbounded, self._droppable = False, droppable(model)

@@ -78,7 +78,8 @@ class BatchedSolves(ReevaluatedGenerations):
             full = search.evaluate(decisions[top], members[top].response.decision)
             is_reliable &= agree(full, members[top], spread_of(members) / 2)
             members[top], self._unchecked = full, 0
-            self._last_pause *= not is_reliable
+            if is_reliable:
+                self._last_pause = 0
         if not is_reliable:
             self._reaction, self._pause = None, self._last_pause
             self._last_pause = min(2 * self._last_pause or 1, _LONGEST_PAUSE)

@@ -26,7 +26,7 @@ _STEEP = 8
 def try_bounds(best: Evaluation, search: Search) -> Evaluation:
     """Try some corners of the box, and each variable of the best on each of its bounds."""
     box: Any = search.space
-    inset = (box.upper - box.lower) * _INSET * (search.lower_space is None)
+    inset = (box.upper - box.lower) * _INSET if search.lower_space is None else 0.0
     lower, upper = box.lower + inset, box.upper - inset
     for corner in corners(search.rng, _CORNERS, box.n):
         best = _better(best, np.where(corner, upper, lower), search)

@@ -69,7 +69,7 @@ class Restarts:
             if found.beats(best.elite):
                 idle, progress = 0, search.evaluations
             else:  # Coming back to the best is a sign that there is no other optimum.
-                idle += 1 + (self._polish and is_same)
+                idle += 2 if self._polish and is_same else 1
             best = found if found.elite > best.elite else best
         return best
 

@@ -50,10 +50,11 @@ class Cache(dict[Decision, Evaluation]):
     def admit(self, evaluation: Evaluation) -> None:
         """Enter and count the first evaluation of a decision."""
         self._budget.evaluations += 1
-        self._budget.failed += evaluation.status == "failed"
+        if evaluation.status == "failed":
+            self._budget.failed += 1
         self.admitted += 1
-        if evaluation.status != "optimal":
-            self.unsound += not self._is_sound(evaluation)
+        if evaluation.status != "optimal" and not self._is_sound(evaluation):
+            self.unsound += 1
         self[evaluation.decision] = evaluation
         if len(self) >= self._tidy_at:
             self._tidy()
@@ -64,7 +65,8 @@ class Cache(dict[Decision, Evaluation]):
         """Put a later evaluation of a decision in place of an earlier one."""
         self.unsound += self._is_sound(old) - self._is_sound(new)
         is_same = np.allclose(old.fitness, new.fitness, rtol=1e-9, atol=0)
-        self.overturned += old.status == "optimal" and not is_same
+        if old.status == "optimal" and not is_same:
+            self.overturned += 1
         self[new.decision] = new
         return new
 
@@ -99,7 +101,8 @@ class Cache(dict[Decision, Evaluation]):
         if value != (self.history[-1].value if self.history else None):
             counts = budget.evaluations, budget.follower_evaluations
             self.history.append(Change(*counts, seconds or budget.seconds, value))
-            self.history_calls += [budget.mark()[1:]] if budget.counter else []
+            if budget.counter:
+                self.history_calls.append(budget.mark()[1:])
         self.incumbent = best
 
     @contextmanager

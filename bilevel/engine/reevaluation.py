@@ -32,7 +32,8 @@ class Reevaluation:
         if known.decision in self.done:
             return known
         checked = self.take(known)
-        self._evaluator.budget.failed += checked.status == "failed"
+        if checked.status == "failed":
+            self._evaluator.budget.failed += 1
         return checked
 
     def check_offer(self, offer: Evaluation) -> Evaluation:

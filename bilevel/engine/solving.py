@@ -159,7 +159,7 @@ def accepted(algorithm: str | Algorithm | None, problem: Problem) -> Algorithm:
     if type(algorithm).levels is True and not callers_of(problem):
         raise InputError(f"{name_of('algorithm', algorithm)} {NEEDS_LEVELS}")
     is_on_pairs = type(algorithm).levels is True
-    seen = [problem.leader.sense, *[problem.follower.sense] * is_on_pairs]
+    seen = [problem.leader.sense, *([problem.follower.sense] if is_on_pairs else [])]
     if tuple in map(type, seen) and type(algorithm).several_objectives is not True:
         points = registered("algorithm").items()
         able = [n for n, point in points if getattr(point.load(), "several_objectives", 0) is True]

@@ -55,7 +55,8 @@ def _fixed_fields(line: str) -> list[str]:
 
 def _number(text: str, finite: bool = False) -> float:
     if not _NUMBER.fullmatch(text):
-        raise InputError(f'"{text[:30]}" is {"NaN, " * ("nan" in text.lower())}not a number')
+        what = "NaN, not a number" if "nan" in text.lower() else "not a number"
+        raise InputError(f'"{text[:30]}" is {what}')
     value = float(text.lower().replace("d", "e"))
     if finite and abs(value) >= _INFINITE:
         raise InputError(f"the coefficient {text[:30]} is not finite")
@@ -175,9 +176,8 @@ class _MPSReader:
             raise InputError(f'the kind of bound "{kind[:30]}" is {what}')
         value, valued = 0.0, _VALUE in _BOUNDS[kind]
         if len(rest) not in ((2, 3) if valued else (1, 2, 3)):
-            raise InputError(
-                f"expected {kind}, the vector's name, a column{' and a number' * valued}"
-            )
+            wanted = "a column and a number" if valued else "a column"
+            raise InputError(f"expected {kind}, the vector's name, {wanted}")
         if valued and len(rest) == 2 and rest[1] in self.columns and rest[0] not in self.columns:
             raise InputError(f"the bound on {rest[1]} has no value")
         if valued or len(rest) == 3 or (rest[-1] not in self.columns and rest[0] in self.columns):

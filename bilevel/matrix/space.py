@@ -103,7 +103,7 @@ def linking_bounds(model: LinearModel) -> tuple[Floats, Floats]:
     if program.solve() == "infeasible" and (is_sure or np.isinf(floors).any()):
         return nothing
     program.keep_start()
-    left = _EFFORT // (model.matrix.nnz + 1000) * is_sure
+    left = _EFFORT // (model.matrix.nnz + 1000) if is_sure else 0
     for place, column in enumerate(linking):
         for side, direction in enumerate((1, -1)):
             is_binary = integer[place] and floors[:, place].sum() >= -1

@@ -226,8 +226,9 @@ def _numbers(result: Any) -> Floats | None:
 def _misshapen(function: str, shape: str, count: int, result: Any) -> InputError:
     values = _numbers(result)
     found = repr(result)[:60] if values is None else f"the shape {values.shape}"
+    pairs = "pair" if count == 1 else "pairs"
     return InputError(
-        f"{function} is vectorised, so for {count} pair{'s' * (count != 1)} it must return the "
+        f"{function} is vectorised, so for {count} {pairs} it must return the "
         f"shape {shape}, but it gave {found}. Index a variable as x[:, 0], and sum with axis=1."
     )
 

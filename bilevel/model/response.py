@@ -63,7 +63,7 @@ def misfit(result: Any, wanted: str, function: str, arguments: dict[str, Any]) -
     found = repr(result)[:60]
     if isinstance(result, np.ndarray | list | tuple):
         found = f"{getattr(result, 'size', len(result))} values"
-    hint = " Is a return statement missing?" * (result is None)
+    hint = " Is a return statement missing?" if result is None else ""
     return InputError(f"{function} must return {wanted}, but for {given} it gave {found}.{hint}")
 
 

@@ -74,7 +74,7 @@ class RoadNetwork:
 
     def name(self, arc: Any) -> str:
         twins = np.flatnonzero((self.tails == self.tails[arc]) & (self.heads == self.heads[arc]))
-        number = f"#{twins.tolist().index(arc) + 1}" * (len(twins) > 1)
+        number = f"#{twins.tolist().index(arc) + 1}" if len(twins) > 1 else ""
         return f"{self.tails[arc] + 1}-{self.heads[arc] + 1}{number}"
 
 
@@ -118,9 +118,10 @@ def _column(
         value: Any = item.get(key) if isinstance(item, dict) else None
         is_number = isinstance(value, int | float) and math.isfinite(value)
         if not (is_number and least <= value <= most and not (is_integer and value % 1)):
-            wanted = f"a {'whole ' * is_integer}number from {least}" + f" to {most}" * (
-                most < math.inf
-            )
+            kind = "whole number" if is_integer else "number"
+            wanted = f"a {kind} from {least}"
+            if most < math.inf:
+                wanted += f" to {most}"
             where = part if part == "problem" else f"{part}[{place}]"
             found = "is missing" if value is None else f"is {json.dumps(value)[:40]}"
             wanted = "true or false" if key == "toll" else wanted

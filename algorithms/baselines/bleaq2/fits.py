@@ -85,7 +85,7 @@ def sqp(
             jac=lambda z: slopes(z.tobytes())[0],
             method="SLSQP",
             bounds=Bounds(lower, upper),
-            constraints=[rows | {"type": "ineq"}] * (len(values(start.tobytes())) > 1),
+            constraints=([rows | {"type": "ineq"}] if len(values(start.tobytes())) > 1 else []),
             options={"ftol": 1e-9},
         )
     return np.asarray(found.x.clip(lower, upper) if np.isfinite(found.x).all() else start)

@@ -44,7 +44,9 @@ class ProofPlan:
             finite = search.space.count < 10**8
             raise InputError(
                 "This problem offers no way to prove anything. A proof needs a Subset space and "
-                "Problem(..., monotone=True)" + ", or --algorithm exhaustive" * finite + "."
+                "Problem(..., monotone=True)"
+                + (", or --algorithm exhaustive" if finite else "")
+                + "."
             )
         if self._path and not search.monotone and own in (algorithm, self.sequel) and own:
             raise InputError(

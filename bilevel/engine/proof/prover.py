@@ -98,7 +98,8 @@ class Prover:
         elif allowed.bit_count() < space.size - len(chosen):
             return
         else:
-            allowed, is_last = allowed * (len(chosen) < space.size), len(chosen) + 1 == space.size
+            allowed = allowed if len(chosen) < space.size else 0
+            is_last = len(chosen) + 1 == space.size
         if is_last or not allowed:
             self._settle_last(Node(chosen, allowed, allowed))
             while len(self._leaves) >= (_LEAVES if finder.can_guess else 1):

@@ -245,7 +245,8 @@ def _spread(groups: list[list[Any]]) -> float:
     spreads = []
     for group in groups:
         finite = sorted({float(v) for v in group if v is not None and math.isfinite(v)})
-        spreads += [finite[len(finite) // 2] - finite[0]] if len(finite) > 1 else []
+        if len(finite) > 1:
+            spreads.append(finite[len(finite) // 2] - finite[0])
     return float(2.0 ** round(math.log2(np.median(spreads)))) if spreads else 1.0
 
 

@@ -82,7 +82,8 @@ class Memory:
         self.scales = self.scales or answer.scales
         if answer.decision is not None:
             self.recent.append((x, answer.decision))
-            self.surveyed += [x] if answer.survey else []
+            if answer.survey:
+                self.surveyed += [x]
         if survey := answer.survey:
             self.is_multimodal |= len(survey.basins) > 1
             self.ties_matter |= survey.ties_matter

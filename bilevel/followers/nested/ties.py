@@ -80,7 +80,8 @@ class TieSearch:
             for end in ends:
                 if not end.violation and end.merit < best.merit + _UNREFINED:
                     moved = lower.apart(end.y, min(lower.replies).y, _EXTENT)
-                    lower.replies += [descents.refine(end, TIE)] if moved else []
+                    if moved:
+                        lower.replies.append(descents.refine(end, TIE))
             if len(lower.tied()) == 1:
                 break
 

@@ -93,7 +93,7 @@ def write_latex(study: Analysis, path: Path) -> None:
                 score = f"{block.first.get('indicator', '')} {block.first['sense']}imised".strip()
                 rows += [[f"{block.name} ({score})"], *cells]
             tables.append(
-                _tabular(ReportTable(header, rows), caption + ", continued" * bool(first))
+                _tabular(ReportTable(header, rows), caption + (", continued" if first else ""))
             )
     # LaTeX holds only so many tables that wait for a place.
     pages = ["\n\n".join(tables[i : i + 12]) for i in range(0, len(tables), 12)]

@@ -13,7 +13,7 @@ _UNSOLVED = 100
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def verdict(study: Analysis) -> list[str]:
@@ -168,7 +168,7 @@ def _cautions(study: Analysis) -> list[str]:
         )
     beyond = [b for b in study.blocks if b.best < b.target - b.tolerance.around(b.target)]
     if beaten := [block.name for block in beyond if block.optimum is None]:
-        caution = "; check that its follower answered well" * study.nested
+        caution = "; check that its follower answered well" if study.nested else ""
         found.append(f"A run beat the best known value of {listing(beaten, 5)}{caution}.")
     if flattered := [block.name for block in beyond if block.optimum is not None]:
         found.append(

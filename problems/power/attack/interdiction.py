@@ -191,9 +191,10 @@ class PowerInterdiction(Attack):
             costs = [self._costs.get(target, 1.0) for target in among]
             return Targets(self.names, among, costs=costs, budget=budget)
         if not 1 <= budget <= len(among) or budget != int(budget):
+            kind = f"unprotected {self.noun}" if safe else self.noun
             raise InputError(
                 f"The budget must be a whole number from 1 to {len(among)}, the "
-                f"{'unprotected ' * bool(safe)}{self.noun}s of {self.grid.name}, not {budget:g}."
+                f"{kind}s of {self.grid.name}, not {budget:g}."
             )
         return Targets(self.names, among, size=int(budget))
 
@@ -208,8 +209,7 @@ class PowerInterdiction(Attack):
             found.append(
                 f"The intact grid already sheds {intact.details['shed_mw']:,.6g} MW, and every "
                 f"value includes that. The cause is: {cause}."
-                + " --vmin and --vmax set other limits."
-                * voltage
+                + (" --vmin and --vmax set other limits." if voltage else "")
             )
         if opened := intact.details["opened"]:
             found.append(

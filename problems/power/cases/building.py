@@ -132,7 +132,8 @@ class Builder:
         is_closed = ends[0] != ends[1]
         self._branches.append([*ends, z.real, z.imag, charging, *rates, *ratio, is_closed, 0, 0])
         self.extras.end_shunts.append(shunts)
-        self.remarks["looped"] += not is_closed
+        if not is_closed:
+            self.remarks["looped"] += 1
         if text := tidied(circuit):
             self.labels.circuits[len(self._branches)] = text
 

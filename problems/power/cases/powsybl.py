@@ -131,7 +131,8 @@ class _Tables:
 
     def _ends(self, row: Any) -> tuple[int, int] | None:
         start, end = self.numbers.get(row.bus1_id), self.numbers.get(row.bus2_id)
-        self._case.remarks["open"] += not (start and end)
+        if not (start and end):
+            self._case.remarks["open"] += 1
         return (start, end) if start and end else None
 
     def _add_lines(self) -> None:
@@ -242,7 +243,8 @@ class _Tables:
             )
             is_missing = np.array([is_no_limit(abs(side), abs(mvar)) for side in q])
             reach = math.inf if row.voltage_regulator_on else abs(mvar)
-            case.remarks["reactive"] += bool(is_missing.any() and row.voltage_regulator_on)
+            if is_missing.any() and row.voltage_regulator_on:
+                case.remarks["reactive"] += 1
             case.unit(bus, p, tuple(np.where(is_missing, [-reach, reach], q)))
         for row in self._rows("static_var_compensators"):
             if bus := self.numbers.get(row.bus_id):

@@ -128,7 +128,8 @@ class _PythonCaseReader:
             while pending and self._cells <= _MOST_CELLS:
                 item = pending.pop()
                 self._cells += 20 + getattr(item, "size", 0)
-                pending += item if isinstance(item, list) else []
+                if isinstance(item, list):
+                    pending += item
             if self._cells > _MOST_CELLS:
                 raise _refusal(node, "this computes far more than a case file should")
         return value

@@ -119,7 +119,7 @@ def _show(
     power: PowerInterdiction, rows: list[CurvePoint], at_least: float | None, as_json: bool
 ) -> None:
     def size(budget: int) -> str:
-        counted = f"{budget} {power.noun}{'s' * (budget > 1)}"
+        counted = f"{budget} {power.noun}s" if budget > 1 else f"{budget} {power.noun}"
         return counted if power.targets.size else f"a budget of {budget}"
 
     if as_json:
@@ -143,7 +143,8 @@ def _show(
                 for r in rows
             ],
         )
-        print(end="\n" * bool(notes or at_least))
+        if notes or at_least:
+            print()
         print_fields({f"Assumption {k}": note for k, note in enumerate(notes, start=1)})
     if at_least:
         print(verdict(rows, at_least, unit(power), size), file=sys.stderr if as_json else None)

@@ -50,8 +50,11 @@ def info(
             "Buses": str(totals["buses"]),
             "Branches": f"{totals['branches_in_service']} in service",
             "Load": f"{totals['load_mw']:.10g} MW, {totals['load_mvar']:.10g} MVAr"
-            + f"; and {grid.dispatchable_mw:.10g} MW of dispatchable load"
-            * bool(grid.dispatchable_mw),
+            + (
+                f"; and {grid.dispatchable_mw:.10g} MW of dispatchable load"
+                if grid.dispatchable_mw
+                else ""
+            ),
             "Capacity": "no limit" if math.isinf(capacity) else f"{capacity:.10g} MW",
         }
     )
@@ -63,7 +66,7 @@ def info(
         (*row[:2], *("none" if math.isinf(v) else f"{v:.6g}" for v in row[2:])) for row in rows
     ]
     print_table(
-        ["Row", "Line", "r (pu)", "x (pu)", "Rating (MVA)", *["Name"] * bool(titles)],
+        ["Row", "Line", "r (pu)", "x (pu)", "Rating (MVA)", *(["Name"] if titles else [])],
         [(*row, *titles[place : place + 1]) for place, row in enumerate(cells)],
     )
     print()

@@ -125,9 +125,8 @@ class Adversary(SearchingFollower):
             prove="briefly" if attempt.thorough else False,
         )
         if worst.stop == "max_evals" or worst.decision is None:
-            return Response(
-                status="failed", evaluations=worst.evaluations + (worst.stop == "max_evals")
-            )
+            refused = 1 if worst.stop == "max_evals" else 0
+            return Response(status="failed", evaluations=worst.evaluations + refused)
         plan, tried_all = (
             targets.plan(worst.decision),
             worst.stop == "exhausted" and not worst.failed,

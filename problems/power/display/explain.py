@@ -55,11 +55,11 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
             f"{mw(island['shed_mw'])} of {mw(island['load_mw'])} MW shed"
             for island in map(islands.__getitem__, sorted(worst))
         )
-        + f"\nand {len(islands) - len(worst):,} more" * (len(islands) > len(worst)),
+        + (f"\nand {len(islands) - len(worst):,} more" if len(islands) > len(worst) else ""),
         "Cause": explain_causes(details),
         "Opened": ", ".join(details["opened"]),
         "DG output": ", ".join(units[:_MOST_ITEMS])
-        + f" and {len(units) - _MOST_ITEMS:,} more" * (len(units) > _MOST_ITEMS),
+        + (f" and {len(units) - _MOST_ITEMS:,} more" if len(units) > _MOST_ITEMS else ""),
     }
     if len(details["islands"]) == 1 and details["islands"][0]["energised"]:
         lines["Islands"] = "one; the grid stays connected"
@@ -105,9 +105,10 @@ def explain_causes(details: dict[str, Any]) -> str:
             "voltage": f"{_buses(cause['voltage_buses'], 4)} at a voltage limit",
             "transfer": "the lines can carry no more at any voltage",
         }
-        where = f" in the island of bus {islands[cause['island']]['buses'][0]}" * several
+        where = f" in the island of bus {islands[cause['island']]['buses'][0]}" if several else ""
         reasons.append(", and ".join(words[kind] for kind in cause["causes"]) + where)
-    reasons += [f"and {len(live) - 3} more islands"] * (len(live) > 3)
+    if len(live) > 3:
+        reasons.append(f"and {len(live) - 3} more islands")
     return "\n".join(
         filter(None, ["; ".join(reasons), f"no supply at {_buses(dead, 6)}" if dead else ""])
     )

@@ -220,7 +220,9 @@ class Catalogue:
             chosen = lines[int(place) - 1 : int(place)] if int(place) else []
         if not chosen:
             names = zip(self.of(lines), circuits, strict=True)
-            only = listing(name + f" (ckt {circuit})" * bool(circuit) for name, circuit in names)
+            only = listing(
+                name + (f" (ckt {circuit})" if circuit else "") for name, circuit in names
+            )
             word = f"{first}-{second}" + (f":{own}" if own else f"#{place}")
             raise InputError(f"{grid.name} has no circuit {word}, only {only}.")
         return chosen

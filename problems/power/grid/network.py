@@ -209,7 +209,7 @@ def _devices(grid: Grid, rules: Rules, dg_mw: dict[int, float]) -> Devices:
     dg = np.minimum(dg, huge)
     duty = min(0.8, 0.8 * np.maximum(pd, 0).sum() / max(p_max.sum() + dg.sum(), 1e-12))
     free, banks = rules.free_shedding, (buses.capacitors_mvar, -buses.reactors_mvar)
-    tied = qd * (not free)
+    tied = np.zeros_like(qd) if free else qd
     active = [
         device_group(Kind.UNIT_P, (p_min < 0) | (p_max > 0), 1, 0, 0, p_min, p_max, duty * p_max),
         device_group(Kind.DG_P, has_dg, 1, 0, 0, 0, dg, duty * dg),

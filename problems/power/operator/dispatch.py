@@ -85,7 +85,7 @@ class Dispatcher:
         left = {limit: np.where(running, getattr(units, limit), 0.0) for limit in limits}
         other.grid = copy.copy(self.grid)  # This keeps what the grid has worked out so far.
         vars(other.grid)["units"] = replace(units, **left)
-        other.dg_mw = {bus: size * (bus not in buses) for bus, size in self.dg_mw.items()}
+        other.dg_mw = {bus: 0.0 if bus in buses else size for bus, size in self.dg_mw.items()}
         other.strict = other.network = with_less_supply(
             self.network, other.grid, False, other.dg_mw
         )

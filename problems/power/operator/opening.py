@@ -77,8 +77,10 @@ def open_lines(
                 beam.append((opened, left))
             elif not huge or (left is not None and failures < MOST_FAILURES_IF_HUGE):
                 point = solvers.main.solve(network, plan + opened)
-                solved += [(opened, point)] if point else []
-                failures += not point
+                if point:
+                    solved.append((opened, point))
+                else:
+                    failures += 1
             if not seconds_left():
                 return None
         if solved:

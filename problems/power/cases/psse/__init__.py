@@ -120,7 +120,7 @@ class _RawReader:
                 self._case.shunt(bus, record.number("GL"), record.number("BL"))
 
     def _generators(self) -> None:
-        new, case = "- " * (self._version >= 35), self._case
+        new, case = ("- " if self._version >= 35 else ""), self._case
         layout = f"I ID PG QG QT QB - - {new}- - - - - - STAT - PT PB {new}{'- ' * 8}WMOD WPF"
         for record in self._records.section(layout):
             if (bus := self._at(record)) is None:
@@ -133,13 +133,14 @@ class _RawReader:
             if record.integer("WMOD") in (2, 3):  # A wind machine's limits go by its power factor.
                 reach = abs(mw) * math.tan(math.acos(min(1, abs(record.number("WPF", 1)))))
                 q = -reach, reach
-            case.remarks["reactive"] += q[1] >= NOT_GIVEN
+            if q[1] >= NOT_GIVEN:
+                case.remarks["reactive"] += 1
             if p[0] > p[1] or q[0] > q[1]:
                 raise record.fault("the unit's lower limit is above its upper one")
             case.unit(bus, p, q)
 
     def _lines(self) -> None:
-        name = "NAME " * (self._version >= 34)
+        name = "NAME " if self._version >= 34 else ""
         layout = f"I J CKT R X B {name}{rate_names(self._version)} GI BI GJ BJ STAT"
         for record in self._records.section(layout):
             if ends := self._ends(record):
@@ -173,7 +174,8 @@ class _RawReader:
     def _multi_terminal_links(self) -> None:
         running = 0
         for link in self._records.section("NAME NCONV NDCBS NDCLN MDC"):
-            running += link.integer("MDC") > 0
+            if link.integer("MDC") > 0:
+                running += 1
             for _ in range(sum(map(link.integer, ("NCONV", "NDCBS", "NDCLN")))):
                 self._records.take()
         self._leave_out("multi-terminal DC lines", "DC grids", [None] * running)
@@ -183,7 +185,8 @@ class _RawReader:
         series = 0
         for record in self._records.section("NAME I J STAT PDES QDES VSET SHMX"):
             if record.integer("J"):
-                series += record.integer("STAT", 1) > 0
+                if record.integer("STAT", 1) > 0:
+                    series += 1
             elif (bus := self._at(record)) is not None:
                 reach = record.number("SHMX", NOT_GIVEN)
                 self._case.unit(bus, (0, 0), (-reach, reach))
@@ -201,7 +204,8 @@ class _RawReader:
                 numbers = [record.parse(text, "a block") for text in record.rest]
                 starts = range(0, min(len(numbers) - width + 1, _MOST_BLOCKS * width), width)
                 blocks = [math.prod(numbers[i : i + width]) for i in starts]
-                blocks *= record.integer("MODSW", 1) > 0
+                if record.integer("MODSW", 1) <= 0:
+                    blocks = []
                 reach = sum(min(size, 0) for size in blocks), sum(max(size, 0) for size in blocks)
                 self._case.shunt(bus, 0, record.number("BINIT"), reach)
 
@@ -209,7 +213,8 @@ class _RawReader:
         """After a status come its numbers and words, ten to a line."""
         running = 0
         for device in self._records.section("NAME MODEL NTERM"):
-            running += self._records.take("STAT").integer("STAT", 1) > 0
+            if self._records.take("STAT").integer("STAT", 1) > 0:
+                running += 1
             for count in device.rest[device.integer("NTERM", 1) :][:3]:
                 for _ in range(math.ceil(device.parse(count, "a count") / 10)):
                     self._records.take()
@@ -229,7 +234,8 @@ class _RawReader:
                 if any(place):
                     case.place(node.integer("I"), *place)
             switches = records.section("NI NJ CKT NAME TYPE STAT")
-            case.remarks["sections"] += 0 in [switch.integer("STAT", 1) for switch in switches]
+            if 0 in [switch.integer("STAT", 1) for switch in switches]:
+                case.remarks["sections"] += 1
             records.skip()  # Its terminals.
         unknown = 0
         while records.peek() != "Q":

@@ -32,7 +32,7 @@ def rates_of(record: RawRecord) -> list[float]:
 
 
 def read_transformers(records: Records) -> list[Transformer]:
-    node = " NODE" * (records.version >= 35)
+    node = " NODE" if records.version >= 35 else ""
     layout = f"WINDV NOMV ANG {rate_names(records.version)} COD CONT{node} RMA RMI VMA VMI NTP TAB"
     found = []
     for head in records.section(_HEAD):
@@ -74,7 +74,8 @@ def add_transformer(
             continue
         winding, ratio = windings[k], taps[k]
         z = sum(between) / 2 - between[(k + 1) % 3] if count == 3 else between[0] * taps[1] ** 2
-        case.remarks["taps"] += winding.integer("COD") > 0
+        if winding.integer("COD") > 0:
+            case.remarks["taps"] += 1
         case.branch(
             (bus, star),
             z * _correction(winding, ratio, tables),

@@ -51,7 +51,8 @@ def list_limits(limits: StepLimits, lower: Floats, upper: Floats, leaning: Float
                 limits.bound[i, lane] = sign * bounds[k] if exists else 1.0
                 limits.weight[i, lane] = exists * (LIGHT if leaning[k] == sign else 1.0)
                 count += exists
-            i += count > before
+            if count > before:
+                i += 1
     limits.used[0], limits.used[1] = i, count
 
 

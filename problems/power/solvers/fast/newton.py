@@ -206,7 +206,8 @@ def minimise(
         loss = regret(state)
         if not gap + infeasibility + loss < DIVERGED or brake > MOST_BRAKE:
             break
-        settled += gap < CRAWL_FACTOR * tolerance
+        if gap < CRAWL_FACTOR * tolerance:
+            settled += 1
         crawling = settled > CRAWL_ITERATIONS and gap < CRAWL_FACTOR * tolerance
         if infeasibility < FEASIBLE and (loss < tolerance or gap < tolerance or crawling):
             error = 0.0 if loss < tolerance else dual_error(state)
