@@ -43,5 +43,7 @@ class Patience:
         self._idle = self._idle + 1 if now == self._latest else 0
         self._latest = now
         if self._best is None or best > self._best:
-            self._best, self._progress, self._idle = best, now, 0
+            self._best = best
+            self._progress = now
+            self._idle = 0
         return now - self._progress >= self.evaluations or self._idle >= _IDLE_TURNS

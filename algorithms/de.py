@@ -37,7 +37,8 @@ class DE(Algorithm):
         assert isinstance(space, Vectors)
         size = self.population or min(100, max(20, 10 * space.n))
         # Integer variables stay real in the genome, each value with a cell of width 1.
-        lower, upper = space.lower - 0.499 * space.integer, space.upper + 0.499 * space.integer
+        lower = space.lower - 0.499 * space.integer
+        upper = space.upper + 0.499 * space.integer
         genomes = rng.uniform(lower, upper, (size, space.n))
         for i, seed in enumerate(
             sorted(suggested(search, self.suggest), reverse=True)[: size // 4]
@@ -56,7 +57,8 @@ class DE(Algorithm):
             trials = np.where(trials > upper, (genomes + upper) / 2, trials)
             for i, trial in enumerate(search.evaluate_many([space.repair(t, rng) for t in trials])):
                 if trial >= members[i]:
-                    genomes[i], members[i] = trials[i], trial
+                    genomes[i] = trials[i]
+                    members[i] = trial
             best = max(range(size), key=members.__getitem__)
             if self.reevaluate and members[best] is not checked:  # A careless follower flatters.
                 members[best] = checked = search.retry(members[best].decision)

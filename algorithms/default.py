@@ -32,7 +32,8 @@ class Default(Algorithm):
 
     def prepare(self, search: Search) -> Algorithm:
         space, limits = search.space, search.limits
-        each, seconds = search.follower.cost + _SEARCH_SECONDS, limits.max_seconds or math.inf
+        each = search.follower.cost + _SEARCH_SECONDS
+        seconds = limits.max_seconds or math.inf
         # A search spends its patience at the very least, and then has shown nothing.
         searched = 2 * affordable(search, 45 * space.n) if isinstance(space, Subset) else 20
         most = min(

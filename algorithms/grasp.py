@@ -47,7 +47,8 @@ class GRASP(Algorithm):
         chosen: list[int] = []
         best = search.evaluate(whole(chosen))
         while True:
-            room, order = subset.room(chosen), rng.permutation(space.n).tolist()
+            room = subset.room(chosen)
+            order = rng.permutation(space.n).tolist()
             fitting = [e for e in order if e not in chosen and subset.costs[e] <= room]
             if not (fitting := fitting[: self.candidates]):
                 return best

@@ -31,7 +31,9 @@ class Pooled(Algorithm):
     patience: Count = 10
 
     def run(self, search: Search) -> None:
-        pool, best, idle = AnswerPool(search), max(suggested(search, True), default=None), 0
+        pool = AnswerPool(search)
+        best = max(suggested(search, True), default=None)
+        idle = 0
         pool.add((best and best.response.decision) or search.lower_space.sample(search.rng))
         while idle < self.patience:
             checked = self._cool(search, pool, _merit(best))
@@ -45,8 +47,11 @@ class Pooled(Algorithm):
 
     def _cool(self, search: Search, pool: AnswerPool, record: Merit) -> Evaluation | None:
         """Return the re-evaluation of the best decision, if that seemed to beat the record."""
-        space, rng, steps = search.space, search.rng, self.steps * search.space.n
-        here, champion = space.sample(rng), None
+        space = search.space
+        rng = search.rng
+        steps = self.steps * search.space.n
+        here = space.sample(rng)
+        champion = None
         merit = WORST
         rule = Metropolis(_HOT, _COLD)
         for step in range(steps):
@@ -56,7 +61,8 @@ class Pooled(Algorithm):
             if found < record:
                 found, y = pool.improve(there, y, record)
                 if found < record:
-                    record, champion = found, (there, y)
+                    record = found
+                    champion = (there, y)
                     search.offer(there, y)
                 merit = pool.answer(here)[0]  # A new answer may hurt here too.
             loss = found.loss - merit.loss

@@ -26,7 +26,8 @@ class Tabu(Algorithm):
     def run(self, search: Search) -> None:
         space, rng = search.space, search.rng
         here = best = search.evaluate(space.sample(rng))
-        changed, free_from = space.changes, Counter[Hashable]()
+        changed = space.changes
+        free_from = Counter[Hashable]()
         for iteration in range(self.iterations):
             neighbours = space.neighbours(here.decision)
             order = rng.permutation(len(neighbours))[: self.candidates]
@@ -41,4 +42,5 @@ class Tabu(Algorithm):
                 there = max(allowed)
                 for element in sorted(changed(here.decision, there.decision), key=repr):
                     free_from[element] = iteration + 1 + int(rng.integers(1, self.tenure + 1))
-                here, best = there, max(best, there)
+                here = there
+                best = max(best, there)

@@ -123,7 +123,8 @@ def _rounded(problem: bl.Problem, result: bl.Result) -> bl.Result:
         "value": value if abs(value) > noise else 0.0,
         "decision": _zeroed(result.decision, space),
     }
-    answers, y = problem.lower and problem.lower.space, result.details.get("follower_decision")
+    answers = problem.lower and problem.lower.space
+    y = result.details.get("follower_decision")
     if isinstance(answers, bl.Real) and y is not None:
         rounded["details"] = result.details | {"follower_decision": list(_zeroed(y, answers))}
     return replace(result, **rounded)  # type: ignore[arg-type]

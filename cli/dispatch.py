@@ -46,7 +46,8 @@ def application(name: str, words: list[str]) -> Callable[..., Any]:
     if name in _PLAIN:
         app.command()(_PLAIN[name])
     elif name in _ON_A_PROBLEM:
-        command, factory = _ON_A_PROBLEM[name], None
+        command = _ON_A_PROBLEM[name]
+        factory = None
         text = inspect.getdoc(command)
         if problem := _problem_among(words):
             with diverted():

@@ -22,7 +22,8 @@ def headings(problem: bl.Problem) -> list[str]:
 
 
 def print_front(problem: bl.Problem, front: list[Any]) -> None:
-    space, rows = problem.leader.space, []
+    space = problem.leader.space
+    rows = []
     for point in front:
         text = space.format(point.decision)
         if isinstance(space, bl.Real):
@@ -44,7 +45,8 @@ def write_points(problem: bl.Problem, result: bl.Result, path: Path) -> None:
 def _row(problem: bl.Problem, point: Any) -> list[tuple[str, Any]]:
     """A vector of numbers also gets a column for each."""
     values = point.value if isinstance(point.value, tuple) else [point.value]
-    space, vectors = problem.leader.space, (bl.Real, bl.Integer, bl.Binary)
+    space = problem.leader.space
+    vectors = (bl.Real, bl.Integer, bl.Binary)
     row = [*zip(headings(problem), values, strict=True), ("decision", space.format(point.decision))]
     if isinstance(space, vectors):
         row += [(f"x{i}", x) for i, x in enumerate(point.decision, 1)]
@@ -60,7 +62,8 @@ def draw_front(problem: bl.Problem, result: bl.Result, figure: "Figure") -> None
     import numpy as np
     from matplotlib.ticker import MaxNLocator
 
-    values, known = np.array([point.value for point in result.front or ()]), problem.known_front()
+    values = np.array([point.value for point in result.front or ()])
+    known = problem.known_front()
     names = [f"{n} ({s}imised)" for n, s in zip(headings(problem), result.sense, strict=True)]
     panels = figure.subplots(len(names) - 1, len(names) - 1, squeeze=False)
     for (row, i), axes in np.ndenumerate(panels):

@@ -40,7 +40,8 @@ class Watchdog:
     def __init__(self) -> None:
         self.search: Search | None = None
         self.signals: list[int] = []
-        self._reporting, self._process = threading.Lock(), os.getpid()
+        self._reporting = threading.Lock()
+        self._process = os.getpid()
 
     def _interrupt(self, number: int, _: Any) -> None:
         if os.getpid() != self._process:  # A plugin's forked child has inherited this handler.
@@ -77,13 +78,16 @@ class Watchdog:
                 bell.close()
 
     def _guard(self, bell: socket.socket, report: Callable[[str], int]) -> None:
-        heard, stuck_at, late_at = list[int](), math.inf, None
+        heard = list[int]()
+        stuck_at = math.inf
+        late_at = None
         with bell:
             bell.settimeout(_POLL_SECONDS)
             while not self._reporting.locked():
                 with suppress(TimeoutError):
                     heard += [n for n in bell.recv(64) if n in (signal.SIGINT, signal.SIGTERM)]
-                now, is_unheeded = perf_counter(), len(heard) > len(self.signals)
+                now = perf_counter()
+                is_unheeded = len(heard) > len(self.signals)
                 stuck_at = min(stuck_at, now + _STUCK_SECONDS) if is_unheeded else math.inf
                 if late_at is None and self.search:
                     left = self.search.limits.promised_seconds - self.search.seconds

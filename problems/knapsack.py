@@ -46,7 +46,8 @@ def read_items(path: Path) -> Items:
     ]
     rows: list[list[int]] = []
     for part, (number, found) in zip(_PARTS, lines, strict=False):
-        place, count = f"{path}, line {number}", rows[0][0] if len(rows) >= 3 else 1
+        place = f"{path}, line {number}"
+        count = rows[0][0] if len(rows) >= 3 else 1
         if bad := [word for word in found if not re.fullmatch(r"\+?[0-9]{1,13}(\.0*)?", word)]:
             raise InputError(
                 f'{place}: {part} must be whole and not negative, not "{bad[0][:20]}".'
@@ -83,7 +84,8 @@ def pack(weights: Ints, profits: Ints, capacity: int) -> list[int]:
         return [int(item) for item in np.flatnonzero(program.x > 0.5)]
     best = np.zeros((len(weights) + 1, capacity + 1), dtype=np.int64)
     for item, (weight, profit) in enumerate(zip(weights.tolist(), profits.tolist(), strict=True)):
-        before, after = best[item], best[item + 1]
+        before = best[item]
+        after = best[item + 1]
         after[:] = before
         if weight <= capacity:
             np.maximum(
@@ -111,7 +113,8 @@ class Packer(Follower):
         return {"items": self.items}
 
     def respond(self, decision: Decision) -> Response:
-        items, removed = self.items, np.zeros(len(self._order), dtype=bool)
+        items = self.items
+        removed = np.zeros(len(self._order), dtype=bool)
         removed[list(decision)] = True
         left = self._order[~removed[self._order]]
         try:
@@ -135,7 +138,9 @@ class Remover(Leader):
     sense = "min"
 
     def __init__(self, items: Items, budget: float) -> None:
-        self.items, self.budget, n = items, budget, len(items.costs)
+        self.items = items
+        self.budget = budget
+        n = len(items.costs)
         self.space = Subset(n, costs=items.costs.tolist(), budget=budget, labels=range(1, n + 1))
 
     def value(self, decision: Decision, response: Response) -> float | None:
@@ -147,7 +152,8 @@ class Remover(Leader):
         At a price for weight, the relaxation earns the capacity's worth plus each item's surplus,
         so the best removal is a knapsack of surpluses. Only the items' own ratios matter as prices.
         """
-        items, ranked = self.items, []
+        items = self.items
+        ranked = []
         prices = np.unique(np.append(items.profits / np.maximum(items.weights, 1), 0))
         for price in prices[:: len(prices) // 100 + 1]:
             if not search.seconds_left:

@@ -85,7 +85,10 @@ class PMM(Scored):
         q1, q2, r2 = _PARTS[name]
 
         def terms(x: Any, y: Any) -> Any:
-            a, u, b, v = x[..., :2], x[..., 2:], y[..., :2], y[..., 2:]
+            a = x[..., :2]
+            u = x[..., 2:]
+            b = y[..., :2]
+            v = y[..., 2:]
             return np.array([q1(a, b) - square(a), q2(v) - r2(u)])
 
         super().__init__(
@@ -97,4 +100,5 @@ class PMM(Scored):
             follower_algorithm=follower_algorithm,
             follower_evals=follower_evals,
         )
-        self._optimum, self._accuracy = (0.0, 0.0), accuracy
+        self._optimum = (0.0, 0.0)
+        self._accuracy = accuracy

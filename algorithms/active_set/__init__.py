@@ -119,7 +119,8 @@ class _AnnealingAndSCIP:
         patience = max(_LEAST_PATIENCE, _PATIENCE * search.space.n)
         share = _PROVING_SHARE if search.prove is True else _SHARE
         while True:
-            began, last = search.seconds, self._moves + turn
+            began = search.seconds
+            last = self._moves + turn
             while self._moves < last and (is_timed or self._moves < 2 * self._progress + patience):
                 self._moves += 1
                 self._annealing.step(self._judge, self._best)
@@ -156,25 +157,31 @@ class _AnnealingAndSCIP:
         if self._pessimistic and (found := self._checked(found)) is None:  # type: ignore[assignment]
             return None
         if found.beats(self._best):
-            self._best, self._progress = found, self._moves
+            self._best = found
+            self._progress = self._moves
         return found
 
     def _check_best(self) -> None:
         if self._best is not self._confirmed and self._best:
-            began, checked = self._search.seconds, self._checked(self._best)
+            began = self._search.seconds
+            checked = self._checked(self._best)
             is_better = checked and checked.beats(self._confirmed)
             self._best = self._confirmed = checked if is_better else self._confirmed
-            self._due, self._check_seconds = _WAIT * self._moves, self._search.seconds - began
+            self._due = _WAIT * self._moves
+            self._check_seconds = self._search.seconds - began
 
     def _checked(self, found: Candidate) -> Candidate | None:
-        search, shares = self._search, _INWARDS if self._pessimistic else (0.0,)
+        search = self._search
+        shares = _INWARDS if self._pessimistic else (0.0,)
         points = [(found.x + share * (found.inside - found.x)) * self._units for share in shares]
         value = max(search.evaluate(search.space.repair(x, search.rng)) for x in points).value
         return None if value is None else found._replace(cost=value / self._kkt.unit)
 
     def _prove(self, seconds: float, nodes: float) -> bool:
         """Give SCIP a turn. Say whether nothing is left to search for."""
-        search, tree, unit = self._search, self._tree, self._kkt.unit
+        search = self._search
+        tree = self._tree
+        unit = self._kkt.unit
         incumbent = self._incumbent()
         tree.grow(seconds, nodes, incumbent)
         if tree.status == "unbounded" and not self._pessimistic:
@@ -183,7 +190,8 @@ class _AnnealingAndSCIP:
         if (point := tree.point) is not None and (found := self._regions.from_inexact(point)):
             self._judge(found)
             self._check_best()
-        bound, incumbent = tree.bound, self._incumbent()
+        bound = tree.bound
+        incumbent = self._incumbent()
         is_met = bound >= incumbent - _MET * (1 + abs(incumbent)) if incumbent < math.inf else False
         if bound > -math.inf:
             search.report_bound(unit * (incumbent if is_met else bound))

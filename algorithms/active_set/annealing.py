@@ -16,7 +16,10 @@ _HOT, _COLD = 0.5, 0.02
 _FIRST_COOLING, _GROWTH = 5, 1.5
 # A move changes so many variables on average. Each is drawn afresh, put on a bound, or stepped by
 # a share of its range that is uniform on a logarithmic scale.
-_CHANGED, _AFRESH, _ON_BOUND, _STEPS = 2.5, 0.3, 0.2, (-2.0, -0.3)
+_CHANGED = 2.5
+_AFRESH = 0.3
+_ON_BOUND = 0.2
+_STEPS = (-2.0, -0.3)
 
 
 class RegionAnnealing:
@@ -37,16 +40,22 @@ class RegionAnnealing:
         allowed: Callable[[Floats], Floats],
         rng: Generator,
     ) -> None:
-        self._landscape, self._draw, self._box, self._allowed = landscape, draw, box, allowed
+        self._landscape = landscape
+        self._draw = draw
+        self._box = box
+        self._allowed = allowed
         self._rng = rng
         self._here: Candidate | None = None
-        self._length, self._age = float(_FIRST_COOLING * len(box[0])), 0
+        self._length = float(_FIRST_COOLING * len(box[0]))
+        self._age = 0
         self._rule = Metropolis(_HOT, _COLD)
 
     def step(self, judge: Callable[[Candidate], Candidate | None], best: Candidate | None) -> None:
         """`judge` sees each local optimum, and returns it with the cost that stands."""
         if self._age >= self._length:
-            self._length, self._age, self._here = _GROWTH * self._length, 0, best
+            self._length = _GROWTH * self._length
+            self._age = 0
+            self._here = best
         self._age += 1
         here, rng = self._here, self._rng
         if here:
@@ -73,8 +82,11 @@ class RegionAnnealing:
         return found
 
     def _moved(self, x: Floats) -> Floats:
-        rng, (lower, upper), n = self._rng, self._box, len(x)
-        kinds, width = rng.random(n), upper - lower
+        rng = self._rng
+        (lower, upper) = self._box
+        n = len(x)
+        kinds = rng.random(n)
+        width = upper - lower
         stepped = x + width * rng.normal(size=n) * 10 ** rng.uniform(*_STEPS, n)
         values = np.select(
             [kinds < _AFRESH, kinds < _AFRESH + _ON_BOUND],

@@ -51,7 +51,9 @@ class Regions:
     """Solves for the leader on one region after another, each from the last one's basis."""
 
     def __init__(self, kkt: KKTSystem, cost: Quadratic) -> None:
-        self._kkt, self._cost, model = kkt, cost, kkt.model
+        self._kkt = kkt
+        self._cost = cost
+        model = kkt.model
         self._answers = KKTSolver(kkt, warm=True)
         self._program = strict_program(cost.cost, kkt.polyhedron)
         self._nearest: Program | None = None
@@ -83,11 +85,14 @@ class Regions:
 
     def _allowed(self, x: Floats) -> Floats | None:
         """The nearest decision at which both levels' rows can be kept."""
-        model, count = self._kkt.model, len(x)
+        model = self._kkt.model
+        count = len(x)
         if self._nearest is None:
-            picked, eye = eye_array(len(model.cost), format="csr")[model.linking], eye_array(count)
+            picked = eye_array(len(model.cost), format="csr")[model.linking]
+            eye = eye_array(count)
             matrix = block_array([[model.matrix, None, None], [picked, eye, -eye]], format="csr")
-            ones, sides = np.ones(2 * count), np.zeros(matrix.shape[0])
+            ones = np.ones(2 * count)
+            sides = np.zeros(matrix.shape[0])
             columns = np.r_[model.lower, 0 * ones], np.r_[model.upper, np.inf * ones]
             polyhedron = Polyhedron(matrix, (sides, sides), columns, np.r_[model.integer, ones < 0])
             self._nearest = strict_program(np.r_[0 * model.cost, ones], polyhedron)
@@ -96,7 +101,8 @@ class Regions:
 
     def _in_region(self, tight: Flags, w: Floats, is_feasible: bool = False) -> Candidate | None:
         kkt, cost = self._kkt, self._cost
-        columns, linking = kkt.active_set_bounds(tight, ~tight), kkt.model.linking
+        columns = kkt.active_set_bounds(tight, ~tight)
+        linking = kkt.model.linking
         if not cost.curved.any():
             self._program.set_columns(*columns)
             if (status := solved(self._program, warm=True)) == "unbounded":
@@ -137,7 +143,8 @@ class Regions:
             if (vertex := self._vertex(w, columns)) is None:
                 break
             way = vertex - w
-            slope, curvature = self._cost.gradient(w) @ way, way @ self._cost.hessian @ way
+            slope = self._cost.gradient(w) @ way
+            curvature = way @ self._cost.hessian @ way
             if slope >= -ROUNDING * (1 + abs(self._cost(w))):
                 break
             w = w + min(1.0, -slope / curvature if curvature > 0 else math.inf) * way

@@ -48,7 +48,9 @@ class Vertices:
     """
 
     def __init__(self, kkt: KKTSystem, oracle: Oracle, fallback: Callable[[], Landscape]) -> None:
-        self._kkt, self._oracle, self._fallback = kkt, oracle, fallback
+        self._kkt = kkt
+        self._oracle = oracle
+        self._fallback = fallback
         model, own = kkt.model, kkt.own
         self._leads = leads = np.flatnonzero(model.leader_columns)
         self._linking = np.searchsorted(leads, model.linking)
@@ -59,14 +61,16 @@ class Vertices:
         self._sums = csr_array(
             (terms.data, (places, own[terms.row])), (np.prod(self._shape), kkt.primal)
         )
-        paid, earned = terms.tocsr()[:, :-1], kkt.leader.hessian[own][:, leads]
+        paid = terms.tocsr()[:, :-1]
+        earned = kkt.leader.hessian[own][:, leads]
         self._nudge = _NUDGE * np.sign(paid.sum(axis=0))
         # Where the leader earns a share of what a part pays, the program's cost never changes.
         shared, total = (
             np.bincount(kkt.parts, paid.multiply(other).sum(axis=1)) for other in (earned, paid)
         )
         self._shares = shared / np.where(total > 0, total, 1.0)
-        self._solves, self._known = 0, dict[bytes, Candidate | None]()
+        self._solves = 0
+        self._known = dict[bytes, Candidate | None]()
         # The answer to very high prices keeps the first programs from being unbounded.
         prohibitive = np.minimum(
             model.upper[model.linking], _PROHIBITIVE * abs(follower.cost).max()
@@ -77,8 +81,11 @@ class Vertices:
         self._restart([])
 
     def _restart(self, kept: list[tuple[int, bytes]]) -> None:
-        model, leads, count = self._kkt.model, self._leads, self._shape[0]
-        rows, free = ~model.follower_rows, np.full(count, np.inf)
+        model = self._kkt.model
+        leads = self._leads
+        count = self._shape[0]
+        rows = ~model.follower_rows
+        free = np.full(count, np.inf)
         matrix = block_diag([model.matrix[rows][:, leads], eye_array(0, count)], format="csr")
         self._sides = model.row_lower[rows], model.row_upper[rows]
         columns = np.r_[model.lower[leads], -free], np.r_[model.upper[leads], free]
@@ -91,9 +98,11 @@ class Vertices:
 
     def _add(self, vertices: list[tuple[int, bytes]]) -> bool:
         """Say whether any was new."""
-        new, costs = [vertex for vertex in vertices if vertex not in self._rows], list[float]()
+        new = [vertex for vertex in vertices if vertex not in self._rows]
+        costs = list[float]()
         for part, key in new:
-            self._rows[part, key], terms = len(self._last_needed) + len(costs), np.frombuffer(key)
+            self._rows[part, key] = len(self._last_needed) + len(costs)
+            terms = np.frombuffer(key)
             costs.append(terms[-1])
             bought = np.flatnonzero(terms[:-1])
             columns = np.append(bought, len(self._leads) + part)
@@ -127,8 +136,11 @@ class Vertices:
             recent = sorted(self._rows, key=lambda vertex: -self._last_needed[self._rows[vertex]])
             self._restart(recent[: int(_KEPT * len(recent))])
         self._add(own := [(part, row.tobytes()) for part, row in enumerate(terms)])
-        program, leader, leads = self._program, self._kkt.leader, self._leads
-        lower, w = self._sides[0].copy(), np.pad(primal, (0, len(leader.cost) - len(primal)))
+        program = self._program
+        leader = self._kkt.leader
+        leads = self._leads
+        lower = self._sides[0].copy()
+        w = np.pad(primal, (0, len(leader.cost) - len(primal)))
         lower[[self._rows[vertex] for vertex in own]] = terms[:, -1]
         program.set_rows(lower, self._sides[1])
         cost = np.r_[leader.gradient(w)[leads] - self._shares @ terms[:, :-1], self._shares]

@@ -18,7 +18,9 @@ from .common import OnRealPairs, best_of_each, boxes, lower_merits, uniform
 _PROTOCOL = {5: (2500, 350, 250, 25), 10: (3500, 500, 350, 35), math.inf: (5000, 750, 500, 50)}
 _FIRST_STEP = 0.3
 _LEADER_STALL = 1e-6
-_FOLLOWER_STALL, _FOLLOWER_RELATIVE_STALL, _FOLLOWER_STEPS = 1e-5, 1e-4, (1e-2, 1e2)
+_FOLLOWER_STALL = 1e-5
+_FOLLOWER_RELATIVE_STALL = 1e-4
+_FOLLOWER_STEPS = (1e-2, 1e2)
 
 
 class _Individual(NamedTuple):
@@ -58,12 +60,16 @@ class BLCMAES(OnRealPairs):
 
     def run(self, search: Search) -> None:
         assert self.leader_cap and self.leader_window
-        (xs, ys), rng = boxes(search), search.rng
-        lower, upper = np.hstack([xs.lower, ys.lower]), np.hstack([xs.upper, ys.upper])
+        (xs, ys) = boxes(search)
+        rng = search.rng
+        lower = np.hstack([xs.lower, ys.lower])
+        upper = np.hstack([xs.upper, ys.upper])
         start = np.hstack([uniform(xs, rng, 1), uniform(ys, rng, 1)])
         model = Strategies(start, np.eye(len(lower)), _FIRST_STEP * np.median(upper - lower) or 1)
         window = max(2, math.ceil(self.leader_window / model.population))
-        elite, record, calls = None, list[float](), 0
+        elite = None
+        record = list[float]()
+        calls = 0
         while calls < self.leader_cap:
             X = model.sample_within(rng, lower, upper)[0, :, : xs.n]
             pairs = _with_leader(search, X, *self._solve_followers(search, model, X))
@@ -84,10 +90,8 @@ class BLCMAES(OnRealPairs):
             model.update(np.array([[[*pair.x, *pair.y] for pair in pairs]]), np.array([order]))
             record.append(float(elite.upper.loss))
             if len(record) >= window:
-                moved, size = (
-                    abs(record[-1] - record[-window]),
-                    abs(record[0]) + abs(record[-1]),
-                )
+                moved = abs(record[-1] - record[-window])
+                size = abs(record[0]) + abs(record[-1])
                 if moved < _LEADER_STALL * min(1, size) or not moved:
                     search.stop("converged")
 
@@ -105,12 +109,15 @@ class BLCMAES(OnRealPairs):
     ) -> tuple[Floats, Merit, Floats]:
         """Run a CMA-ES on y for each x. Return the best points, and whether each has converged."""
         assert self.follower_cap and self.follower_window
-        ys, n, step = search.lower_space, X.shape[1], model.step[0]
+        ys = search.lower_space
+        n = X.shape[1]
+        step = model.step[0]
         Y = np.tile(model.mean[0, n:], (len(X), 1))
         searches = Strategies(Y, step**2 * model.covariance[0, n:, n:])
         searches.path[:] = step * model.path[0, n:]
         window = max(2, math.ceil(self.follower_window / searches.population))
-        best, record = Merit(*np.full((2, len(X)), np.inf)), []
+        best = Merit(*np.full((2, len(X)), np.inf))
+        record = []
         running = np.arange(len(X))
         for _ in range(math.ceil(self.follower_cap / searches.population)):
             points = searches.sample_within(search.rng, ys.lower, ys.upper)
@@ -125,10 +132,8 @@ class BLCMAES(OnRealPairs):
             ended = (searches.step < _FOLLOWER_STEPS[0]) | (searches.step > _FOLLOWER_STEPS[1])
             if len(record) >= window:
                 with np.errstate(invalid="ignore"):
-                    moved, size = (
-                        abs(record[-1] - record[-window]),
-                        abs(record[0]) + abs(record[-1]),
-                    )
+                    moved = abs(record[-1] - record[-window])
+                    size = abs(record[0]) + abs(record[-1])
                 ended |= (moved < np.maximum(_FOLLOWER_STALL, _FOLLOWER_RELATIVE_STALL * size))[
                     running
                 ]

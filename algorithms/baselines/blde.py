@@ -38,7 +38,8 @@ class BLDE(OnRealPairs):
     variant: Literal["rand", "best", "current-to-rand"] = "rand"
 
     def run(self, search: Search) -> None:
-        xs, rng = boxes(search)[0], search.rng
+        xs = boxes(search)[0]
+        rng = search.rng
         X = uniform(xs, rng, self.population)
         Y, lower = self._solve_followers(search, X)
         upper = Merit.of(search.upper(X, Y), lower.violation)
@@ -56,7 +57,8 @@ class BLDE(OnRealPairs):
             theirs.put(older, lower.at(older))
             merits = Merit.of(search.upper(trials, answers), theirs.violation)
             wins = repeats | merits.no_worse(upper)
-            X[wins], Y[wins] = trials[wins], answers[wins]
+            X[wins] = trials[wins]
+            Y[wins] = answers[wins]
             upper.put(wins, merits.at(wins))
             lower.put(wins, theirs.at(wins))
 

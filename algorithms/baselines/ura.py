@@ -39,30 +39,38 @@ class URA(OnRealPairs):
     follower_window: Count = 10
 
     def run(self, search: Search) -> None:
-        most, kept = search.calls + self.calls, None
+        most = search.calls + self.calls
+        kept = None
         while search.calls < most:
             kept = self._descend(search, most, kept)
 
     def _descend(self, search: Search, most: int, kept: Any) -> Any:
         """Run until a stall. Return the last merit and pair, or those `kept` if they are better."""
-        (xs, ys), rng = boxes(search), search.rng
-        leader, record = fresh(xs, rng, 1), list[float]()
+        (xs, ys) = boxes(search)
+        rng = search.rng
+        leader = fresh(xs, rng, 1)
+        record = list[float]()
         slots = fresh(ys, rng, _SLOTS_A_SAMPLE * leader.population)
-        answers, scores = mirrored(slots.sample(rng)[:, 0], ys), np.ones(len(slots.mean))
+        answers = mirrored(slots.sample(rng)[:, 0], ys)
+        scores = np.ones(len(slots.mean))
         while True:
             points = leader.sample(rng)
             X = mirrored(points[0], xs)
             tried = lower_merits(search, X, np.tile(answers, (len(X), 1, 1)))
             used = tried.order()[:, 0]
-            searches, Y, lower = slots[used], answers[used], tried.at((np.arange(len(X)), used))
+            searches = slots[used]
+            Y = answers[used]
+            lower = tried.at((np.arange(len(X)), used))
             upper = self._rounds(search, X, Y, lower, searches)
 
             order = upper.order()
             owned, first = np.unique(used[order], return_index=True)
-            slots[owned], answers[owned] = searches[order[first]], Y[order[first]]
+            slots[owned] = searches[order[first]]
+            answers[owned] = Y[order[first]]
             scores = rescored(scores, owned)
             if (spent := scores <= _LEAST_SCORE + 1e-9).any():
-                slots[spent], scores[spent] = fresh(ys, rng, spent.sum()), 1.0
+                slots[spent] = fresh(ys, rng, spent.sum())
+                scores[spent] = 1.0
                 answers[spent] = mirrored(slots[spent].sample(rng)[:, 0], ys)
             leader.update(points, order[None])
 
@@ -81,8 +89,10 @@ class URA(OnRealPairs):
         self, search: Search, X: Floats, Y: Floats, lower: Merit, searches: Strategies
     ) -> Merit:
         """Improve the answers Y in place until the leader's ranking settles. Return its merits."""
-        ys, generations = search.lower_space, np.zeros(len(X), int)
-        upper, ended = Merit.of(search.upper(X, Y), lower.violation), np.zeros(len(X), bool)
+        ys = search.lower_space
+        generations = np.zeros(len(X), int)
+        upper = Merit.of(search.upper(X, Y), lower.violation)
+        ended = np.zeros(len(X), bool)
         while not ended.all():
             running = moved = np.flatnonzero(~ended)
             while len(running):  # Each goes on until one generation matches or improves its best.

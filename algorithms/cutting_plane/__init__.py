@@ -89,15 +89,19 @@ class MasterAndLocalSearch:
     """
 
     def __init__(self, search: Search, model: LinearModel) -> None:
-        space, n = search.space, len(model.linking)
+        space = search.space
+        n = len(model.linking)
         box = (
             (space.lower / model.units[model.linking], space.upper / model.units[model.linking])
             if isinstance(space, Integer | Real)
             else (np.zeros(n), np.ones(n))
         )
-        self._search, self._master = search, Master(model, *box)
-        self._pool, self._cuts = CutPool(search, self._master), list[Cut]()
-        self._timed, self._allowance = search.seconds_left < math.inf, 1.0
+        self._search = search
+        self._master = Master(model, *box)
+        self._pool = CutPool(search, self._master)
+        self._cuts = list[Cut]()
+        self._timed = search.seconds_left < math.inf
+        self._allowance = 1.0
         self._thread = ThreadPoolExecutor(1) if self._timed and search.jobs > 1 else None
         self._solving: Future[tuple[MasterSolution, float]] | None = None
         self._closed = False
@@ -109,7 +113,9 @@ class MasterAndLocalSearch:
         return self._master.solve(cuts, self._master.box, best, **limits), best
 
     def _take_up(self, outcome: MasterSolution, best_then: float) -> float:
-        pool, master, model = self._pool, self._master, self._master.model
+        pool = self._pool
+        master = self._master
+        model = self._master.model
         bound = min(master.rounded_up(outcome.bound), best_then)
         if master.exact and not pool.failed and bound > -math.inf:
             self._search.report_bound(model.sign * (bound + model.offset))
@@ -131,7 +137,8 @@ class MasterAndLocalSearch:
         if self._solving and (
             self._solving.done() or (self._pool.point is None and self._pool.known == {})
         ):
-            solving, self._solving = self._solving, None
+            solving = self._solving
+            self._solving = None
             self._take_up(*solving.result())
         if not (self._solving or self._closed or self._master.unbounded):
             self._solving = thread.submit(self._solve_master, list(self._cuts), self._pool.best)
@@ -154,7 +161,8 @@ class MasterAndLocalSearch:
                 spent[method] += search.seconds - began if self._timed else seconds
                 search.evaluate_many([])  # The search checks its clock.
                 if pool.best < best:
-                    best, progress = pool.best, sum(spent.values())
+                    best = pool.best
+                    progress = sum(spent.values())
                 endless = self._timed or (search.prove is True and self._master.can_prove)
                 if not endless and sum(spent.values()) > share * _PATIENCE + 2 * progress:
                     break

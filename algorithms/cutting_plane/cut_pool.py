@@ -26,13 +26,18 @@ class CutPool:
     """
 
     def __init__(self, search: Search, master: Master) -> None:
-        self.search, self.master, self.model = search, master, master.model
-        self.best, self.point, self.failed = math.inf, None, False
+        self.search = search
+        self.master = master
+        self.model = master.model
+        self.best = math.inf
+        self.point = None
+        self.failed = False
         self.known: dict[Decision, tuple[float, Floats | None]] = {}
         width = master.rows
         self._thresholds = np.zeros((min(4000, _MOST_ENTRIES // (width + 1)), width))
         self._cuts: list[Cut] = []
-        self._values, self._seen = np.zeros(len(self._thresholds)), set[bytes]()
+        self._values = np.zeros(len(self._thresholds))
+        self._seen = set[bytes]()
         self._count = 0
 
     point: Floats | None
@@ -54,30 +59,32 @@ class CutPool:
             self.known[found.decision] = cost, answer
             self.failed |= not found.exact
             if cost < self.best:
-                self.best, self.point = cost, answer
+                self.best = cost
+                self.point = answer
             if answer is not None:
                 self._add(answer)
 
     def _add(self, answer: Floats) -> None:
         if (key := answer[self.model.follower_columns].tobytes()) not in self._seen:
             self._seen.add(key)
-            cut, place = self.master.cut(answer), self._count % len(self._values)
+            cut = self.master.cut(answer)
+            place = self._count % len(self._values)
             self._cuts[place : place + 1] = [cut]
-            self._thresholds[place], self._values[place] = (
-                cut.thresholds[: self.master.rows],
-                cut.value,
-            )
+            self._thresholds[place] = cut.thresholds[: self.master.rows]
+            self._values[place] = cut.value
             self._count += 1
 
     def strongest(self, x: Floats) -> Cut | None:
         """The cut of the follower's best past answer among those that x leaves feasible."""
-        count, levels = len(self._cuts), self.master.levels(x)[: self.master.rows]
+        count = len(self._cuts)
+        levels = self.master.levels(x)[: self.master.rows]
         places = np.flatnonzero((self._thresholds[:count] > levels).all(axis=1))
         return self._cuts[places[self._values[places].argmin()]] if len(places) else None
 
     def learn(self, points: list[Floats], cuts: list[Cut], most: int) -> bool:
         """Ask the follower at some of a master's points, and add the cuts that remove them."""
-        master, before = self.master, len(cuts)
+        master = self.master
+        before = len(cuts)
         proposed = dict[Decision, Floats]()
         for point in points:
             proposed.setdefault(self.decision(point[self.model.linking]), point)

@@ -74,9 +74,13 @@ class Master:
     """
 
     def __init__(self, model: LinearModel, lower: Floats, upper: Floats) -> None:
-        self.model, self.box = model, (model.lower.copy(), model.upper.copy())
-        self.box[0][model.linking], self.box[1][model.linking] = lower, upper
-        linking, integer, own = model.linking, model.integer[model.linking], model.follower_columns
+        self.model = model
+        self.box = (model.lower.copy(), model.upper.copy())
+        self.box[0][model.linking] = lower
+        self.box[1][model.linking] = upper
+        linking = model.linking
+        integer = model.integer[model.linking]
+        own = model.follower_columns
         matrix, sides = model.one_sided(model.follower_rows)
         rows = np.flatnonzero(np.diff(matrix[:, linking].indptr))
         unit = eye_array(len(linking))
@@ -94,7 +98,8 @@ class Master:
             self._is_integer.all(), self._forms.data.round(), self._forms.data
         )
         self._answers = csr_array(diags_array(1 / step[: len(rows)]) @ matrix[rows].multiply(own))
-        self._sides, self.rows = sides[rows] / step[: len(rows)], len(rows)
+        self._sides = sides[rows] / step[: len(rows)]
+        self.rows = len(rows)
         self._noise = np.where(abs(self._answers) @ ~model.integer > 0, 1e-6, 1e-9)
         least_used = least_activity(self._answers, *implied_bounds(model))
         self._ceiling = np.append(
@@ -111,7 +116,8 @@ class Master:
         self._leeway = _CLOSE if model.follower_cost[~model.integer].any() else 0.0
         self.step = None if model.cost[~model.integer].any() else common_divisor(model.cost)
         widest = max((abs(self._forms) @ (upper - lower)).max(), _spread(model))
-        self.unbounded, self._droppable = False, droppable(model)
+        self.unbounded = False
+        self._droppable = droppable(model)
         # Where the cuts alone set the leader's cost, integer answers would only slow the solver.
         cuts_decide = self._droppable is not None and model.opposed and not model.ties_matter
         self._integer = model.integer & ~(own & cuts_decide)
@@ -178,7 +184,8 @@ class Master:
         self, cuts: list[Cut], box: tuple[Floats, Floats], best: float, **options: Any
     ) -> MasterSolution:
         """Look for points within bounds on every column that cost less than `best`."""
-        model, n = self.model, len(self.model.cost)
+        model = self.model
+        n = len(self.model.cost)
         lower, upper = box
         on_z, on_value, on_indicators, floors = self._indicator_rows(
             [cut for cut in cuts if cut.slopes is None], lower[model.linking], upper[model.linking]
@@ -189,10 +196,8 @@ class Master:
             [cut.slopes for cut in sloped], (-1, len(model.linking))
         )
         floors = np.append(floors, [-cut.value for cut in sloped])
-        scale, indicators = (
-            max(self.step or self._scale, np.abs(model.cost).max() / 1e6),
-            on_indicators.shape[1],
-        )
+        scale = max(self.step or self._scale, np.abs(model.cost).max() / 1e6)
+        indicators = on_indicators.shape[1]
         objectives = csr_array([model.cost / scale, model.follower_cost / self.unit])
         blocks = [
             [model.matrix, None, None],
@@ -217,29 +222,23 @@ class Master:
             **self._options | options,
         )
         self.exact &= not program.doubt
-        status, size = (
-            program.solve(),
-            model.matrix.nnz * np.mean(lower < upper) + on_indicators.nnz,
-        )
+        status = program.solve()
+        size = model.matrix.nnz * np.mean(lower < upper) + on_indicators.nnz
         seconds = 0.01 + 3e-6 * size + program.iterations * (4e-5 + 5e-9 * size)
         if status == "infeasible":
             return MasterSolution([], math.inf, seconds)
         points = [program.x, *program.points[::-1]] if status in ("optimal", "feasible") else []
         bound = scale * program.bound
-        is_known, self.unbounded = (
-            status != "unbounded" and bound < math.inf,
-            self.unbounded or status == "unbounded",
-        )
+        is_known = status != "unbounded" and bound < math.inf
+        self.unbounded = self.unbounded or status == "unbounded"
         return MasterSolution(
             [point[:n] for point in points], bound if is_known else -math.inf, seconds
         )
 
     def _indicator_rows(self, cuts: list[Cut], *box: Floats) -> tuple[Any, ...]:
         """Rows that are at least their floors: on the columns, the value and the indicators."""
-        low, high = (
-            least_activity(self._forms, *box),
-            np.minimum(-least_activity(-self._forms, *box), self._ceiling),
-        )
+        low = least_activity(self._forms, *box)
+        high = np.minimum(-least_activity(-self._forms, *box), self._ceiling)
         thresholds = np.array([cut.thresholds for cut in cuts]).reshape(len(cuts), len(low))
         values = np.array([cut.value for cut in cuts])
         reachable = thresholds <= high + 1e-9
@@ -251,7 +250,9 @@ class Master:
         cut, form = np.nonzero(reachable[live])
         pairs = np.column_stack([form, thresholds[live][cut, form]])
         indicators, indicator = np.unique(pairs, axis=0, return_inverse=True)
-        of, level, count = indicators[:, 0].astype(int), indicators[:, 1], len(indicators)
+        of = indicators[:, 0].astype(int)
+        level = indicators[:, 1]
+        count = len(indicators)
         # A form's indicators open in order, and each adds the step from the threshold before.
         follows = np.flatnonzero(of[1:] == of[:-1]) + 1
         before = low[of]

@@ -17,7 +17,9 @@ class NeighbourhoodSearch:
     """Frees more columns when that was easy, and fewer when it was not."""
 
     def __init__(self, pool: CutPool) -> None:
-        self._pool, self._rng, model = pool, pool.search.rng, pool.model
+        self._pool = pool
+        self._rng = pool.search.rng
+        model = pool.model
         self._size = min(12.0, len(model.linking) / 2)
         self._pattern = (model.matrix[:, model.linking] != 0).astype(float)
         self._recent: list[Cut] = []
@@ -29,7 +31,9 @@ class NeighbourhoodSearch:
 
     def _freed(self, raised: Flags) -> Flags:
         """Draw linking columns: at random, by the rows that they share, or by reduced cost."""
-        rng, n, way = self._rng, len(raised), self._rng.integers(3)
+        rng = self._rng
+        n = len(raised)
+        way = self._rng.integers(3)
         keys = rng.gumbel(size=n) + raised * math.log(1 + n / (1 + raised.sum()) / 2)
         if way == 1:
             shared = (np.arange(n) == keys.argmax()).astype(float)
@@ -49,7 +53,9 @@ class NeighbourhoodSearch:
 
     def turn(self) -> float:
         """Search one neighbourhood. Return the estimated seconds, less evaluations."""
-        pool, model, master = self._pool, self._pool.model, self._pool.master
+        pool = self._pool
+        model = self._pool.model
+        master = self._pool.master
         if (point := pool.point) is None:
             return 0.1
         limits: dict[str, Any] = {
@@ -71,7 +77,9 @@ class NeighbourhoodSearch:
             held[idle[keys.argsort()[round(_KERNEL + self._size) :]]] = True
             limits["presolve"] = "choose"
         cuts = [*self._recent, master.cut(point)]
-        box, seconds, before = self._box(held, point), 0.0, len(cuts)
+        box = self._box(held, point)
+        seconds = 0.0
+        before = len(cuts)
         for _ in range(_ROUNDS):
             found = master.solve(cuts, box, pool.best, **limits)
             seconds += found.seconds

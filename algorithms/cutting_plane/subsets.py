@@ -16,8 +16,11 @@ class _SubsetProblem(Leader, Follower):
     """Both levels of the subset problem. Every answer comes from the real search."""
 
     def __init__(self, search: Search, model: LinearModel, blocking: Blocking | None) -> None:
-        self._search, self._model, self.cost = search, model, search.follower.cost
-        self.space, self._elements = search.space, np.arange(search.space.n)
+        self._search = search
+        self._model = model
+        self.cost = search.follower.cost
+        self.space = search.space
+        self._elements = np.arange(search.space.n)
         if blocking and isinstance(search.space, Integer):
             self._elements = np.flatnonzero(search.space.upper)
             costs = blocking.costs[self._elements]
@@ -53,11 +56,9 @@ def search_subsets(search: Search, model: LinearModel, blocking: Blocking | None
     """Search, and prove if that is wanted. Return a bound on the leader's cost, if one is found."""
     if isinstance(search.space, Integer) and not search.space.upper.any():
         return None
-    view, most, left = (
-        _SubsetProblem(search, model, blocking),
-        search.limits.max_evals,
-        search.seconds_left,
-    )
+    view = _SubsetProblem(search, model, blocking)
+    most = search.limits.max_evals
+    left = search.seconds_left
     monotone = bool(blocking) and model.opposed and bool((model.upper >= 0).all())
     # It ends just before the run does, so that a bound is not lost.
     return solve(

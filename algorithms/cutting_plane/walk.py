@@ -25,9 +25,13 @@ class Walk:
     """
 
     def __init__(self, pool: CutPool) -> None:
-        self._pool, self._rng, model = pool, pool.search.rng, pool.model
-        linking, (lower, upper) = model.linking, pool.master.box
-        self._lower, self._upper = lower[linking], upper[linking]
+        self._pool = pool
+        self._rng = pool.search.rng
+        model = pool.model
+        linking = model.linking
+        (lower, upper) = pool.master.box
+        self._lower = lower[linking]
+        self._upper = upper[linking]
         matrix, sides = model.one_sided(np.ones(len(model.row_upper), bool))
         others = np.setdiff1d(np.arange(len(lower)), linking)
         self._rows = matrix[:, linking]
@@ -50,17 +54,19 @@ class Walk:
         self._best = math.inf
 
     def _moves(self, x: Floats) -> Floats:
-        rng, n, each = self._rng, len(x), np.arange(_DRAWN)
-        moves, width = np.tile(x, (_DRAWN, 1)), self._upper - self._lower
-        integer, raised = (
-            self._pool.model.integer[self._pool.model.linking],
-            np.flatnonzero(x > self._lower),
-        )
+        rng = self._rng
+        n = len(x)
+        each = np.arange(_DRAWN)
+        moves = np.tile(x, (_DRAWN, 1))
+        width = self._upper - self._lower
+        integer = self._pool.model.integer[self._pool.model.linking]
+        raised = np.flatnonzero(x > self._lower)
         for chance in (1.0, 0.7, 0.3, 0.1):
             column = rng.integers(n, size=_DRAWN)
             if len(raised):  # Most columns rest at their lower bound, and would swamp the others.
                 column = np.where(rng.random(_DRAWN) < 0.4, rng.choice(raised, _DRAWN), column)
-            reach, at = width[column], moves[each, column]
+            reach = width[column]
+            at = moves[each, column]
             size = np.where(
                 integer[column],
                 np.floor((reach + 1) ** rng.random(_DRAWN) ** 3),
@@ -76,7 +82,8 @@ class Walk:
 
     def _floor(self, x: Floats) -> tuple[float, float]:
         """A bound on a decision's cost, and the estimated seconds that it took."""
-        model, cut = self._pool.model, self._pool.strongest(x)
+        model = self._pool.model
+        cut = self._pool.strongest(x)
         most = cut.value if cut else np.inf
         if (known := self._floors.get(key := x.tobytes())) and known[0] == most:
             return known[1], 5e-5
@@ -95,28 +102,35 @@ class Walk:
 
     def turn(self) -> float:
         """Take some steps at one temperature. Return the estimated seconds, less evaluations."""
-        pool, rng, linking = self._pool, self._rng, self._pool.model.linking
+        pool = self._pool
+        rng = self._rng
+        linking = self._pool.model.linking
         if pool.point is None:
             pool.evaluate([pool.search.space.sample(rng) for _ in range(8)])
             return 1e-3
         if self._here is None or pool.best < self._best or rng.random() < 0.05:
             self._here = pool.best, pool.point[linking]
-        (cost, x), seconds, tries = self._here, 1e-3, 0
+        (cost, x) = self._here
+        seconds = 1e-3
+        tries = 0
         progress = rng.random()
         for _ in range(_STEPS):
             for move in self._moves(x):
-                limit, tries = cost + self._rule.allowance(progress, rng), tries + 1
+                limit = cost + self._rule.allowance(progress, rng)
+                tries = tries + 1
                 floor, spent = self._floor(move)
                 seconds += spent
                 if floor <= limit:
                     pool.evaluate([decision := pool.decision(move)])
                     if pool.known[decision][0] <= limit:
-                        cost, x = pool.known[decision][0], move
+                        cost = pool.known[decision][0]
+                        x = move
                         break
                 if tries >= _STEPS:
                     break
             tries, seconds = tries + 5, seconds + 3e-4
             if tries >= _STEPS:
                 break
-        self._here, self._best = (cost, x), pool.best
+        self._here = (cost, x)
+        self._best = pool.best
         return seconds

@@ -60,7 +60,8 @@ class NestedNSGA2(Algorithm):
 
     def run(self, search: Search) -> None:
         space, rng, size = search.space, search.rng, self.population
-        children, kept = [space.sample(rng) for _ in range(size)], dict[Decision, Any]()
+        children = [space.sample(rng) for _ in range(size)]
+        kept = dict[Decision, Any]()
         for _ in range(1 + self.generations):
             kept |= {x: self._pairs(search, x) for x in dict.fromkeys(children)}
             xs = [x for x, (ys, *_) in kept.items() for _ in ys]
@@ -83,14 +84,17 @@ class NestedNSGA2(Algorithm):
 
     def _first_rank(self, search: Search, x: Decision) -> tuple[list[Decision], Any]:
         space, rng, size = search.lower_space, search.rng, self.follower_population
-        children, ys = [space.sample(rng) for _ in range(size)], list[Decision]()
+        children = [space.sample(rng) for _ in range(size)]
+        ys = list[Decision]()
         table: Any = None  # A row for each of `ys`: its violation, and then its fitness.
         for _ in range(1 + self.follower_generations):
             low = search.lower([x] * size, children)
             rows = np.column_stack([low.violation, low.fitness])
-            ys, table = ys + children, rows if table is None else np.vstack([table, rows])
+            ys = ys + children
+            table = rows if table is None else np.vstack([table, rows])
             order = survivors(table[:, 1:], table[:, 0], size)
-            ys, table = [ys[place] for place in order], table[order]
+            ys = [ys[place] for place in order]
+            table = table[order]
             children = offspring(ys, size, space, self.crossover, rng)
         least_violated = np.flatnonzero(table[:, 0] == table[0, 0])
         first = least_violated[_undominated(table[least_violated, 1:])]

@@ -38,7 +38,9 @@ class Pareto(Algorithm):
         space, rng, size = search.space, search.rng, self.population
         members = suggested(search, True)
         members += search.evaluate_many(space.sample(rng) for _ in range(size))
-        explored, record, idle = set[Decision](), list[Evaluation](), 0
+        explored = set[Decision]()
+        record = list[Evaluation]()
+        idle = 0
         while idle < self.patience:
             members = fittest(members, size)
             members += search.evaluate_many(self._children(search, members))
@@ -54,7 +56,8 @@ class Pareto(Algorithm):
 
     def _children(self, search: Search, members: list[Evaluation]) -> list[Decision]:
         space, rng, size = search.space, search.rng, self.population
-        parents, points = [member.decision for member in members], list[Any]()
+        parents = [member.decision for member in members]
+        points = list[Any]()
         if isinstance(space, Real):
             points += _differential(np.array(parents, float), int(_DIFFERENTIAL * size), rng)
             if search.objectives > 1:

@@ -22,7 +22,9 @@ class ScoredMoves:
 
     def __init__(self, search: Search, use_scores: bool) -> None:
         assert isinstance(search.space, Subset)
-        self._search, self._space, self._rng = search, search.space, search.rng
+        self._search = search
+        self._space = search.space
+        self._rng = search.rng
         self._use_scores = use_scores
         costs = np.array(search.space.costs)
         self._price = np.log(np.maximum(costs, 1e-6 * costs.max() or 1.0))
@@ -46,7 +48,8 @@ class ScoredMoves:
         relied[list(here.decision)] = False
         appeal = np.log(values + (1e-3 * values.max() or 1.0)) - self._price
         if not self.scored:
-            self._remembered[:], self.scored = appeal.max(), True
+            self._remembered[:] = appeal.max()
+            self.scored = True
         self._remembered[relied] = appeal[relied]
         return np.asarray(appeal)
 
@@ -63,7 +66,8 @@ class ScoredMoves:
         self, here: Decision, appeal: NDArray[np.float64], keep: list[int], noise: float
     ) -> Decision:
         """Let one element in, keep as many of `keep` as fit, and spend what is left."""
-        space, inside = self._space, set(here)
+        space = self._space
+        inside = set(here)
         entering = [e for e in self._order(appeal, noise) if e not in inside]
         if space.size is None and self._rng.random() < 0.1:  # More is not always better.
             return tuple(space.fill(keep[:-1] if self._rng.random() < 0.5 else entering[:1] + keep))
@@ -74,7 +78,8 @@ class ScoredMoves:
         failures = 0
         while failures < effort:
             # The longer the scores have misled, the less closely they are followed.
-            appeal, noise = self._appeal(here), 0.3 + failures / effort
+            appeal = self._appeal(here)
+            noise = 0.3 + failures / effort
             tries = min(self._batch + failures // 2, effort - failures)
             orders = [self._by_worth(here.decision, noise) for _ in range(tries)]
             best = max(
@@ -108,7 +113,8 @@ class ScoredMoves:
     def recombine(self, first: Evaluation, second: Evaluation) -> Evaluation:
         """Keep what two decisions share, and return the best of a few mixtures of the rest."""
         a, b = set(first.decision), set(second.decision)
-        shared, rest = sorted(a & b), sorted(a ^ b)
+        shared = sorted(a & b)
+        rest = sorted(a ^ b)
         spare = self._order(self._appeal(first), 0.5)
         return max(
             self._search.evaluate_many(

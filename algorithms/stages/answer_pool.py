@@ -30,7 +30,8 @@ class AnswerPool:
     """
 
     def __init__(self, search: Search) -> None:
-        self._search, self._answers = search, list[Decision]()
+        self._search = search
+        self._answers = list[Decision]()
         self._first: tuple[float, float] | None = None  # The two losses at one pair.
         self._slope: float | None = None
 
@@ -74,7 +75,9 @@ class AnswerPool:
 
     def answer(self, x: Decision, bar: Merit = WORST) -> tuple[Merit, Decision]:
         """Return the leader's merit under the pool's best answer, or any merit above the `bar`."""
-        best, start, size = None, 0, _FIRST_BATCH
+        best = None
+        start = 0
+        size = _FIRST_BATCH
         while (ys := self._answers[start : start + size]) and not (
             best and self._rules_out(best[0], bar)
         ):

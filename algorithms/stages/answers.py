@@ -44,7 +44,8 @@ class Generations:
     elite: Evaluation | None = None
 
     def __init__(self, search: Search, share: bool) -> None:
-        self._search, self._share = search, share and isinstance(search.lower_space, Real)
+        self._search = search
+        self._share = share and isinstance(search.lower_space, Real)
         self._hint: WarmStart | None = None
 
     def begin(self) -> None:

@@ -50,10 +50,13 @@ class BatchedSolves(ReevaluatedGenerations):
         self._predict_from(again)
 
     def _predict_from(self, anchor: Evaluation) -> None:
-        self._reaction, xs, ys = None, self._search.space, self._search.lower_space
+        self._reaction = None
+        xs = self._search.space
+        ys = self._search.lower_space
         if anchor.response.decision is not None and not self._pause:
             assert isinstance(xs, Real)
-            x, y = np.array(anchor.decision), np.array(anchor.response.decision)
+            x = np.array(anchor.decision)
+            y = np.array(anchor.response.decision)
             self._reaction = reaction = ReactionModel(xs, ys, x, y)
             self._solve(reaction, reaction.probes(), learnt=1.0)
 
@@ -71,17 +74,20 @@ class BatchedSolves(ReevaluatedGenerations):
         members = [
             g or search.evaluate(x, self._hint) for g, x in zip(guesses, decisions, strict=True)
         ]
-        is_reliable, top = 2 * guesses.count(None) <= len(members), members.index(max(members))
+        is_reliable = 2 * guesses.count(None) <= len(members)
+        top = members.index(max(members))
         self._unchecked += 1
         wait = min(search.evaluations // _EVALUATIONS_A_WAIT, _LONGEST_WAIT)
         if not self.elite or (members[top] >= self.elite and self._unchecked >= wait):
             full = search.evaluate(decisions[top], members[top].response.decision)
             is_reliable &= agree(full, members[top], spread_of(members) / 2)
-            members[top], self._unchecked = full, 0
+            members[top] = full
+            self._unchecked = 0
             if is_reliable:
                 self._last_pause = 0
         if not is_reliable:
-            self._reaction, self._pause = None, self._last_pause
+            self._reaction = None
+            self._pause = self._last_pause
             self._last_pause = min(2 * self._last_pause or 1, _LONGEST_PAUSE)
         return members
 
@@ -93,12 +99,15 @@ class BatchedSolves(ReevaluatedGenerations):
         search = self._search
         solver = QuasiNewton(search, X, reaction.starts(X), self._inverse_hessian)
         terms = _terms(upper := search.upper(X, solver.Y))
-        violations, trimmed = upper.violation, int(len(X) > 3)  # An outlier at each end.
+        # An outlier at each end.
+        violations = upper.violation
+        trimmed = int(len(X) > 3)
         while len(moved := solver.step()):
             upper = search.upper(X[moved], solver.Y[moved])
             with np.errstate(invalid="ignore"):
                 change = abs(_terms(upper) - terms[moved])
-                terms[moved], violations[moved] = _terms(upper), upper.violation
+                terms[moved] = _terms(upper)
+                violations[moved] = upper.violation
                 ordered = np.sort(terms, axis=0)
                 spreads = ordered[-1 - trimmed] - ordered[trimmed]
             solver.stop((change <= RANKING_ACCURACY * spreads).all(axis=1))
@@ -106,10 +115,8 @@ class BatchedSolves(ReevaluatedGenerations):
         inside = solver.distances() <= leeway
         reaction.learn(X[inside], solver.Y[inside], solver.chosen[inside], learnt)
         top = np.lexsort((-terms[:, 0], violations, ~inside))[0]
-        self._inverse_hessian, reaction.rival = (
-            solver.inverse_hessian(top),
-            (X[top], solver.Y[top]),
-        )
+        self._inverse_hessian = solver.inverse_hessian(top)
+        reaction.rival = (X[top], solver.Y[top])
         found = map(
             _guess, X.tolist(), solver.Y.tolist(), terms[:, 0].tolist(), violations.tolist()
         )

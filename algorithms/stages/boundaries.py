@@ -27,7 +27,8 @@ def try_bounds(best: Evaluation, search: Search) -> Evaluation:
     """Try some corners of the box, and each variable of the best on each of its bounds."""
     box: Any = search.space
     inset = (box.upper - box.lower) * _INSET if search.lower_space is None else 0.0
-    lower, upper = box.lower + inset, box.upper - inset
+    lower = box.lower + inset
+    upper = box.upper - inset
     for corner in corners(search.rng, _CORNERS, box.n):
         best = _better(best, np.where(corner, upper, lower), search)
     for i, sides in enumerate(zip(lower, upper, strict=True)):
@@ -52,7 +53,8 @@ def try_discontinuities(best: Evaluation, search: Search) -> Evaluation:
     x = np.array([e.decision for e in known]) / widths(search.space)  # type: ignore[arg-type]
     y = np.array([e.response.decision for e in known]) / unit
     across = np.linalg.norm(x[:, None] - x, axis=2)
-    weight, bisected = 1 / (across + 1e-3), 0
+    weight = 1 / (across + 1e-3)
+    bisected = 0
     for _ in range(_PAIRS):
         between = np.linalg.norm(y[:, None] - y, axis=2)
         steepness = np.where(between > _LEAST_CHANGE, between * weight, 0.0)
@@ -68,8 +70,10 @@ def try_discontinuities(best: Evaluation, search: Search) -> Evaluation:
             for found in bisect(a, b, unit, search):
                 best = _better(best, found.decision, search) if found > best else best
             near = across[pair].min(axis=0) <= across[pair[0], pair[1]] + _LEAST_CHANGE
-            done, bisected = np.flatnonzero(near), bisected + 1
-        weight[done], weight[:, done] = 0.0, 0.0
+            done = np.flatnonzero(near)
+            bisected = bisected + 1
+        weight[done] = 0.0
+        weight[:, done] = 0.0
     return best
 
 
@@ -79,7 +83,8 @@ def bisect(a: Evaluation, b: Evaluation, unit: Floats, search: Search) -> list[E
     def gap(first: Evaluation, second: Evaluation) -> float:
         return math.hypot(*np.subtract(first.response.decision, second.response.decision) / unit)
 
-    whole, seen = gap(a, b), []
+    whole = gap(a, b)
+    seen = []
     for _ in range(_HALVINGS):
         found = search.retry(search.space.repair(np.add(a.decision, b.decision) / 2, search.rng))
         if found.response.decision is None:

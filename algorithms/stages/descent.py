@@ -17,7 +17,8 @@ _POLISHED = 0.02
 # Values within this share of their scale belong to one optimum.
 SAME_OPTIMUM = 1e-4
 # Hansen's TolFun and TolX. A long descent is let off with the second spread.
-_FLAT, _NARROW = 1e-10, (1e-10, 1e-8)
+_FLAT = 1e-10
+_NARROW = (1e-10, 1e-8)
 # A descent is judged against a rival by so many generations. It may still gain ten times the range
 # of their values, and that must come to a thousandth of the scale.
 _TREND, _HOPE, _WORTHWHILE = 6, 10, 1e-3
@@ -26,7 +27,8 @@ _STRANDED = 4
 # A polished value is upheld if re-evaluation takes no more than this share of the scale from it.
 _UPHELD = 1e-6
 # The steps that test a polished point, and the share of the scale that they may gain by rounding.
-_PROBES, _ROUNDING = (1e-5, -1e-5, 1e-8, -1e-8), 1e-8
+_PROBES = (1e-5, -1e-5, 1e-8, -1e-8)
+_ROUNDING = 1e-8
 
 
 class Optimum(NamedTuple):
@@ -55,7 +57,9 @@ def descend(
 
     With `polish`, the leader's own local search may finish it.
     """
-    bests, scale, local = list[Evaluation](), 0.0, 0.0
+    bests = list[Evaluation]()
+    scale = 0.0
+    local = 0.0
     answers.begin()
     while True:
         points = model.sample()
@@ -63,7 +67,8 @@ def descend(
         # A decision may have been brought onto the leader's equalities.
         model.update(np.array([member.decision for member in members]), members)
         bests.append(max(members))
-        elite, scale = answers.elite or bests[-1], scale or spread_of(members)
+        elite = answers.elite or bests[-1]
+        scale = scale or spread_of(members)
         is_late = search.evaluations > until
         if (
             rival
@@ -74,7 +79,8 @@ def descend(
         is_stranded = len(bests) >= _STRANDED and not elite.feasible and elite.response.decision
         if polish and (is_stranded or model.spread < _POLISHED):
             # From here on, accuracy goes by how much the values vary within this basin.
-            polish, local = False, spread_of(members)
+            polish = False
+            local = spread_of(members)
             if polished := _polished(search, Optimum(elite, local), rival):
                 found = answers.confirmed(polished, rival)
                 if found >= polished or Optimum(found, local).is_near(polished, _UPHELD):

@@ -23,12 +23,10 @@ class Gaussian:
     def __init__(
         self, box: Real, rng: Generator, population: int, start: WarmStart | float
     ) -> None:
-        self._rng, self._lower, self._width, self.population = (
-            rng,
-            box.lower,
-            widths(box),
-            population,
-        )
+        self._rng = rng
+        self._lower = box.lower
+        self._width = widths(box)
+        self.population = population
         if isinstance(start, WarmStart):
             covariance = np.asarray(start.covariance) / np.outer(self._width, self._width)
             covariance += (1e-12 * covariance.trace() + 1e-24) * np.eye(box.n)
@@ -63,7 +61,9 @@ class Gaussian:
 
     def update(self, points: Floats, members: Sequence[Evaluation]) -> None:
         """Learn from ranked points, which need not be the ones drawn."""
-        strategy, n, before = self._strategy, self._strategy.dim, float(self._strategy.sigma)
+        strategy = self._strategy
+        n = self._strategy.dim
+        before = float(self._strategy.sigma)
         steps = self._unit(points) - strategy.centroid
         lengths = np.linalg.norm(steps @ strategy.B / strategy.diagD, axis=1) / before
         # A point that the model did not draw is pulled in, lest it wreck the covariance.

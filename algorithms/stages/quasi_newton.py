@@ -18,7 +18,9 @@ from ..acceptance import Merit
 # Forward differences, and the first step where no curvature is known, as shares of the ranges.
 _DIFFERENCE, _FIRST_STEP = 1e-8, 0.01
 # Armijo's share of the promised gain, and how often and to what shares a step is shortened.
-_ARMIJO, _BACKTRACKS, _SHORTER = 1e-4, 8, (0.05, 0.5)
+_ARMIJO = 1e-4
+_BACKTRACKS = 8
+_SHORTER = (0.05, 0.5)
 # Two steps are needed to learn any curvature. The most are these, and two for each variable.
 _LEAST_STEPS, _MOST_STEPS = 2, 10
 # A solve has slowed down once a step gains less than this share of all so far.
@@ -38,19 +40,23 @@ class QuasiNewton:
     def __init__(
         self, search: Search, X: Floats, starts: Floats, inverse_hessian: Floats | None
     ) -> None:
-        self._search, self._X, self._box = search, X, search.lower_space
-        self._unit, every, self._steps = widths(self._box), np.arange(len(X)), 0
+        self._search = search
+        self._X = X
+        self._box = search.lower_space
+        self._unit = widths(self._box)
+        every = np.arange(len(X))
+        self._steps = 0
         terms = self._call(every, starts)
         best = every, Merit(_shortfalls(terms).sum(axis=2), terms[..., 0]).order()[:, 0]
-        self.Y, self._terms, self.chosen = starts[best], terms[best], best[1]
+        self.Y = starts[best]
+        self._terms = terms[best]
+        self.chosen = best[1]
         self._losses = [self._terms[:, 0].copy()]
         self._running = every[np.isfinite(self._terms).all(axis=1)]
         self._inverses = np.zeros((len(X), self._box.n, self._box.n))
         self._inverses[:] = 0 if inverse_hessian is None else inverse_hessian
-        self._slopes, self._moves = (
-            np.zeros((*self._terms.shape, self._box.n)),
-            np.zeros(self.Y.shape),
-        )
+        self._slopes = np.zeros((*self._terms.shape, self._box.n))
+        self._moves = np.zeros(self.Y.shape)
         # The weight of each term in the Lagrangian: 1, and then minus the multipliers.
         self._weights = np.zeros(self._terms.shape) + (np.arange(terms.shape[2]) == 0)
 
@@ -59,7 +65,8 @@ class QuasiNewton:
 
     def distances(self) -> Floats:
         """How far each answer is from keeping its constraints, by their slopes."""
-        shortfalls, sizes = _shortfalls(self._terms), np.linalg.norm(self._slopes[:, 1:], axis=2)
+        shortfalls = _shortfalls(self._terms)
+        sizes = np.linalg.norm(self._slopes[:, 1:], axis=2)
         with np.errstate(all="ignore"):
             far = np.where(shortfalls == 0, 0.0, shortfalls / sizes).max(axis=1, initial=0)
         return np.where(np.isfinite(self._terms).all(axis=1), far, np.inf)
@@ -72,12 +79,14 @@ class QuasiNewton:
 
     def step(self) -> Any:
         """Take a step in each solve that is still running. Return the rows that have moved."""
-        rows, before = self._running, self.Y[self._running]
+        rows = self._running
+        before = self.Y[self._running]
         if not len(rows) or self._steps >= _MOST_STEPS + 2 * self._box.n:
             return rows[:0]
         slopes = self._gradients(rows)
         self._update(rows, (self._weights[rows, None] @ (slopes - self._slopes[rows]))[:, 0])
-        self._slopes[rows], self._steps = slopes, self._steps + 1
+        self._slopes[rows] = slopes
+        self._steps = self._steps + 1
         ways = self._directions(rows)
         self._search_lines(rows[ways.any(axis=1)], ways[ways.any(axis=1)])
         self._moves[rows] = (self.Y[rows] - before) / self._unit
@@ -92,7 +101,9 @@ class QuasiNewton:
         return np.column_stack([-scores.fitness, scores.constraints]).reshape(*points.shape[:2], -1)
 
     def _gradients(self, rows: Any) -> Floats:
-        Y, box, search = self.Y[rows], self._box, self._search
+        Y = self.Y[rows]
+        box = self._box
+        search = self._search
         assert search.levels
         if search.levels[1].jac and not search.levels[1].constraints:
             sign = 1 if search.levels[1].sense == "min" else -1
@@ -112,32 +123,31 @@ class QuasiNewton:
         """The BFGS formula, where the last move has shown a positive curvature."""
         change = change * (self._moves[rows] != 0)  # A variable that is held shows nothing.
         curved = (self._moves[rows] * change).sum(axis=1) > 0
-        rows, size = rows[curved], abs(change[curved]).max(axis=1)[:, None, None]
-        s, y, H = (
-            self._moves[rows][..., None],
-            change[curved][..., None] / size,
-            self._inverses[rows],
-        )
-        sy, eye = s.mT @ y, np.eye(self._box.n)
+        rows = rows[curved]
+        size = abs(change[curved]).max(axis=1)[:, None, None]
+        s = self._moves[rows][..., None]
+        y = change[curved][..., None] / size
+        H = self._inverses[rows]
+        sy = s.mT @ y
+        eye = np.eye(self._box.n)
         H = np.where(H.any(axis=(1, 2), keepdims=True), H, sy / (y.mT @ y) / size * eye)
         turn = eye - s @ y.mT / sy
         self._inverses[rows] = turn @ H @ turn.mT + s @ s.mT / sy / size
 
     def _directions(self, rows: Any) -> Floats:
         """Newton's step, or the nearest that keeps the bounds and the linearised constraints."""
-        box, eye, slopes, H = (
-            self._box,
-            np.eye(self._box.n),
-            self._slopes[rows],
-            self._inverses[rows],
-        )
+        box = self._box
+        eye = np.eye(self._box.n)
+        slopes = self._slopes[rows]
+        H = self._inverses[rows]
         steepest = abs(slopes[:, 0]).max(axis=1)[:, None, None]
         H = np.where(
             H.any(axis=(1, 2), keepdims=True),
             H,
             _FIRST_STEP / np.where(steepest > 0, steepest, 1) * eye,
         )
-        ways, count = -(H @ slopes[:, 0, :, None])[..., 0], self._terms.shape[1] - 1
+        ways = -(H @ slopes[:, 0, :, None])[..., 0]
+        count = self._terms.shape[1] - 1
         normals = np.hstack([slopes[:, 1:], np.vstack([eye, -eye])[None].repeat(len(rows), axis=0)])
         sides = (self.Y[rows] - box.lower) / self._unit, (box.upper - self.Y[rows]) / self._unit
         room = np.hstack([self._terms[rows, 1:], *sides]) + (normals @ ways[..., None])[..., 0]
@@ -153,7 +163,8 @@ class QuasiNewton:
         box = self._box
         for _ in range(_BACKTRACKS if len(rows) else 0):
             trials = (self.Y[rows] + ways * self._unit).clip(box.lower, box.upper)
-            terms, now = self._call(rows, trials[:, None])[:, 0], self._terms[rows]
+            terms = self._call(rows, trials[:, None])[:, 0]
+            now = self._terms[rows]
             linear = (
                 now
                 + (self._slopes[rows] @ ((trials - self.Y[rows]) / self._unit)[..., None])[..., 0]
@@ -168,10 +179,12 @@ class QuasiNewton:
                     np.fmax(promised / (promised - gains) / 2, _SHORTER[0]), _SHORTER[1]
                 )
             done = gains > _ARMIJO * promised.clip(0)
-            self.Y[rows[done]], self._terms[rows[done]] = trials[done], terms[done]
+            self.Y[rows[done]] = trials[done]
+            self._terms[rows[done]] = terms[done]
             if done.all():
                 return
-            rows, ways = rows[~done], (ways * shares[:, None])[~done]
+            rows = rows[~done]
+            ways = (ways * shares[:, None])[~done]
 
 
 def _shortfalls(terms: Floats) -> Floats:

@@ -26,7 +26,11 @@ class ReactionModel:
     """
 
     def __init__(self, xs: Real, ys: Real, x: Floats, y: Floats) -> None:
-        self._xs, self._ys, self._x, self._y, self._unit = xs, ys, x, y, widths(xs)
+        self._xs = xs
+        self._ys = ys
+        self._x = x
+        self._y = y
+        self._unit = widths(xs)
         self.rival = x, y
         self._secants = deque[Floats](maxlen=_SECANTS * xs.n + 2)
         self._slopes = np.zeros((xs.n, ys.n))
@@ -62,4 +66,5 @@ class ReactionModel:
             self._slopes = np.linalg.lstsq(
                 *np.hsplit(np.array(self._secants), [self._xs.n]), rcond=1e-3
             )[0]  # type: ignore[call-overload]
-            self._x, self._y = X[kept[0]], Y[kept[0]]
+            self._x = X[kept[0]]
+            self._y = Y[kept[0]]

@@ -38,8 +38,12 @@ class Restarts:
         step: float,
         polish: bool,
     ) -> None:
-        self._search, self._answers, self._polish = search, answers, polish
-        self._population, self._step, self._numbers = population, step, count(1)
+        self._search = search
+        self._answers = answers
+        self._polish = polish
+        self._population = population
+        self._step = step
+        self._numbers = count(1)
 
     def _model(self, step: float, growth: float = 1.0) -> Gaussian:
         space: Any = self._search.space
@@ -55,7 +59,9 @@ class Restarts:
 
     def until_idle(self, best: Optimum, patience: int) -> Optimum:
         """Restart until so many descents in a row have brought nothing."""
-        search, idle, progress = self._search, 0, self._search.evaluations
+        search = self._search
+        idle = 0
+        progress = self._search.evaluations
         while idle < patience:
             wait = _LEAST_WAIT + _WAIT * progress
             if search.evaluations > (until := progress + wait if self._polish else math.inf):
@@ -88,7 +94,8 @@ def space_filling_start(
 ) -> Evaluation:
     """The best of some known evaluations and a Latin hypercube."""
     box: Any = search.space
-    rng, count = search.rng, _BATCHES * _BATCH
+    rng = search.rng
+    count = _BATCHES * _BATCH
     shares = latin_hypercube(rng, count, box.n)
     points = [box.repair(point, rng) for point in box.lower + shares * (box.upper - box.lower)]
     batches = [points[:1], *(points[i : i + _BATCH] for i in range(1, count, _BATCH))]

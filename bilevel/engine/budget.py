@@ -51,7 +51,9 @@ class Budget:
         tick: Callable[[], None] | None = None,
         levels: tuple[object, object] | None = None,
     ) -> None:
-        self.limits, self._tick, self.phase = limits, tick, "searching"
+        self.limits = limits
+        self._tick = tick
+        self.phase = "searching"
         self.evaluations = self.follower_evaluations = self.failed = 0
         self.check_calls = self.repeats = 0
         self.counter = (
@@ -91,7 +93,8 @@ class Budget:
     @contextmanager
     def checking(self) -> Iterator[None]:
         """Lift the limits for the final re-evaluation, and keep it out of the search's effort."""
-        began, effort = self.mark(), self.follower_evaluations
+        began = self.mark()
+        effort = self.follower_evaluations
         self._deadline = self._alarm = self._max_evals = self._max_follower_evals = math.inf
         if self.counter:
             self.counter.most = math.inf

@@ -45,7 +45,9 @@ class Cache(dict[Decision, Evaluation]):
         self.admitted = self.unsound = self.overturned = 0
         self._is_sound = is_sound
         self._forgotten = -math.inf
-        self._budget, self._tidy_at, self._entry_bytes = budget, 16, 0
+        self._budget = budget
+        self._tidy_at = 16
+        self._entry_bytes = 0
 
     def admit(self, evaluation: Evaluation) -> None:
         """Enter and count the first evaluation of a decision."""
@@ -97,7 +99,8 @@ class Cache(dict[Decision, Evaluation]):
         self.set_incumbent(max(chain(self.values(), unanswered), default=None))
 
     def set_incumbent(self, best: Evaluation | None, seconds: float | None = None) -> None:
-        budget, value = self._budget, best.value if best else None
+        budget = self._budget
+        value = best.value if best else None
         if value != (self.history[-1].value if self.history else None):
             counts = budget.evaluations, budget.follower_evaluations
             self.history.append(Change(*counts, seconds or budget.seconds, value))
@@ -150,7 +153,8 @@ class Cache(dict[Decision, Evaluation]):
 
 
 def _new_bytes(roots: Iterable[object], seen: set[int]) -> int:
-    total, pending = 0, list(roots)
+    total = 0
+    pending = list(roots)
     while pending:
         item = pending.pop()
         if id(item) not in seen and not isinstance(item, type | ModuleType | FunctionType):

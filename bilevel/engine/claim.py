@@ -61,7 +61,8 @@ class Claims:
     """
 
     def __init__(self, problem: Problem, cache: Cache) -> None:
-        self._problem, self._cache = problem, cache
+        self._problem = problem
+        self._cache = cache
         self._sign = 1 if problem.leader.sense == "max" else -1
         self._bounds: list[Bound] = []
         self.ceiling = math.inf
@@ -90,7 +91,8 @@ class Claims:
 
     def decide(self, answer: Evaluation | None, verified: bool, stop: str) -> Claim:
         """With no answer, `proven` means that no decision is feasible."""
-        problem, best = self._problem, answer.fitness if answer else -math.inf
+        problem = self._problem
+        best = answer.fitness if answer else -math.inf
         if answer and verified:
             self.confront(answer)
         # A bound that rests on an assumption is simply raised by a decision that beats it.

@@ -64,8 +64,11 @@ class _Ending:
     """The last steps of a run with one objective. `given` is the problem as the user gave it."""
 
     def __init__(self, run: Run, verify: bool, fault: BaseException | None) -> None:
-        self.run, self.verify, self.fault = run, verify, fault
-        self.given, self.details = run.problem._as_given()[0], dict[str, Any]()
+        self.run = run
+        self.verify = verify
+        self.fault = fault
+        self.given = run.problem._as_given()[0]
+        self.details = dict[str, Any]()
         self._offers: list[Evaluation] = []
         self._answer: Evaluation | None = None
         self._shown: Evaluation | None = None
@@ -81,7 +84,8 @@ class _Ending:
             if limit.budget is not budget:
                 raise
         except (Exception, KeyboardInterrupt) as error:
-            self.verify, self.fault = False, self.fault or error
+            self.verify = False
+            self.fault = self.fault or error
 
     @contextmanager
     def _noting_faults(self) -> Iterator[None]:
@@ -91,13 +95,16 @@ class _Ending:
             self.fault = self.fault or error
 
     def look(self) -> None:
-        run, own, is_settled = self.run, self.run.own or self.run.cache.incumbent, False
+        run = self.run
+        own = self.run.own or self.run.cache.incumbent
+        is_settled = False
         with self._within_limits():
             self._offers = run.pairs[1].completed() if run.pairs else []
             own = self._offers[0] if self._offers else own
             if self.verify:
                 run.reevaluation.settle_offers(self._offers)
-                self._answer, is_settled = run.reevaluation.settle(), True
+                self._answer = run.reevaluation.settle()
+                is_settled = True
         if not is_settled:
             self._answer = self._best_known()
         run.own = own
@@ -115,7 +122,9 @@ class _Ending:
 
     def finish(self, stop: str, seconds: float) -> tuple[Claim, dict[str, Any]]:
         """Return the claim, and the members of the result that hold the answer."""
-        run, answer, own = self.run, self._answer, self.run.own
+        run = self.run
+        answer = self._answer
+        own = self.run.own
         run.cache.set_incumbent(answer, seconds)
         is_checked = answer is None or run.reevaluation.done.get(answer.decision, False)
         claim = run.claims.decide(answer, self.verify and is_checked, stop)
@@ -132,7 +141,8 @@ class _Ending:
     def _follower_value(self, known: Evaluation | None) -> float | None:
         if known is None or known.response.status not in ("optimal", "feasible"):
             return None
-        value, is_one = known.response.value, type(self.given.follower.sense) is str
+        value = known.response.value
+        is_one = type(self.given.follower.sense) is str
         return number(value, "A follower") + 0.0 if is_one and value is not None else None
 
     def _follower_gap(self, own: Evaluation) -> float | None:
@@ -148,7 +158,8 @@ class _FrontEnding(_Ending):
     run: FrontRun
 
     def look(self) -> None:
-        run, self._is_settled = self.run, False
+        run = self.run
+        self._is_settled = False
         with self._within_limits():
             self._offers = run.pairs[1].completed() if run.pairs else []
             self._is_settled = self.verify and run.settle(self._offers)
@@ -166,7 +177,9 @@ class _FrontEnding(_Ending):
                 self.details = against(losses_of(self._front), signs * np.array(known, float))
 
     def finish(self, stop: str, seconds: float) -> tuple[Claim, dict[str, Any]]:
-        run, problem, points = self.run, self.run.problem, self._points
+        run = self.run
+        problem = self.run.problem
+        points = self._points
         verified = self.verify and all(map(run.is_verified, points))
         is_complete = self._is_settled and run.claims.by_enumeration(stop)
         is_told = problem.follower.breaks_ties or not problem.pessimistic

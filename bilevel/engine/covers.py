@@ -22,7 +22,8 @@ def members(mask: int) -> Iterator[int]:
 
 def reach(evaluation: Evaluation, n: int) -> int:
     """The subset that an evaluation vouches for: its own, and all that its answer does not use."""
-    own, uses = to_mask(evaluation.decision), evaluation.response.uses
+    own = to_mask(evaluation.decision)
+    uses = evaluation.response.uses
     if uses is None:
         return own
     if not all(0 <= element < n for element in uses):
@@ -47,7 +48,8 @@ class Covers:
         number = len(self.masks)
         if number == len(self._outside):
             self._outside = np.concatenate([self._outside, self._outside])
-        self._outside[number], bit = ~self._words(mask), 1 << number
+        self._outside[number] = ~self._words(mask)
+        bit = 1 << number
         self.masks.append(mask)
         self.fitness.append(fitness)
         for element in members(mask):
@@ -73,8 +75,10 @@ class Covers:
     def outside_all(self, covers: int, allowed: int) -> int:
         """The allowed elements that none of some covers holds."""
         while covers and allowed:  # A few covers rule out most elements; the rest are asked singly.
-            newest, before = covers.bit_length() - 1, allowed
-            allowed, covers = allowed & ~self.masks[newest], covers ^ 1 << newest
+            newest = covers.bit_length() - 1
+            before = allowed
+            allowed = allowed & ~self.masks[newest]
+            covers = covers ^ 1 << newest
             if before.bit_count() - allowed.bit_count() < 2:
                 return to_mask(e for e in members(allowed) if not covers & self.by_element[e])
         return allowed

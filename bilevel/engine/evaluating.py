@@ -32,9 +32,11 @@ def evaluate_timed(
     """
     problem.follower.prepare()
     solver = adapt(problem.follower)
-    batches, start = Batches(problem, solver, jobs), 0
+    batches = Batches(problem, solver, jobs)
+    start = 0
     effort = Effort.THOROUGH if solver.searches else Effort.QUICK
-    memory, preference = solver.new_memory(), problem._for_follower()
+    memory = solver.new_memory()
+    preference = problem._for_follower()
     attempt = Attempt(thorough=True, memory=memory, jobs=jobs, problem=preference)
     try:
         while part := decisions[start : (start := start + batches.size(effort))]:

@@ -46,7 +46,8 @@ class FrontCache(Cache):
     def ranking(self) -> list[Evaluation]:
         front = front_of(self.values() if self._is_stale else self._candidates)
         owners = dict.fromkeys(point.decision for point in front)
-        self._candidates, self._is_stale = [self[decision] for decision in owners], False
+        self._candidates = [self[decision] for decision in owners]
+        self._is_stale = False
         return front
 
     def highest(self) -> float:
@@ -60,7 +61,8 @@ class FrontOffers(Offers):
     """Each offer joins those before it, since a re-evaluation may take its betters away."""
 
     def _stand(self, X: Any, Y: Any, value: Any, violation: float) -> Evaluation:
-        (x, y), self._unvalued = self._pair(X, Y), None
+        (x, y) = self._pair(X, Y)
+        self._unvalued = None
         both: Any = tuple(value), tuple((-signs_of(self._problem.leader.sense) * value).tolist())
         made = FrontPoint(
             x, Response(y, status="feasible"), "feasible", both[0], both[1], 0.0, False
@@ -164,7 +166,9 @@ def _spread(
         return [], least
     places = losses_of([*points, *taken])
     places /= ranges_of(places)
-    ours, gaps, chosen = places[: len(points)], np.full(len(points), np.inf), list[int]()
+    ours = places[: len(points)]
+    gaps = np.full(len(points), np.inf)
+    chosen = list[int]()
     for other in places[len(points) :]:
         gaps = np.minimum(gaps, np.linalg.norm(ours - other, axis=1))
     while len(chosen) < most and gaps.max() > least:

@@ -20,7 +20,8 @@ class Probes:
     """They count as evaluations, but never enter the cache. The `witness` sees each."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self.witness = run, Witness(run.problem, run.cache)
+        self._run = run
+        self.witness = Witness(run.problem, run.cache)
 
     def evaluate(self, subsets: list[Decision]) -> Iterator[Evaluation]:
         """The follower may answer these roughly."""
@@ -38,7 +39,9 @@ class Witness:
     """Only exact answers can testify. `refuted` says whether a counter-example has been met."""
 
     def __init__(self, problem: Problem, cache: Cache) -> None:
-        self._problem, self._cache, self.refuted = problem, cache, False
+        self._problem = problem
+        self._cache = cache
+        self.refuted = False
         self._recent = deque[tuple[int, int, float]](maxlen=_RECENT)
         # The widest gap that may be mere rounding at zero, until the problem's scale is known.
         self._widest = (0.0, 0, 0)
@@ -47,8 +50,11 @@ class Witness:
         """Compare an evaluation with the last few, and with the best."""
         if self.refuted or not self._problem.monotone or evaluation.status != "optimal":
             return
-        own, fitness, best = to_mask(evaluation.decision), evaluation.fitness, self._cache.incumbent
-        larger, others = reach(evaluation, self._problem.leader.space.n), list(self._recent)
+        own = to_mask(evaluation.decision)
+        fitness = evaluation.fitness
+        best = self._cache.incumbent
+        larger = reach(evaluation, self._problem.leader.space.n)
+        others = list(self._recent)
         if best and best.status == "optimal":
             others.append((mask := to_mask(best.decision), mask, best.fitness))
         for other, others_larger, theirs in others:
@@ -66,7 +72,8 @@ class Witness:
                 if beats(known.fitness, covers.fitness[lowest]):
                     gap = known.fitness - covers.fitness[lowest]
                     self._weigh(gap, to_mask(known.decision), covers.masks[lowest])
-        (gap, part, larger), best = self._widest, self._cache.incumbent
+        (gap, part, larger) = self._widest
+        best = self._cache.incumbent
         if beats(gap, 0.0, best.fitness if best and best.feasible else 0.0):
             self._refute(part, larger)
 
@@ -78,7 +85,8 @@ class Witness:
 
     def _refute(self, part: int, larger: int) -> None:
         if not self.refuted:
-            self.refuted, space = True, self._problem.leader.space
+            self.refuted = True
+            space = self._problem.leader.space
             logging.getLogger("bilevel").warning(
                 "The problem is not monotone, or its `uses` are wrong: {%s} is better for the "
                 "leader than {%s}, which holds it. So there is no proof by covers.",

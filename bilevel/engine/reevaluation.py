@@ -21,7 +21,8 @@ class Reevaluation:
     """
 
     def __init__(self, evaluator: Evaluator, cache: Cache) -> None:
-        self._evaluator, self._cache = evaluator, cache
+        self._evaluator = evaluator
+        self._cache = cache
         self.done: dict[Decision, bool] = {}
 
     def take(self, known: Evaluation, hint: Any = None) -> Evaluation:

@@ -65,7 +65,8 @@ def load_algorithm(name: str, /, **parameters: Any) -> Algorithm:
         # The name is a ready-made algorithm: its fields are the defaults.
         fields = dataclasses.fields(made)
         given = {field.name: getattr(made, field.name) for field in fields if field.init}
-        factory, parameters = type(made), given | parameters
+        factory = type(made)
+        parameters = given | parameters
     algorithm: Algorithm = make(base, factory, name, parameters)
     return algorithm
 

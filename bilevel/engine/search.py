@@ -97,7 +97,8 @@ class Search(algorithm.Search):
         return self.run.cache.ranking()
 
     def evaluate(self, decision: Iterable[Any], hint: Any = None) -> Evaluation:
-        run, decision = self.run, self._canonical(decision)
+        run = self.run
+        decision = self._canonical(decision)
         run.budget.check_clock()
         if known := run.cache.get(decision):
             run.budget.repeat(1)
@@ -156,7 +157,8 @@ class Search(algorithm.Search):
     def retry(
         self, decision: Iterable[Any], hint: Any = None, thorough: bool = False
     ) -> Evaluation:
-        run, known = self.run, self.evaluate(decision, hint)
+        run = self.run
+        known = self.evaluate(decision, hint)
         if known.decision in run.reevaluation.done or not run.evaluator.solver.searches:
             return known
         kept = run.reevaluation.take(known, hint) if thorough else run.evaluator.retry(known, hint)

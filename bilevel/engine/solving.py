@@ -83,13 +83,16 @@ def solve(
         raise InputError("restart needs a limit, such as --max-evals or --max-seconds, to end.")
     if Option("processes", Count | None).convert(processes) and scheduler:
         raise InputError("Give either --processes or --scheduler, not both.")
-    seed, jobs = Option("seed", NonNegative | None).convert(seed), count_jobs(jobs)
+    seed = Option("seed", NonNegative | None).convert(seed)
+    jobs = count_jobs(jobs)
     if prove is None:
         prove = "briefly" if certificate or (algorithm is None and verify) else False
     method = accepted(algorithm, problem)
     problem = as_searched(problem, method)
     with ExitStack() as stack:
-        log, workers, drawn = None, None, secrets.randbelow(2**31)
+        log = None
+        workers = None
+        drawn = secrets.randbelow(2**31)
         if checkpoint is not None:
             log = Checkpoint(Path(checkpoint), problem, method, seed, drawn)
             seed = stack.enter_context(closing(log)).seed

@@ -79,7 +79,9 @@ class LinearFollower(Follower):
             raise InputError("LinearFollower needs a function that returns a LinearProgram.")
         if not isinstance(sense, str):
             raise InputError("A LinearFollower has one objective. For several, use from_functions.")
-        self.build, self.sense, self._local = build, sense, PerThread()
+        self.build = build
+        self.sense = sense
+        self._local = PerThread()
 
     def facing_leader(self, leader_sense: Sense, pessimistic: bool) -> Follower:
         position = leader_sense, pessimistic
@@ -102,7 +104,8 @@ class LinearFollower(Follower):
         """
         local, matrix, integer = self._local, arrays.matrix, arrays.integer
         kept: ExactProgram | None = getattr(local, "program", None)
-        rows, columns = _coarse(arrays.rows), _coarse(arrays.columns)
+        rows = _coarse(arrays.rows)
+        columns = _coarse(arrays.columns)
         sizes = b"".join(part.tobytes() for part in (*rows, *columns, integer))
         is_same = bool(kept) and local.matrix.shape == matrix.shape and _same(local.matrix, matrix)
         if not (is_same and local.sizes == sizes):
@@ -113,7 +116,10 @@ class LinearFollower(Follower):
                 kept = ExactProgram(0, sparse, rows, columns, integer)
             elif not is_same:
                 kept.set_matrix(sparse)
-            local.program, local.matrix, local.layout, local.sizes = kept, matrix, layout, sizes
+            local.program = kept
+            local.matrix = matrix
+            local.layout = layout
+            local.sizes = sizes
         program: ExactProgram = local.program
         program.set_cost(self._sign * arrays.cost)
         program.set_rows(*arrays.rows)
@@ -139,13 +145,16 @@ class LinearFollower(Follower):
             if found == "infeasible" and _has_numerical_warning(program):
                 return Tied(status="infeasible", ties="absent", complete=False)
             return Response(status="infeasible" if found == "infeasible" else "failed")
-        is_tied, dual_ties, is_exact = not program.unique, not program.unique_duals, True
+        is_tied = not program.unique
+        dual_ties = not program.unique_duals
+        is_exact = True
         if is_tied and arrays.leader_cost is not None:
             chosen, is_exact = self._settle_ties(program, arrays, arrays.leader_cost)
             if chosen is None:
                 return Response(status="failed")
             program.x = chosen
-        y, duals = program.x, self._sign * program.duals + 0.0
+        y = program.x
+        duals = self._sign * program.duals + 0.0
         value = float(arrays.cost @ y) + 0.0
         details = {"follower_decision": y, "follower_value": value}
         details |= {

@@ -36,7 +36,8 @@ class Followers(Follower):
             raise InputError("Followers needs a list of one or more followers.")
         if any(type(member.sense) is tuple for member in members):
             raise InputError("Each of several followers has one objective. Weigh its own into one.")
-        self.sense, self.cost = members[0].sense, sum(member.cost for member in members)
+        self.sense = members[0].sense
+        self.cost = sum(member.cost for member in members)
         self.threadsafe = all(member.threadsafe for member in members)
         self.breaks_ties = all(member.breaks_ties for member in members)
 
@@ -77,10 +78,8 @@ class _OwnHooks(Hooks):
 
     def __init__(self, several: Followers) -> None:
         super().__init__(several)
-        self._several, self._verifies = (
-            _SeveralSolvers(several.followers),
-            overrides(several, Followers, "verify"),
-        )
+        self._several = _SeveralSolvers(several.followers)
+        self._verifies = overrides(several, Followers, "verify")
 
     def is_exact(self, response: Response) -> bool:
         if response.status == "infeasible" and parts_of(response):
@@ -118,7 +117,8 @@ class _SeveralSolvers(LowerSolver):
     """Puts each request to every member. Each keeps its own memory, and its own better answer."""
 
     def __init__(self, followers: Sequence[Follower]) -> None:
-        self._followers, self._members = followers, list(map(adapt, followers))
+        self._followers = followers
+        self._members = list(map(adapt, followers))
         self.searches = any(member.searches for member in self._members)
         self.batched = not self.searches
 
@@ -142,10 +142,13 @@ class _SeveralSolvers(LowerSolver):
         last, and one that had to go without them is asked again."""
         members, previous = self._members, request.attempt.previous
         parts: list[Any] = list(previous.decision) if previous else [None] * len(members)
-        thorough, effort = request.effort is Effort.THOROUGH, 0
+        thorough = request.effort is Effort.THOROUGH
+        effort = 0
         turns = sorted(range(len(members)), key=lambda place: members[place].searches)
         for turn, place in enumerate(turns):
-            member, old, own = members[place], parts[place], self._share(request, place)
+            member = members[place]
+            old = parts[place]
+            own = self._share(request, place)
             if old and not (member.searches or thorough):
                 continue
             view = self._view(request.attempt.problem, parts, place) if member.searches else None
@@ -222,8 +225,11 @@ class _MembersLeader(Leader):
     """The leader as one follower sees it, with the others' answers held."""
 
     def __init__(self, leader: Leader, parts: list[Response], place: int) -> None:
-        self.space, self.sense, self._leader = leader.space, leader.sense, leader
-        self._before, self._after = parts[:place], parts[place + 1 :]
+        self.space = leader.space
+        self.sense = leader.sense
+        self._leader = leader
+        self._before = parts[:place]
+        self._after = parts[place + 1 :]
 
     def _with(self, part: Response) -> Response:
         return _joined([*self._before, part, *self._after])

@@ -159,8 +159,10 @@ def apply_aux(model: LinearModel, row_names: list[str], aux: Aux) -> LinearModel
     if aux.budget is not None:
         row_names = ["budget", *row_names, *(f"interdict {name}" for name in model.names)]
         model = _interdiction(model, aux.costs, aux.budget)
-    columns, rows = _places(aux.columns, model.names, "column"), _places(aux.rows, row_names, "row")
-    n, m = len(model.names), len(row_names)
+    columns = _places(aux.columns, model.names, "column")
+    rows = _places(aux.rows, row_names, "row")
+    n = len(model.names)
+    m = len(row_names)
     if model.interdiction and (sorted(columns), sorted(rows)) != (
         [*range(n // 2, n)],
         [*range(1, m)],
@@ -196,7 +198,8 @@ def _places(words: list[Word], names: list[str], what: str) -> list[int]:
 
 def _interdiction(model: LinearModel, costs: list[float], budget: float) -> LinearModel:
     """Put a binary x in front for each column y, with a budget on x and rows y + u x <= u."""
-    n, upper = len(model.names), model.upper
+    n = len(model.names)
+    upper = model.upper
     if len(costs) != n:
         raise InputError(f"there are {len(costs)} IC costs, but the MPS file has {n} columns.")
     if min(*costs, budget) < 0:

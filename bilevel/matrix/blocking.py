@@ -21,7 +21,8 @@ class Blocking(NamedTuple):
 
 def _pairs(model: LinearModel) -> tuple[NDArray[np.intp], NDArray[np.intp]] | None:
     """Places among the linking columns, and the column that each blocks, if they do no more."""
-    linking, own = model.linking, np.flatnonzero(model.follower_columns)
+    linking = model.linking
+    own = np.flatnonzero(model.follower_columns)
     binary = model.integer & (model.lower == 0) & (model.upper == 1)
     if not len(linking) or not binary[linking].all():
         return None

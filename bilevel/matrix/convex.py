@@ -45,7 +45,8 @@ class ConvexFollower(Follower):
     pessimistic = False
 
     def __init__(self, kkt: KKTSystem) -> None:
-        self._kkt, self._local = kkt, PerThread()
+        self._kkt = kkt
+        self._local = PerThread()
         self.sense = "min" if kkt.model.follower_unit > 0 else "max"
         self.cost = 2e-3 + 2e-5 * len(kkt.own)
         self.oracle: Oracle | None = None
@@ -55,7 +56,8 @@ class ConvexFollower(Follower):
 
     def facing_leader(self, leader_sense: Any, pessimistic: bool) -> Follower:
         other = copy.copy(self)
-        other.pessimistic, other._local = pessimistic, PerThread()
+        other.pessimistic = pessimistic
+        other._local = PerThread()
         return other
 
     def kkt_system(self) -> KKTSystem:
@@ -73,7 +75,8 @@ class ConvexFollower(Follower):
         return self._kkt.model.numerical_warning or self._solvers()[1].doubt
 
     def respond(self, decision: Decision) -> Response:
-        model, (answers, ties) = self._kkt.model, self._solvers()
+        model = self._kkt.model
+        (answers, ties) = self._solvers()
         x = np.array(decision[: len(model.linking)], float) / model.units[model.linking]
         status, w = answers.to(x)
         if status == "unbounded":
@@ -98,7 +101,8 @@ class ConvexLeader(Leader):
     """Its value is linear or quadratic in the columns of both levels."""
 
     def __init__(self, model: ConvexModel) -> None:
-        self._model, self.space = model, linking_box(model, with_rows=True)
+        self._model = model
+        self.space = linking_box(model, with_rows=True)
         self.sense = "min" if model.sign > 0 else "max"
 
     def _definition(self) -> dict[str, Any]:

@@ -23,7 +23,8 @@ def without_products(kkt: KKTSystem) -> Quadratic:
     given = kkt.leader
     if given.is_convex:
         return given
-    size, upper = len(given.cost), triu(given.hessian).tocoo()
+    size = len(given.cost)
+    upper = triu(given.hessian).tocoo()
     linear, (pairs, whose, values) = _identities(kkt)
     own_pairs = _key(upper.row, upper.col, size)
     keys, places = np.unique(np.r_[own_pairs, pairs], return_inverse=True)
@@ -49,11 +50,13 @@ def _key(first: Any, second: Any, size: int) -> Any:
 
 def _identities(kkt: KKTSystem) -> tuple[Any, tuple[Any, Any, Any]]:
     """A column of linear terms for each identity; and each product's key, identity and factor."""
-    count, size = kkt.equalities, len(kkt.polyhedron.integer)
+    count = kkt.equalities
+    size = len(kkt.polyhedron.integer)
     rows = kkt.polyhedron.matrix[:count].tocoo()
     factors = np.r_[kkt.primal + np.arange(count - len(kkt.own)), kkt.own]
     first = size - len(kkt.sides)
-    pressing, plain = rows.col >= first, rows.col < first
+    pressing = rows.col >= first
+    plain = rows.col < first
     values = rows.data[pressing] * kkt.sides[rows.col[pressing] - first]
     linear = csr_array((values, (rows.col[pressing], rows.row[pressing])), (size, count))
     linear -= csr_array(
@@ -65,7 +68,8 @@ def _identities(kkt: KKTSystem) -> tuple[Any, tuple[Any, Any, Any]]:
 
 def _least_left(terms: Any, wanted: Any) -> Any:
     """The weights that make `wanted + terms @ weights` least in the 1-norm."""
-    (m, n), eye = terms.shape, eye_array(terms.shape[0])
+    (m, n) = terms.shape
+    eye = eye_array(terms.shape[0])
     program = Program(
         np.r_[np.zeros(n), np.ones(2 * m)],
         hstack([terms, eye, -eye], format="csr"),

@@ -54,18 +54,23 @@ class KKTSystem:
     """
 
     def __init__(self, model: ConvexModel) -> None:
-        self.model, n = model, len(model.cost)
+        self.model = model
+        n = len(model.cost)
         self._add_slacks()
-        primal, (lower, upper) = self.feasible.matrix, self.feasible.columns
+        primal = self.feasible.matrix
+        (lower, upper) = self.feasible.columns
         m, self.primal = primal.shape
         low, high = (self.own[np.isfinite(side[self.own])] for side in (lower, upper))
-        self.bounded, self.sides = np.r_[low, high], np.r_[lower[low], upper[high]]
+        self.bounded = np.r_[low, high]
+        self.sides = np.r_[lower[low], upper[high]]
         self.signs = np.r_[np.ones(len(low)), -np.ones(len(high))]
         self.multipliers = self.primal + m + np.arange(len(self.signs))
-        size, row_gains = self.primal + m + len(self.signs), self._scale_follower()
+        size = self.primal + m + len(self.signs)
+        row_gains = self._scale_follower()
 
         duals = model.duals[:, model.follower_rows] @ diags_array(1 / row_gains)
-        to_model, leads = eye_array(n, self.primal, format="csr"), ~model.follower_rows
+        to_model = eye_array(n, self.primal, format="csr")
+        leads = ~model.follower_rows
         pull = _placing(self.bounded, self.primal, self.signs)[self.own]
         blocks = [
             [primal, None, None],
@@ -74,8 +79,10 @@ class KKTSystem:
             [model.matrix[leads] @ to_model, None, None],
         ]
         sides = np.r_[self.feasible.rows[0], -self.follower.cost[self.own]]
-        self.equalities, sides = len(sides), np.r_[sides, np.zeros(model.dual_columns.sum())]
-        self.leader_row, free = len(sides), np.full(size - self.primal, np.inf)
+        self.equalities = len(sides)
+        sides = np.r_[sides, np.zeros(model.dual_columns.sum())]
+        self.leader_row = len(sides)
+        free = np.full(size - self.primal, np.inf)
         columns = np.r_[lower, -free[:m], np.zeros(len(self.signs))], np.r_[upper, free]
         self.polyhedron = Polyhedron(
             block_array(blocks, format="csr"),
@@ -86,9 +93,11 @@ class KKTSystem:
         # In a product, a column that stands for a dual is replaced by that dual.
         lift = diags_array(1.0 * ~model.dual_columns) @ eye_array(n, size)
         lift = lift + duals @ eye_array(m, size, k=self.primal)
-        hessian, cost = csr_array(lift.T @ model.products @ lift), np.pad(model.cost, (0, size - n))
+        hessian = csr_array(lift.T @ model.products @ lift)
+        cost = np.pad(model.cost, (0, size - n))
         gain = float(_gains(np.abs(np.r_[cost, hessian.data]).max()))
-        self.leader, self.unit = Quadratic(cost, hessian, model.offset) * gain, model.sign / gain
+        self.leader = Quadratic(cost, hessian, model.offset) * gain
+        self.unit = model.sign / gain
 
     def _add_slacks(self) -> None:
         model, rows = self.model, self.model.follower_rows
@@ -113,7 +122,8 @@ class KKTSystem:
         np.maximum.at(sizes := np.zeros(count), parts[: len(own)], abs(cost[own]))
         np.maximum.at(sizes, parts[: len(own)], abs(hessian[own]) @ typical)
         self.parts = np.unique(parts[: len(own)], return_inverse=True)[1]
-        gains, row_gains = np.zeros(size), _gains(sizes)[parts[len(own) :]]
+        gains = np.zeros(size)
+        row_gains = _gains(sizes)[parts[len(own) :]]
         gains[own] = _gains(sizes)[parts[: len(own)]]
         scaled = csr_array(diags_array(gains) @ hessian)
         prices = scaled @ diags_array(1.0 * (gains == 0))
@@ -164,7 +174,8 @@ class KKTSystem:
     @cached_property
     def curvature(self) -> Any:
         """Rows over w whose values are the same in all the optimal answers to one decision."""
-        hessian, size = self.follower.hessian[self.own][:, self.own], len(self.polyhedron.integer)
+        hessian = self.follower.hessian[self.own][:, self.own]
+        size = len(self.polyhedron.integer)
         return csr_array(hessian[abs(hessian).sum(axis=0) > 0] @ _placing(self.own, size).T)
 
     @cached_property

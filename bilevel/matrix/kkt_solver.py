@@ -39,12 +39,14 @@ class KKTSolver:
     """Solves the follower. With `warm` it is quicker, but may pick a tie by what came before."""
 
     def __init__(self, kkt: KKTSystem, warm: bool) -> None:
-        self._kkt, self._warm = kkt, warm
+        self._kkt = kkt
+        self._warm = warm
         self._is_linear = not kkt.curvature.nnz
         self._is_held = ~np.isin(np.arange(kkt.primal), kkt.own)
         polyhedron = kkt.feasible
         if not self._is_linear:
-            count, (matrix, (sides, _), columns, integer) = kkt.equalities, kkt.polyhedron
+            count = kkt.equalities
+            (matrix, (sides, _), columns, integer) = kkt.polyhedron
             polyhedron = Polyhedron(
                 matrix[:count], (sides[:count], sides[:count]), columns, integer & False
             )
@@ -71,7 +73,9 @@ class KKTSolver:
         return w
 
     def _solve_linear(self, x: Floats, optimistic: bool) -> str:
-        kkt, w, size = self._kkt, self._held(x), self._kkt.primal
+        kkt = self._kkt
+        w = self._held(x)
+        size = self._kkt.primal
         cost = kkt.follower.gradient(w[:size]) * ~self._is_held
         if optimistic:
             wish = kkt.leader.gradient(w)[:size] * ~self._is_held
@@ -91,7 +95,8 @@ class KKTSolver:
         w = kkt.with_duals(found.point, found.duals)
         program.set_columns(*kkt.at(x, kkt.polyhedron.columns))
         for _ in range(_CROSSOVERS):
-            tight, gap = w[kkt.multipliers] > kkt.slacks(w), np.zeros(len(w))
+            tight = w[kkt.multipliers] > kkt.slacks(w)
+            gap = np.zeros(len(w))
             np.add.at(gap, kkt.bounded[tight], kkt.signs[tight])
             gap[kkt.multipliers[~tight]] = 1.0
             program.set_cost(gap)

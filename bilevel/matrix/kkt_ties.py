@@ -21,8 +21,12 @@ class KKTTieBreaker:
     has no multiplier, and the curvature's rows keep their values."""
 
     def __init__(self, kkt: KKTSystem, pessimistic: bool) -> None:
-        self._kkt, self._pessimistic, polyhedron = kkt, pessimistic, kkt.polyhedron
-        first, size, model = kkt.leader_row, len(polyhedron.integer), kkt.model
+        self._kkt = kkt
+        self._pessimistic = pessimistic
+        polyhedron = kkt.polyhedron
+        first = kkt.leader_row
+        size = len(polyhedron.integer)
+        model = kkt.model
         self._leader = (
             polyhedron.matrix[first:],
             (polyhedron.rows[0][first:], polyhedron.rows[1][first:]),

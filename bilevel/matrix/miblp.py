@@ -57,7 +57,8 @@ class MIBLP(Problem):
         model.check()
         self._model = model = model.scaled()
         self._blocking = find_blocking(model)
-        planner, reaction = MIBLPLeader(model, self._blocking), MIBLPFollower(model, self._blocking)
+        planner = MIBLPLeader(model, self._blocking)
+        reaction = MIBLPFollower(model, self._blocking)
         monotone = bool(model.interdiction and reaction.monotone)
         super().__init__(planner, reaction, pessimistic=pessimistic, monotone=monotone)
 

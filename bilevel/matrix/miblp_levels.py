@@ -57,12 +57,15 @@ class MIBLPFollower(Follower):
     pessimistic = False
 
     def __init__(self, model: LinearModel, blocking: Blocking | None) -> None:
-        self.given, self.blocking = model, blocking
+        self.given = model
+        self.blocking = blocking
         if blocking:  # The leader checks its budget, so that a search may probe beyond it.
-            row, free = np.arange(len(model.row_upper)) == blocking.budget_row, np.inf
+            row = np.arange(len(model.row_upper)) == blocking.budget_row
+            free = np.inf
             sides = np.where(row, -free, model.row_lower), np.where(row, free, model.row_upper)
             model = replace(model, row_lower=sides[0], row_upper=sides[1])
-        self.model, self._local = model, PerThread()
+        self.model = model
+        self._local = PerThread()
         self.sense = "min" if model.follower_unit > 0 else "max"
         self.cost = 2e-3 + model.follower_columns.sum() * (3e-4 if model.integer.any() else 2e-5)
         self._fixed = np.arange(len(model.names) // 2) if model.interdiction else model.linking
@@ -81,7 +84,8 @@ class MIBLPFollower(Follower):
         if pessimistic == self.pessimistic:
             return self
         other = copy.copy(self)
-        other.pessimistic, other._local = pessimistic, PerThread()
+        other.pessimistic = pessimistic
+        other._local = PerThread()
         return other
 
     def kkt_system(self) -> KKTSystem:
@@ -101,12 +105,11 @@ class MIBLPFollower(Follower):
         return self.model.numerical_warning or own.doubt or (chooser.doubt if chooser else None)
 
     def _tie_breaker(self, own: ExactProgram) -> TieBreaker:
-        model, rows = self.model, ~self.model.follower_rows
+        model = self.model
+        rows = ~self.model.follower_rows
         rows[:1] &= not model.interdiction  # The space holds the budget; `evaluate` may exceed it.
-        matrix, sides = (
-            model.matrix[np.flatnonzero(rows)],
-            (model.row_lower[rows], model.row_upper[rows]),
-        )
+        matrix = model.matrix[np.flatnonzero(rows)]
+        sides = (model.row_lower[rows], model.row_upper[rows])
         leads = ~model.follower_columns
         return TieBreaker(own, model.cost, self.pessimistic, matrix, sides, leads, model.integer)
 
@@ -143,7 +146,8 @@ class MIBLPFollower(Follower):
 
     def _distance(self, lower: Floats, upper: Floats) -> float:
         """By how much the rows are broken whatever the free columns do, which needs no solver."""
-        model, (plus, minus) = self.model, self._signed
+        model = self.model
+        (plus, minus) = self._signed
         over = plus @ lower + minus @ upper - model.row_upper.clip(max=1e300)
         under = model.row_lower.clip(min=-1e300) - plus @ upper - minus @ lower
         return float(np.maximum(over, under)[int(model.interdiction) :].clip(0).sum())
@@ -159,7 +163,9 @@ class MIBLPLeader(Leader):
     """Its value is linear in the columns of both levels."""
 
     def __init__(self, model: LinearModel, blocking: Blocking | None) -> None:
-        self.model, self.space, self._blocking = model, linking_space(model), blocking
+        self.model = model
+        self.space = linking_space(model)
+        self._blocking = blocking
         self.sense = "min" if model.sign > 0 else "max"
 
     def _definition(self) -> dict[str, Any]:
@@ -195,7 +201,8 @@ class MIBLPLeader(Leader):
                 yield (decision := self.space.repair(x, search.rng))
                 if (answer := search.evaluate(decision).response.decision) is None:
                     break
-                held, answer = model.follower_columns, answer / model.units
+                held = model.follower_columns
+                answer = answer / model.units
                 program.set_columns(
                     np.where(held, answer, model.lower), np.where(held, answer, model.upper)
                 )

@@ -57,13 +57,15 @@ class LinearModel:
 
     def scaled(self) -> "LinearModel":
         """The same model in units for which the search's and the solver's tolerances are right."""
-        rows, columns = (self.row_lower, self.row_upper), (self.lower, self.upper)
+        rows = (self.row_lower, self.row_upper)
+        columns = (self.lower, self.upper)
         matrix, gains, units, numerical_warning = Scaling.find(
             self.matrix, rows, columns, self.integer
         )
         matrix.eliminate_zeros()
         if self.interdiction:  # The user's costs and budget make the space.
-            matrix, gains[0] = vstack([self.matrix[[0]], matrix[1:]], format="csr"), 1.0
+            matrix = vstack([self.matrix[[0]], matrix[1:]], format="csr")
+            gains[0] = 1.0
         top, low = (_cost_unit(cost * units) for cost in (self.cost, self.follower_cost))
         return replace(
             self,
@@ -104,7 +106,8 @@ class LinearModel:
 
     def joint_program(self, cost: Floats, relaxed: bool = False) -> Program:
         """Every row of both levels."""
-        rows, columns = (self.row_lower, self.row_upper), (self.lower, self.upper)
+        rows = (self.row_lower, self.row_upper)
+        columns = (self.lower, self.upper)
         integer = self.integer & (not relaxed)
         return Program(
             cost, self.matrix, rows, columns, integer, mip_heuristic_run_feasibility_jump=False
@@ -128,7 +131,8 @@ class LinearModel:
     @cached_property
     def ties_matter(self) -> bool:
         """False if the leader has nothing more to set, and every optimal answer suits it alike."""
-        own, seen = self.follower_columns, abs(self.matrix).T @ ~self.follower_rows > 0
+        own = self.follower_columns
+        seen = abs(self.matrix).T @ ~self.follower_rows > 0
         ratio = np.abs(self.cost[own]).max() / (np.abs(self.follower_cost).max() or 1)
         alike = any(
             np.allclose(self.cost[own], sign * ratio * self.follower_cost[own], 1e-14, 0)
@@ -201,10 +205,12 @@ class ConvexModel(LinearModel):
             raise InputError("Every coefficient must be a finite number.")
 
     def scaled(self) -> "ConvexModel":
-        rows, columns = (self.row_lower, self.row_upper), (self.lower, self.upper)
+        rows = (self.row_lower, self.row_upper)
+        columns = (self.lower, self.upper)
         gains = Scaling.find(self.matrix, rows, columns, self.integer).gains
         other: Any = super().scaled()
-        top, low = other.sign / self.sign, other.follower_unit / self.follower_unit
+        top = other.sign / self.sign
+        low = other.follower_unit / self.follower_unit
         units = diags_array(other.units)
         return replace(  # type: ignore[no-any-return]
             other,

@@ -67,7 +67,9 @@ class _MPSReader:
     """Collects a file's entries by the names of their rows and columns."""
 
     def __init__(self) -> None:
-        self.sign, self.objective, self.in_markers = 1, "", False
+        self.sign = 1
+        self.objective = ""
+        self.in_markers = False
         self.kinds: dict[str, str] = {}
         self.columns: dict[str, dict[str, float]] = {}
         self.integer: set[str] = set()
@@ -168,13 +170,15 @@ class _MPSReader:
             raise InputError(f'{section} has a second vector, "{name[:30]}". Keep only one')
 
     def _bound(self, words: list[str]) -> None:
-        kind, rest = words[0].upper(), words[1:]
+        kind = words[0].upper()
+        rest = words[1:]
         if kind not in _BOUNDS:
             what = (
                 "semi-continuous, which miblp does not take" if kind in ("SC", "SI") else "unknown"
             )
             raise InputError(f'the kind of bound "{kind[:30]}" is {what}')
-        value, valued = 0.0, _VALUE in _BOUNDS[kind]
+        value = 0.0
+        valued = _VALUE in _BOUNDS[kind]
         if len(rest) not in ((2, 3) if valued else (1, 2, 3)):
             wanted = "a column and a number" if valued else "a column"
             raise InputError(f"expected {kind}, the vector's name, {wanted}")
@@ -208,7 +212,8 @@ class _MPSReader:
             if row in rows and value
         ]
         at_row, at_column, values = np.array(cells).reshape(-1, 3).T
-        m, n = len(rows), len(self.columns)
+        m = len(rows)
+        n = len(self.columns)
         model = LinearModel(
             list(self.columns),
             self.sign
@@ -226,7 +231,8 @@ class _MPSReader:
         return model, list(rows)
 
     def _row_range(self, name: str) -> tuple[float, float]:
-        kind, side = self.kinds[name], self.sides["RHS"].get(name, 0.0)
+        kind = self.kinds[name]
+        side = self.sides["RHS"].get(name, 0.0)
         width = self.sides["RANGES"].get(name, 0.0 if kind == "E" else math.inf)
         if kind == "L" or (kind == "E" and width < 0):
             return side - abs(width) if math.isfinite(width) else -math.inf, side

@@ -46,7 +46,8 @@ def linking_box(model: LinearModel, with_rows: bool = False) -> Space:
     """With `with_rows`, the space keeps the leader's rows that hold only linking columns."""
     if not len(linking := model.linking):
         return Integer([0], [0])  # The follower sees nothing, so there is one decision.
-    integer, units = model.integer[linking], model.units[linking]
+    integer = model.integer[linking]
+    units = model.units[linking]
     lower, upper = (side * units for side in linking_bounds(model))
     if np.isinf([lower, upper]).any():
         sides = model.row_lower, model.row_upper, model.lower, model.upper, model.follower_cost
@@ -72,11 +73,15 @@ def linking_box(model: LinearModel, with_rows: bool = False) -> Space:
 def implied_bounds(model: LinearModel) -> tuple[Floats, Floats]:
     """Bound each column by what each row leaves for it when the other columns give way."""
     matrix, sides = model.one_sided(np.ones(len(model.row_upper), bool))
-    row, column = np.repeat(np.arange(len(sides)), np.diff(matrix.indptr)), matrix.indices
-    lower, upper, weight = model.lower.copy(), model.upper.copy(), matrix.data
+    row = np.repeat(np.arange(len(sides)), np.diff(matrix.indptr))
+    column = matrix.indices
+    lower = model.lower.copy()
+    upper = model.upper.copy()
+    weight = matrix.data
     for _ in range(_PASSES):
         least = weight * np.where(weight > 0, lower[column], upper[column])
-        endless, least = np.isinf(least), np.where(np.isinf(least), 0.0, least)
+        endless = np.isinf(least)
+        least = np.where(np.isinf(least), 0.0, least)
         known = np.bincount(row, endless, len(sides))[row] == endless
         total, size = (np.bincount(row, part, len(sides))[row] for part in (least, np.abs(least)))
         limit = (sides[row] - total + least + 1e-14 * size) / weight
@@ -90,14 +95,16 @@ def linking_bounds(model: LinearModel) -> tuple[Floats, Floats]:
 
     A side is infinite where the rows do not bound it.
     """
-    linking, integer = model.linking, model.integer[model.linking]
+    linking = model.linking
+    integer = model.integer[model.linking]
     nothing = np.zeros(len(linking)), np.zeros(len(linking))
     # The second row is negated, so that both are lower bounds.
     floors = np.array(implied_bounds(model))[:, linking] * [[1], [-1]]
     floors = np.where(integer, np.ceil(floors - 1e-6), floors)
     if (floors.sum(axis=0) > 1e-6).any():
         return nothing
-    program, attained = model.joint_program(0 * model.cost, relaxed=True), np.isnan(floors)
+    program = model.joint_program(0 * model.cost, relaxed=True)
+    attained = np.isnan(floors)
     program.configure(presolve="off", simplex_strategy=4)  # Only the cost changes: primal simplex.
     is_sure = not (model.numerical_warning or program.doubt)
     if program.solve() == "infeasible" and (is_sure or np.isinf(floors).any()):

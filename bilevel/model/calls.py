@@ -18,7 +18,10 @@ class CallCounter:
     def __init__(
         self, upper: object, lower: object, most: float, stop: Callable[[], NoReturn]
     ) -> None:
-        self._upper, self._lower, self.most, self.stop = upper, lower, most, stop
+        self._upper = upper
+        self._lower = lower
+        self.most = most
+        self.stop = stop
         self.counts = [0, 0]
 
     @property
@@ -27,7 +30,8 @@ class CallCounter:
 
     def take(self, level: object, calls: int) -> None:
         """A level of another problem, such as one that f solves, is none of this run's."""
-        counts, is_lower = self.counts, level is self._lower
+        counts = self.counts
+        is_lower = level is self._lower
         if is_lower or level is self._upper:
             if counts[0] + counts[1] + calls > self.most:
                 self.stop()

@@ -76,7 +76,9 @@ def as_point(
         return replace(best, rivals=tuple(rivals))  # type: ignore[call-arg,return-value]
     worst = min(points, key=lambda point: (-point.violation, point.fitness))
     if worst.feasible and any(p.value != worst.value and not p > worst for p in points):
-        worst.status, worst.open_tie = "feasible", True  # No one answer is the worst in all.
+        # No one answer is the worst in all.
+        worst.status = "feasible"
+        worst.open_tie = True
     return worst
 
 
@@ -109,7 +111,9 @@ class Summed(Leader):
     with the least sum of losses is dominated by no other."""
 
     def __init__(self, leader: Leader) -> None:
-        self.space, self._leader, self._caller = leader.space, leader, leader._caller
+        self.space = leader.space
+        self._leader = leader
+        self._caller = leader._caller
         self._signs = signs_of(leader.sense)
 
     def _sum(self, value: Any) -> float:

@@ -104,7 +104,8 @@ class Caller:
             return values.item() if values.ndim == 1 else values[0], rows[0]
         COUNTER.get().take(self, 1)
         if not (level.constraints or level.equalities):
-            value, margins = level.objective(x, y), _NO_MARGINS
+            value = level.objective(x, y)
+            margins = _NO_MARGINS
         else:
             margins = self._margins(self._row, x, y)
             try:
@@ -157,7 +158,8 @@ class Caller:
         return np.asarray(self.gradients(X, Y, 1)[0])
 
     def _margins(self, read: Callable[..., Floats], x: Any, y: Any) -> Floats:
-        level, parts = self.level, []
+        level = self.level
+        parts = []
         if level.constraints:
             parts.append(read(level.constraints, level.names[1], x, y))
         if not level.equalities:
@@ -176,17 +178,20 @@ class Caller:
         if values.dtype.kind not in "iuf" and not all(hasattr(v, "__float__") for v in values):
             wanted = "one number or several"
         elif len(values) != (length := self._widths.setdefault(name, len(values))):
-            result, wanted = values, f"the same number of values each time, {length} so far"
+            result = values
+            wanted = f"the same number of values each time, {length} so far"
         else:
             return values.astype(float, copy=False)
         raise misfit(result, wanted, f"The constraint {name}(x, y)", {"x": x, "y": y})
 
     def _rows(self, count: int, function: Function, name: str, X: Any, Y: Any) -> Floats:
         """An array has a row for each pair. A list holds such arrays, one for each constraint."""
-        result, columns = function(X, Y), []
+        result = function(X, Y)
+        columns = []
         is_list = isinstance(result, list | tuple) and all(map(np.ndim, result))
         if is_list and result and all(_is_column(part, count) for part in result):
-            result, is_list = np.array(result).T, False
+            result = np.array(result).T
+            is_list = False
         for part in result if is_list else [result]:
             self._refuse_truths(part, name)
             values = _numbers(part)

@@ -51,7 +51,8 @@ class Limits:
     @property
     def overdue_seconds(self) -> tuple[float, float]:
         """When a call is abandoned: in the search, and in the final re-evaluation."""
-        limit, promised = self.max_seconds or math.inf, self.promised_seconds
+        limit = self.max_seconds or math.inf
+        promised = self.promised_seconds
         return (1 - _LATE_SHARE) * limit + _LATE_SHARE * promised, promised - _BROKEN_SECONDS
 
     @property

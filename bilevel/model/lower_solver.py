@@ -96,7 +96,8 @@ class Hooks(LowerSolver):
         self.direct = None if self.batched else follower.respond
 
     def answer(self, requests: Sequence[Request]) -> list[Response]:
-        follower, effort = self._follower, requests[0].effort
+        follower = self._follower
+        effort = requests[0].effort
         if effort is Effort.THOROUGH:
             return [
                 follower.verify(decision, attempt.previous or follower.respond(decision))

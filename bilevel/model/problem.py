@@ -185,7 +185,9 @@ class Problem:
             own = float(np.sum(numbers(own, self.follower.sense, title, decision=decision)))
         if status == "failed" or not (own is None or math.isfinite(own)):
             return self._valueless(Evaluation(decision, response, "failed", exact=False))
-        leader, exact, is_open = self.leader, status == "optimal", False
+        leader = self.leader
+        exact = status == "optimal"
+        is_open = False
         if type(leader.sense) is tuple:
             return as_point(self.leader, self.pessimistic, decision, response)
         if not is_plain and exact and may_be_open(response):
@@ -201,10 +203,8 @@ class Problem:
             )
         if not (math.isfinite(value) and violation <= 0):
             return Evaluation(decision, response, "failed", exact=False)
-        fitness, status = (
-            value if leader.sense == "max" else -value,
-            "feasible" if is_open else status,
-        )
+        fitness = value if leader.sense == "max" else -value
+        status = "feasible" if is_open else status
         return Evaluation(decision, response, status, value + 0.0, fitness, 0.0, exact, is_open)
 
     def _valueless(self, known: Evaluation) -> Evaluation:
@@ -215,7 +215,8 @@ class Problem:
         if type(self.leader.sense) is not tuple:
             return self
         view = Problem.__new__(Problem)
-        view.leader, view.follower = Summed(self.leader), self.follower
+        view.leader = Summed(self.leader)
+        view.follower = self.follower
         view.pessimistic = self.pessimistic
         return view
 

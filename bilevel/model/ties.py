@@ -61,7 +61,8 @@ class Watched(Response):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        response, read = vars(self)["_response"], vars(self)["_read"]
+        response = vars(self)["_response"]
+        read = vars(self)["_read"]
         read.add("anything")
         if isinstance(response, Tied) and name == "details":
             return _WatchedDetails(response, read)
@@ -77,7 +78,8 @@ class Watched(Response):
 
 class _WatchedDetails(Mapping[str, Any]):
     def __init__(self, response: Tied, read: set[str]) -> None:
-        self._response, self._read = response, read
+        self._response = response
+        self._read = read
 
     def __getitem__(self, key: str) -> Any:
         response = self._response

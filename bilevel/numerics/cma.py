@@ -93,13 +93,18 @@ class Strategies:
 
     def update(self, points: Floats, order: Any) -> None:
         """Learn from a generation. Each row of `order` ranks a strategy's points, best first."""
-        k, weights, cs, cc = self.mean.shape[1], self._weights, self._cs, self._cc
+        k = self.mean.shape[1]
+        weights = self._weights
+        cs = self._cs
+        cc = self._cc
         kept = points[np.arange(len(points))[:, None], order[:, : len(weights)]]
         steps = (kept - self.mean[:, None]) / self.step[:, None, None]
         whitened = steps @ self.axes / self.lengths[:, None]
         excess = np.sqrt((whitened**2).sum(2, keepdims=True)) / (math.sqrt(k) + 2 * k / (k + 2))
-        steps, whitened = steps / excess.clip(1), whitened / excess.clip(1)
-        move, white_move = weights @ steps, (self.axes @ (weights @ whitened)[..., None])[..., 0]
+        steps = steps / excess.clip(1)
+        whitened = whitened / excess.clip(1)
+        move = weights @ steps
+        white_move = (self.axes @ (weights @ whitened)[..., None])[..., 0]
         self.mean = self.mean + self.step[:, None] * move
         self.step_path = (1 - cs) * self.step_path + math.sqrt(
             cs * (2 - cs) * self._mass

@@ -66,10 +66,13 @@ class Descent:
         replaces them, for a function without constraints. `many` is the function on rows."""
         self._gradient = gradient
         self._many = many or (lambda points: np.array(list(map(function, points))))
-        self._function, self._start, self._step = function, start, step
+        self._function = function
+        self._start = start
+        self._step = step
         self._free = free = np.flatnonzero(~box.integer & (box.lower < box.upper))
         self._unit = unit = units(box)[free]
-        self._lower, self._upper = box.lower[free] / unit, box.upper[free] / unit
+        self._lower = box.lower[free] / unit
+        self._upper = box.upper[free] / unit
         # Near zero, a step goes by the range, but stays small if the range is merely generous.
         self._least = np.clip(1 / unit, 4e-3, 1.0)
         self._values = lru_cache(maxsize=2)(lambda key: self._at(np.frombuffer(key)))
@@ -115,7 +118,9 @@ class Descent:
         from scipy.optimize import Bounds, minimize
 
         options, has_gradient, _ = METHODS[method]
-        values, slopes, first = self._values, self._slopes, self._values(part.tobytes())
+        values = self._values
+        slopes = self._slopes
+        first = self._values(part.tobytes())
         kinds = {"ineq": np.arange(1, len(first))}
         if has_gradient and len(first) > 2:
             kinds = _joined(first, slopes(part.tobytes()))
@@ -200,7 +205,8 @@ class Descent:
         self._step = _CENTRAL_STEP
         part = self._start[self._free] / self._unit
         for _ in range(_ROUNDS if len(part) else 0):
-            before, steepness = self._values(part.tobytes()), self._steepness(part)
+            before = self._values(part.tobytes())
+            steepness = self._steepness(part)
             if steepness <= level:
                 break
             gain = min(1.0, 1 / steepness) if steepness > 0.01 else 0.01 / steepness

@@ -55,7 +55,8 @@ class ExactProgram:
 
     def _start(self, cost: ArrayLike, matrix: Any, units: Floats, integer: ArrayLike) -> None:
         self._program = Program(0, _NO_ROWS, (0, 0), (0, 0), mip_abs_gap=1e-9)
-        self._units, self._integer = units, spread(integer, len(units)) > 0
+        self._units = units
+        self._integer = spread(integer, len(units)) > 0
         self._is_mip = bool(self._integer.any())
         self.set_matrix(matrix)
         self.set_cost(cost)
@@ -126,7 +127,8 @@ class ExactProgram:
         if self._is_mip:
             return False
         x = self._point
-        activity, margin = self._matrix @ x, _OFF_BOUND * (1 + self._sizes @ np.abs(x))
+        activity = self._matrix @ x
+        margin = _OFF_BOUND * (1 + self._sizes @ np.abs(x))
         slack = (activity > self._rows[0] + margin) & (activity < self._rows[1] - margin)
         inside = (x > self._columns[0] + _OFF_BOUND) & (x < self._columns[1] - _OFF_BOUND)
         # A free variable that the solver left at zero is inside its bounds, but may not be basic.
@@ -135,8 +137,10 @@ class ExactProgram:
 
     def solve(self, seconds: float = np.inf, start: Floats | None = None) -> str:
         """Return "optimal", "infeasible", "unbounded" or, also when time runs out, "failed"."""
-        deadline, start = perf_counter() + seconds, None if start is None else start / self._units
-        best, pending = None, [self._columns]
+        deadline = perf_counter() + seconds
+        start = None if start is None else start / self._units
+        best = None
+        pending = [self._columns]
         strict = self._wide or np.abs(self._cost).max() > _WIDE * self._unit * 100
         for _ in range(_MOST_BRANCHES):
             if not pending:
@@ -191,7 +195,8 @@ class ExactProgram:
         return bool(self._cost @ point <= self._cost @ relaxed + self._noise(point))
 
     def _holds(self, point: Floats) -> bool:
-        activity, slack = self._matrix @ point, self._slack + 1e-14 * (self._sizes @ np.abs(point))
+        activity = self._matrix @ point
+        slack = self._slack + 1e-14 * (self._sizes @ np.abs(point))
         return bool(
             ((activity >= self._rows[0] - slack) & (activity <= self._rows[1] + slack)).all()
         )
@@ -200,7 +205,8 @@ class ExactProgram:
         """Round the integer variables, and fit the others to them. None if no point is left."""
         if not self._is_mip:
             scale = 1e-9 * (self._sizes @ np.abs(raw))  # No rounding here magnifies an error.
-            activity, slack = self._matrix @ raw, 1e-6 + scale
+            activity = self._matrix @ raw
+            slack = 1e-6 + scale
             fits = (activity >= self._rows[0] - slack) & (activity <= self._rows[1] + slack)
             return raw + 0.0 if fits.all() else None
         point = np.where(self._integer, raw.round(), raw) + 0.0
@@ -235,8 +241,10 @@ class ExactProgram:
 
         `rows` bounds the rows that were added.
         """
-        own, columns = [side / first._gain for side in first._rows], first._columns
-        limit, noise = first.value / first._unit, first._noise(first._point) / first._unit
+        own = [side / first._gain for side in first._rows]
+        columns = first._columns
+        limit = first.value / first._unit
+        noise = first._noise(first._point) / first._unit
         if not first._is_mip:  # The duals mark out the optimal face, where a row on the cost leaks.
             own, columns, limit = *first._face(), np.inf
 
@@ -254,7 +262,9 @@ class ExactProgram:
 
     def _held_by_duals(self) -> tuple[Any, Any]:
         """The rows and the columns that every optimum has at the same bound."""
-        duals, cost, matrix = self._program.duals, self._cost / self._unit, self._matrix
+        duals = self._program.duals
+        cost = self._cost / self._unit
+        matrix = self._matrix
         terms = matrix.data * np.repeat(duals, np.diff(matrix.indptr))
         pull, weights = (np.bincount(matrix.indices, t, len(cost)) for t in (terms, np.abs(terms)))
         tight = np.abs(duals) > 1e-9 + 1e-14 * np.abs(duals).max(initial=0)
@@ -276,9 +286,11 @@ def _branches(
         return []
     leak = (np.abs(raw - raw.round()) + 1e-15) * (1 + sizes.sum(axis=0))
     column = int(np.argmax(np.where(free, leak, -1)))
-    value, parts = np.clip(raw[column].round(), lower[column], upper[column]), []
+    value = np.clip(raw[column].round(), lower[column], upper[column])
+    parts = []
     for low, high in ((lower[column], value - 1), (value + 1, upper[column]), (value, value)):
         if low <= high:
             parts.append((lower.copy(), upper.copy()))
-            parts[-1][0][column], parts[-1][1][column] = low, high
+            parts[-1][0][column] = low
+            parts[-1][1][column] = high
     return parts

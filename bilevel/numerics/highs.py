@@ -51,7 +51,8 @@ class Program:
         **options: float | str | bool,
     ) -> None:
         self._highs = highspy.Highs()
-        self._basis, self._seconds = None, math.inf
+        self._basis = None
+        self._seconds = math.inf
         # One thread: the caller's own threads are what `jobs` counts.
         self.configure(output_flag=False, parallel="off", threads=1, mip_rel_gap=0.0)
         self.configure(**options)
@@ -108,7 +109,8 @@ class Program:
 
     def add_row(self, columns: ArrayLike, weights: ArrayLike, lower: float, upper: float) -> None:
         where = np.asarray(columns, dtype=np.int32)
-        values, before = spread(weights, len(where)), self._highs.getNumNz()
+        values = spread(weights, len(where))
+        before = self._highs.getNumNz()
         status = self._highs.addRow(lower, upper, len(where), where, values)
         self._heed(status, before + np.count_nonzero(values))
 
@@ -151,7 +153,8 @@ class Program:
         return "feasible" if found else "failed"
 
     def _has_point(self) -> bool:
-        lp, probe = self._highs.getLp(), highspy.Highs()
+        lp = self._highs.getLp()
+        probe = highspy.Highs()
         lp.col_cost_ = np.zeros(lp.num_col_)
         probe.setOptionValue("output_flag", False)
         probe.setOptionValue("threads", 1)

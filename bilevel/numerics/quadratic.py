@@ -59,7 +59,8 @@ class Quadratic:
 
     def holding(self, held: Flags, w: Floats) -> "Quadratic":
         """The same function, where some columns stay as they are in `w`."""
-        fixed, free = w * held, ~held
+        fixed = w * held
+        free = ~held
         hessian = csr_array(self.hessian.multiply(free).multiply(free[:, None]))
         hessian.eliminate_zeros()
         return Quadratic(self.gradient(fixed) * free, hessian, self(fixed))
@@ -77,12 +78,15 @@ def solve_convex(cost: Quadratic, polyhedron: Polyhedron) -> Interior:
     """Minimise a convex cost with Clarabel, which takes every variable to be real."""
     import clarabel
 
-    (m, n), settings = polyhedron.matrix.shape, clarabel.DefaultSettings()
+    (m, n) = polyhedron.matrix.shape
+    settings = clarabel.DefaultSettings()
     matrix = vstack([polyhedron.matrix, eye_array(n)], format="csr")
     lower, upper = (np.r_[a, b] for a, b in zip(polyhedron.rows, polyhedron.columns, strict=True))
     equal = lower == upper
-    below, above = ~equal & np.isfinite(upper), ~equal & np.isfinite(lower)
-    settings.verbose, settings.max_threads = False, 1
+    below = ~equal & np.isfinite(upper)
+    above = ~equal & np.isfinite(lower)
+    settings.verbose = False
+    settings.max_threads = 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _ACCURACY
     found = clarabel.DefaultSolver(
         csc_array(triu(cost.hessian)),
@@ -92,7 +96,8 @@ def solve_convex(cost: Quadratic, polyhedron: Polyhedron) -> Interior:
         [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(below.sum() + above.sum())],
         settings,
     ).solve()
-    duals, name = np.zeros(m + n), str(found.status)
+    duals = np.zeros(m + n)
+    name = str(found.status)
     duals[equal] = -np.array(found.z)[: equal.sum()]
     # Its callers check the point, so one that has not quite converged may still serve.
     status = {"PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}.get(name, "feasible")

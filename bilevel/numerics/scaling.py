@@ -14,11 +14,13 @@ from .arrays import Floats
 from .highs import Bounds, sparse_rows, spread
 
 # A variable of a size in this range keeps its unit, and so does a program of such numbers alone.
-_ORDINARY_SIZE, _ORDINARY_NUMBER = (2.0**-7, 2.0**14), (1e-2, 1e3)
+_ORDINARY_SIZE = (2.0**-7, 2.0**14)
+_ORDINARY_NUMBER = (1e-2, 1e3)
 # A number this far below those beside it is what rounding left of a zero.
 _NOISE = 1e-14
 # A row's least coefficient is brought into this range, while its greatest stays below the last.
-_LEAST, _GREATEST = (1e-4, 1024.0), 1e10
+_LEAST = (1e-4, 1024.0)
+_GREATEST = 1e10
 # HiGHS may miss a real variable's bound by 1e-7. Beyond this ratio, that hides a row's other terms.
 _WIDEST = 1e7
 _PASSES = 3
@@ -48,11 +50,14 @@ class Scaling(NamedTuple):
         """Choose the rows' gains for columns whose units are given."""
         scaled = sparse_rows(matrix).copy()
         scaled.sum_duplicates()
-        m, row = scaled.shape[0], _row_of(scaled)
-        data, is_real = scaled.data * units[scaled.indices], spread(integer, len(units)) == 0
+        m = scaled.shape[0]
+        row = _row_of(scaled)
+        data = scaled.data * units[scaled.indices]
+        is_real = spread(integer, len(units)) == 0
         most = _per_row(np.maximum, row, np.abs(data), m, 0.0)
         data[np.abs(data) < _NOISE * most[row] * (most[row] < _GREATEST)] = 0
-        sizes, most = np.abs(data), np.where(most > 0, most, 1.0)
+        sizes = np.abs(data)
+        most = np.where(most > 0, most, 1.0)
         least = np.minimum(most, _per_row(np.minimum, row[sizes > 0], sizes[sizes > 0], m, np.inf))
         gains = np.maximum(1 / power_of_two(most), power_of_two(_LEAST[0] / least) * 2)
         gains = np.minimum(gains, power_of_two(_GREATEST / most)).clip(min=1)
@@ -61,7 +66,8 @@ class Scaling(NamedTuple):
             step = None if is_real[scaled.indices[part]].any() else common_step(sizes[part])
             gains[i] = 1 / power_of_two(step or least[i])
         widths = sizes / least[row] * is_real[scaled.indices]
-        scaled.data, doubt = data * gains[row], None
+        scaled.data = data * gains[row]
+        doubt = None
         if widths.max(initial=0) > _WIDEST:
             doubt = (
                 f"the numbers of row {row[widths.argmax()]} (counted from 0) are too far apart for "
@@ -97,8 +103,10 @@ def column_units(matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike)
     """An integer variable keeps its unit. A real one gets the median of the sizes that its bounds
     and its rows suggest, so that one big-M or one epsilon does not decide."""
     m, n = np.shape(matrix)
-    is_real, units = spread(integer, n) == 0, np.ones(n)
-    sides, bounds = _magnitudes(rows, m), _magnitudes(columns, n)
+    is_real = spread(integer, n) == 0
+    units = np.ones(n)
+    sides = _magnitudes(rows, m)
+    bounds = _magnitudes(columns, n)
     numbers = np.abs(
         np.hstack([matrix.data if issparse(matrix) else np.ravel(matrix), sides, bounds])
     )
@@ -107,18 +115,19 @@ def column_units(matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike)
         return units
     matrix = abs(sparse_rows(matrix))
     matrix.eliminate_zeros()
-    row, column, known = _row_of(matrix), matrix.indices, 1.0 * ~is_real
+    row = _row_of(matrix)
+    column = matrix.indices
+    known = 1.0 * ~is_real
     own = np.flatnonzero(is_real & (bounds > _NOISE))
     for _ in range(_PASSES):  # A size that is found passes on through the rows.
         terms = matrix.data * known[column]
         hints = np.maximum(sides, _per_row(np.maximum, row, terms, m, 0.0))[row] / matrix.data
         asks = (known[column] == 0) & (hints > _NOISE)
         # Its own bounds count twice.
-        whose, sizes = (
-            np.hstack([column[asks], own, own]),
-            np.hstack([hints[asks], *[bounds[own]] * 2]),
-        )
-        order, own = np.lexsort((sizes, whose)), own[:0]
+        whose = np.hstack([column[asks], own, own])
+        sizes = np.hstack([hints[asks], *[bounds[own]] * 2])
+        order = np.lexsort((sizes, whose))
+        own = own[:0]
         found, first, count = np.unique(whose[order], return_index=True, return_counts=True)
         medians = sizes[order][first + (count - 1) // 2], sizes[order][first + count // 2]
         known[found] = np.clip(1.0, *medians)

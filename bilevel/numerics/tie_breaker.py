@@ -40,7 +40,9 @@ class TieBreaker:
         leader_columns: ArrayLike = False,
         integer: ArrayLike = False,
     ) -> None:
-        self._own, self._cost, self._pessimistic = own, cost, pessimistic
+        self._own = own
+        self._cost = cost
+        self._pessimistic = pessimistic
         self._rows = [np.array(side, dtype=float) for side in rows]
         self._among = own.extended(cost) if pessimistic else own.extended(cost, matrix, integer)
         self.doubt = self._among.doubt
@@ -73,7 +75,8 @@ class TieBreaker:
 
     def _worst(self, columns: Bounds, deadline: float) -> tuple[str, Floats | None]:
         """Take the worst optimum for each of the leader's rows, and the worst for its cost."""
-        sides, leads = [side.copy() for side in self._rows], self._leads
+        sides = [side.copy() for side in self._rows]
+        leads = self._leads
         for row in np.flatnonzero(np.diff(self._shares.indptr)):
             share = self._shares[[row]].toarray()[0]
             for side, direction in zip(sides, (1, -1), strict=True):

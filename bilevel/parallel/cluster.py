@@ -36,11 +36,13 @@ class Cluster:
             self.client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}.") from None
-        self._address, self.threads = address, 1
+        self._address = address
+        self.threads = 1
         self._count("The scheduler has no workers yet. Waiting for them.")
 
     def _count(self, if_none: str) -> None:
-        before, self._counted = self.threads, time.monotonic()
+        before = self.threads
+        self._counted = time.monotonic()
         self.threads = int(sum(self.client.nthreads().values()))
         if before and not self.threads:
             logging.getLogger("bilevel").warning(if_none)
@@ -74,8 +76,12 @@ def run_on_cluster(
     """
     from distributed import KilledWorker
 
-    client, finished, running = cluster.client, SimpleQueue[Any](), dict[Any, tuple[int, T]]()
-    numbered, suspects, deaths = enumerate(tasks), list[tuple[int, T]](), Counter[int]()
+    client = cluster.client
+    finished = SimpleQueue[Any]()
+    running = dict[Any, tuple[int, T]]()
+    numbered = enumerate(tasks)
+    suspects = list[tuple[int, T]]()
+    deaths = Counter[int]()
     while not cluster.is_lost():
         due = list(islice(numbered, max(0, 2 * cluster.threads + 8 - len(running))))
         if not (due or running) and suspects:

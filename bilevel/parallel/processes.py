@@ -55,7 +55,8 @@ class Worker:
             return self.submit(call, *arguments)
 
     def end(self, kill: bool = True) -> None:
-        pool, self._pool = self._pool, None
+        pool = self._pool
+        self._pool = None
         if pool is not None:
             pool.shutdown(kill_workers=kill)
             if kill and self._pid.done() and not self._pid.exception():

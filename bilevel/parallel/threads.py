@@ -24,7 +24,8 @@ class DaemonThreads(Executor):
     """A pool of threads for which the process does not wait when it ends."""
 
     def __init__(self, threads: int) -> None:
-        self._tasks, self._threads = SimpleQueue[Any](), threads
+        self._tasks = SimpleQueue[Any]()
+        self._threads = threads
         for _ in range(threads):
             threading.Thread(target=self._serve, name="bilevel", daemon=True).start()
 
@@ -43,6 +44,7 @@ class DaemonThreads(Executor):
 
     def shutdown(self, wait: bool = False, *, cancel_futures: bool = True) -> None:
         """Drop the tasks that have not begun, and wait for none."""
-        threads, self._threads = self._threads, 0
+        threads = self._threads
+        self._threads = 0
         for _ in range(threads):
             self._tasks.put(None)

@@ -29,7 +29,8 @@ class Box(Space):
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, integer: ArrayLike) -> None:
         try:
-            low, high = np.array(lower, dtype=float), np.array(upper, dtype=float)
+            low = np.array(lower, dtype=float)
+            high = np.array(upper, dtype=float)
         except (TypeError, ValueError):
             raise InputError("Bounds are numbers, such as [0, 0].") from None
         if low.ndim != 1 or low.shape != high.shape or not low.size:

@@ -88,6 +88,8 @@ class Permutation(Space):
 
 
 def _moves(order: Decision, i: int, j: int) -> list[Decision]:
-    first, middle, last = order[i : i + 1], order[i + 1 : j], order[j : j + 1]
+    first = order[i : i + 1]
+    middle = order[i + 1 : j]
+    last = order[j : j + 1]
     stretches = (last + middle + first, middle + last + first, last + first + middle)
     return [order[:i] + s + order[j + 1 :] for s in (*stretches, last + middle[::-1] + first)]

@@ -37,8 +37,11 @@ class Polytope:
     ) -> None:
         from scipy.linalg import null_space
 
-        self._box, self._integer, self._width = box, integer, box[1] - box[0]
-        self._inequalities, self._matrix = len(below[1]), np.vstack([below[0], equal[0]])
+        self._box = box
+        self._integer = integer
+        self._width = box[1] - box[0]
+        self._inequalities = len(below[1])
+        self._matrix = np.vstack([below[0], equal[0]])
         self._sides = np.r_[np.full(len(below[1]), -np.inf), equal[1]], np.r_[below[1], equal[1]]
         self._slack = _ROUNDING * abs(self._matrix) @ np.abs(box).max(axis=0)
         if (centre := self._nearest_by_program(box[0] + self._width / 2)) is None:
@@ -61,7 +64,9 @@ class Polytope:
 
     def rows(self) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
         """The inequalities and the equalities, as they were given."""
-        matrix, sides, count = self._matrix, self._sides[1], self._inequalities
+        matrix = self._matrix
+        sides = self._sides[1]
+        count = self._inequalities
         return (matrix[:count], sides[:count]), (matrix[count:], sides[count:])
 
     def check(self, point: Any) -> None:
@@ -93,7 +98,8 @@ class Polytope:
 
     def _step(self, point: Floats) -> Floats:
         """Go onto the equalities, and then along them by the least distance."""
-        count, width = self._inequalities, as_units(self._width)
+        count = self._inequalities
+        width = as_units(self._width)
         onto = self._inverse @ ((self._sides[1] - self._matrix @ point) / self._norms)[count:]
         there = point + self._width * onto
         rows = ((self._sides[1] - self._matrix @ there) / self._norms)[:count]
@@ -105,7 +111,9 @@ class Polytope:
     def _nearest_by_program(self, point: Floats, kept: int | None = None) -> Floats | None:
         from ..numerics.exact import ExactProgram
 
-        n, eye, (lower, upper) = len(point), np.eye(len(point)), self._box
+        n = len(point)
+        eye = np.eye(len(point))
+        (lower, upper) = self._box
         per_step = 1 / as_units(self._width)
         if kept is not None:
             per_step[kept] = 2 * per_step.sum()

@@ -39,7 +39,8 @@ class Product(Space):
     def __init__(self, /, **parts: Space) -> None:
         if not parts or not all(isinstance(part, Space) for part in parts.values()):
             raise InputError("A Product needs named spaces, such as open=Subset(6, size=2).")
-        self.parts, self._names = parts, tuple(parts)
+        self.parts = parts
+        self._names = tuple(parts)
         try:
             _kind(self._names)
         except ValueError as error:

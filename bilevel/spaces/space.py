@@ -113,7 +113,8 @@ def find_labels(text: str, labels: Sequence[Any]) -> list[int]:
 
 
 def _span(labels: Sequence[Any]) -> str:
-    first, last = labels[0], labels[-1]
+    first = labels[0]
+    last = labels[-1]
     if isinstance(first, int) and tuple(labels) == tuple(range(first, first + len(labels))):
         return f"{first} to {last}"
     return listing(labels)

@@ -62,7 +62,8 @@ class Subset(Space):
     def fill(self, elements: Iterable[int]) -> list[int]:
         """Take elements in the given order, passing over repeats and those that do not fit."""
         taken: dict[int, None] = {}
-        room, costs = self.budget + self._slack / 2, self.costs
+        room = self.budget + self._slack / 2
+        costs = self.costs
         for element in elements:
             if costs[element] <= room and element not in taken:
                 taken[element] = None

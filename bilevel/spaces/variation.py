@@ -18,11 +18,9 @@ def seeded(rng: Generator, operator: Callable[..., Any], *arguments: Any, **keyw
     Both are seeded from `rng` and then restored, under a lock. The operator must not evaluate.
     """
     with _GLOBAL_RANDOM:
-        state, numpy_state, seed = (
-            random.getstate(),
-            np.random.get_state(legacy=False),
-            rng.random(),
-        )
+        state = random.getstate()
+        numpy_state = np.random.get_state(legacy=False)
+        seed = rng.random()
         random.seed(seed)
         np.random.seed(int(seed * 2**32))
         try:

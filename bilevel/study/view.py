@@ -29,7 +29,8 @@ def identity(record: Record, kind: str) -> str:
 
 def apply_edits(records: list[Record], edits: dict[str, Any]) -> list[Record]:
     """Return one record for each run that still counts."""
-    names, runs = edits.get("names", {}), {}
+    names = edits.get("names", {})
+    runs = {}
     for record in records:
         shown = {
             k: names.get(identity(record, k), record[k]) if names else record[k] for k in FACTS
@@ -45,7 +46,8 @@ def apply_edits(records: list[Record], edits: dict[str, Any]) -> list[Record]:
 
 
 def save_edits(edits: dict[str, Any], records: list[Record], folder: Path) -> None:
-    known, path = edits["best_known"], folder / EDITS
+    known = edits["best_known"]
+    path = folder / EDITS
     if (
         edits["names"]
         or edits["digests"]

@@ -24,8 +24,10 @@ _PLAIN = str.maketrans(
 )
 # A quoted cell of a table: the whole of one, its start, and the rest of one on a later line.
 _START, _REST = r'(?<![^,;|\t]) *+"', r'(?:[^"]++|"")*+" *+(?![^,;|\t])'
-_CLOSED_CELL, _OPEN_CELL = re.compile(_START + _REST), re.compile(_START + r'(?:[^"]++|"")*+$')
-_CLOSING, _MOST_LINES_A_ROW = re.compile(_REST), 200
+_CLOSED_CELL = re.compile(_START + _REST)
+_OPEN_CELL = re.compile(_START + r'(?:[^"]++|"")*+$')
+_CLOSING = re.compile(_REST)
+_MOST_LINES_A_ROW = 200
 _DECISION_HEADERS = {"decision", "decisions", "line", "lines", "plan", "plans", "attack", "attacks"}
 
 
@@ -165,7 +167,9 @@ def _lines(path: str | Path) -> list[tuple[int, str]]:
 
     A line break in a quoted cell becomes a space.
     """
-    lines, rows, taken = read_lines(path), [], 0
+    lines = read_lines(path)
+    rows = []
+    taken = 0
     for start, line in enumerate(lines):
         if start < taken or not line:
             continue

@@ -105,8 +105,10 @@ def _parse(file: Path) -> ast.Module:
 
 
 def _run_file(file: Path) -> ModuleType:
-    tree, (path, *neighbours) = _parse(file), with_neighbours(file)
-    alias, folder = f"{_ALIAS}{hashlib.sha256(bytes(path)).hexdigest()[:12]}", str(path.parent)
+    tree = _parse(file)
+    (path, *neighbours) = with_neighbours(file)
+    alias = f"{_ALIAS}{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
+    folder = str(path.parent)
     # Under its own name, as an import would have it, since caches such as Numba's keep the name.
     is_taken = path.stem in {*sys.stdlib_module_names, *sys.modules} and not is_plugin(
         path.stem, False

@@ -74,7 +74,8 @@ class Option:
 
 
 def _convert(kind: Any, value: Any) -> Any:
-    origin, arguments = get_origin(kind) or kind, get_args(kind)
+    origin = get_origin(kind) or kind
+    arguments = get_args(kind)
     if origin is Annotated:
         value = _convert(arguments[0], value)
         ranges = [extra for extra in arguments[1:] if isinstance(extra, Within)]
@@ -106,7 +107,8 @@ def _convert(kind: Any, value: Any) -> Any:
 
 
 def _describe(kind: Any) -> str:
-    origin, arguments = get_origin(kind) or kind, get_args(kind)
+    origin = get_origin(kind) or kind
+    arguments = get_args(kind)
     if origin is Annotated:
         ranges = [str(extra) for extra in arguments[1:] if isinstance(extra, Within)]
         return " ".join([_describe(arguments[0]), *ranges])

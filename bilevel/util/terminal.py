@@ -170,7 +170,8 @@ def progress_bar() -> Iterator[Callable[[float, float | None, str], None]]:
     # Swapping the streams from the timer's thread would upset a library that has captured them.
     untouched: dict[str, Any] = {"redirect_stdout": False, "redirect_stderr": False}
     bar = progress.Progress(*columns, console=Console(file=sys.stderr), transient=True, **untouched)
-    task, timer = bar.add_task("", total=None), threading.Timer(1, bar.start)
+    task = bar.add_task("", total=None)
+    timer = threading.Timer(1, bar.start)
     if bar.console.is_terminal:
         timer.start()  # One long call must show too.
 

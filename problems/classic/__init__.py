@@ -53,7 +53,8 @@ class Classic(FromFormulas):
             follower_algorithm=follower_algorithm,
             follower_evals=follower_evals,
         )
-        self._formulas, self._accuracy = formulas, accuracy * max(1, abs(formulas.optimum))
+        self._formulas = formulas
+        self._accuracy = accuracy * max(1, abs(formulas.optimum))
         self._is_optimum = name not in vectors.BEST_KNOWN
         self.published = published(name, len(formulas.x), len(formulas.y))
 

@@ -24,7 +24,8 @@ class Formulas(NamedTuple):
 
 
 SINHA, MITSOS = "Sinha, Malo and Deb", "Mitsos and Barton"
-_UNIT, _TEN = [(-1.0, 1.0)], [(0.0, 10.0)]
+_UNIT = [(-1.0, 1.0)]
+_TEN = [(0.0, 10.0)]
 
 
 def _ratio(a: float, b: float, u: float, v: float) -> float:

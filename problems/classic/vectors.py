@@ -113,7 +113,8 @@ def _five_and_five(source: str, optimum: float, sign: int, kept: slice) -> Funct
 
 def _network_design(optimum: float, price: float) -> Functions:
     """The leader buys capacity on Braess's five links, and six units of traffic spread out."""
-    free, slope = np.array([50, 0, 10, 0, 50]), np.array([1, 10, 1, 10, 1])
+    free = np.array([50, 0, 10, 0, 50])
+    slope = np.array([1, 10, 1, 10, 1])
     return Functions(
         _COLSON, optimum, [(-0.999, 30)] * 5, [(0, 6)] * 5,
         F=lambda x, y: _dot(y, free + slope * y / (1 + x)) + price * x.sum(-1),
@@ -125,7 +126,8 @@ def _network_design(optimum: float, price: float) -> Functions:
 def _robust_portfolio() -> Functions:
     """x holds ten shares and their guaranteed return; y holds the returns, in an ellipsoid."""
     asset = np.arange(1, 11)
-    mean, deviation = 1.15 + asset / 200, np.sqrt(220 * asset) / 600
+    mean = 1.15 + asset / 200
+    deviation = np.sqrt(220 * asset) / 600
 
     def surplus(x: Any, y: Any) -> Any:
         return _dot(x[..., :-1], y) - x[..., -1]

@@ -64,10 +64,8 @@ def tp2() -> WithFront:
 
 def tp4() -> WithFront:
     """A chief executive and a branch. On the front, y3 = 0 and the last two rows are tight."""
-    top, low = (
-        np.array([[1, 9, 10, 1, 3], [9, 2, 2, 7, 4]]),
-        np.array([[4, 6, 7, 4, 8], [6, 4, 8, 7, 4]]),
-    )
+    top = np.array([[1, 9, 10, 1, 3], [9, 2, 2, 7, 4]])
+    low = np.array([[4, 6, 7, 4, 8], [6, 4, 8, 7, 4]])
     rows = np.array(
         [
             [3, 9, 9, 5, 3],
@@ -106,7 +104,8 @@ def ds1(tau: int = 1) -> WithFront:
         return [rest - wave(pi * X[:, 0]) - 0.1 * wave(turn) for wave in (cos, sin)]
 
     def f(X: Any, Y: Any) -> Any:
-        angles, rest = pi * (Y - X)[:, 1:] / _K, square((Y - X)[:, 1:])
+        angles = pi * (Y - X)[:, 1:] / _K
+        rest = square((Y - X)[:, 1:])
         first = Y[:, 0] ** 2 + rest + 10 * (1 - cos(angles)).sum(axis=1)
         return [first, square(Y - X) + 10 * abs(sin(angles)).sum(axis=1)]
 
@@ -124,7 +123,8 @@ def ds2(tau: int = 1) -> WithFront:
     c, s = cos(0.2 * pi), sin(0.2 * pi)
 
     def F(X: Any, Y: Any) -> Any:
-        x, turn = X[:, 0], 2 * pi * Y[:, 0] / X[:, 0]
+        x = X[:, 0]
+        turn = 2 * pi * Y[:, 0] / X[:, 0]
         bump = np.sqrt(abs(0.02 * sin(5 * pi * x)))
         centre = np.where(
             x <= 1, [c * x + s * bump, c * bump - s * x], [x - 1 + c, (x - 1) / 10 - s]
@@ -133,7 +133,8 @@ def ds2(tau: int = 1) -> WithFront:
         rest += tau * square((Y - X)[:, 1:])
         return [centre[0] + rest - cos(turn) / 4, centre[1] + rest - sin(turn) / 4]
 
-    x, zeros = np.repeat([0.001, 0.2, 0.4, 0.6, 0.8, 1], _POINTS), [0] * (_K - 1)
+    x = np.repeat([0.001, 0.2, 0.4, 0.6, 0.8, 1], _POINTS)
+    zeros = [0] * (_K - 1)
     return _made(
         lambda: (_rows(x, *zeros), _rows(x * np.tile(_ALONG, 6) / 4, *zeros)),
         F=F,
@@ -148,7 +149,8 @@ def ds2(tau: int = 1) -> WithFront:
 
 def ds3(tau: int = 1) -> WithFront:
     """The first variable is a whole number of tenths."""
-    best, tenths = np.arange(3, _K + 1) / 2, np.r_[0.1, np.ones(_K - 1)]
+    best = np.arange(3, _K + 1) / 2
+    tenths = np.r_[0.1, np.ones(_K - 1)]
 
     def F(X: Any, Y: Any) -> Any:
         X = X * tenths
@@ -158,7 +160,8 @@ def ds3(tau: int = 1) -> WithFront:
         return [X[:, 0] + rest - radius * cos(turn), X[:, 1] + rest - radius * sin(turn)]
 
     def optimal() -> tuple[Any, Any]:
-        first, turn = np.repeat(np.arange(14), _POINTS), np.tile(_ALONG, 14) * pi / 8
+        first = np.repeat(np.arange(14), _POINTS)
+        turn = np.tile(_ALONG, 14) * pi / 8
         second = (1 - (first / 10) ** 2).clip(0)
         answers = first / 10 - 0.2 * cos(turn), second - 0.2 * sin(turn)
         return _rows(first, second, *best), _rows(*answers, *best)

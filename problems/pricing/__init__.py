@@ -40,7 +40,9 @@ class Pricing(ConvexProblem):
         self.follower.oracle = self._routes
 
     def _routes(self, x: Floats, optimistic: bool) -> Floats:
-        network, lengths, units = self._network, self._network.costs.copy(), self._model.units
+        network = self._network
+        lengths = self._network.costs.copy()
+        units = self._model.units
         lengths[network.tolled] += (x * units[: len(x)]).clip(0) * (1 - LEAN * optimistic)
         return np.asarray(
             np.append(x, network.paths(lengths) / units[len(x) :].reshape(-1, len(lengths)))
@@ -88,8 +90,11 @@ def _ceilings(network: RoadNetwork) -> Floats:
 
 def _arc_model(network: RoadNetwork, ceilings: Floats) -> ConvexModel:
     """The columns are the tolls, and then each commodity's share on each arc."""
-    tolls, arcs, count = len(ceilings), len(network.costs), len(network.demands)
-    places, size = np.arange(arcs), tolls + count * arcs
+    tolls = len(ceilings)
+    arcs = len(network.costs)
+    count = len(network.demands)
+    places = np.arange(arcs)
+    size = tolls + count * arcs
     ends = np.r_[network.tails, network.heads], np.r_[places, places]
     incidence = csr_array((np.repeat([1.0, -1.0], arcs), ends), (network.nodes, arcs))
     supply = np.zeros((count, network.nodes))

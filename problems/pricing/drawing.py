@@ -29,7 +29,8 @@ def draw(network: RoadNetwork, details: dict[str, Any], figure: "Figure") -> Non
     start = (vectors * np.sqrt(values.clip(0)))[:, :-3:-1]
     layout = nx.kamada_kawai_layout(graph, pos=dict(enumerate(start)))
     places = np.array([layout[node] for node in range(network.nodes)])
-    ends, axes = np.stack([places[network.tails], places[network.heads]], 1), figure.subplots()
+    ends = np.stack([places[network.tails], places[network.heads]], 1)
+    axes = figure.subplots()
     figure.set_size_inches(10, 7)
     axes.set_aspect("equal", adjustable="datalim")
     axes.add_collection(LineCollection(list(ends[~network.tolled]), colors=_FREE, linewidths=0.8))

@@ -53,10 +53,8 @@ class RoadNetwork:
     def paths(self, lengths: Floats) -> Flags:
         """A row for each commodity, which flags the arcs of one of its cheapest paths."""
         graph, arcs = self._graph(lengths)
-        trees, steps = (
-            dijkstra(graph, indices=self.origins, return_predecessors=True)[1],
-            list[int](),
-        )
+        trees = dijkstra(graph, indices=self.origins, return_predecessors=True)[1]
+        steps = list[int]()
         for k, (tree, node) in enumerate(
             zip(trees.tolist(), self.destinations.tolist(), strict=True)
         ):
@@ -93,7 +91,8 @@ def read_network(path: Path) -> RoadNetwork:
             _column(data[part], key, part, 1, nodes, is_integer=True).astype(int) - 1
             for part, key in (("A", "src"), ("A", "dst"), ("K", "orig"), ("K", "dest"))
         )
-        costs, demands = _column(data["A"], "cost", "A", 0), _column(data["K"], "demand", "K", 0)
+        costs = _column(data["A"], "cost", "A", 0)
+        demands = _column(data["K"], "demand", "K", 0)
         tolled = _column(data["A"], "toll", "A", 0, 1, is_integer=True) > 0
         if not (tolled.any() and len(demands)):
             raise InputError("there must be a tolled arc and a commodity.")

@@ -48,7 +48,8 @@ class SMD(Scored):
         check_arguments(SMD, locals())
         name = find_instance(instance, self.instances, prefix="SMD")
         number = int(name.removeprefix("SMD"))
-        smd, r = SUITE[number], upper // 2
+        smd = SUITE[number]
+        r = upper // 2
         if lower < (least := r + (2 if number in (10, 12) else 1)):
             raise InputError(f"With upper = {upper}, {name} needs lower to be at least {least}.")
 
@@ -59,7 +60,10 @@ class SMD(Scored):
             part: Formula, coupling: int = 0, rotation: Rotation | None = rotation
         ) -> Any:
             def function(x: Any, y: Any) -> Any:
-                a, b, c, d = x[..., :-r], x[..., -r:], y[..., :-r], y[..., -r:]
+                a = x[..., :-r]
+                b = x[..., -r:]
+                c = y[..., :-r]
+                d = y[..., -r:]
                 a, c = rotation(a, b, c) if rotation else (a, c)
                 value = part(a, b, c, d, t := smd.t(b, d))
                 return value + coupling * square(t) if coupling else value
@@ -69,7 +73,8 @@ class SMD(Scored):
         def box(n: int, last: tuple[float, float]) -> Real:
             return Real(*np.transpose([WIDE] * (n - r) + [last] * r))
 
-        F, f = on_vectors(smd.F, smd.conflict), on_vectors(smd.f, 1)
+        F = on_vectors(smd.F, smd.conflict)
+        f = on_vectors(smd.f, 1)
         G, g = (on_vectors(part) if part else None for part in (smd.G, smd.g))
         super().__init__(
             (name, upper, lower, rotated, accuracy),

@@ -16,10 +16,17 @@ class Rotation:
     """
 
     def __init__(self, number: int, best_x: Any, best_c: Any, r: int) -> None:
-        rng, n, p, q = np.random.RandomState(number), len(best_x), len(best_x) - r, len(best_c)
-        self._best_x, self._best_c, self._p = best_x, best_c, p
-        self._turn_a, self._turn_c = _rotation(rng, p), _rotation(rng, q)
-        self.shift_a, self.shift_c = rng.uniform(*_SHIFT_A, p), rng.uniform(*_SHIFT_C, q)
+        rng = np.random.RandomState(number)
+        n = len(best_x)
+        p = len(best_x) - r
+        q = len(best_c)
+        self._best_x = best_x
+        self._best_c = best_c
+        self._p = p
+        self._turn_a = _rotation(rng, p)
+        self._turn_c = _rotation(rng, q)
+        self.shift_a = rng.uniform(*_SHIFT_A, p)
+        self.shift_c = rng.uniform(*_SHIFT_C, q)
         self._mixing = rng.normal(0, 1 / np.sqrt(n), (q, n))
 
     def __call__(self, a: Any, b: Any, c: Any) -> tuple[Any, Any]:

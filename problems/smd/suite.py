@@ -173,9 +173,12 @@ SUITE = {
 def optimum(number: int, upper: int, lower: int) -> tuple[Any, Any]:
     """The best known x and y."""
     r = upper // 2
-    x, c, d = 0.0, float(number in (5, 8)), np.full(r, float(number in (2, 7)))
+    x = 0.0
+    c = float(number in (5, 8))
+    d = np.full(r, float(number in (2, 7)))
     if number in (10, 12):
-        x, c = 1 / sqrt(upper - 1), 1 / sqrt(lower - r - 1)
+        x = 1 / sqrt(upper - 1)
+        c = 1 / sqrt(lower - r - 1)
         d[:] = arctan(x)
     if number == 11:
         d[:] = exp(-1 / sqrt(r))

@@ -49,7 +49,9 @@ class BLEAQ2(OnRealPairs):
 
     def run(self, search: Search) -> None:
         population = Population(search, self, _TOLERANCES[0])
-        size, first_variance, record = len(population.members), population.variance(), []
+        size = len(population.members)
+        first_variance = population.variance()
+        record = []
         fits_help, has_converged = True, False
         for generation in range(self.generations):
             share = generation / self.generations
@@ -77,9 +79,13 @@ class Population:
     """It starts with solved pairs, and archives each pair that it evaluates."""
 
     def __init__(self, search: Search, settings: "BLEAQ2", tolerance: float) -> None:
-        self._search, self._settings, self.tolerance = search, settings, tolerance
-        (xs, ys), self._rng = boxes(search), search.rng
-        self._archive, self._few = Archive(xs.n, ys.n), max(4, settings.follower_population // 10)
+        self._search = search
+        self._settings = settings
+        self.tolerance = tolerance
+        (xs, ys) = boxes(search)
+        self._rng = search.rng
+        self._archive = Archive(xs.n, ys.n)
+        self._few = max(4, settings.follower_population // 10)
         self._answer: Pair | None = None
         X = self._first_decisions(max(settings.population, quadratic_terms(xs.n) + 5 * xs.n))
         answers = [
@@ -96,8 +102,11 @@ class Population:
 
     def _first_decisions(self, size: int) -> Floats:
         """With constraints, half are feasible points of the fitted ones."""
-        search, (xs, ys), rng = self._search, boxes(self._search), self._rng
-        X, k = uniform(xs, rng, size), xs.n + ys.n
+        search = self._search
+        (xs, ys) = boxes(self._search)
+        rng = self._rng
+        X = uniform(xs, rng, size)
+        k = xs.n + ys.n
         count = quadratic_terms(k) + 5 * k
         Z = np.hstack([uniform(xs, rng, count), uniform(ys, rng, count)])
 
@@ -107,7 +116,8 @@ class Population:
 
         if (first := margins(Z[:1])).size:
             fit = Fit(Z, np.column_stack([np.zeros(count), np.vstack([first, margins(Z[1:])])]))
-            low, high = np.hstack([xs.lower, ys.lower]), np.hstack([xs.upper, ys.upper])
+            low = np.hstack([xs.lower, ys.lower])
+            high = np.hstack([xs.upper, ys.upper])
             X[: size // 2] = [
                 sqp(fit, rng.uniform(low, high), low, high)[: xs.n] for _ in range(size // 2)
             ]
@@ -150,9 +160,11 @@ class Population:
         return float(np.hstack([[m.x for m in members], [m.y for m in members]]).var(axis=0).sum())
 
     def breed(self) -> list[Pair]:
-        search, keys = self._search, list(map(self._rank, self.members))
+        search = self._search
+        keys = list(map(self._rank, self.members))
         parents = [self.members[i] for i in (keys.index(min(keys)), *winners(keys, self._rng))]
-        may_map, brood = self.can_map and 2 * len(self._trusted) >= len(keys), []
+        may_map = self.can_map and 2 * len(self._trusted) >= len(keys)
+        brood = []
         for x in children(np.array([p.x for p in parents]), boxes(search)[0], self._rng, None):
             if may_map and self._rng.random() >= self._settings.solve_chance:
                 y, trusted = Mappings(search, self._archive, x).answer()

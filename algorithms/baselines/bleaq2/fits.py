@@ -32,16 +32,21 @@ class Fit:
         points, values = (
             (points[finite], values[finite]) if finite.any() else (points, np.zeros(values.shape))
         )
-        (s, k), self._centre, spread = points.shape, points.mean(axis=0), points.std(axis=0)
-        self._unit, self._pairs = as_units(spread), np.triu_indices(k, 1)
-        design, least = self._terms(points), np.full(values.shape[1], np.inf)
+        (s, k) = points.shape
+        self._centre = points.mean(axis=0)
+        spread = points.std(axis=0)
+        self._unit = as_units(spread)
+        self._pairs = np.triu_indices(k, 1)
+        design = self._terms(points)
+        least = np.full(values.shape[1], np.inf)
         self._weights = np.zeros((design.shape[1], values.shape[1]))
         for p in (1 + k, 1 + 2 * k, quadratic_terms(k)):
             weights = np.linalg.lstsq(design[:, :p], values, rcond=1e-10)[0]
             error = ((design[:, :p] @ weights - values) ** 2).mean(axis=0)
             error += (_EXACT * abs(values).max(axis=0)) ** 2 + 1e-300
             better = (score := p * np.log(s) / s + 2 * np.log(error)) < least
-            self._weights[:p, better], least[better] = weights[:, better], score[better]
+            self._weights[:p, better] = weights[:, better]
+            least[better] = score[better]
         self.error = self.error_on(points, values)
 
     def _terms(self, points: Floats) -> Floats:

@@ -50,18 +50,18 @@ def solve_follower(
     fit = Fit(Y, rows := call(Y))
     # A variable that the fit leaves undetermined stays where the solver starts.
     guess = sqp(fit, mutated(Y[0] if start is None else start, ys, rng), ys.lower, ys.upper)[None]
-    Y, rows = np.vstack([guess, Y]), np.vstack([call(guess), rows])
+    Y = np.vstack([guess, Y])
+    rows = np.vstack([call(guess), rows])
     best = min(range(len(Y)), key=lambda i: merit(rows[i].tolist(), TOLERANCE))
     if not merit(rows[0].tolist(), TOLERANCE)[0] and abs(fit(guess)[0] - rows[0]).max() < TOLERANCE:
         return FollowerSolution(Y[best], rows[best], True, by_fit=True)
 
     drawn = np.vstack([rng.permutation(known), uniform(ys, rng, size)])[: size - 1]
-    Y, members = np.vstack([Y[best], drawn]), [rows[best].tolist(), *call(drawn).tolist()]
-    keys, first_variance, record = (
-        [merit(row, TOLERANCE) for row in members],
-        Y.var(axis=0).sum(),
-        list[tuple[float, float]](),
-    )
+    Y = np.vstack([Y[best], drawn])
+    members = [rows[best].tolist(), *call(drawn).tolist()]
+    keys = [merit(row, TOLERANCE) for row in members]
+    first_variance = Y.var(axis=0).sum()
+    record = list[tuple[float, float]]()
     has_converged = False
     while not has_converged and len(record) < generations:
         record.append(best_key := min(keys))
@@ -69,7 +69,9 @@ def solve_follower(
         places = rng.permutation(size)[:2].tolist()
         for y, row in zip(brood, call(brood).tolist(), strict=True):  # The best two of four stay.
             if (key := merit(row, TOLERANCE)) <= keys[worse := max(places, key=keys.__getitem__)]:
-                Y[worse], members[worse], keys[worse] = y, row, key
+                Y[worse] = y
+                members[worse] = row
+                keys[worse] = key
         variance = np.square(Y - Y.sum(axis=0) / size).sum() / size
         has_converged = variance <= _COLLAPSED * first_variance or has_stalled(record, window)
     best = keys.index(min(keys))
@@ -81,5 +83,6 @@ def has_stalled(record: list[tuple[float, float]], window: int) -> bool:
     if len(record) <= window:
         return False
     part = 0 if record[-1 - window][0] else 1
-    then, now = record[-1 - window][part], record[-1][part]
+    then = record[-1 - window][part]
+    now = record[-1][part]
     return not abs(then - now) > _STALL * abs(then)

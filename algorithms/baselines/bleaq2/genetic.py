@@ -35,7 +35,8 @@ def children(parents: Floats, box: Real, rng: Generator, across: float | None) -
 
     `across` weighs the difference of the other two. None is 1 / mean |P - centroid|.
     """
-    first, offset = parents[0], parents[0] - parents.sum(axis=0) / 3
+    first = parents[0]
+    offset = parents[0] - parents.sum(axis=0) / 3
     if across is None:
         across = 1 / (float(abs(offset).mean()) or 1)
     z = rng.standard_normal((2, 2)) * (rng.random((2, 1)) < _CROSSOVER)

@@ -37,7 +37,8 @@ class Archive:
     """The latest pairs. A mapping needs `for_x` trusted ones, and a fit in (x, y) `for_xy`."""
 
     def __init__(self, n: int, m: int) -> None:
-        self.for_x, self.for_xy = quadratic_terms(n) + 3 * n, quadratic_terms(n + m) + 3 * n
+        self.for_x = quadratic_terms(n) + 3 * n
+        self.for_xy = quadratic_terms(n + m) + 3 * n
         self.trusted, self.untrusted = (
             deque[Pair](maxlen=_ARCHIVED * self.for_x) for _ in range(2)
         )
@@ -57,15 +58,16 @@ class Mappings:
     """Fitted near one x, on the nearest trusted pairs, of which n are held out to test them."""
 
     def __init__(self, search: Search, archive: Archive, x: Floats) -> None:
-        self._search, self._x, n = search, x, len(x)
+        self._search = search
+        self._x = x
+        n = len(x)
         near = nearest(list(archive.trusted), x, archive.for_x)
         near = [near[i] for i in search.rng.permutation(len(near))]
         X, Y, f = map(np.array, zip(*((p.x, p.y, p.lower[:1]) for p in near), strict=True))
-        self._psi, self._phi = Fit(X[n:], Y[n:]), Fit(X[n:], f[n:])
-        self._psi_error, self._phi_error = (
-            self._psi.error_on(X[:n], Y[:n]),
-            self._phi.error_on(X[:n], f[:n]),
-        )
+        self._psi = Fit(X[n:], Y[n:])
+        self._phi = Fit(X[n:], f[n:])
+        self._psi_error = self._psi.error_on(X[:n], Y[:n])
+        self._phi_error = self._phi.error_on(X[:n], f[:n])
         self._is_inside = bool(((X[n:].min(axis=0) <= x) & (x <= X[n:].max(axis=0))).all())
         self._pairs = nearest([*archive.trusted, *archive.untrusted], x, archive.for_xy)
         self._has_enough = len(self._pairs) >= archive.for_xy
@@ -76,7 +78,8 @@ class Mappings:
         return Fit(Z, np.array(upper)), Fit(Z, np.array(lower))
 
     def _true(self) -> tuple[LevelRows, LevelRows]:
-        search, n = self._search, len(self._x)
+        search = self._search
+        n = len(self._x)
         return (
             lambda Z: columns(search.upper(Z[:, :n], Z[:, n:])),
             lambda Z: columns(search.lower(Z[:, :n], Z[:, n:])),
@@ -90,10 +93,12 @@ class Mappings:
     def answer(self) -> tuple[Floats, bool]:
         """Return a y for this x, and whether it is trusted."""
         x, ys = self._x, self._search.lower_space
-        y, error = self._psi(x[None])[0], self._psi_error
+        y = self._psi(x[None])[0]
+        error = self._psi_error
         fits_better = self._phi.error < self._psi.error and self._phi_error < self._psi_error
         if self._has_enough and (fits_better or self._search.rng.random() < _PHI_CHANCE):
-            levels, error = self._fitted(), self._phi_error
+            levels = self._fitted()
+            error = self._phi_error
             y = sqp(
                 lambda Y: self._by_value(*levels, np.hstack([np.tile(x, (len(Y), 1)), Y])),
                 y, ys.lower, ys.upper,
@@ -103,11 +108,15 @@ class Mappings:
 
     def local_search(self, y: Floats, on_true_functions: bool) -> tuple[Floats, Floats]:
         """Solve a single-level form of the problem by SQP, from this x and some y."""
-        (xs, ys), n, start = boxes(self._search), len(self._x), np.hstack([self._x, y])
-        low, high = np.hstack([xs.lower, ys.lower]), np.hstack([xs.upper, ys.upper])
+        (xs, ys) = boxes(self._search)
+        n = len(self._x)
+        start = np.hstack([self._x, y])
+        low = np.hstack([xs.lower, ys.lower])
+        high = np.hstack([xs.upper, ys.upper])
         if on_true_functions:
             reach = _NEIGHBOURHOOD * (high - low)
-            low, high = np.maximum(low, start - reach), np.minimum(high, start + reach)
+            low = np.maximum(low, start - reach)
+            high = np.minimum(high, start + reach)
         upper, lower = self._true() if on_true_functions else self._fitted()
         if (
             self._psi_error > self._phi_error

@@ -125,7 +125,8 @@ class Checkpoint:
             self._places[record["asked"]] = line.place
 
     def _plan_spot_checks(self, stored: Record) -> None:
-        then, now = stored["fingerprint"], self._opening
+        then = stored["fingerprint"]
+        now = self._opening
         changed = header.differences(then, now) - self._volatile
         if changed:
             self._checks_left = min(SPOT_CHECKS, len(self._places))

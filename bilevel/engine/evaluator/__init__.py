@@ -31,12 +31,17 @@ class Evaluator:
     """
 
     def __init__(self, problem: Problem, budget: Budget, jobs: int, seed: int) -> None:
-        self.problem, self.budget, self._jobs, self._seed = problem, budget, jobs, seed
+        self.problem = problem
+        self.budget = budget
+        self._jobs = jobs
+        self._seed = seed
         self.solver = adapt(problem.follower)
         self.sources = Sources(problem, self.solver, budget, jobs)
         self.memory = self.solver.new_memory()
-        self._retries, self._attempts = Counter[Decision](), 0
-        self._blank, self._measured = Attempt(problem=problem._for_follower()), False
+        self._retries = Counter[Decision]()
+        self._attempts = 0
+        self._blank = Attempt(problem=problem._for_follower())
+        self._measured = False
 
     def ask(
         self, decisions: Sequence[Decision], hint: Any = None, effort: Effort = Effort.QUICK
@@ -81,7 +86,8 @@ class Evaluator:
         else:
             attempt = Attempt(previous=known.response, thorough=True, problem=self._blank.problem)
             (response,) = self.sources.answers([Request(known.decision, Effort.THOROUGH, attempt)])
-            kept, answered = self._judge(known.decision, response), True
+            kept = self._judge(known.decision, response)
+            answered = True
         return kept, kept.exact or (answered and solver.can_check(kept.response))
 
     def _again(self, known: Evaluation, hint: Any, effort: Effort) -> tuple[Evaluation, bool]:
@@ -116,7 +122,8 @@ class Evaluator:
         return Request(decision, effort, attempt)
 
     def _take_up(self, requests: list[Request]) -> Iterator[Evaluation]:
-        searches, evaluations = self.solver.searches, self._judged(requests)
+        searches = self.solver.searches
+        evaluations = self._judged(requests)
         # Taking an answer up changes the memory, so all the answers come first.
         for place, evaluation in enumerate(_gathered(evaluations) if searches else evaluations):
             self.budget.charge(evaluation.response.evaluations)
@@ -161,7 +168,8 @@ class Evaluator:
 
 def _gathered(items: Iterable[T]) -> Iterator[T]:
     """Draw all the items, and then yield them. Those before a fault are not lost."""
-    drawn, fault = [], None
+    drawn = []
+    fault = None
     try:
         for item in items:
             drawn.append(item)

@@ -39,7 +39,8 @@ class Batches:
     """Asks one follower for responses, on up to `jobs` threads."""
 
     def __init__(self, problem: Problem, solver: LowerSolver, jobs: int) -> None:
-        self._problem, self._solver = problem, solver
+        self._problem = problem
+        self._solver = solver
         # Calls of levels are counted in their order, which threads would not keep.
         self.jobs = jobs if problem.follower.threadsafe and not callers_of(problem) else 1
         self._pool: DaemonThreads | None = None
@@ -64,11 +65,13 @@ class Batches:
         return effort is Effort.PROBE or (self._solver.batched and effort is Effort.QUICK)
 
     def _share_out(self, requests: Sequence[Request]) -> list[Response]:
-        jobs, cost = min(self.jobs, len(requests)), self._problem.follower.cost
+        jobs = min(self.jobs, len(requests))
+        cost = self._problem.follower.cost
         if jobs == 1 or len(requests) * cost < _THREAD_SECONDS:
             return self._respond(requests)
         # Threads take ever smaller shares as they come free, since some decisions take far longer.
-        shares, start = list[slice](), 0
+        shares = list[slice]()
+        start = 0
         least = max(1, int(_THREAD_SECONDS / cost))
         while start < len(requests):
             shares.append(

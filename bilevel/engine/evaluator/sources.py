@@ -36,14 +36,17 @@ class Sources:
     workers: WorkerPool | None = None
 
     def __init__(self, problem: Problem, solver: LowerSolver, budget: Budget, jobs: int) -> None:
-        self._solver, self._budget = solver, budget
+        self._solver = solver
+        self._budget = budget
         self._batches = Batches(problem, solver, jobs)
         self._patience = budget.limits.max_answer_seconds
         self._past = 0  # A digest of the attempts that the memory has learnt from.
         self.use(None, None)
 
     def use(self, log: Checkpoint | None, workers: WorkerPool | None) -> None:
-        self.log, self.workers, solver = log, workers, self._solver
+        self.log = log
+        self.workers = workers
+        solver = self._solver
         shared = self._batches.jobs > 1 or self.in_workers
         self.one_by_one = not (shared or solver.batched or solver.searches)
         self.direct = solver.direct if self.one_by_one and not (log or self._patience) else None
@@ -123,7 +126,8 @@ class Sources:
         return response
 
     def _fresh(self, requests: Sequence[Request]) -> Iterable[Response]:
-        searches, is_first = self._solver.searches, requests[0].attempt.previous is None
+        searches = self._solver.searches
+        is_first = requests[0].attempt.previous is None
         if self.in_workers and (self._patience or (len(requests) > 1 if searches else is_first)):
             return self._from_workers(requests)
         if self._patience:

@@ -60,7 +60,8 @@ def answers(
     calls_left: float, copy: Copy, requests: Sequence[Request]
 ) -> Iterator[tuple[Response, Sequence[float]]]:
     """Yield each response with the calls that it took."""
-    solver, responses = adapt(copy.follower), []
+    solver = adapt(copy.follower)
+    responses = []
     if requests and (solver.batched or requests[0].effort is Effort.PROBE):
         with suppress(Exception):  # If it raises, asking one by one finds the culprit.
             responses = solver.answer(requests)
@@ -72,7 +73,8 @@ def answers(
             with counting(counter := CallCounter(upper, lower, calls_left, _overdrawn)):
                 (response,) = solver.answer([request._replace(attempt=attempt)])
         except _OverdrawnError:
-            response, counter.counts = Response(status="failed"), [0, int(calls_left) + 1]
+            response = Response(status="failed")
+            counter.counts = [0, int(calls_left) + 1]
         yield response, counter.counts
 
 
@@ -95,12 +97,16 @@ def work(key: str, packed: bytes | None, job: Job, items: bytes, seconds: float)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
     set_seconds_left(seconds)
-    began, responses, fault, trace = perf_counter(), [], None, ""
+    began = perf_counter()
+    responses = []
+    fault = None
+    trace = ""
     try:
         for result in results:
             responses.append(result)
     except (Exception, SystemExit) as error:
-        fault, trace = error, traceback.format_exc()
+        fault = error
+        trace = traceback.format_exc()
     sys.stdout.flush()
     try:
         packed_fault = None if fault is None else cloudpickle.dumps(fault)

@@ -51,10 +51,14 @@ class WorkerPool:
     ) -> None:
         from ...parallel.sending import pack
 
-        self._problem, self._key, self._size = problem, secrets.token_hex(), 1
+        self._problem = problem
+        self._key = secrets.token_hex()
+        self._size = 1
         self._cluster = Cluster(scheduler) if scheduler else None
         self._workers = max(1, self._cluster.threads) if self._cluster else processes
-        self._patience, self._has_warned, self._longest = patience, False, 0.0
+        self._patience = patience
+        self._has_warned = False
+        self._longest = 0.0
         self._pool: Any = None
         self.usable = True
         try:
@@ -116,7 +120,8 @@ class WorkerPool:
 
         If something cannot travel they end early, and the caller must do the rest itself.
         """
-        flying, start = deque[tuple[Sequence[Any], Future[Any]]](), 0
+        flying = deque[tuple[Sequence[Any], Future[Any]]]()
+        start = 0
         try:
             while flying or start < len(requests):
                 while start < len(requests) and len(flying) < _TASKS_A_WORKER * self._workers:
@@ -179,7 +184,8 @@ class WorkerPool:
         if isinstance(done, str):
             raise UnsendableError(done)
         try:
-            responses, error = pickle.loads(done.responses), done.error and pickle.loads(done.error)
+            responses = pickle.loads(done.responses)
+            error = done.error and pickle.loads(done.error)
         except Exception as fault:
             raise UnsendableError(f"{type(fault).__name__}: {fault}") from None
         self._size = max(1, min(int(len(part) * _TASK_SECONDS / (done.seconds + 1e-9)), _LARGEST))

@@ -134,7 +134,8 @@ def _is_record(item: Any) -> bool:
 
 def _is_users(code: Any) -> bool:
     name = getattr(code, "__name__" if isinstance(code, ModuleType) else "__module__", None) or ""
-    top, file = name.partition(".")[0], getattr(sys.modules.get(name), "__file__", None) or ""
+    top = name.partition(".")[0]
+    file = getattr(sys.modules.get(name), "__file__", None) or ""
     return top != "bilevel" and top not in sys.stdlib_module_names and "site-packages" not in file
 
 

@@ -23,7 +23,10 @@ class Offers:
     """
 
     def __init__(self, problem: Problem, callers: Callers, scorer: Scorer, cache: Cache) -> None:
-        self._problem, self._callers, self._scorer, self._cache = problem, callers, scorer, cache
+        self._problem = problem
+        self._callers = callers
+        self._scorer = scorer
+        self._cache = cache
         self._kept: list[Evaluation] = []
         self._last: Evaluation | None = None
         self._unvalued: tuple[Any, Any] | None = None
@@ -48,9 +51,12 @@ class Offers:
         made = Evaluation(x, Response(y, status="feasible"), "infeasible", exact=False)
         made.violation = violation
         if violation <= TOLERANCE and math.isfinite(value):
-            made.status, made.value, made.violation = "feasible", value + 0.0, 0.0
+            made.status = "feasible"
+            made.value = value + 0.0
+            made.violation = 0.0
             made.fitness = value if self._problem.leader.sense == "max" else -value
-        self._last, self._unvalued = made, None
+        self._last = made
+        self._unvalued = None
         self._cache.set_offers([*self._kept, made])
         return made
 

@@ -17,7 +17,8 @@ class RowReader:
     """Turns rows into a batch: one array for a box, and else a list of valid decisions."""
 
     def __init__(self, space: Space, letter: str) -> None:
-        self.space, self._letter = space, letter
+        self.space = space
+        self._letter = letter
         self._box = box = space if isinstance(space, Box) else None
         self._integer = np.flatnonzero(box.integer) if box else np.empty(0, int)
 

@@ -29,7 +29,9 @@ class Scorer:
 
     def __init__(self, callers: Callers, budget: Budget, sources: Sources) -> None:
         assert budget.counter
-        self._callers, self._budget, self._sources = callers, budget, sources
+        self._callers = callers
+        self._budget = budget
+        self._sources = sources
         self._counter: CallCounter = budget.counter
         self.readers = (
             RowReader(callers[UPPER].level.space, "x"),
@@ -39,7 +41,8 @@ class Scorer:
         self._recent = deque[tuple[Any, Any, Floats, Floats]](maxlen=_RECENT)
 
     def read(self, X: Any, Y: Any) -> tuple[Any, Any]:
-        X, Y = self.readers[UPPER].read(X), self.readers[LOWER].read(Y)
+        X = self.readers[UPPER].read(X)
+        Y = self.readers[LOWER].read(Y)
         if len(X) != len(Y):
             raise ValueError(
                 f"The algorithm gave {len(X)} rows of x and {len(Y)} of y. Each pair needs both."
@@ -52,11 +55,14 @@ class Scorer:
         budget.check_clock()
         if not len(X):
             return Scores(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty(0))
-        count, reason = len(X), None
+        count = len(X)
+        reason = None
         if count > self._counter.left:
-            count, reason = int(self._counter.left), "max_calls"
+            count = int(self._counter.left)
+            reason = "max_calls"
         if side == LOWER and count > budget.effort_left:
-            count, reason = int(budget.effort_left), "max_follower_evals"
+            count = int(budget.effort_left)
+            reason = "max_follower_evals"
         if side == UPPER and (fitting := self._count_decisions(X[:count])) < count:
             count, reason = fitting, "max_evals"
         if side == LOWER:
@@ -86,10 +92,13 @@ class Scorer:
 
     def _count_decisions(self, X: Any) -> int:
         """Count the new decisions as evaluations. Return how many rows fit within `max_evals`."""
-        budget, limits, known = self._budget, self._budget.limits, self._known
+        budget = self._budget
+        limits = self._budget.limits
+        known = self._known
         if len(known) > _MOST_KNOWN:
             known.clear()
-        keys, before = list(map(hash, self.readers[UPPER].keys(X))) if len(X) else [], len(known)
+        keys = list(map(hash, self.readers[UPPER].keys(X))) if len(X) else []
+        before = len(known)
         if len(keys) <= (left := budget.evals_left):
             known.update(keys)
         else:
@@ -152,7 +161,8 @@ class Scorer:
 
     def _logged(self, side: int, X: Any, Y: Any) -> Iterator[LevelValue]:
         """The checkpoint holds each call as a response: its value, and its margins as scores."""
-        log, (xs, ys) = self._sources.log, self.readers
+        log = self._sources.log
+        (xs, ys) = self.readers
         assert log
         name = "upper" if side == UPPER else "lower"
         asked = [(f"{name} {ys.decision(Y, i)!r}", xs.decision(X, i)) for i in range(len(X))]

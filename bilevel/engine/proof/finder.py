@@ -48,8 +48,12 @@ class Finder:
 
     def __init__(self, search: Search) -> None:
         assert isinstance(search.space, Subset)
-        self._search, self._run, self._space = search, search.run, search.space
-        self.covers, self.slack, self.guesses = Covers(search.space.n), 0.0, 0
+        self._search = search
+        self._run = search.run
+        self._space = search.space
+        self.covers = Covers(search.space.n)
+        self.slack = 0.0
+        self.guesses = 0
         self.direct: list[Decision] = []
         self.open: list[Decision] = []
         self.highest = self.best = -math.inf
@@ -80,7 +84,8 @@ class Finder:
 
     def look(self, subsets: Iterable[Decision]) -> list[Evaluation]:
         """Evaluate subsets. A decision among them that may beat the best is evaluated in full."""
-        run, wanted = self._run, [tuple(sorted(subset)) for subset in subsets]
+        run = self._run
+        wanted = [tuple(sorted(subset)) for subset in subsets]
         found = {s: known for s in wanted if (known := run.cache.get(s))}
         fresh = [s for s in dict.fromkeys(wanted) if s not in found]
         rough = [s for s in fresh if run.evaluator.solver.rough or not self._space.is_decision(s)]
@@ -149,7 +154,8 @@ class Finder:
 
     def _guess(self, nodes: list[Node]) -> list[Evaluation | None]:
         """For each node, return the first of the problem's own guesses at a cover that holds."""
-        problem, held = self._run.problem, dict[int, Evaluation]()
+        problem = self._run.problem
+        held = dict[int, Evaluation]()
         bar = (self.best + self.slack) * (1 if problem.leader.sense == "max" else -1)
         offers = {
             place: iter(problem.covers(node.chosen, node.weights(self._space.n), bar))
@@ -188,7 +194,8 @@ class Finder:
             self.flush()
 
     def flush(self) -> None:
-        waiting, self._waiting = self._waiting, []
+        waiting = self._waiting
+        self._waiting = []
         for found in self.look(d for d in waiting if not self.covers.holding(d)):
             if not self.is_sound(found):
                 self.open.append(found.decision)

@@ -31,7 +31,8 @@ class ProofPlan:
     ) -> None:
         if wanted not in (True, False, "briefly"):
             raise InputError(f'prove must be True, False or "briefly", not {wanted!r}.')
-        self._search, self._path = search, None if certificate is None else Path(certificate)
+        self._search = search
+        self._path = None if certificate is None else Path(certificate)
         if self._path and not wanted:
             raise InputError("A certificate needs a proof, so it cannot go with --no-prove.")
         self._wanted = search.prove = True if self._path else wanted
@@ -70,7 +71,8 @@ class ProofPlan:
         if not search.monotone or search._probes.witness.refuted or not (brief or needed):
             return stop
         run.budget.allow(1.0)
-        prover, run.proving = Prover(search, brief), True
+        prover = Prover(search, brief)
+        run.proving = True
         try:
             with run.budget.working("proving"):
                 run.budget.check_counts()
@@ -82,7 +84,8 @@ class ProofPlan:
         finally:
             run.evaluator.sources.close()
             if prover.proof:
-                problem, sign = run.problem, 1 if run.problem.leader.sense == "max" else -1
+                problem = run.problem
+                sign = 1 if run.problem.leader.sense == "max" else -1
                 assumes = () if problem.monotone else [str(problem.monotone_if)]
                 run.claims.report(sign * prover.proof.fitness, assumes)
                 self._subsets = prover.proof.subsets

@@ -42,14 +42,21 @@ class Prover:
     def __init__(self, search: Search, brief: bool) -> None:
         space = search.space
         assert isinstance(space, Subset)
-        self._space, self._run, self._brief = space, search.run, brief
-        self._finder, self._witness, self.proof = Finder(search), search._probes.witness, None
-        self._everything, self._nodes = (1 << space.n) - 1, 0
-        self._began, self._share_before = search.evaluations, search.run.budget.share_used
+        self._space = space
+        self._run = search.run
+        self._brief = brief
+        self._finder = Finder(search)
+        self._witness = search._probes.witness
+        self.proof = None
+        self._everything = (1 << space.n) - 1
+        self._nodes = 0
+        self._began = search.evaluations
+        self._share_before = search.run.budget.share_used
         by_cost = sorted(range(space.n), key=space.costs.__getitem__)
         self._costs = [space.costs[element] for element in by_cost]
         self._cheapest = [0, *accumulate((1 << element for element in by_cost), or_)]
-        self._longest, self._leaves = len(space.fill(by_cost)), list[Node]()
+        self._longest = len(space.fill(by_cost))
+        self._leaves = list[Node]()
 
     proof: Proof | None
 
@@ -89,7 +96,9 @@ class Prover:
 
         They are a rough `share` of the whole proof, of which `done` came before.
         """
-        space, finder, covers = self._space, self._finder, self._finder.covers
+        space = self._space
+        finder = self._finder
+        covers = self._finder.covers
         self._keep_pace(done)
         if space.size is None:
             room = space.room(chosen)
@@ -106,7 +115,8 @@ class Prover:
                 self._cover_leaves()
             return
         # High in the tree, one element fewer to branch on repays a cover made for this very node.
-        holding, is_high = covers.holding(chosen), self._longest - len(chosen) >= _HIGH
+        holding = covers.holding(chosen)
+        is_high = self._longest - len(chosen) >= _HIGH
         if not holding or (is_high and covers.fewest_outside(holding, allowed).bit_count() > _FEW):
             finder.find([Node(chosen, allowed, allowed)], 1)
         if holding := covers.holding(chosen):
@@ -129,7 +139,8 @@ class Prover:
 
     def _cover_leaves(self) -> None:
         """Seek a cover for each leaf that waits. One that gains enough by it waits for another."""
-        leaves, self._leaves = list(map(self._narrowed, self._leaves)), []
+        leaves = list(map(self._narrowed, self._leaves))
+        self._leaves = []
         needy = [leaf for leaf in leaves if leaf.wanted.bit_count() > _FEW]
         found = dict(zip(needy, self._finder.find(needy, _FEW + 1), strict=True))
         for leaf in leaves:

@@ -57,8 +57,11 @@ class EfficientFollower(SearchingFollower):
             raise InputError("jac is for a follower with one objective. Leave it out.")
         scalar = NestedFollower(space, objective, algorithm=algorithm, max_evals=max_evals, **parts)
         self._caller = Caller(on_a_plain_box(Level(space, objective, sense=sense, **parts)))
-        self.sense, self.cost, self._solver = sense, scalar.cost, (algorithm, max_evals)
-        self.space, self._signs = scalar.space, signs_of(sense)
+        self.sense = sense
+        self.cost = scalar.cost
+        self._solver = (algorithm, max_evals)
+        self.space = scalar.space
+        self._signs = signs_of(sense)
         self._widened = Widened(decisions, len(sense) - 1)
 
     def _definition(self) -> dict[str, Any]:
@@ -71,12 +74,14 @@ class EfficientFollower(SearchingFollower):
 
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
         if is_small := self.space.count <= ENUMERABLE:
-            ys, effort = list(self.space.decisions()), 0
+            ys = list(self.space.decisions())
+            effort = 0
         elif attempt.hint is not None:
             ys, effort = self._dominating(decision, self.space.validate(attempt.hint), attempt)
         else:
             ys, effort = self._for_each_preference(decision, attempt)
-        x, effort = vector(decision), effort + len(ys)
+        x = vector(decision)
+        effort = effort + len(ys)
         found = [(y, *self._caller.at(x, vector(y))) for y in ys]
         kept = [(y, values) for y, values, margins in found if (margins >= -_TOLERANCE).all()]
         if not all(np.isfinite(values).all() for _, values in kept):
@@ -93,10 +98,8 @@ class EfficientFollower(SearchingFollower):
 
         losses = self._signs * np.array([values for _, values in kept])
         efficient = itertools.compress(kept, moocore.is_nondominated(losses, keep_weakly=True))
-        answers, problem = (
-            [answer_of(y, values, status) for y, values in efficient],
-            attempt.problem,
-        )
+        answers = [answer_of(y, values, status) for y, values in efficient]
+        problem = attempt.problem
         if problem and not isinstance(problem.leader, Summed):
             answers = [max(problem.judge(x, answer) for answer in answers).response]
         return all_of(answers, effort)
@@ -109,7 +112,8 @@ class EfficientFollower(SearchingFollower):
         return follower.attempt(self._widened.widen(x, shares), replace(plain, thorough=True))
 
     def _for_each_preference(self, x: Decision, attempt: Attempt) -> tuple[list[Decision], int]:
-        count, follower = len(self._signs) - 1, self._scalarised()
+        count = len(self._signs) - 1
+        follower = self._scalarised()
         ticks = np.linspace(0, 1, max(3, round(_PREFERENCES ** (1 / count)))).tolist()
         every = itertools.product(ticks, repeat=count)
         answers = [self._look(follower, x, shares, attempt) for shares in every]
@@ -122,14 +126,18 @@ class EfficientFollower(SearchingFollower):
         That excess is rounded for the search, and a descent then takes it exactly. Its end may be
         only weakly efficient, so a last descent gains what it can at no cost to any objective.
         """
-        follower, own = self._scalarised(), self._caller.at(vector(x), vector(y))[0]
-        units, count = self._signs * (1 + abs(own)), len(own)
+        follower = self._scalarised()
+        own = self._caller.at(vector(x), vector(y))[0]
+        units = self._signs * (1 + abs(own))
+        count = len(own)
         follower.scalariser = Scalariser(units, np.array([own / units] * 2), _ROUNDED)
-        answer, effort = self._look(follower, x, [0.5] * (count - 1), attempt), 1
+        answer = self._look(follower, x, [0.5] * (count - 1), attempt)
+        effort = 1
 
         def terms(other: Any) -> Floats:
             nonlocal effort
-            effort, (values, margins) = effort + 1, self._caller.at(vector(x), other)
+            effort = effort + 1
+            (values, margins) = self._caller.at(vector(x), other)
             return np.concatenate([(values - own) / units, margins])
 
         def merit(other: Decision) -> tuple[bool, float]:

@@ -31,14 +31,17 @@ class Widened:
     """The leader's decisions with some shares from 0 to 1 beside each. A box stays a box."""
 
     def __init__(self, given: Space, count: int) -> None:
-        self.given, self._count, ones = given, count, np.ones(count)
+        self.given = given
+        self._count = count
+        ones = np.ones(count)
         if isinstance(given, Box):
             rows: Any = {}
             for kind, (matrix, sides) in zip(
                 ("ub", "eq"), given._polytope.rows() if given._polytope else (), strict=False
             ):
                 rows |= {f"A_{kind}": np.pad(matrix, ((0, 0), (0, count))), f"b_{kind}": sides}
-            lower, upper = np.r_[given.lower, 0 * ones], np.r_[given.upper, ones]
+            lower = np.r_[given.lower, 0 * ones]
+            upper = np.r_[given.upper, ones]
             self.space: Space = Real(lower, upper, np.r_[given.integer, ones < 0], **rows)
         else:
             self.space = Product(decision=given, preference=Real(0 * ones, ones))
@@ -88,7 +91,8 @@ class Preferring(NestedFollower):
         return probe(self.unscalarised, self._widened.given)
 
     def _scalar(self, wide: Any, y: Any) -> Any:
-        (x, shares), caller = self._widened.parts(wide), self._objective
+        (x, shares) = self._widened.parts(wide)
+        caller = self._objective
         values = caller.many(x, y, len(shares))[0] if shares.ndim > 1 else caller.at(x, y)[0]
         return self.scalariser(values, shares)
 
@@ -109,7 +113,9 @@ class _PredictedSearch(NestedSearch):
     decisions: Space
 
     def _starts(self) -> list[Decision]:
-        starts, recent, box = super()._starts(), self._memory.recent, self.decisions
+        starts = super()._starts()
+        recent = self._memory.recent
+        box = self.decisions
         if not (isinstance(box, Box) and self._is_continuous and len(recent) > box.n):
             return starts
         X, Y = (np.array(side, float) for side in zip(*recent, strict=True))
@@ -172,7 +178,8 @@ class WithPreference(Problem):
     def __init__(self, given: Problem, solver: tuple[Any, Any]) -> None:
         upper, lower = given.leader._caller, given.follower._caller
         assert upper and lower
-        self._given, level = given, upper.level
+        self._given = given
+        level = upper.level
         self._widened = widened = Widened(level.space, len(lower.level.sense) - 1)
         follower = Preferring(lower.level, widened, solver)
         functions: Any = {
@@ -181,7 +188,8 @@ class WithPreference(Problem):
         }
         leader = _WideLeader(replace(level, space=widened.space, **functions), follower)
         super().__init__(leader, follower)
-        self.files, self.assumes = given.files, given.assumes
+        self.files = given.files
+        self.assumes = given.assumes
 
     def _definition(self) -> dict[str, Any]:
         return {"given": self._given}
@@ -195,7 +203,8 @@ class WithPreference(Problem):
         if known is None:
             return self._given, None
         follower: Any = self.follower
-        x, y = self._widened.narrow(known.decision), known.response.decision
+        x = self._widened.narrow(known.decision)
+        y = known.response.decision
         values = follower.unscalarised.at(vector(x), vector(y))[0]
         return self._given, replace(known, decision=x, response=answer_of(y, values, "feasible"))
 

@@ -46,7 +46,8 @@ class Scalariser:
     rounded: float = _ROUNDED
 
     def __call__(self, values: Floats, shares: Floats) -> Any:
-        losses, given = values / self.units, weights(shares)
+        losses = values / self.units
+        given = weights(shares)
         if self.corners is None:
             return (given * losses).sum(axis=-1)
         low, high = self.corners
@@ -56,7 +57,9 @@ class Scalariser:
 
 def probe(caller: Caller, decisions: Space) -> Scalariser:
     """Find the ends and the middle of the follower's front at a few decisions."""
-    rng, space, signs = np.random.default_rng(0), caller.level.space, signs_of(caller.level.sense)
+    rng = np.random.default_rng(0)
+    space = caller.level.space
+    signs = signs_of(caller.level.sense)
     spreads, fronts = [], []
     for x in [vector(decisions.sample(rng)) for _ in range(_PROBES)]:
         starts = [vector(space.sample(rng)) for _ in range(_SAMPLES)]
@@ -104,7 +107,8 @@ def _ends_and_middle(
         middle = least(1 / spread, least(1 / spread, start))
         found = [least((row + 1e-3) / spread, middle) for row in np.eye(count)]
         terms = np.array([_terms(caller, x, y) for y in found])
-        ends, extent = terms[:, :count], np.ptp(terms[:, :count], axis=0)
+        ends = terms[:, :count]
+        extent = np.ptp(terms[:, :count], axis=0)
         if (extent <= _ONE_POINT * spread).any() or (terms[:, count:] < -1e-6).any():
             return []
         between = _terms(caller, x, least(1 / extent, middle))[:count]

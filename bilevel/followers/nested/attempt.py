@@ -138,7 +138,9 @@ class NestedSearch:
 
     def _search_quickly(self, starts: list[Decision]) -> bool:
         """Use the chosen algorithm within its budget. Say whether that will do."""
-        lower, solver, previous = self._lower, self._solver, self._attempt.previous
+        lower = self._lower
+        solver = self._solver
+        previous = self._attempt.previous
         ties = self._ties if self._memory.ties_matter else None
         budget = 2 * solver.max_evals if solver.is_adaptive else solver.max_evals
         lower.allowance = lower.evaluations + budget
@@ -172,7 +174,8 @@ class NestedSearch:
 
     def _descend_from_best(self, starts: list[Decision], ties: TieSearch | None) -> bool:
         """Descend from the most promising starts. Say whether a solver converged."""
-        lower, descents = self._lower, Descents(self._lower)
+        lower = self._lower
+        descents = Descents(self._lower)
         spare = 1 if self._memory.is_multimodal else 0
         first, *others = self._promising(starts) or [self._sample()]
         self._descend(descents, [first], ties)
@@ -225,7 +228,8 @@ class NestedSearch:
         descents = Descents(lower)
         breadth = self.breadth
         if not self._attempt.thorough:
-            breadth, starts = BRIEF, self._promising(starts)[:1]
+            breadth = BRIEF
+            starts = self._promising(starts)[:1]
         # Several basins may be no more than the points of one tie.
         is_multimodal = memory.is_multimodal and not memory.ties_matter
         GlobalSearch(lower, descents, breadth).run(starts, is_multimodal)

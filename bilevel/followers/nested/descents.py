@@ -25,7 +25,8 @@ class Descents:
 
     def __init__(self, lower: Lower) -> None:
         assert isinstance(lower.space, Box)
-        self._lower, self._box = lower, lower.space
+        self._lower = lower
+        self._box = lower.space
         self._reach = BASIN * (lower.space.upper - lower.space.lower) * ~lower.space.integer
         # For the follower's own problem, slopes come from `jac`, or from one batch.
         self._own: dict[str, Any] = {
@@ -55,7 +56,8 @@ class Descents:
     def descend(self, start: Decision, method: str = "slsqp", known: Sequence[Reply] = ()) -> None:
         """Add the local optimum below a start to the replies, unless it is one of the `known`."""
         lower = self._lower
-        end, converged = lower.reply(start), False
+        end = lower.reply(start)
+        converged = False
         # SLSQP is slow to give up where nothing is feasible, so it is not asked twice.
         if not (end.violation and lower.replies and min(lower.replies).violation):
             try:
@@ -75,7 +77,8 @@ class Descents:
             ):
                 end, converged = self.run(self._values, inside.y, method, **self._own)
             if inside.violation < end.violation:
-                end, converged = inside, bool(inside.violation)
+                end = inside
+                converged = bool(inside.violation)
         if (first := lower.reply(start)) < end:
             end, converged = first, converged and not lower.apart(start, end.y, BASIN)
         lower.replies.append(end)
@@ -83,7 +86,8 @@ class Descents:
             self.stuck.add(end)
 
     def _watched(self, known: Sequence[Reply]) -> Callable[[Floats], Floats]:
-        places, losses = np.array([r.y for r in known]), np.array([r.loss for r in known])
+        places = np.array([r.y for r in known])
+        losses = np.array([r.loss for r in known])
         least = math.inf
 
         def values(point: Floats) -> Floats:

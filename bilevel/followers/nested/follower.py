@@ -63,8 +63,11 @@ class NestedFollower(SearchingFollower):
         level = on_a_plain_box(level)
         if not isinstance(sense, str):
             raise InputError("For a follower with several objectives, use Problem.from_functions.")
-        self.space, self.sense, self.objective = level.space, sense, objective
-        self.constraints, self.equalities = level.constraints, level.equalities
+        self.space = level.space
+        self.sense = sense
+        self.objective = objective
+        self.constraints = level.constraints
+        self.equalities = level.equalities
         self._caller = Caller(level)
         self._smooth = isinstance(space, Box) and space.count == math.inf
         if equalities and not self._smooth and space.count == math.inf:

@@ -58,8 +58,10 @@ class FunctionLeader(Leader):
     _caller: Caller
 
     def __init__(self, level: Level, answers: Space) -> None:
-        self.space, self.sense = level.space, level.sense
-        self._caller, self._answers = Caller(level), answers
+        self.space = level.space
+        self.sense = level.sense
+        self._caller = Caller(level)
+        self._answers = answers
 
     def _definition(self) -> dict[str, Any]:
         return {"level": self._caller.level, "space": self.space, "sense": self.sense}
@@ -79,7 +81,8 @@ class FunctionLeader(Leader):
         any_y = vector(self._answers.sample(np.random.default_rng(1)))
         rows, twins = [], []
         for _ in range(_SAMPLES):
-            x, y = vector(self.space.sample(rng)), vector(self._answers.sample(rng))
+            x = vector(self.space.sample(rng))
+            y = vector(self._answers.sample(rng))
             with np.errstate(all="ignore"):  # The follower may never answer so.
                 here = if_defined(caller.at, x, y)
                 there = if_defined(caller.at, x, any_y) if here and caller.equality_count else None
@@ -88,14 +91,16 @@ class FunctionLeader(Leader):
             if here and there:
                 twins.append((here[1], there[1]))
         sizes = typical_sizes(rows) if rows else np.ones(1)
-        allowed, both = tolerances(sizes), 2 * caller.equality_count
+        allowed = tolerances(sizes)
+        both = 2 * caller.equality_count
         if twins and all(np.array_equal(a[-both:], b[-both:]) for a, b in twins):
             return _Scale(sizes, allowed, any_y)
         allowed[len(allowed) - both :] *= _NOISE
         return _Scale(sizes, allowed)
 
     def _terms(self, decision: Decision, response: Response) -> tuple[float, Floats]:
-        x, y = vector(decision), vector(response.decision)
+        x = vector(decision)
+        y = vector(response.decision)
         with np.errstate(all="ignore"):
             terms = if_defined(self._caller.at, x, y, self._is_on_edge)
         return terms or (math.nan, 0 * self._scale.sizes)
@@ -155,14 +160,18 @@ class FunctionLeader(Leader):
         """Run SLSQP on the leader's own level. It reaches corners that samples only creep up to."""
         if not isinstance(self.space, Box) or start.response.decision is None:
             return None
-        sign, best, blocked = 1 if self.sense == "min" else -1, start, False
+        sign = 1 if self.sense == "min" else -1
+        best = start
+        blocked = False
         # The search brings every point onto the equalities.
         kept = len(self._scale.sizes) - 2 * self._caller.equality_count
 
         def values(point: Floats) -> Floats:
             nonlocal best, blocked
             found = search.evaluate(self.space.repair(point, search.rng))
-            best, x, response = max(best, found), found.decision, found.response
+            best = max(best, found)
+            x = found.decision
+            response = found.response
             if response.decision is None:
                 blocked = True
                 return np.append(np.inf, np.zeros(kept))

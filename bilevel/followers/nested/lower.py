@@ -105,7 +105,9 @@ class Lower(Follower):
         rng = np.random.default_rng(0)
         problem = self._attempt.problem
         xs = [problem.leader.space.sample(rng) for _ in range(_SAMPLED_X)] if problem else [self.x]
-        losses, wishes, rows = [], [], []
+        losses = []
+        wishes = []
+        rows = []
         for x in xs:
             own, theirs = [], []
             for y in [self.space.sample(rng) for _ in range(_SAMPLED_Y)]:
@@ -126,9 +128,11 @@ class Lower(Follower):
         """Return a point's reply, and its loss followed by its constraints' margins."""
         if (known := self._seen.get(y)) is not None:
             return known
-        scales, (value, room) = self.scales, self._call_defined(vector(self.x), vector(y))
+        scales = self.scales
+        (value, room) = self._call_defined(vector(self.x), vector(y))
         loss = charged = value / self.unit
-        values, violation = np.array([loss]), 0.0
+        values = np.array([loss])
+        violation = 0.0
         if len(room):
             values = np.concatenate([values, room / scales.constraints])
             if not values[1:].min() >= 0:
@@ -142,18 +146,18 @@ class Lower(Follower):
 
     def look_at(self, points: Floats) -> Floats:
         """Return a row for each of some points of a box: its loss, and then its margins."""
-        caller, count, scales = self._functions, len(points), self.scales
+        caller = self._functions
+        count = len(points)
+        scales = self.scales
         room = min(self.allowance, self._attempt.max_evals) - self.evaluations
         if caller.level.vectorized and count <= room:
             self.spend()
             self.evaluations += count - 1
             values, margins = caller.many(self._repeated(count), points.copy(), count)
         else:
-            x, values, margins = (
-                vector(self.x),
-                np.empty(count),
-                np.empty((count, len(scales.constraints))),
-            )
+            x = vector(self.x)
+            values = np.empty(count)
+            margins = np.empty((count, len(scales.constraints)))
             for i, y in enumerate(points.copy()):
                 values[i], margins[i] = self._call_defined(
                     x.copy() if type(x) is np.ndarray else vector(self.x), y
@@ -254,7 +258,8 @@ class _Chooser(Leader):
     """The follower as the leader of its own search."""
 
     def __init__(self, lower: Lower, starts: Sequence[Decision]) -> None:
-        self.space, self._starts = lower.space, starts
+        self.space = lower.space
+        self._starts = starts
 
     def value(self, decision: Decision, response: Response) -> float | None:
         return response.value

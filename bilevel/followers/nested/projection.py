@@ -44,14 +44,19 @@ class Projection:
     def __init__(
         self, space: Space, errors: Callable[[Decision], Floats | None], step: float
     ) -> None:
-        self._space, self._errors, self._step = space, errors, step
+        self._space = space
+        self._errors = errors
+        self._step = step
         self._paths, lower, upper = zip(*real_places(space), strict=True)
-        self._lower, self._upper = np.array(lower), np.array(upper)
+        self._lower = np.array(lower)
+        self._upper = np.array(upper)
 
     def __call__(self, decision: Decision) -> Decision:
         from scipy.optimize import least_squares
 
-        width, best, least = self._upper - self._lower, decision, np.inf
+        width = self._upper - self._lower
+        best = decision
+        least = np.inf
         rng = np.random.default_rng(0)  # Only a NaN would draw from it.
 
         def note(moved: Decision) -> Floats:

@@ -54,12 +54,10 @@ class GlobalSearch:
 
     def __init__(self, lower: Lower, descents: Descents, breadth: Breadth) -> None:
         assert isinstance(lower.space, Box)
-        self._lower, self._descents, self._breadth, self._box = (
-            lower,
-            descents,
-            breadth,
-            lower.space,
-        )
+        self._lower = lower
+        self._descents = descents
+        self._breadth = breadth
+        self._box = lower.space
 
     def run(self, starts: Sequence[Decision], is_multimodal: bool) -> None:
         can_sample = not self._lower.has_equalities  # No sample would meet them.
@@ -99,7 +97,9 @@ class GlobalSearch:
         return not optima or max(optima) > min(optima) + _LEVEL
 
     def multistart(self, starts: Sequence[Decision]) -> None:
-        rng, n, breadth = self._lower.rng, self._box.n, self._breadth
+        rng = self._lower.rng
+        n = self._box.n
+        breadth = self._breadth
         count = min(breadth.samples * n, _MOST_SAMPLES)
         inside = latin_hypercube(rng, count, n)
         shares = np.vstack([corners(rng, max(2, breadth.blind), n), inside])
@@ -113,7 +113,9 @@ class GlobalSearch:
 
     def scan_lines(self) -> None:
         """Move each variable of the best to the lowest point on its line, and then descend."""
-        lower, n, count = self._lower, self._box.n, self._breadth.scan
+        lower = self._lower
+        n = self._box.n
+        count = self._breadth.scan
         for _ in range(_MOST_SCANS):
             best = np.array(min(lower.replies).y, float)
             shares = (np.arange(count) + lower.rng.random((n, 1))) / count
@@ -123,7 +125,8 @@ class GlobalSearch:
             is_valley = (ranks[:, 1:-1] < ranks[:, :-2]) & (ranks[:, 1:-1] < ranks[:, 2:])
             lowest = np.where(is_valley, ranks[:, 1:-1], n * count).argsort()[:, :_ZOOMED]
             lowest = lowest[:, : is_valley.sum(axis=1).max()]
-            centres, reach = np.take_along_axis(shares, lowest, axis=1), 1 / count
+            centres = np.take_along_axis(shares, lowest, axis=1)
+            reach = 1 / count
             for _ in range(2):
                 closer = (centres[..., None] + np.linspace(-reach, reach, _ZOOM + 2)[1:-1]).clip(
                     0, 1
@@ -142,14 +145,17 @@ class GlobalSearch:
 
     def _on_lines(self, base: Floats, shares: Floats) -> Any:
         """Rank the points at which variable i of a base is moved to each of `shares[i]`."""
-        n, values = len(base), self._points(shares.T).T
+        n = len(base)
+        values = self._points(shares.T).T
         points = np.where(np.eye(n, dtype=bool)[:, None], values[..., None], base)
         return self._lower.ranks(points.reshape(-1, n)).reshape(shares.shape)
 
     def evolve(self) -> None:
         """A large population sees the trend under many local optima, however they are turned.
         It doubles until a run comes back to where an earlier one ended."""
-        lower, n, ends = self._lower, self._box.n, list[Reply]()
+        lower = self._lower
+        n = self._box.n
+        ends = list[Reply]()
         for population in self._breadth.populations:
             model = Strategies(lower.rng.random((1, n)), np.eye(n), _FIRST_STEP, population * n)
             for _ in range(_MOST_GENERATIONS):
@@ -167,7 +173,8 @@ class GlobalSearch:
 
     def step_integer_variables(self) -> None:
         """Move one integer variable of the best reply and descend again, while that helps."""
-        real, left = np.flatnonzero(~self._box.integer).tolist(), set[Reply]()
+        real = np.flatnonzero(~self._box.integer).tolist()
+        left = set[Reply]()
         while len(real) < self._box.n and (best := min(self._lower.replies)) not in left:
             left.add(best)
             for y in self._box.neighbours(best.y):

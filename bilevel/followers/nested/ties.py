@@ -31,7 +31,8 @@ class TieSearch:
     """Looks for the tie that suits the leader best or, if the problem is pessimistic, worst."""
 
     def __init__(self, lower: Lower, problem: Problem) -> None:
-        self._lower, self._problem = lower, problem
+        self._lower = lower
+        self._problem = problem
         self._worth: dict[Reply, Evaluation] = {}
 
     def worth(self, reply: Reply) -> Evaluation:
@@ -56,7 +57,8 @@ class TieSearch:
         """Whether the choice among the ties found makes a difference to the leader."""
         if len(ties := self._lower.distinct(self._lower.tied(), _EXTENT)) < 2:
             return False
-        worths, noise = [self.worth(reply) for reply in ties], 1e-7 * self._lower.scales.wish
+        worths = [self.worth(reply) for reply in ties]
+        noise = 1e-7 * self._lower.scales.wish
         best, worst = max(worths), min(worths)
         return best.status != worst.status or (
             best.feasible and best.fitness - worst.fitness > noise
@@ -74,9 +76,11 @@ class TieSearch:
         liked = sorted(rivals, key=self.worth, reverse=not self._problem.pessimistic)
         lower.replies += [descents.refine(r, TIE) for r in dict.fromkeys(liked[:3] + rivals[:3])]
         for weight in (_NUDGE, _LAST_NUDGE):
-            start, count = self.choice(), len(lower.replies)
+            start = self.choice()
+            count = len(lower.replies)
             self.lean(descents, start.y, "slsqp", weight)
-            ends, lower.replies = lower.replies[count:], lower.replies[:count]
+            ends = lower.replies[count:]
+            lower.replies = lower.replies[:count]
             for end in ends:
                 if not end.violation and end.merit < best.merit + _UNREFINED:
                     moved = lower.apart(end.y, min(lower.replies).y, _EXTENT)
@@ -115,7 +119,8 @@ class TieSearch:
         lower, leader = self._lower, self._problem.leader
         reply, own = lower.look(tuple(point.tolist()))
         lower.spend()
-        value, margins = math.nan, np.empty(0)
+        value = math.nan
+        margins = np.empty(0)
         if reply.loss < np.inf or leader._caller:
             value, margins = leader._scaled_terms(
                 lower.x, Response(reply.y, lower.unit * reply.loss)

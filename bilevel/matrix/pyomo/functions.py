@@ -107,7 +107,8 @@ def as_levels(parts: Parts, terms: Terms, obstacle: str, pessimistic: bool) -> P
             f"{parts.variables[column].name} cannot stand for a dual, since {obstacle}. Duals need "
             "linear constraints, and objectives that are linear or quadratic."
         )
-    symbols, leads = Symbols(parts), parts.row_owners == LEADER
+    symbols = Symbols(parts)
+    leads = parts.row_owners == LEADER
     in_space = leads & terms.is_linear & (abs(terms.matrix) @ parts.follows == 0)
     top, *below = (symbols.of(objective, objective.expr) for objective in parts.objectives)
     cost = sum(parts.sense(0) * parts.sense(owner) * part for owner, part in enumerate(below))
@@ -136,7 +137,9 @@ def as_levels(parts: Parts, terms: Terms, obstacle: str, pessimistic: bool) -> P
 def _constraints(parts: Parts, symbols: Symbols, rows: Flags) -> tuple[Rows | None, Rows | None]:
     margins, errors = [], []
     for constraint in (parts.constraints[row] for row in np.flatnonzero(rows)):
-        body, low, high = symbols.of(constraint, constraint.body), constraint.lb, constraint.ub
+        body = symbols.of(constraint, constraint.body)
+        low = constraint.lb
+        high = constraint.ub
         if low is not None and low == high:
             errors.append(body - low)
         else:
@@ -148,7 +151,8 @@ def _space(parts: Parts, terms: Terms, columns: Flags, rows: Flags, obstacle: st
     variables = [parts.variables[column] for column in np.flatnonzero(columns)]
     if not variables:
         return Integer([0], [0])
-    (lower, upper), integer = bounds(variables), parts.integer[columns]
+    (lower, upper) = bounds(variables)
+    integer = parts.integer[columns]
     for place in np.flatnonzero(~np.isfinite(upper - lower))[:1]:
         raise InputError(
             f"{variables[place].name} needs finite bounds, as in Var(bounds=(0, 10)). The model is "
@@ -156,9 +160,11 @@ def _space(parts: Parts, terms: Terms, columns: Flags, rows: Flags, obstacle: st
         )
     if not rows.any():
         return Integer(lower, upper) if integer.all() else Real(lower, upper, integer)
-    matrix, (low, high) = terms.matrix[rows][:, columns].toarray(), (s[rows] for s in terms.sides)
+    matrix = terms.matrix[rows][:, columns].toarray()
+    (low, high) = (s[rows] for s in terms.sides)
     equal = low == high
-    below, above = ~equal & np.isfinite(high), ~equal & np.isfinite(low)
+    below = ~equal & np.isfinite(high)
+    above = ~equal & np.isfinite(low)
     return Real(
         *(lower, upper, integer),
         A_ub=np.vstack([matrix[below], -matrix[above]]),

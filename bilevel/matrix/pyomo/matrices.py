@@ -21,7 +21,8 @@ class Terms:
     """
 
     def __init__(self, parts: Parts) -> None:
-        self._parts, self._n = parts, len(parts.variables)
+        self._parts = parts
+        self._n = len(parts.variables)
         self._columns = {id(variable): place for place, variable in enumerate(parts.variables)}
         forms = [_form(row, row.body, quadratic=False) for row in parts.constraints]
         self.is_linear = np.array([form.is_linear() for form in forms], bool)
@@ -37,11 +38,9 @@ class Terms:
         self.objectives = [self._quadratic(objective) for objective in parts.objectives]
 
     def _quadratic(self, objective: Any) -> Quadratic | None:
-        form, columns, cost = (
-            _form(objective, objective.expr, True),
-            self._columns,
-            np.zeros(self._n),
-        )
+        form = _form(objective, objective.expr, True)
+        columns = self._columns
+        cost = np.zeros(self._n)
         if form.nonlinear_expr is not None:
             return None
         cost[[columns[id(variable)] for variable in form.linear_vars]] = form.linear_coefs
@@ -56,7 +55,8 @@ class Terms:
         for row in np.flatnonzero(~self.is_linear)[:1]:
             return f"{parts.constraints[row].name} is not linear"
         for owner, cost in enumerate(self.objectives, start=LEADER):
-            name, integer = parts.objectives[owner + 1].name, parts.integer & parts.follows
+            name = parts.objectives[owner + 1].name
+            integer = parts.integer & parts.follows
             if cost is None:
                 return f"{name} is neither linear nor quadratic"
             if cost.curved.any() and integer.any():
@@ -68,7 +68,8 @@ class Terms:
 
     def model(self) -> ConvexModel:
         """Independent followers become one, which minimises the sum of their costs."""
-        parts, given = self._parts, [cost for cost in self.objectives if cost]
+        parts = self._parts
+        given = [cost for cost in self.objectives if cost]
         top, *below = (cost * parts.sense(owner) for owner, cost in enumerate(given, start=LEADER))
         lower, upper = bounds(parts.variables)
         linear = LinearModel(

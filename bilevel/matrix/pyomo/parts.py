@@ -65,7 +65,8 @@ def read_parts(model: Any, follower: Any, duals: Any) -> Parts:
         raise InputError(
             "from_pyomo needs a ConcreteModel. For an AbstractModel, call create_instance first."
         )
-    blocks, pairs = _blocks(model, follower), _pairs(duals)
+    blocks = _blocks(model, follower)
+    pairs = _pairs(duals)
     _refuse_other_kinds(model)
     places = {id(block): place for place, block in enumerate(blocks)}
 
@@ -177,7 +178,8 @@ def _match_duals(parts: Parts, pairs: list[tuple[Any, Any]]) -> None:
         {id(c): i for i, c in enumerate(s)} for s in (parts.variables, parts.constraints)
     )
     for variable, constraint in pairs:
-        column, row = columns.get(id(variable)), rows.get(id(constraint))
+        column = columns.get(id(variable))
+        row = rows.get(id(constraint))
         if row is None or parts.row_owners[row] == LEADER:
             raise InputError(
                 f"{constraint.name} is no active constraint of a follower's, so it has no dual. "
@@ -194,7 +196,8 @@ def _match_duals(parts: Parts, pairs: list[tuple[Any, Any]]) -> None:
                 f"{constraint.name} has no dual, since the follower's variable "
                 f"{parts.variables[column].name} is integer. Make that real, or fix it."
             )
-        parts.duals[column], parts.signs[row] = row, 1
+        parts.duals[column] = row
+        parts.signs[row] = 1
         # Pyomo keeps `y >= x` as `x <= y`. The side without the follower's variables is the right.
         if not constraint.equality and len(sides := constraint.expr.args) == 2:
             left, right = (

@@ -35,12 +35,16 @@ class PyomoProblem(Problem):
 
     def __init__(self, model: Any, parts: Parts, pessimistic: bool) -> None:
         terms = Terms(parts)
-        self._names, self._follows, self._integer = parts.names, parts.follows, parts.integer
+        self._names = parts.names
+        self._follows = parts.follows
+        self._integer = parts.integer
         if obstacle := terms.obstacle():
             from .functions import as_levels
 
-            self.route, self._inner = "levels", as_levels(parts, terms, obstacle, pessimistic)
-            self._searched, self._costs = np.flatnonzero(~self._follows), None
+            self.route = "levels"
+            self._inner = as_levels(parts, terms, obstacle, pessimistic)
+            self._searched = np.flatnonzero(~self._follows)
+            self._costs = None
         else:
             matrices = terms.model()
             is_linear = not (matrices.products.nnz or matrices.follower_products.nnz or parts.duals)
@@ -57,7 +61,8 @@ class PyomoProblem(Problem):
                 for owner, cost in enumerate(terms.objectives[1:])
                 if cost
             ]
-        inner, _MODELS[self] = self._inner, (model, parts.variables)
+        inner = self._inner
+        _MODELS[self] = (model, parts.variables)
         super().__init__(inner.leader, inner.follower, pessimistic=pessimistic)
         print(_ROUTES[self.route].format(obstacle), file=sys.stderr)
 
@@ -70,7 +75,8 @@ class PyomoProblem(Problem):
     def details(self, evaluation: Evaluation) -> dict[str, Any]:
         if (answer := evaluation.response.decision) is None:
             return {}
-        point, value = np.zeros(len(self._names)), evaluation.response.value
+        point = np.zeros(len(self._names))
+        value = evaluation.response.value
         if self._costs is None:
             point[self._searched] = evaluation.decision[: len(self._searched)]
             point[self._follows] = answer

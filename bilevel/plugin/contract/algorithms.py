@@ -32,7 +32,8 @@ from .findings import Finding, finding
 # A run with a seed and a sense. It gives the path that the run took, or nothing if it was idle.
 Trial = Callable[[int, Sense], list[Any]]
 
-_EVALS, _CALLS = 300, (2000, 10_000, 100_000)
+_EVALS = 300
+_CALLS = (2000, 10_000, 100_000)
 SPACES = (
     Subset(30, size=4),
     Subset(20, costs=range(1, 21), budget=40),
@@ -80,7 +81,8 @@ class _Probe(Leader, Follower):
     cost = 1.0  # So that no default turns to enumeration.
 
     def __init__(self, space: Space, sense: Any) -> None:
-        self.space, self.sense = space, sense
+        self.space = space
+        self.sense = sense
         self.asked: list[Decision] = []
 
     def respond(self, decision: Decision) -> Response:

@@ -22,7 +22,9 @@ _SECONDS = 3.0
 
 
 def check_problem(problem: Problem) -> Iterator[Finding]:
-    leader, follower, space = problem.leader, problem.follower, problem.leader.space
+    leader = problem.leader
+    follower = problem.follower
+    space = problem.leader.space
     rng = np.random.default_rng(0)
     count = int(np.clip(_SECONDS / max(follower.cost, 1e-9), 3, 60))
     decisions = list(dict.fromkeys(space.sample(rng) for _ in range(count)))
@@ -99,7 +101,8 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
         """Grow random subsets by one element, by many, or by all that their answers do not use."""
         pairs = []
         for _ in range(count):
-            order, size = rng.permutation(space.n).tolist(), int(rng.integers(space.n))
+            order = rng.permutation(space.n).tolist()
+            size = int(rng.integers(space.n))
             size = min(size, len(space.sample(rng))) if rng.random() < 0.6 else size
             part = problem.judge(chosen := tuple(sorted(order[:size])), follower.respond(chosen))
             more = size + 1 if rng.random() < 0.5 else int(rng.integers(size, space.n)) + 1

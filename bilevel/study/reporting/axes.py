@@ -25,7 +25,8 @@ def logarithmic(axes: Axes, which: str, values: Floats, ticks: int, margin: floa
     seen = values[np.isfinite(values)]
     low, high = (seen.min() / margin, seen.max() * margin) if len(seen) else (0.1, 10.0)
     axes.set(**{f"{which}lim": (low, high), f"{which}scale": "log"})
-    axis, decades = getattr(axes, f"{which}axis"), np.log10(high) - np.log10(low)
+    axis = getattr(axes, f"{which}axis")
+    decades = np.log10(high) - np.log10(low)
     if decades < 1:
         axis.set_major_locator(MaxNLocator(ticks - 1, steps=[1, 2, 5, 10]))
     else:
@@ -51,7 +52,8 @@ def towards(axes: Axes, values: Floats, best: float) -> None:
     def back(place: Any) -> Any:
         return best + near * np.sinh(np.clip(place, -50, 50))
 
-    low, high = forward(best + gaps.min()), forward(best + gaps.max())
+    low = forward(best + gaps.min())
+    high = forward(best + gaps.max())
     axes.set_yscale("function", functions=(forward, back))
     axes.set_ylim(back(low - 0.04 * (high - low)), back(high + 0.04 * (high - low)))
     ticks = [best]

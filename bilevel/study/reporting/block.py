@@ -78,9 +78,12 @@ class Block:
     """
 
     def __init__(self, name: str, runs: dict[str, list[Record]], tolerance: Tolerance) -> None:
-        self.name, self.runs, self.tolerance = name, runs, tolerance
+        self.name = name
+        self.runs = runs
+        self.tolerance = tolerance
         every = [run for group in runs.values() for run in group]
-        self.first, self.best_known = every[0], every[-1]["best_known"]
+        self.first = every[0]
+        self.best_known = every[-1]["best_known"]
         self.sign = 1 if self.first["sense"] == "min" else -1
         self.raw = {label: list(map(trace, group)) for label, group in runs.items()}
         self.values = {
@@ -98,7 +101,8 @@ class Block:
             self.source = "the best known value"
         given = self.best_known if self.optimum is None else self.optimum
         self.target = self.best if given is None else self.sign * given
-        self.losses, self.traces = self.values, self.raw
+        self.losses = self.values
+        self.traces = self.raw
         if self.optimum is not None:
             self._fold()
         self.pooled = tolerance.snap(np.concatenate(list(self.losses.values())))
@@ -109,7 +113,8 @@ class Block:
         return math.inf if run["value"] is None else float(self.sign * run["value"])
 
     def _fold(self) -> None:
-        self.losses, self.traces = {}, {}
+        self.losses = {}
+        self.traces = {}
         for label, runs in self.runs.items():
             # Papers rank an own pair by F alone.
             lower = [0.0 if "checked" in run else run.get("lower_error", 0.0) for run in runs]
@@ -125,7 +130,8 @@ class Block:
 
     def reaching(self, label: str, accuracy: float | None = None) -> dict[str, float]:
         """The share of runs that reach the target, or come so near it, and the expected effort."""
-        bar, rows = self.target + (accuracy or self.tolerance.around(self.target)), []
+        bar = self.target + (accuracy or self.tolerance.around(self.target))
+        rows = []
         for run, path in zip(self.runs[label], self.traces[label], strict=True):
             row = bool(run["hit"]) and not accuracy, *(run[key] for key in _EFFORTS)
             if (accuracy or not self.own_hits) and len(
@@ -145,15 +151,19 @@ class Block:
         return list(map(self._row, self.runs))
 
     def _row(self, label: str) -> dict[str, Any]:
-        runs, values, reach = self.runs[label], self.values[label], self.reaching(label)
+        runs = self.runs[label]
+        values = self.values[label]
+        reach = self.reaching(label)
         low, median, high = map(self.value, stats.quantiles(values, [0.25, 0.5, 0.75]))
-        finite, order = values[np.isfinite(values)], self.losses[label].argsort()
+        finite = values[np.isfinite(values)]
+        order = self.losses[label].argsort()
         errors = {"error": abs(values - self.target)} if self.has_reference else {}
         if any("lower_error" in run for run in runs):
             errors["lower_error"] = np.array([run.get("lower_error", np.inf) for run in runs])
         middles = {key: float(stats.quantiles(each, [0.5])[0]) for key, each in errors.items()}
         spent = [[run.get("checked", run)[key] for key in _EFFORTS] for run in runs]
-        efforts, published = np.median(spent, axis=0).tolist(), runs[-1].get("published", {})
+        efforts = np.median(spent, axis=0).tolist()
+        published = runs[-1].get("published", {})
         gaps = [run["follower_gap"] for run in runs if run.get("follower_gap") is not None]
         beyond = [run["beyond"] for run in runs if "beyond" in run]
         return {

@@ -136,7 +136,8 @@ def write_ioh(study: Analysis, folder: Path) -> None:
 def _ioh_runs(block: Block, label: str, nested: bool) -> tuple[list[dict[str, Any]], list[str]]:
     """The format needs a number at evaluation 1. Until a run has one, it gets the worst seen."""
     finite = [t.loss[np.isfinite(t.loss)] for group in block.raw.values() for t in group]
-    runs, lines = list[dict[str, Any]](), list[str]()
+    runs = list[dict[str, Any]]()
+    lines = list[str]()
     if not len(seen := np.concatenate(finite)):
         return [], []
     for run, path in zip(block.runs[label], block.raw[label], strict=True):

@@ -83,12 +83,11 @@ def _effort_axis(axes: Axes, study: Analysis, measure: str, grid: Floats) -> Non
 
 def instance_figure(study: Analysis, block: Block) -> Figure:
     """Convergence by each measure of effort, and box plots of the ends, which are its legend."""
-    measures, by_error = _measures(study), block.continuous and block.optimum is not None
+    measures = _measures(study)
+    by_error = block.continuous and block.optimum is not None
     figure = Figure(figsize=(11.5, max(3.2, 1.2 + 0.28 * len(block.runs))))
-    bottom, gap = (
-        0.55 / figure.get_figheight(),
-        0.06 + 0.0056 * max(len(_short(x, 32)) for x in block.runs),
-    )
+    bottom = 0.55 / figure.get_figheight()
+    gap = 0.06 + 0.0056 * max(len(_short(x, 32)) for x in block.runs)
     panels = figure.subplots(
         1,
         len(measures),
@@ -108,9 +107,11 @@ def instance_figure(study: Analysis, block: Block) -> Figure:
 
     curves = []
     for axes, measure in zip(panels, measures, strict=True):
-        grid, alpha = _grid([block], measure), 0.3 / (1 + len(block.runs)) ** 0.7
+        grid = _grid([block], measure)
+        alpha = 0.3 / (1 + len(block.runs)) ** 0.7
         for label in block.runs:
-            losses, colour = _losses(block, label, measure, grid), _style(study, label)["color"]
+            losses = _losses(block, label, measure, grid)
+            colour = _style(study, label)["color"]
             low, median, high = shown(stats.quantiles(losses, [0.25, 0.5, 0.75]))
             if measure == "leader":
                 axes.fill_between(grid, low, high, step="post", color=colour, alpha=alpha, lw=0)
@@ -151,12 +152,14 @@ def instance_figure(study: Analysis, block: Block) -> Figure:
 def fronts_figure(study: Analysis, block: Block) -> Figure:
     """Each algorithm's median front in the first two objectives, and box plots of the scores."""
     figure = Figure(figsize=(11.5, max(4.2, 1.2 + 0.28 * len(block.runs))), layout="constrained")
-    (axes, boxes), first = figure.subplots(1, 2, width_ratios=(3, 1.2)), block.first
+    (axes, boxes) = figure.subplots(1, 2, width_ratios=(3, 1.2))
+    first = block.first
     if (known := first["known_front"]) is not None:
         axes.plot(*np.transpose(known)[:2], ".", color="0.7", ms=3, label="True front")
         axes.legend(frameon=False)
     for place, (label, runs) in enumerate(block.runs.items()):
-        style, losses = _style(study, label), block.losses[label]
+        style = _style(study, label)
+        losses = block.losses[label]
         median = runs[losses.argsort()[(len(runs) - 1) // 2]]
         axes.plot(*values_of(median).T[:2], mfc="none", **style | {"ls": "none"})
         _box(boxes, place, block.sign * losses[np.isfinite(losses)], style)
@@ -199,7 +202,8 @@ def _bars(block: Block) -> Floats:
 
 def targets_figure(study: Analysis) -> Figure:
     """The share of all instances' targets that is reached, by each measure of effort."""
-    measures, blocks = _measures(study), study.complete or study.blocks
+    measures = _measures(study)
+    blocks = study.complete or study.blocks
     figure = Figure(figsize=(11.5, 3.8 + 0.07 * len(study.labels)), layout="constrained")
     panels = figure.subplots(1, len(measures), sharey=True)
     bars = {block: _bars(block) for block in blocks if np.isfinite(block.best)}
@@ -225,7 +229,8 @@ def targets_figure(study: Analysis) -> Figure:
 def ranks_figure(study: Analysis) -> Figure:
     """A critical-difference diagram. A bar joins algorithms that the tests do not tell apart."""
     labels, ranks = ([row[key] for row in study.overall] for key in ("label", "rank"))
-    k, apart = len(labels), {frozenset(pair[:2]) for pair in study.pairs if pair.winner}
+    k = len(labels)
+    apart = {frozenset(pair[:2]) for pair in study.pairs if pair.winner}
     bars: list[tuple[int, int]] = []
     for first in range(k):
         last = first
@@ -235,7 +240,8 @@ def ranks_figure(study: Analysis) -> Figure:
             last += 1
         if last > first and (not bars or last > bars[-1][1]):
             bars.append((first, last))
-    half, top = (k + 1) // 2, 1 + 0.5 * len(bars)
+    half = (k + 1) // 2
+    top = 1 + 0.5 * len(bars)
     figure = Figure(figsize=(10.5, 1 + 0.28 * (half + top)), layout="constrained")
     axes = figure.subplots()
     for place, (label, rank) in enumerate(zip(labels, ranks, strict=True)):
@@ -248,7 +254,8 @@ def ranks_figure(study: Analysis) -> Figure:
             clip_on=False,
             **_style(study, label),
         )
-        text, side = f"  {_short(label)} ({rank:.2f})  ", "right" if left else "left"
+        text = f"  {_short(label)} ({rank:.2f})  "
+        side = "right" if left else "left"
         axes.text(edge, depth, text, ha=side, va="center", fontsize=9)
     for number, (first, last) in enumerate(bars, start=1):
         axes.plot(

@@ -17,7 +17,8 @@ def as_own(run: Record) -> Record:
     """
     if not (calls := run.get("calls")) or run.get("front") is not None:
         return run | {"checked": run}
-    value, score = (run["own"] or {}).get("value"), run.get("own_score", {})
+    value = (run["own"] or {}).get("value")
+    score = run.get("own_score", {})
     history = [
         [*counts, *change[2:]]
         for counts, change in zip(run["history_calls"], run["history"], strict=True)
@@ -52,7 +53,8 @@ def as_scored(records: list[Record]) -> list[Record]:
             instances[run["instance"]].append(run | {"senses": tuple(run["sense"])})
     scored = [run for run in records if run.get("front") is None]
     for runs in instances.values():
-        is_known, found = runs[0]["known_front"] is not None, [run for run in runs if run["front"]]
+        is_known = runs[0]["known_front"] is not None
+        found = [run for run in runs if run["front"]]
         if is_known or not found:
             scores = [run["igd"] for run in found]
         else:

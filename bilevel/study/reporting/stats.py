@@ -62,7 +62,8 @@ def corrected(tests: dict[tuple[str, str], tuple[float, float]]) -> list[Compari
 
 def holm(p_values: Sequence[float]) -> list[float]:
     """Holm's step-down adjustment."""
-    order, adjusted = np.argsort(p_values), np.empty(len(p_values))
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(p_values))
     scaled = np.array(p_values)[order] * np.arange(len(order), 0, -1)
     adjusted[order] = np.maximum.accumulate(scaled).clip(max=1)
     return [float(p) for p in adjusted]
@@ -134,7 +135,8 @@ def friedman(losses: Floats) -> tuple[float, float] | None:
     if not np.ptp(ranks, axis=1).any():
         return 0.0, 1.0
     test = stats.friedmanchisquare(*ranks.T)
-    p, rng = float(test.pvalue), np.random.default_rng(0)
+    p = float(test.pvalue)
+    rng = np.random.default_rng(0)
     if p < _REMOTE and ranks.size <= 2000:
         sums = np.zeros((_DRAWS, ranks.shape[1]))
         for row in ranks:
@@ -154,7 +156,8 @@ def wilcoxon(differences: Floats) -> tuple[float, float]:
         return 1.0, 0.5
     _, group, sizes = np.unique(abs(differences), return_inverse=True, return_counts=True)
     ranks = _doubled_ranks(sizes)
-    won, total = int(ranks[group[differences < 0]].sum()), int(ranks @ sizes)
+    won = int(ranks[group[differences < 0]].sum())
+    total = int(ranks @ sizes)
     if len(differences) <= _EXACT_INSTANCES:
         ways = np.zeros(total + 1)
         ways[0] = 1
@@ -173,7 +176,8 @@ def quantiles(losses: ArrayLike, shares: Sequence[float]) -> Floats:
     """Quantiles along the first axis; infinite where a run with no result has a part in one."""
     ordered = np.sort(losses, axis=0)
     places = np.array(shares) * (len(ordered) - 1)
-    low, high = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+    low = ordered[np.floor(places).astype(int)]
+    high = ordered[np.ceil(places).astype(int)]
     weight = (places % 1).reshape(-1, *[1] * (ordered.ndim - 1))
     with np.errstate(invalid="ignore"):
         return np.where(np.isinf(high), np.inf, low + weight * (high - low))

@@ -150,7 +150,8 @@ def short_table(study: Analysis, most: int = 30) -> ReportTable:
     """A line for each instance and algorithm, or for each algorithm if that would be long."""
     if len(study.blocks) * len(study.labels) > most and study.overall:
         return overall_table(study)
-    keys, rows = ["label", "runs", "best", "median", "hit_rate", *_erts(study)], []
+    keys = ["label", "runs", "best", "median", "hit_rate", *_erts(study)]
+    rows = []
     if study.own:
         keys = ["label", "runs", "median", "follower_gap", "hit_rate", "upper_calls", "lower_calls"]
     for block in study.blocks:

@@ -94,7 +94,8 @@ def _unsolved(study: Analysis) -> list[str]:
         checked = {label: block.checked_median(label) for label in block.runs}
         noise = _UNSOLVED * block.tolerance.around(block.target)
         for row in block.summary:
-            label, is_unsolved = row["label"], (row["follower_gap"] or 0) > noise
+            label = row["label"]
+            is_unsolved = (row["follower_gap"] or 0) > noise
             if is_unsolved and any(
                 own[label] <= own[rival] and checked[label] > checked[rival] + noise
                 for rival in own

@@ -32,7 +32,8 @@ class Entry:
         if name is None or (_is_plain(name) and not isinstance(name, str)):
             hint = f" It has {', '.join(table)}." if isinstance(table, Mapping) and table else ""
             raise InputError(f'it needs a name, as in name = "hga".{hint}')
-        self.table, self._folder = table, folder
+        self.table = table
+        self._folder = folder
         self.name = self._reference(name, is_name=True) if isinstance(name, str) else _packed(name)
         self.label: str | None = Option("label", str | None).convert(table.get("label"))
         if self.label is not None and not (self.label.strip() and self.label.isprintable()):
@@ -105,7 +106,8 @@ class Entry:
 
     def best_known(self, plugins: list[Plugin]) -> list[float | None]:
         """One value for each instance, from a number, a list beside a sweep, or a CSV file."""
-        given, number = self.table.get("best_known"), _BEST_KNOWN
+        given = self.table.get("best_known")
+        number = _BEST_KNOWN
         if isinstance(given, str | Path):
             return self._look_up(self._folder / given, plugins)
         if not isinstance(given, list | tuple):
@@ -131,7 +133,8 @@ class Entry:
             "leader_optimum",
             "best",
         ]
-        known, rows = dict[str, float](), list(read_table(path, names, values))
+        known = dict[str, float]()
+        rows = list(read_table(path, names, values))
         for line, (name, text) in rows:
             if not text:  # Nothing is known of this instance.
                 continue
@@ -139,7 +142,8 @@ class Entry:
                 value = _BEST_KNOWN.convert(parse_number(text))
                 if known.setdefault(name, value) != value:
                     raise InputError(f"{name} has two different values.")
-        found, listed = list[float | None](), {name for _, (name, _) in rows}
+        found = list[float | None]()
+        listed = {name for _, (name, _) in rows}
         is_named = False
         for plugin in plugins:
             written = str(plugin.written.get("instance", ""))

@@ -66,7 +66,8 @@ def _is_vouched_for(instance: Instance, record: Record, folder: Path) -> bool:
 
 def _gives_its_value(problem: Problem, answer: Record) -> bool:
     """A follower that searches might now answer otherwise, so it is not asked."""
-    space, labels = problem.leader.space, answer["decision"]
+    space = problem.leader.space
+    labels = answer["decision"]
     text = json.dumps(labels) if isinstance(space, Product) else ", ".join(map(str, labels))
     try:
         decision = space.parse(text or "none")

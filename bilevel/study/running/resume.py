@@ -104,7 +104,8 @@ def align(
         identity(record, kind): (record[kind], record) for record in records for kind in FACTS
     }
     old = [(names[identity(record, "label")], record["slot"]) for _, record in groups.values()]
-    slots, taken = dict(old), {slot for _, slot in old}
+    slots = dict(old)
+    taken = {slot for _, slot in old}
     free = (slot for slot in count() if slot not in taken)
     methods = [
         replace(m, slot=slots[m.label] if m.label in slots else next(free)) for m in study.methods

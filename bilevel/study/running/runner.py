@@ -76,10 +76,8 @@ def run_study(
         known = {(r["instance"], r["label"], r["run"]) for r in apply_edits(journal.records, edits)}
         resumed = sum(task.keys in known for task in _tasks(spec))
         total = spec.runs * len(spec.instances) * len(spec.methods) - resumed
-        tasks, describe = (
-            (task for task in _tasks(spec) if task.keys not in known),
-            _describer(spec),
-        )
+        tasks = (task for task in _tasks(spec) if task.keys not in known)
+        describe = _describer(spec)
         if cluster:
             read = lru_cache(maxsize=256)(read_bytes)
             results = run_on_cluster(delegate, (task.with_files(read) for task in tasks), cluster)

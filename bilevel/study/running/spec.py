@@ -203,7 +203,8 @@ def _instances(
     instances: dict[str, Instance] = {}
     for place, entry in entries.items():
         with located(place):
-            budget, plugins = _own_budget(entry, limits), list(entry.plugins())
+            budget = _own_budget(entry, limits)
+            plugins = list(entry.plugins())
             for plugin, best_known in zip(plugins, entry.best_known(plugins), strict=True):
                 problem = load_paired(*plugin.resolved(), {})
                 if settings["score"] == "own" and not callers_of(problem):
@@ -235,7 +236,8 @@ def _instances(
                     *(Path(file).resolve().as_posix() for file in problem.files),
                 }
                 title = _titled(entry, plugin, instances, instance_name(plugin))
-                whole, space = replace(plugin, files=tuple(sorted(files))), problem.leader.space
+                whole = replace(plugin, files=tuple(sorted(files)))
+                space = problem.leader.space
                 continuous = space.count == math.inf and not isinstance(space, Subset | Permutation)
                 instances[title] = Instance(
                     title,

@@ -51,7 +51,8 @@ def execute(task: Task) -> Record | str:
 
     With a time limit it must have a process to itself, which it ends if it cannot keep the limit.
     """
-    before, is_timed = abandoned(), bool(task.settings["max_seconds"])
+    before = abandoned()
+    is_timed = bool(task.settings["max_seconds"])
 
     searches: list[Search] = []
 
@@ -64,10 +65,8 @@ def execute(task: Task) -> Record | str:
 
     try:
         root = None if task.files is None else _unpack(task.files)
-        (problem, options), (algorithm, parameters) = (
-            task.problem.resolved(root),
-            task.algorithm.resolved(root),
-        )
+        (problem, options) = task.problem.resolved(root)
+        (algorithm, parameters) = task.algorithm.resolved(root)
         follower = taken_out("algorithm", algorithm, parameters, FOLLOWER_KEYS)
         built = load_paired(problem, options, follower)
         method = load_algorithm(algorithm, **parameters)
@@ -102,7 +101,8 @@ def _front_facts(problem: Problem) -> Record:
 
 def _own_score(problem: Problem, own: Any) -> Record:
     """How the problem judges the algorithm's own pair. By the field's rule, a hit ignores f."""
-    facts, unvalued = problem.details(own), replace(own, response=replace(own.response, value=None))
+    facts = problem.details(own)
+    unvalued = replace(own, response=replace(own.response, value=None))
     errors = {key: facts[key] for key in ("upper_error", "lower_error") if key in facts}
     return {"own_score": jsonable(errors | {"hit": problem.hit(unvalued if errors else own)})}
 

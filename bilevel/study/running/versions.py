@@ -14,7 +14,8 @@ from .plugin import Plugin, mirrored
 REVISIONS = {"cma": 2, "de": 2, "default": 2}
 _ALWAYS = ("bilevel", "numpy", "scipy", "deap", "numba", "highspy", "casadi", "pypower")
 _IF_LOADED = ("clarabel", "pandapower", "pypowsybl", "pyscipopt")
-_version, _distributions = cache(version), cache(packages_distributions)
+_version = cache(version)
+_distributions = cache(packages_distributions)
 _in_file = lru_cache(maxsize=256)(imported_names)
 
 

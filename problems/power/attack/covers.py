@@ -23,15 +23,19 @@ class SparseFlows:
     """Serves most of the load over few links. Columns: flows both ways, supplies and sheds."""
 
     def __init__(self, dispatcher: Dispatcher, targets: Targets) -> None:
-        grid, network, model = dispatcher.grid, dispatcher.network, transport(dispatcher, targets)
-        self._demand, self._hit = network.demand, model.hit
+        grid = dispatcher.grid
+        network = dispatcher.network
+        model = transport(dispatcher, targets)
+        self._demand = network.demand
+        self._hit = model.hit
         self._unit = grid.base_mva * grid.top_weight
         is_line = np.arange(len(model.rating)) < grid.n_branches
         self._limit = model.rating * np.array(
             [np.where(is_line, _RATING, _CAPACITY), _RATING * is_line]
         )
         self._tail = np.concatenate([_CAPACITY * model.supply, network.demand])
-        into, each = -model.links.T, eye_array(grid.n_buses)
+        into = -model.links.T
+        each = eye_array(grid.n_buses)
         shed = csr_array([grid.buses.weight / grid.top_weight])
         self._matrix = block_array(
             [[into, -into, each, each], [None, None, None, shed]], format="csr"
@@ -41,7 +45,8 @@ class SparseFlows:
         self, chosen: Decision, weights: Sequence[float], value: float
     ) -> Iterator[list[int]]:
         standing = self._hit @ np.bincount(np.array(chosen, int), minlength=len(weights)) == 0
-        weight, m = np.maximum(self._hit @ np.array(weights), 1e-3), len(standing)
+        weight = np.maximum(self._hit @ np.array(weights), 1e-3)
+        m = len(standing)
         upper = np.concatenate([*(self._limit * standing), self._tail])
         program = Program(
             0, self._matrix, (0, 0), (0, upper), presolve="off", time_limit=seconds_left()

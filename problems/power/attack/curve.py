@@ -63,7 +63,8 @@ def reaches(row: CurvePoint, at_least: float | None) -> bool:
 def verdict(rows: list[CurvePoint], at_least: float, unit: str, size: Callable[[int], str]) -> str:
     """Say what it takes to shed so much, and whether bounds rule out less."""
     found = reaches(rows[-1], at_least)
-    smaller, amount = rows[: len(rows) - found], f"{at_least:,.10g} {unit}"
+    smaller = rows[: len(rows) - found]
+    amount = f"{at_least:,.10g} {unit}"
     text = f"It takes {size(len(rows))} to shed {amount}."
     if not found:
         text = f"No attack with up to {size(len(rows))} was found to shed {amount}."

@@ -48,7 +48,8 @@ def worst_cuts(
     binary for each bus, a binary for each target, and one for each link that says whether it
     leaves S and survives. Each level of priority has an S of its own.
     """
-    model, levels = transport(dispatcher, targets), _levels(dispatcher)
+    model = transport(dispatcher, targets)
+    levels = _levels(dispatcher)
     region = np.ones(len(model.supply), dtype=bool) if region is None else region
     near = np.flatnonzero(abs(model.links) @ region)
     elements = np.flatnonzero(model.hit[near].sum(axis=0))
@@ -56,7 +57,8 @@ def worst_cuts(
         return
     links = block_diag([model.links[near][:, np.flatnonzero(region)]] * len(levels))
     attacked = vstack([model.hit[near][:, elements]] * len(levels))
-    (m, n), k = links.shape, len(elements)
+    (m, n) = links.shape
+    k = len(elements)
     matrix = block_array(
         [
             [links, attacked, eye_array(m)],

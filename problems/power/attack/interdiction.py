@@ -45,7 +45,9 @@ class Attacker(Leader):
     def __init__(
         self, dispatcher: Dispatcher, targets: Targets, known: Iterable[Plan] = ()
     ) -> None:
-        self.dispatcher, self.space, self._known = dispatcher, targets, known
+        self.dispatcher = dispatcher
+        self.space = targets
+        self._known = known
 
     def _definition(self) -> dict[str, Any]:
         return {"space": self.space}
@@ -80,7 +82,9 @@ class Attack(Problem):
             "where that helps; against any attack, it can then hold the shed to the bound"
         )
         super().__init__(Attacker(dispatcher, targets, known), Operator(dispatcher, targets))
-        self.dispatcher, self.targets, self.assumes = dispatcher, targets, dispatcher.grid.assumes
+        self.dispatcher = dispatcher
+        self.targets = targets
+        self.assumes = dispatcher.grid.assumes
 
     @cached_property
     def _flows(self) -> "SparseFlows":
@@ -182,7 +186,8 @@ class PowerInterdiction(Attack):
 
     def targets_without(self, hardened: Iterable[int], budget: float | None = None) -> Targets:
         """The attacker's space when more targets are protected, or under another budget."""
-        budget, safe = self.budget if budget is None else budget, {*self.protected, *hardened}
+        budget = self.budget if budget is None else budget
+        safe = {*self.protected, *hardened}
         if not (among := [target for target in self.offered if target not in safe]):
             raise InputError(
                 f"Every {self.noun} of {self.grid.name} is protected, so none can be attacked."
@@ -200,7 +205,8 @@ class PowerInterdiction(Attack):
 
     def warnings(self) -> list[str]:
         self.follower.prepare()
-        intact, found = self.follower.respond(()), list(self.grid.notices)
+        intact = self.follower.respond(())
+        found = list(self.grid.notices)
         if intact.value is None:
             return [*found, "No operating point was found for the intact grid. Check its limits."]
         if intact.value:

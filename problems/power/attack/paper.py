@@ -70,7 +70,8 @@ def reproduce(
             progress(done, len(every))
         worst(budget, dg)
     for row in PRINTED:
-        found, ours = worst(row.budget, row.dg), _shed(row.plan, dg=row.dg)
+        found = worst(row.budget, row.dg)
+        ours = _shed(row.plan, dg=row.dg)
         names = PowerInterdiction().names
         rows.append(
             {
@@ -87,10 +88,12 @@ def reproduce(
             }
         )
     for budget, dg in cases:
-        before, after = worst(budget, None), worst(budget, dg)
+        before = worst(budget, None)
+        after = worst(budget, dg)
         assert before.labels
         assert after.value is not None
-        old_mw, paper_mw = _shed(before.labels, dg=dg), _shed(_PLANS[budget], dg=dg)
+        old_mw = _shed(before.labels, dg=dg)
+        paper_mw = _shed(_PLANS[budget], dg=dg)
         claims.append(
             {
                 "budget": budget,

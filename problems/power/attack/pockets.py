@@ -57,12 +57,20 @@ class _Growths(NamedTuple):
 def _grow(graph: _Graph, out: _Growths, noise: Floats, inside: Flags, top: Ints) -> None:
     """Add, each time, the bus that gains most if no line counts for more than the price."""
     for row in range(len(out.price)):
-        bus, price, shortage, size = out.order[row, 0], out.price[row], 0.0, 0
+        bus = out.order[row, 0]
+        price = out.price[row]
+        shortage = 0.0
+        size = 0
         shake = price * noise[row % len(noise)] ** 2
         while bus >= 0 and size < out.order.shape[1]:
-            out.order[row, size], inside[bus] = bus, True
-            shortage, size = shortage + graph.shortage[bus], size + 1
-            bus, best, worth, found = -1, -np.inf, shortage, 0
+            out.order[row, size] = bus
+            inside[bus] = True
+            shortage = shortage + graph.shortage[bus]
+            size = size + 1
+            bus = -1
+            best = -np.inf
+            worth = shortage
+            found = 0
             for member in out.order[row, :size]:
                 for link in range(graph.first[member], graph.first[member + 1]):
                     line, other = graph.line[link], graph.other[link]
@@ -71,7 +79,8 @@ def _grow(graph: _Graph, out: _Growths, noise: Floats, inside: Flags, top: Ints)
                     worth -= graph.rating[line]
                     place = found  # Keep the boundary's most appealing lines, in order.
                     while place and graph.appeal[line] > graph.appeal[top[place - 1]]:
-                        top[place], place = top[place - 1], place - 1
+                        top[place] = top[place - 1]
+                        place = place - 1
                     if graph.appeal[line] >= 0:
                         top[place], found = line, min(found + 1, len(top) - 1)
                     gain = graph.shortage[other] + shake * noise[(7919 * row + other) % len(noise)]
@@ -85,7 +94,8 @@ def _grow(graph: _Graph, out: _Growths, noise: Floats, inside: Flags, top: Ints)
             for count in range(found):
                 worth += graph.rating[top[count]]
                 if worth > out.worth[row, count]:
-                    out.worth[row, count], out.size[row, count] = worth, size
+                    out.worth[row, count] = worth
+                    out.size[row, count] = size
                     for k in range(count + 1):
                         out.cut[row, count, k] = top[k]
         for member in out.order[row, :size]:
@@ -97,24 +107,26 @@ def find_pockets(
 ) -> list[list[Pocket]]:
     """Grow a pocket from each bus with a net load. Return the best for each count of lines."""
     ends = np.concatenate([grid.branches.start, grid.branches.end])
-    by_bus, m = np.argsort(ends, kind="stable"), grid.n_branches
-    costs, rating = np.maximum(targets.costs, 1e-9), model.rating[:m]
+    by_bus = np.argsort(ends, kind="stable")
+    m = grid.n_branches
+    costs = np.maximum(targets.costs, 1e-9)
+    rating = model.rating[:m]
     cost = np.array([costs[found].min(initial=np.inf) for found in targets.holders[:m]])
     cost[cost > targets.budget * (1 + 1e-9) + 1e-9] = np.inf
     appeal = np.where(np.isfinite(cost), rating / cost, -1.0)
     usual = np.median(cost[appeal >= 0]) if (appeal >= 0).any() else 1.0
-    first, other = (
-        np.searchsorted(ends[by_bus], np.arange(grid.n_buses + 1)),
-        np.roll(ends, m)[by_bus],
-    )
+    first = np.searchsorted(ends[by_bus], np.arange(grid.n_buses + 1))
+    other = np.roll(ends, m)[by_bus]
     graph = _Graph(first, by_bus % m, other, model.shortage, rating, cost / usual, appeal)
     if not len(seeds := np.flatnonzero(model.shortage > 0)) or (appeal < 0).all():
         return []
     seeds = np.tile(seeds, 1 + _GROWTHS // len(seeds))
-    width, rows = len(targets.fill(np.argsort(targets.costs).tolist())), len(seeds)
+    width = len(targets.fill(np.argsort(targets.costs).tolist()))
+    rows = len(seeds)
     width = min(MOST_LINES, width if targets.only_lines else 3 * width)
     prices = model.shortage.max() * np.exp(rng.uniform(np.log(0.03), np.log(4), rows))
-    order, shape = np.repeat(seeds[:, None], MOST_BUSES, axis=1), (rows, width)
+    order = np.repeat(seeds[:, None], MOST_BUSES, axis=1)
+    shape = (rows, width)
     out = _Growths(
         prices, order, np.full(shape, -np.inf), np.zeros(shape, int), np.zeros((*shape, width), int)
     )
@@ -148,9 +160,14 @@ def _by_least_cuts(
     If no line counts for more than a price, the best set of buses is one side of a minimum cut.
     As the price falls, pockets appear in it, those with the most worth for each line first.
     """
-    start, end, n = grid.branches.start, grid.branches.end, grid.n_buses
-    shortage, buses, found = graph.shortage, np.arange(n), [list[Pocket]() for _ in range(width)]
-    total, seen = shortage.clip(0).sum(), set[bytes]()
+    start = grid.branches.start
+    end = grid.branches.end
+    n = grid.n_buses
+    shortage = graph.shortage
+    buses = np.arange(n)
+    found = [list[Pocket]() for _ in range(width)]
+    total = shortage.clip(0).sum()
+    seen = set[bytes]()
     tails = np.concatenate([start, end, np.full(n, n), buses])
     heads = np.concatenate([end, start, buses, np.full(n, n + 1)])
     for price in shortage.max() * np.geomspace(3, 0.05, _PRICES) * rng.uniform(0.9, 1.1):
@@ -166,15 +183,14 @@ def _by_least_cuts(
         )
         crossing = np.flatnonzero(part[start] != part[end])
         crossing = crossing[np.argsort(-graph.appeal[crossing], kind="stable")]
-        needs, owner = (
-            np.bincount(part[inside], shortage[inside]),
-            np.maximum(part[start], part[end])[crossing],
-        )
+        needs = np.bincount(part[inside], shortage[inside])
+        owner = np.maximum(part[start], part[end])[crossing]
         for label in np.argsort(-needs)[: min(_PARTS, (needs > 0).sum())]:
             boundary = crossing[owner == label]
             if boundary.tobytes() not in seen:
                 seen.add(boundary.tobytes())
-                members, cut = frozenset(np.flatnonzero(part == label).tolist()), boundary[:width]
+                members = frozenset(np.flatnonzero(part == label).tolist())
+                cut = boundary[:width]
                 worths = needs[label] - graph.rating[boundary].sum() + graph.rating[cut].cumsum()
                 for count in np.flatnonzero((graph.appeal[cut] >= 0) & (worths > 0)):
                     elements = targets.hitting(cut[: count + 1].tolist())
@@ -187,7 +203,8 @@ def direct_hits(
     dispatcher: Dispatcher, model: Transport, targets: Targets, most: int
 ) -> list[list[Pocket]]:
     """The targets that destroy the most load for their cost, and the most capacity."""
-    grid, costs = dispatcher.grid, np.maximum(targets.costs, 1e-9)
+    grid = dispatcher.grid
+    costs = np.maximum(targets.costs, 1e-9)
     load = targets.membership[:, -grid.n_buses :] @ dispatcher.network.worth
     capacity = model.rating[grid.n_branches :] @ model.hit[grid.n_branches :]
 

@@ -25,7 +25,9 @@ class Pockets:
     """Screens pockets by the transport model, measures the best under AC, and combines them."""
 
     def __init__(self, dispatcher: Dispatcher, targets: Targets, search: Search) -> None:
-        self._dispatcher, self._targets, self._search = dispatcher, targets, search
+        self._dispatcher = dispatcher
+        self._targets = targets
+        self._search = search
         self._measured: dict[frozenset[int], tuple[Pocket, Evaluation]] = {}
         self._intact = 0.0
 
@@ -35,7 +37,8 @@ class Pockets:
         model = transport(dispatcher, targets)
         rounds = idle = misses = 0
         while idle < _IDLE_ROUNDS:
-            rounds, before = rounds + 1, search.best
+            rounds = rounds + 1
+            before = search.best
             most = 2 * rounds * _POCKETS
             groups = find_pockets(dispatcher.grid, model, targets, search.rng, most)
             groups += direct_hits(dispatcher, model, targets, most)
@@ -79,7 +82,8 @@ class Pockets:
 
     def _extensions(self) -> list[Pocket]:
         """Add to the best pocket of each size a target on which the operator then relies most."""
-        targets, found = self._targets, list[Pocket]()
+        targets = self._targets
+        found = list[Pocket]()
         ranked = sorted(self._measured.values(), key=lambda known: known[0].worth)
         for pocket, known in {len(pocket.elements): (pocket, e) for pocket, e in ranked}.values():
             scores = () if known.response.scores is None else known.response.scores

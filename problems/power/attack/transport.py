@@ -31,8 +31,12 @@ class Transport(NamedTuple):
 
 
 def transport(dispatcher: Dispatcher, targets: Targets) -> Transport:
-    grid, network, devices = dispatcher.grid, dispatcher.network, dispatcher.network.devices
-    n, m, total = grid.n_buses, grid.n_branches, network.demand.sum()
+    grid = dispatcher.grid
+    network = dispatcher.network
+    devices = dispatcher.network.devices
+    n = grid.n_buses
+    m = grid.n_branches
+    total = network.demand.sum()
     most = devices.p.clip(0) * devices.upper
     supply = np.bincount(devices.bus, most * (devices.kind != Kind.UNIT_P), n)
     # The parts after the branches: each unit, and each bus with whatever else supplies it.

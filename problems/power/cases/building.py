@@ -57,10 +57,16 @@ class Builder:
     """Collects one case. `remarks` counts the elements to which each of the notices applies."""
 
     def __init__(self, base_mva: float) -> None:
-        self.base_mva, self.extras, self.remarks = base_mva, Extras(), Counter[str]()
-        self.labels, self.buses = self.extras.labels, dict[int, list[float]]()
-        self.left_out, self.notices = list[LeftOut](), list[str]()
-        self._branches, self._units, self._highest = list[Any](), list[Any](), 0
+        self.base_mva = base_mva
+        self.extras = Extras()
+        self.remarks = Counter[str]()
+        self.labels = self.extras.labels
+        self.buses = dict[int, list[float]]()
+        self.left_out = list[LeftOut]()
+        self.notices = list[str]()
+        self._branches = list[Any]()
+        self._units = list[Any]()
+        self._highest = 0
 
     def bus(self, number: int | None, kv: float, limits: Any = (0, 0), name: object = None) -> int:
         """Add a bus with its highest and lowest voltage. With no number, it gets the next."""
@@ -76,7 +82,8 @@ class Builder:
 
     def name(self, bus: int, name: object, kv: float) -> None:
         if text := tidied(name):
-            self.labels.names[bus], self.labels.kv[bus] = text, kv
+            self.labels.names[bus] = text
+            self.labels.kv[bus] = kv
 
     def load(self, bus: int, mw: float, mvar: float) -> None:
         self.buses[bus][2] += mw

@@ -47,7 +47,8 @@ _BY_START = {
 
 
 def read_case(path: Path) -> Mapping[str, Any]:
-    suffix, data = path.suffix.lower().replace(".ucte", ".uct"), read_bytes(path)
+    suffix = path.suffix.lower().replace(".ucte", ".uct")
+    data = read_bytes(path)
     if suffix == ".mat" or data.startswith(b"MATLAB 5.0 MAT"):
         with located(path):
             return _read_mat(data)

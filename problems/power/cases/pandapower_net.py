@@ -24,7 +24,8 @@ _LEFT_OUT = {
     "ssc": ("compensators", ""), "tcsc": ("series compensators", ""),
     "xward": ("voltage sources of extended wards", ""),
 }  # fmt: skip
-_UNITS, _RATED = ("ext_grid", "gen", "sgen"), ("line", "trafo", "trafo3w")
+_UNITS = ("ext_grid", "gen", "sgen")
+_RATED = ("line", "trafo", "trafo3w")
 _MODELLED = {*_UNITS, *_RATED, "load", "motor", "asymmetric_load", "asymmetric_sgen", "shunt"}
 _MODELLED |= {"ward", "impedance", "switch"}
 
@@ -37,7 +38,8 @@ def read_net(given: Any) -> dict[str, Any]:
     """Return a network's tables, with its own bus numbers. The network is left as it is."""
     from pandapower.converter.pypower import to_ppc
 
-    net, case = copy.deepcopy(given), Builder(float(given.sn_mva))
+    net = copy.deepcopy(given)
+    case = Builder(float(given.sn_mva))
     _leave_out(net, case)
     net.sgen["in_service"] = False  # The converter would take them off the load.
     for table in _RATED:  # At 100%, the converter gives each branch's thermal rating.
@@ -90,10 +92,12 @@ def _add_buses(net: Any, rows: Any, case: Builder) -> tuple[list[int], dict[int,
 
     Buses that a switch joins take the lowest of their numbers and the tightest of their limits.
     """
-    place, first = net._pd2ppc_lookups["bus"], int(net.bus.index.max()) + 1
+    place = net._pd2ppc_lookups["bus"]
+    first = int(net.bus.index.max()) + 1
     live = net.bus[net.bus.in_service].sort_index()
     live = live[place[live.index] < len(rows)]
-    numbers, limits = list(range(first, first + len(rows))), np.zeros((len(rows), 2))
+    numbers = list(range(first, first + len(rows)))
+    limits = np.zeros((len(rows), 2))
     sides = zip(_column(live, "max_vm_pu", 0), _column(live, "min_vm_pu", 0), strict=True)
     for index, (high, low) in zip(live.index.tolist(), sides, strict=True):
         numbers[row := place[index]] = min(numbers[place[index]], index)
@@ -124,14 +128,18 @@ def _add_branches(
     """Each further circuit of a `parallel` line or transformer gets a row after all the others."""
     from pandapower.pypower import idx_brch as at
 
-    kept, count = np.flatnonzero(is_kept := converted["internal"]["branch_is"]), len(is_kept)
-    whole, ends = converted["branch"].real, converted["branch"][:, :2].real.astype(int)
+    kept = np.flatnonzero(is_kept := converted["internal"]["branch_is"])
+    count = len(is_kept)
+    whole = converted["branch"].real
+    ends = converted["branch"][:, :2].real.astype(int)
     # The converter gives each of these only where it is not all zeros.
     g, more_g, more_b, more_r, more_x = (
         converted.get(f"branch_{name}", np.zeros(len(kept))).real
         for name in ("g", "g_asym", "b_asym", "r_asym", "x_asym")
     )
-    circuits, shares, own_ends = np.ones(count, int), np.ones(count), np.full((count, 2), -1)
+    circuits = np.ones(count, int)
+    shares = np.ones(count)
+    own_ends = np.full((count, 2), -1)
     for name, (first, last) in net._pd2ppc_lookups["branch"].items():
         if name in _RATED:
             share = _column(given[name], "max_loading_percent", 0.0) / 100
@@ -144,15 +152,19 @@ def _add_branches(
                 )
         if name in ("line", "trafo"):
             sides = ["from_bus", "to_bus"] if name == "line" else ["hv_bus", "lv_bus"]
-            circuits[first:last], own_ends[first:last] = net[name].parallel, net[name][sides]
+            circuits[first:last] = net[name].parallel
+            own_ends[first:last] = net[name][sides]
     rows = [(k, circuit) for circuit in range(circuits.max(initial=0)) for k in range(len(kept))]
     for k in (k for k, circuit in rows if circuit < circuits[kept[k]]):
-        row, n, pair = whole[k], circuits[kept[k]], (numbers[ends[k, 0]], numbers[ends[k, 1]])
+        row = whole[k]
+        n = circuits[kept[k]]
+        pair = (numbers[ends[k, 0]], numbers[ends[k, 1]])
         for bus, own in zip(pair, own_ends[kept[k]].tolist(), strict=True):
             if own in number_of and number_of[own] != bus:
                 case.labels.open_ends[bus] = number_of[own]
                 case.buses[bus][11:] = FREE_VOLTAGE
-        tap, half = row[at.TAP] or 1.0, g[k] / 2 / n
+        tap = row[at.TAP] or 1.0
+        half = g[k] / 2 / n
         lopsided = complex(more_g[k], more_b[k]) / 2 / n
         case.extras.thermal.append(thermal := float(np.nan_to_num(row[at.RATE_A])) / n)
         case.branch(
@@ -179,7 +191,8 @@ def _add_units(table: Any, kind: str, number_of: dict[int, int], case: Builder) 
     reach = abs(q) if kind == "sgen" else np.full(len(q), math.inf)
     usual = np.where(is_free, -math.inf, 0.0), np.where(is_free, math.inf, p.clip(0))
     limits = np.where(np.isnan(given), [*usual, -reach, reach], given)
-    given_p, running = ~np.isnan(given[1]), table.in_service.to_numpy(bool)
+    given_p = ~np.isnan(given[1])
+    running = table.in_service.to_numpy(bool)
     case.remarks["external"] += int((running & is_free & ~given_p).sum())
     case.remarks["stated"] += int((running & ~is_free & ~given_p).sum())
     case.remarks["reactive"] += int((running & ~is_free & np.isinf(limits[3])).sum())

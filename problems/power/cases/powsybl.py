@@ -27,7 +27,9 @@ _UCTE_SECTION = re.compile(r"##(C.*|N|Z\w*|L|T|R|E)\s*", re.IGNORECASE)
 
 
 def read_ucte(text: str) -> dict[str, Any]:
-    kept, unread, section = [], dict[str, int](), ""
+    kept = []
+    unread = dict[str, int]()
+    section = ""
     for line in text.split("\n"):
         if line.startswith("##"):
             section = "" if _UCTE_SECTION.fullmatch(line) else line.split()[0]
@@ -80,10 +82,13 @@ class _Tables:
     """These formats have no bus numbers, so the buses are numbered in order."""
 
     def __init__(self, network: Any, is_ucte: bool = False) -> None:
-        self._network, self._is_ucte, self._case = network, is_ucte, Builder(_BASE_MVA)
+        self._network = network
+        self._is_ucte = is_ucte
+        self._case = Builder(_BASE_MVA)
         self._ratings = network.get_loading_limits().reset_index().groupby("element_id")
         self.numbers: dict[str, int] = {}
-        levels, names = network.get_voltage_levels(), self._bus_names()
+        levels = network.get_voltage_levels()
+        names = self._bus_names()
         places = network.get_extensions("substationPosition")
         for row in network.get_buses().itertuples():
             level = levels.loc[row.voltage_level_id]
@@ -97,7 +102,8 @@ class _Tables:
 
     def _bus_names(self) -> dict[str, str]:
         """A bus goes by its first busbar, or by its first node if it has none."""
-        network, names = self._network, dict[str, str]()
+        network = self._network
+        names = dict[str, str]()
         for row in network.get_busbar_sections().itertuples():
             names.setdefault(row.bus_id, row.name or row.Index)
         for row in network.get_bus_breaker_view_buses().itertuples():
@@ -130,7 +136,8 @@ class _Tables:
         return case.case()
 
     def _ends(self, row: Any) -> tuple[int, int] | None:
-        start, end = self.numbers.get(row.bus1_id), self.numbers.get(row.bus2_id)
+        start = self.numbers.get(row.bus1_id)
+        end = self.numbers.get(row.bus2_id)
         if not (start and end):
             self._case.remarks["open"] += 1
         return (start, end) if start and end else None
@@ -159,15 +166,18 @@ class _Tables:
 
     def _add_borders(self) -> None:
         """Two halves of a tie line meet at one bus. Any other leads to a neighbouring grid."""
-        case, generation = self._case, self._network.get_boundary_lines_generation()
+        case = self._case
+        generation = self._network.get_boundary_lines_generation()
         for row in self._rows("boundary_lines"):
             if start := self.numbers.get(row.bus_id):
-                key, name = row.tie_line_id or row.Index, row.pairing_key or row.name or row.Index
+                key = row.tie_line_id or row.Index
+                name = row.pairing_key or row.name or row.Index
                 if key not in self.numbers:
                     self.numbers[key] = case.bus(
                         None, self._kv(start), case.buses[start][11:], name
                     )
-                ends, shunts = (start, self.numbers[key]), (complex(row.g, row.b), 0)
+                ends = (start, self.numbers[key])
+                shunts = (complex(row.g, row.b), 0)
                 self._add_branch(row.Index, ends, complex(row.r, row.x), shunts, sides=("NONE", ""))
                 if not row.paired:
                     leaving = np.nan_to_num([row.p0, row.q0])
@@ -187,7 +197,8 @@ class _Tables:
     ) -> None:
         """The ideal transformer is at the start, and all else is on the side of the end."""
         kv = [self._kv(bus) for bus in ends]
-        base, tap = kv[1] ** 2 / _BASE_MVA, kv[1] / kv[0] / ratio[0]
+        base = kv[1] ** 2 / _BASE_MVA
+        tap = kv[1] / kv[0] / ratio[0]
         start, end = (base * admittance for admittance in siemens)
         half = start.imag if start.imag == end.imag else 0.0
         self._case.branch(

@@ -121,7 +121,9 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
     base = _matrix(case.get("baseMVA", math.nan), "baseMVA")
     if base.size != 1 or not 0 < base.item() < math.inf:
         raise InputError("baseMVA must be given, as one positive number.")
-    reading, notices, gaps = reading or Reading(), list(case.get("notices", ())), left_out(case)
+    reading = reading or Reading()
+    notices = list(case.get("notices", ()))
+    gaps = left_out(case)
     extras = _extras(case, bus)
     if "internal" in case:
         notices += _mend_pandapower_export(bus, gen, branch)
@@ -142,7 +144,8 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
     if reading.rating == "thermal":
         notices = [notice for notice in notices if "--rating thermal" not in notice]
     notices += _choose_ratings(branch, closed, reading.rating, extras)
-    number, bus["weight"] = bus["bus_i"].astype(np.int64), np.ones(len(kept))
+    number = bus["bus_i"].astype(np.int64)
+    bus["weight"] = np.ones(len(kept))
     totals = {
         "buses": len(number),
         "branches_in_service": int((branch["status"] > 0).sum()),
@@ -215,13 +218,15 @@ def _extras(case: Mapping[str, Any], bus: _Table) -> Extras:
     """A converter gives them. MATPOWER's own files may at most name their buses."""
     if isinstance(extras := case.get("extras"), Extras):
         return extras
-    extras, names = Extras(), np.ravel(np.array(case.get("bus_name", ()), object))
+    extras = Extras()
+    names = np.ravel(np.array(case.get("bus_name", ()), object))
     if len(names) == len(bus.data) and bus.data.shape[1] > _KV:
         for number, kv, name in zip(
             bus["bus_i"], bus.data[:, _KV], map(tidied, names), strict=True
         ):
             if name:
-                extras.labels.names[int(number)], extras.labels.kv[int(number)] = name, float(kv)
+                extras.labels.names[int(number)] = name
+                extras.labels.kv[int(number)] = float(kv)
     return extras
 
 
@@ -234,7 +239,8 @@ def _choose_ratings(branch: _Table, closed: Flags, rating: str, extras: Extras) 
             raise InputError("the rating thermal is pandapower's max_i_ka. Here, choose a, b or c.")
         branch["rateA"] = np.where(branch["rateA"] == 0, extras.thermal, branch["rateA"])
         return []
-    chosen, name = branch.data[:, 5 + "abc".index(rating)], f"rate{rating.upper()}"
+    chosen = branch.data[:, 5 + "abc".index(rating)]
+    name = f"rate{rating.upper()}"
     branch.refuse(closed & ~(chosen >= 0), f"{name} must be zero or more")
     branch["rateA"] = np.where(chosen == 0, branch["rateA"], chosen)
     return [] if chosen[closed].any() else [f"No branch has a {name}, so rateA holds."]
@@ -245,7 +251,8 @@ def _mend_pandapower_export(bus: _Table, gen: _Table, branch: _Table) -> list[st
     unset = (bus["Vmin"] == 0) & (bus["Vmax"] == 2)
     bus["Vmax"][unset] = 0
     external = (gen["Pmax"] >= 1e9) & (gen["Qmin"] == 0) & (gen["Qmax"] == 0)
-    gen["Qmin"][external], gen["Qmax"][external] = -math.inf, math.inf
+    gen["Qmin"][external] = -math.inf
+    gen["Qmax"][external] = math.inf
     for column in ("Pmin", "Pmax", "Qmin", "Qmax"):
         gen[column][np.abs(gen[column]) >= 1e9] *= math.inf
     made_up = (
@@ -270,7 +277,8 @@ def _set_voltage_limits(bus: _Table, reading: Reading) -> list[str]:
             )
     if not unset.any() or None not in reading[:2]:
         return []
-    low, high = bus["Vmin"][unset].min(), bus["Vmax"][unset].max()
+    low = bus["Vmin"][unset].min()
+    high = bus["Vmax"][unset].max()
     return [
         f"{unset.sum():,} of the buses have no voltage limits, and get {low:g} to {high:g} pu. "
         "--vmin and --vmax set others."
@@ -278,7 +286,8 @@ def _set_voltage_limits(bus: _Table, reading: Reading) -> list[str]:
 
 
 def _check_buses(bus: _Table) -> Flags:
-    numbers, kept = bus["bus_i"], bus["type"] != _ISOLATED
+    numbers = bus["bus_i"]
+    kept = bus["type"] != _ISOLATED
     unusable = (numbers != np.floor(numbers)) | (numbers < 0) | (numbers > 2**53)
     bus.refuse(unusable, lambda row: f"the bus number {numbers[row]:g} is not a whole number")
     repeated = np.ones(len(numbers), dtype=bool)

@@ -57,7 +57,8 @@ def curve(
         if (at_least or 0) > (whole := power.grid.demand_mw @ power.grid.buses.weight):
             raise InputError(f"--at-least is more than all the load, {whole:,.10g} {unit(power)}.")
     power.targets_without((), up_to)
-    twice, interrupted = bool(plot and power.dispatcher.dg_mw), False
+    twice = bool(plot and power.dispatcher.dg_mw)
+    interrupted = False
     curves: dict[str, list[CurvePoint]] = {}
     name = f"With DG ({options['dg']})" if twice else "The worst attack found"
     with progress_bar() as show:
@@ -76,7 +77,8 @@ def curve(
                     "Without DG": resilience_curve(bare, len(curves[name]), **settings)
                 } | curves
         except Unfinished as stop:
-            curves, interrupted = {name: stop.rows} | curves, True
+            curves = {name: stop.rows} | curves
+            interrupted = True
     if rows := curves[name]:
         with printing_before(csv, plot):
             _show(power, rows, at_least, as_json)

@@ -21,8 +21,10 @@ def info(
     """Show a case's totals, and its branches and units with their names."""
     grid = load_case(case)
     warn(grid.notices)
-    branches, totals = grid.branches, grid.totals | {"dispatchable_load_mw": grid.dispatchable_mw}
-    catalogue, labels = Catalogue(grid), grid.labels
+    branches = grid.branches
+    totals = grid.totals | {"dispatchable_load_mw": grid.dispatchable_mw}
+    catalogue = Catalogue(grid)
+    labels = grid.labels
     titles = catalogue.titles(range(grid.n_branches)) if labels else []
     columns = (
         branches.row,

@@ -29,7 +29,8 @@ def rank(
         ranking = rank_lines(
             power, top, seed, jobs, lambda run: show(0, None, f"{run.evaluations:,} evaluations")
         )
-    branches, ending = ranking["branches"], "" if power.grid.is_weighted else "_mw"
+    branches = ranking["branches"]
+    ending = "" if power.grid.is_weighted else "_mw"
     if csv:
         write_csv(csv, list(branches[0]), [list(branch.values()) for branch in branches])
     if as_json:

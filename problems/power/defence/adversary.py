@@ -100,7 +100,8 @@ class Adversary(SearchingFollower):
         return AttackPool()
 
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
-        pool, (dispatcher, targets) = attempt.memory, self.setting(decision)
+        pool = attempt.memory
+        (dispatcher, targets) = self.setting(decision)
         problem = Attack(dispatcher, targets, pool.ranked()[:1])
         # A defence that a known attack already puts behind the best needs no search.
         known = pool.checked if attempt.thorough else pool.defences
@@ -127,10 +128,8 @@ class Adversary(SearchingFollower):
         if worst.stop == "max_evals" or worst.decision is None:
             refused = 1 if worst.stop == "max_evals" else 0
             return Response(status="failed", evaluations=worst.evaluations + refused)
-        plan, tried_all = (
-            targets.plan(worst.decision),
-            worst.stop == "exhausted" and not worst.failed,
-        )
+        plan = targets.plan(worst.decision)
+        tried_all = worst.stop == "exhausted" and not worst.failed
         ranking = attack_search.search.ranking()[: self.pooled]
         found = {targets.plan(known.decision): known.fitness for known in ranking}
         prices = dict(zip(found, self.prices(ranking), strict=False))

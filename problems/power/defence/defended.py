@@ -70,8 +70,10 @@ class Defended(Problem):
 
     def __init__(self, defender: Leader, adversary: Adversary, undefended: Decision) -> None:
         super().__init__(defender, adversary)
-        self.power, self._undefended = adversary.power, undefended
-        self.files, self.assumes = self.power.files, self.power.assumes
+        self.power = adversary.power
+        self._undefended = undefended
+        self.files = self.power.files
+        self.assumes = self.power.assumes
 
     @cached_property
     def _before(self) -> Response:

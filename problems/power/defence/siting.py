@@ -23,7 +23,9 @@ class _SitedAttacker(Adversary):
 
     def __init__(self, power: PowerInterdiction, buses: list[int], step: float) -> None:
         super().__init__(power)
-        self._buses, self._step, base = buses, step, power.dispatcher
+        self._buses = buses
+        self._step = step
+        base = power.dispatcher
         # Every load bus gets a unit, if only of size zero, so that one model serves every siting.
         self._existing = dict.fromkeys(buses, 0.0) | base.dg_mw
         self._dispatcher = Dispatcher(base.grid, base.rules, self._existing, base.solver_name)
@@ -47,7 +49,9 @@ class _SitedAttacker(Adversary):
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
         """Learn a plane for each attack: its shed falls by a bus's price for each MW there."""
         super().remember(attempt, evaluation)
-        pool, attack, siting = attempt.memory, evaluation.response.decision, evaluation.decision
+        pool = attempt.memory
+        attack = evaluation.response.decision
+        siting = evaluation.decision
         if evaluation.feasible:
             # An AC shed is not quite convex, so a plane that lies above a true value must go.
             pool.cuts = [
@@ -69,7 +73,8 @@ class _Siter(Defender):
 
         n, steps = self.space.n, self.space.steps
         is_share = np.arange(n + 1) < n
-        cost, rows = 1.0 - is_share, (steps, steps)
+        cost = 1.0 - is_share
+        rows = (steps, steps)
         program = Program(cost, [1.0 * is_share], rows, (0, np.inf), is_share, mip_max_nodes=500)
         for _, relief, height in pool.cuts:
             program.add_row(range(n + 1), np.append(relief.round(6), 1), height, np.inf)

@@ -15,7 +15,8 @@ def draw_curves(
     curves: dict[str, list[dict[str, Any]]], at_least: float | None, figure: Figure, **labels: str
 ) -> None:
     """Draw each named curve. A mark is filled where a bound meets the value."""
-    axes, every_closed = figure.subplots(), True
+    axes = figure.subplots()
+    every_closed = True
     for (name, rows), style in zip(curves.items(), _STYLES, strict=False):
         rows = [row for row in rows if row["value"] is not None]
         axes.plot(*([row[key] for row in rows] for key in ("budget", "value")), **style, label=name)

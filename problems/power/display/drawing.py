@@ -59,7 +59,8 @@ def draw_grid(grid: Grid, names: Catalogue, details: dict[str, Any], figure: Fig
         for key in _MARKED
     }
     shown = area(grid, _core(grid, marked, shed))
-    small, places = len(shown) <= EVERY_LABEL, layout(grid, shown)
+    small = len(shown) <= EVERY_LABEL
+    places = layout(grid, shown)
     figure.set_size_inches(*((11, 7) if len(shown) <= 40 else (15, 11)))
     axes, bars = figure.subplots(1, 2, width_ratios=[4.5, 1])
     if len(shown) < grid.n_buses:
@@ -188,7 +189,8 @@ def _draw_buses(
 
 
 def _draw_lines(axes: Axes, grid: Grid, names: Catalogue, marked: Marked, places: Floats) -> None:
-    paths, plain = _paths(grid, names, places), np.ones(grid.n_branches, dtype=bool)
+    paths = _paths(grid, names, places)
+    plain = np.ones(grid.n_branches, dtype=bool)
     for key, (label, stroke, mark) in _MARKED.items():
         for number, line in enumerate(marked[key][0]):
             plain[line] = False
@@ -207,7 +209,8 @@ def _draw_islands(
     size: float,
 ) -> None:
     """Hatch every dead island, however large, and shade each live one but the largest."""
-    labelled, main = set(), next((each for each in details["islands"] if each["energised"]), None)
+    labelled = set()
+    main = next((each for each in details["islands"] if each["energised"]), None)
     for island in (each for each in details["islands"] if each is not main):
         buses = [index[n] for n in island["buses"] if np.isfinite(places[index[n], 0])]
         if not buses:

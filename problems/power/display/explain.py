@@ -66,7 +66,8 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
     if released := details.get("pmin_released_at"):
         lines["Pmin"] = f"could not be kept at {_buses(released)}"
     if "pinned" in details:
-        bound, shed = details["lower_bound"], mw(details.get("weighted_shed", details["shed_mw"]))
+        bound = details["lower_bound"]
+        shed = mw(details.get("weighted_shed", details["shed_mw"]))
         unit = "weighted MW" if "weighted_shed" in details else "MW"
         if details["pinned"] or (bound is not None and mw(bound) == shed):
             lines["This plan"] = f"sheds exactly {shed} {unit}"
@@ -84,7 +85,8 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
 
 def explain_causes(details: dict[str, Any]) -> str:
     """Say why load is shed: in one line for the dead islands, and one for the others."""
-    islands, several = details["islands"], len(details["islands"]) > 1
+    islands = details["islands"]
+    several = len(details["islands"]) > 1
     dead = [
         bus
         for c in details["causes"]

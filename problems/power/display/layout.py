@@ -28,7 +28,8 @@ def area(grid: Grid, core: set[int]) -> list[int]:
         _WHOLE_MAP if has_map(grid) else _WHOLE_FEEDER if is_feeder else _WHOLE_GRID
     ):
         return list(range(grid.n_buses))
-    links, core = abs(grid.incidence.T @ grid.incidence), core or {0}
+    links = abs(grid.incidence.T @ grid.incidence)
+    core = core or {0}
     hops = dijkstra(links, indices=sorted(core), unweighted=True, min_only=True)
     shown = set(np.argsort(hops, kind="stable")[: max(_AREA, len(core))].tolist())
     before = breadth_first_order(links, min(core), directed=False)[1]

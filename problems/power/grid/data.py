@@ -130,7 +130,8 @@ class Grid:
     @cached_property
     def incidence(self) -> Any:
         """A sparse row for each branch, with 1 at its start and -1 at its end."""
-        lines, ends = self.n_branches, np.concatenate([self.branches.start, self.branches.end])
+        lines = self.n_branches
+        ends = np.concatenate([self.branches.start, self.branches.end])
         cells = np.tile(np.arange(lines), 2), ends
         return csr_array((np.repeat([1.0, -1.0], lines), cells), shape=(lines, self.n_buses))
 
@@ -148,7 +149,8 @@ class Grid:
         )
         # The voltages are also held towards the middle of their ranges, harder where they stray.
         middle = np.log((np.maximum(buses.v_min, 0.0) + buses.v_max) / 2)
-        reach, hold = 0.7 * (np.log(buses.v_max) - middle), np.full(n, 10.0)
+        reach = 0.7 * (np.log(buses.v_max) - middle)
+        hold = np.full(n, 10.0)
         for _ in range(8):
             drive = weighted @ np.log(np.abs(branches.tap)) + hold * middle
             level = spsolve(csc_array(laplacian + diags_array(hold)), drive)
@@ -160,7 +162,8 @@ class Grid:
     @cached_property
     def gaining(self) -> Flags:
         """The buses at which a negative resistance or conductance could create power."""
-        branches, found = self.branches, self.buses.shunt_mw < 0
+        branches = self.branches
+        found = self.buses.shunt_mw < 0
         least = np.min([branches.r, branches.shunt_start.real, branches.shunt_end.real], axis=0)
         found[branches.start[least < 0]] = True
         return found

@@ -15,7 +15,8 @@ _EXAMPLE = "Write all:5%, 14:30% or 14:58MW."
 
 def parse_dg(spec: str, grid: Grid) -> dict[int, float]:
     """Return the MW at each bus index. A bus that is named overrides `all`, the load buses."""
-    labels, spec = grid.labels, plain(spec).lower()
+    labels = grid.labels
+    spec = plain(spec).lower()
     where = rf"(?<![^\s;,])(?!all\s*:)({labels.pattern(spec)})(?=\s*:)"
     spec = re.sub(
         where, lambda bus: str(bus[0] if (n := labels.number(bus[0])) is None else n), spec
@@ -32,7 +33,9 @@ def parse_dg(spec: str, grid: Grid) -> dict[int, float]:
             continue
         if not (match := re.fullmatch(r"([^:]+):([-+.,\de]+)(%|mw|kw)?", item)):
             raise InputError(f'The DG "{item}" is not BUS:SIZE. {_EXAMPLE}')
-        where, size, unit = match[1], parse_number(match[2]), match[3]
+        where = match[1]
+        size = parse_number(match[2])
+        unit = match[3]
         if where != "all" and where not in index:
             raise InputError(
                 f"DG at bus {where}: {grid.name} has no such bus, only {listing(index, 30)}."

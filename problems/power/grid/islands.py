@@ -24,7 +24,8 @@ def mark_islands(network: Network, islands: Islands, loaded: Flags) -> None:
     Union-find in plain loops, so that the fast solver can compile this same function.
     """
     reference, live, closed = islands
-    ends, n = network.ends, len(reference)
+    ends = network.ends
+    n = len(reference)
     for bus in range(n):
         reference[bus] = bus
     for line in range(len(closed)):

@@ -98,7 +98,8 @@ class Catalogue:
 
     @cached_property
     def _at_bus(self) -> dict[int, list[int]]:
-        grid, first = self._grid, self.kinds["buses"].start
+        grid = self._grid
+        first = self.kinds["buses"].start
         found = {bus: [bus] for bus in self.kinds["buses"]}
         for kind, buses in (
             ("lines", grid.branches.start),
@@ -111,13 +112,15 @@ class Catalogue:
 
     def split(self, plan: Iterable[int]) -> list[list[int]]:
         """The indices of the branches, the units and the buses that go out with some targets."""
-        parts, kinds = self.parts(plan), list(self.kinds.values())[:3]
+        parts = self.parts(plan)
+        kinds = list(self.kinds.values())[:3]
         return [[part - kind.start for part in parts if part in kind] for kind in kinds]
 
     def membership(self, targets: Iterable[int]) -> Any:
         """A sparse row for each target, with 1 at each of its parts."""
         rows = [self.parts([target]) for target in targets]
-        starts, parts = np.cumsum([0, *map(len, rows)]), np.concatenate(rows)
+        starts = np.cumsum([0, *map(len, rows)])
+        parts = np.concatenate(rows)
         shape = len(rows), self.kinds["buses"].stop
         return csr_array((np.ones(len(parts)), parts, starts), shape=shape)
 
@@ -162,7 +165,9 @@ class Catalogue:
         """The targets that one name can mean."""
         if _key(word) in self._by_name:
             return [self._by_name[_key(word)]]
-        grid, given, word = self._grid, word, re.sub(r"\s", "", word)
+        grid = self._grid
+        given = word
+        word = re.sub(r"\s", "", word)
         if word.lower() in self._by_name:
             return [self._by_name[word.lower()]]
         is_label = re.fullmatch(r"[Bb]\d{1,18}", word)
@@ -200,7 +205,8 @@ class Catalogue:
 
     def _between(self, first: str, second: str, place: str | None, own: str | None) -> list[int]:
         """The branches between two buses, or the one in some place or of some identifier."""
-        grid, known = self._grid, self._loose | self._circuits
+        grid = self._grid
+        known = self._loose | self._circuits
         starts, ends = map(grid.labels.numbers, (first, second))
         pairs = {frozenset((a, b)) for a in starts for b in ends} & known.keys()
         if len(pairs) > 1:
@@ -228,7 +234,8 @@ class Catalogue:
         return chosen
 
     def _no_part(self, letter: str, number: int) -> str:
-        grid, kind = self._grid, "units" if letter == "G" else "buses"
+        grid = self._grid
+        kind = "units" if letter == "G" else "buses"
         fault = f"has no {'unit' if letter == 'G' else 'bus'} {letter}{number}"
         if letter == "G" and number in grid.idle_units:
             fault = f"has a unit G{number}, but it is {grid.idle_units[number]}"

@@ -133,7 +133,8 @@ def _capacity(grid: Grid, dg_mw: dict[int, float]) -> Floats:
 
 def reweighted(network: Network, weight: Floats | float) -> Network:
     """The same network with other weights on its loads."""
-    devices, worth = network.devices, weight * network.demand
+    devices = network.devices
+    worth = weight * network.demand
     cost = np.where(devices.kind == Kind.LOAD, -worth[devices.bus], 0.0)
     return network._replace(devices=devices._replace(cost=cost), worth=worth)
 
@@ -142,10 +143,13 @@ def with_less_supply(
     network: Network, grid: Grid, keep_pmin: bool, dg_mw: dict[int, float]
 ) -> Network:
     """Narrow a network's devices to the units of `grid`, and to the DG that is still there."""
-    devices, has_dg = network.devices, np.zeros(grid.n_buses, dtype=bool)
+    devices = network.devices
+    has_dg = np.zeros(grid.n_buses, dtype=bool)
     has_dg[[bus for bus, size in dg_mw.items() if size]] = True
     on = has_dg[devices.bus] | ((devices.kind != Kind.DG_P) & (devices.kind != Kind.DG_Q))
-    lower, upper, ranges = on * devices.lower, on * devices.upper, unit_ranges(grid, keep_pmin)
+    lower = on * devices.lower
+    upper = on * devices.upper
+    ranges = unit_ranges(grid, keep_pmin)
     for kind, (low, high) in ((Kind.UNIT_P, ranges[:2]), (Kind.UNIT_Q, ranges[2:])):
         at = devices.bus[these := devices.kind == kind]
         lower[these] = np.maximum(low[at] / grid.base_mva, np.minimum(lower[these], 0))
@@ -165,10 +169,8 @@ def _ends(grid: Grid) -> Ends:
     def paired(at_start: Any, at_end: Any) -> Any:
         return np.column_stack([at_start, at_end]).ravel()
 
-    own, mutual = (
-        paired(own / branches.tap**2 + branches.shunt_start, own + branches.shunt_end),
-        paired(-series / ratio.conj(), -series / ratio),
-    )
+    own = paired(own / branches.tap**2 + branches.shunt_start, own + branches.shunt_end)
+    mutual = paired(-series / ratio.conj(), -series / ratio)
     return Ends(
         paired(branches.start, branches.end),
         paired(branches.end, branches.start),
@@ -204,11 +206,14 @@ def _devices(grid: Grid, rules: Rules, dg_mw: dict[int, float]) -> Devices:
     p_min, p_max, q_min, q_max = np.clip(
         np.array(unit_ranges(grid, rules.keep_pmin)) / base, -huge, huge
     )
-    dg, has_dg = np.zeros(grid.n_buses), np.zeros(grid.n_buses, dtype=bool)
-    dg[list(dg_mw)], has_dg[list(dg_mw)] = np.array(list(dg_mw.values())) / base, True
+    dg = np.zeros(grid.n_buses)
+    has_dg = np.zeros(grid.n_buses, dtype=bool)
+    dg[list(dg_mw)] = np.array(list(dg_mw.values())) / base
+    has_dg[list(dg_mw)] = True
     dg = np.minimum(dg, huge)
     duty = min(0.8, 0.8 * np.maximum(pd, 0).sum() / max(p_max.sum() + dg.sum(), 1e-12))
-    free, banks = rules.free_shedding, (buses.capacitors_mvar, -buses.reactors_mvar)
+    free = rules.free_shedding
+    banks = (buses.capacitors_mvar, -buses.reactors_mvar)
     tied = np.zeros_like(qd) if free else qd
     active = [
         device_group(Kind.UNIT_P, (p_min < 0) | (p_max > 0), 1, 0, 0, p_min, p_max, duty * p_max),

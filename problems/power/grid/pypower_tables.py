@@ -13,13 +13,15 @@ def bus_table(grid: Grid) -> Floats:
     table = np.zeros((grid.n_buses, 13))
     table[:, idx_bus.BUS_I] = range(grid.n_buses)
     table[:, [idx_bus.BUS_TYPE, idx_bus.BUS_AREA, idx_bus.VM, idx_bus.BASE_KV]] = 1
-    table[:, idx_bus.VMIN], table[:, idx_bus.VMAX] = grid.buses.v_min, grid.buses.v_max
+    table[:, idx_bus.VMIN] = grid.buses.v_min
+    table[:, idx_bus.VMAX] = grid.buses.v_max
     return table
 
 
 def branch_table(grid: Grid, closed: Flags) -> Floats:
     """The branches, of which only the `closed` are in service."""
-    branches, table = grid.branches, np.zeros((grid.n_branches, 13))
+    branches = grid.branches
+    table = np.zeros((grid.n_branches, 13))
     for column, values in {
         idx_brch.F_BUS: branches.start,
         idx_brch.T_BUS: branches.end,

@@ -30,7 +30,8 @@ def read_costs(path: Path, names: Catalogue) -> dict[int, float]:
     first = ["line", "lines", "branch", "target", "targets", "name"]
     for number, (name, text) in read_table(path, first, ["cost", "costs"]):
         with located(f"{path}, line {number}"):
-            found, cost = names.find(name), _amount(text, f"the cost of {name}")
+            found = names.find(name)
+            cost = _amount(text, f"the cost of {name}")
             # A pair that is listed again is its next circuit.
             turn = repeats[found[0]] if len(found) > 1 else 0
             if turn >= len(found) or listed.setdefault(found[turn], cost) != cost:

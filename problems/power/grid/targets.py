@@ -17,7 +17,8 @@ class Targets(Subset):
 
     def __init__(self, names: Catalogue, among: Sequence[int], **extent: Any) -> None:
         super().__init__(len(among), labels=names.of(among), **extent)
-        self.names, self.among = names, list(among)
+        self.names = names
+        self.among = list(among)
         self.element = {target: element for element, target in enumerate(among)}
         self.only_lines = max(among) in names.kinds["lines"]
 

@@ -20,8 +20,12 @@ def max_violation(
     released: tuple[int, ...] = (),
 ) -> float:
     """The most by which a point breaks the power balance or a limit, in per unit or radians."""
-    buses, branches, base, live = grid.buses, grid.branches, grid.base_mva, point.live
-    angle, dg = np.radians(point.angle_deg), np.zeros(grid.n_buses)
+    buses = grid.buses
+    branches = grid.branches
+    base = grid.base_mva
+    live = point.live
+    angle = np.radians(point.angle_deg)
+    dg = np.zeros(grid.n_buses)
     dg[list(dg_mw)] = list(dg_mw.values())
     tables = base, bus_table(grid), branch_table(grid, point.closed)
     supply = point.units_mw + point.dg_mw - point.served_p * buses.load_mw
@@ -45,7 +49,8 @@ def max_violation(
         reactive = point.units_mvar + point.dg_mvar - point.served_q * buses.load_mvar
         admittance = point.shunt * (buses.shunt_mw - 1j * buses.shunt_mvar) - 1j * point.banks_mvar
         injected = supply + 1j * reactive - admittance * point.voltage_pu**2
-        mismatch, flow = v * np.conj(to_bus @ v) - injected / base, np.zeros(grid.n_branches)
+        mismatch = v * np.conj(to_bus @ v) - injected / base
+        flow = np.zeros(grid.n_branches)
         for at, matrix, own in (
             (branches.start, at_start, branches.shunt_start),
             (branches.end, at_end, branches.shunt_end),

@@ -32,7 +32,8 @@ def island_causes(
 
     if spare(Kind.UNIT_P, Kind.DG_P) <= slack:
         return {"causes": ["capacity"], "lines": [], "voltage_buses": []}
-    closed, weights = closed & inside[branches.start], grid.buses.weight / grid.top_weight
+    closed = closed & inside[branches.start]
+    weights = grid.buses.weight / grid.top_weight
     least_price = _PRICED * weights[weights > 0].min(initial=1)
     loading = np.abs(point.flow) if dc else _apparent_power(network, point)
     priced = np.abs(point.price[branches.start] - point.price[branches.end]) > least_price
@@ -67,7 +68,8 @@ def island_causes(
 
 def _apparent_power(network: Network, point: Point) -> Any:
     """Each branch's apparent power at its more loaded end."""
-    ends, v = network.ends, point.voltage * np.exp(1j * point.angle)
+    ends = network.ends
+    v = point.voltage * np.exp(1j * point.angle)
     current = (ends.g_own + 1j * ends.b_own) * v[ends.near] + (
         ends.g_mutual + 1j * ends.b_mutual
     ) * v[ends.far]

@@ -42,7 +42,9 @@ class Dispatcher:
     def __init__(
         self, grid: Grid, rules: Rules, dg_mw: dict[int, float], solver: SolverName
     ) -> None:
-        self.grid, self.rules, self.solver_name = grid, rules, solver
+        self.grid = grid
+        self.rules = rules
+        self.solver_name = solver
         self.decimals = 6 - math.floor(math.log10(grid.demand_mw.sum() or 1))
         worth = grid.demand_mw @ grid.buses.weight
         self.value_decimals = 6 - math.floor(math.log10(worth or 1))
@@ -78,8 +80,10 @@ class Dispatcher:
         """Turn the loss of any targets into the loss of branches, on a grid with less supply."""
         if not plan or plan[-1] < self.grid.n_branches:
             return self, plan
-        (lines, lost, buses), units = names.split(plan), self.grid.units
-        other, running = copy.copy(self), np.ones(len(units.bus), dtype=bool)
+        (lines, lost, buses) = names.split(plan)
+        units = self.grid.units
+        other = copy.copy(self)
+        running = np.ones(len(units.bus), dtype=bool)
         running[lost] = False
         limits = ("p_min", "p_max", "q_min", "q_max")
         left = {limit: np.where(running, getattr(units, limit), 0.0) for limit in limits}

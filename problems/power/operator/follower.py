@@ -19,7 +19,8 @@ class Operator(Follower):
     """Answers an attack with an optimal power flow. Its value is the weighted MW shed."""
 
     def __init__(self, dispatcher: Dispatcher, targets: Targets) -> None:
-        self.dispatcher, self.targets = dispatcher, targets
+        self.dispatcher = dispatcher
+        self.targets = targets
         self.cost = dispatcher.solver.seconds()
         self.threadsafe = dispatcher.solver.threadsafe
         branches = dispatcher.grid.branches
@@ -60,7 +61,8 @@ class Operator(Follower):
         outs = [out + dispatcher.overcharged for out in lines]
         if (batch := dispatcher.solver.solve_batch(dispatcher.strict, outs, hasty)) is None:
             return list(map(self._response, plans, map(dispatcher.dispatch, lines)))
-        scores, responses = self._scores(batch.price, batch.flow), []
+        scores = self._scores(batch.price, batch.flow)
+        responses = []
         for k, (plan, shed) in enumerate(zip(plans, batch.shed.tolist(), strict=True)):
             if batch.solved[k]:
                 outcome = Outcome(self.dispatcher, self.targets.names, plan)
@@ -89,7 +91,8 @@ class Operator(Follower):
     ) -> Response:
         if dispatch is None:
             return Response(status="failed", details={"reason": "no operating point was found"})
-        point, mw = dispatch.point, self.dispatcher.to_value(dispatch.point.shed)
+        point = dispatch.point
+        mw = self.dispatcher.to_value(dispatch.point.shed)
         outcome = Outcome(self.dispatcher, self.targets.names, plan, dispatch, checks)
         status = "optimal" if checks and checks.pinned else self._status(mw)
         return Response(

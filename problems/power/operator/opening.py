@@ -24,10 +24,14 @@ def overcharged_lines(grid: Grid, surely: bool) -> Plan:
 
     `surely` allows for the most that a line's own reactance could absorb.
     """
-    branches, low, high = grid.branches, grid.buses.v_min.clip(1e-3), grid.buses.v_max
+    branches = grid.branches
+    low = grid.buses.v_min.clip(1e-3)
+    high = grid.buses.v_max
     ends = branches.shunt_start + branches.shunt_end
-    half, rate = np.abs(branches.charging + ends.imag) / 2, branches.rate_mva / grid.base_mva
-    at_start, at_end = low[branches.start] / branches.tap, low[branches.end]
+    half = np.abs(branches.charging + ends.imag) / 2
+    rate = branches.rate_mva / grid.base_mva
+    at_start = low[branches.start] / branches.tap
+    at_end = low[branches.end]
     excess = half * (at_start**2 + at_end**2) / 2 - rate
     if surely:
         current = (np.minimum(rate, 1e9) + half * high[branches.end] ** 2) / at_end
@@ -55,8 +59,10 @@ def open_lines(
         violation = solvers.elastic.violations(network, [plan + first])[0] if first else None
     if violation is None or violation.sum() <= NO_VIOLATION:
         return None
-    small, huge = grid.n_branches <= SMALL, grid.n_branches > HUGE
-    width, failures = SMALL if small else NEAREST_IF_HUGE if huge else NEAREST, 0
+    small = grid.n_branches <= SMALL
+    huge = grid.n_branches > HUGE
+    width = SMALL if small else NEAREST_IF_HUGE if huge else NEAREST
+    failures = 0
     beam: list[tuple[Plan, Floats]] = [(first, violation)]
     for _ in range(MOST_OPENED_IF_HUGE if huge else MOST_OPENED):
         choices = sorted(

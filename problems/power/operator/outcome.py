@@ -41,7 +41,9 @@ class OperatingPoint:
 
 
 def operating_point(dispatcher: Dispatcher, plan: Plan, dispatch: Dispatch) -> OperatingPoint:
-    devices, point, base = dispatch.network.devices, dispatch.point, dispatcher.grid.base_mva
+    devices = dispatch.network.devices
+    point = dispatch.point
+    base = dispatcher.grid.base_mva
     reference, live, closed = find_islands(dispatch.network, plan + dispatch.opened)
 
     def setting(kind: Kind, size: Any = 1) -> Floats:
@@ -115,8 +117,11 @@ class Outcome(Details):
         dispatch: Dispatch | None = None,
         checks: Checks | None = None,
     ) -> None:
-        self.dispatcher, self.names, self.plan = dispatcher, names, plan
-        self._dispatch, self.checks = dispatch, checks
+        self.dispatcher = dispatcher
+        self.names = names
+        self.plan = plan
+        self._dispatch = dispatch
+        self.checks = checks
 
     @cached_property
     def dispatch(self) -> Dispatch:
@@ -132,7 +137,8 @@ class Outcome(Details):
     def _causes(self, inside: Flags) -> dict[str, Any]:
         if not self.point.live[inside][0]:
             return {"causes": ["supply"], "lines": [], "voltage_buses": []}
-        dispatcher, (network, point, *_) = self.dispatcher, self.dispatch
+        dispatcher = self.dispatcher
+        (network, point, *_) = self.dispatch
         return island_causes(
             dispatcher.grid,
             self.names.names,
@@ -145,8 +151,11 @@ class Outcome(Details):
 
     @cached_property
     def _facts(self) -> dict[str, Any]:  # type: ignore[override]
-        dispatcher, grid, point = self.dispatcher, self.dispatcher.grid, self.point
-        number, load = grid.buses.number, float(grid.demand_mw.sum())
+        dispatcher = self.dispatcher
+        grid = self.dispatcher.grid
+        point = self.point
+        number = grid.buses.number
+        load = float(grid.demand_mw.sum())
         shed = grid.demand_mw * (1 - point.served_p)
         value = dispatcher.to_value(self.dispatch.point.shed)
 

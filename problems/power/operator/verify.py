@@ -30,7 +30,8 @@ _IPOPT_SECONDS_A_BRANCH = 5e-4
 
 def _island_bound(dispatcher: Dispatcher, network: Network, plan: Plan) -> float:
     """A dead island sheds everything, and a live one what its supply cannot reach at best."""
-    (reference, live, _), devices = find_islands(network, plan), network.devices
+    (reference, live, _) = find_islands(network, plan)
+    devices = network.devices
     most = np.maximum(devices.p * devices.upper, devices.p * devices.lower).clip(0)
     supply = np.bincount(reference[devices.bus], most, len(live))
     if not dispatcher.rules.dc:
@@ -38,7 +39,8 @@ def _island_bound(dispatcher: Dispatcher, network: Network, plan: Plan) -> float
     shed = network.worth[~live].sum()
     for root in np.flatnonzero(live & (np.bincount(reference, network.demand, len(live)) > supply)):
         inside = (reference == root) & (network.demand > 0)
-        demand, worth = network.demand[inside], network.worth[inside]
+        demand = network.demand[inside]
+        worth = network.worth[inside]
         order = np.argsort(-worth / demand)  # The dearest loads are served first.
         shed += worth[order] @ ((demand[order].cumsum() - supply[root]) / demand[order]).clip(0, 1)
     return float(shed)
@@ -73,7 +75,9 @@ def _lower_bound(
     grid, network, decimals = dispatcher.grid, dispatcher.network, dispatcher.value_decimals
     unit = grid.base_mva * grid.top_weight
     if plain:
-        network, unit, decimals = reweighted(network, 1.0), grid.base_mva, dispatcher.decimals
+        network = reweighted(network, 1.0)
+        unit = grid.base_mva
+        decimals = dispatcher.decimals
     elif dispatcher.rules.dc and first and not first.opened:  # A linear program's optimum.
         return dispatcher.to_value(first.point.shed)
     found = network.worth.sum() + network.devices.cost @ first.point.setting if first else np.inf
@@ -131,7 +135,8 @@ def _candidates(
     tries: list[tuple[Plan, np.ndarray | None]] = [(opened, None)]
     if (needed := tuple(line for line in opened if line in dispatcher.overcharged)) != opened:
         tries.insert(0, (needed, None))
-    rng, devices = np.random.default_rng(0), network.devices
+    rng = np.random.default_rng(0)
+    devices = network.devices
     for _ in range(STARTS - 1):
         voltage = network.v_min + rng.uniform(0.2, 0.8) * (network.v_max - network.v_min)
         setting = rng.uniform(0, 1.25, len(devices.start)) * devices.start

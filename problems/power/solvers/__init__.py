@@ -17,7 +17,10 @@ class Solvers:
     """The solvers of one network. Each is made, and its library imported, when first needed."""
 
     def __init__(self, name: SolverName, grid: Grid, rules: Rules, network: Network) -> None:
-        self._name, self._grid, self._dc, self._network = name, grid, rules.dc, network
+        self._name = name
+        self._grid = grid
+        self._dc = rules.dc
+        self._network = network
         self._rules = rules
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -19,13 +19,20 @@ from ..grid.network import ADMITTANCES, Network
 def least_shed(network: Network, plan: Plan, seconds: float) -> float | None:
     """Return a bound from below, in per unit, or None if the solver did not converge."""
     _, live, closed = find_islands(network, plan)
-    devices, n, used = network.devices, len(live), np.repeat(closed, 2)
+    devices = network.devices
+    n = len(live)
+    used = np.repeat(closed, 2)
     near, far, g_own, b_own, g, b, rate = (np.array(column[used]) for column in network.ends)
     keys, pair = np.unique(np.minimum(near, far) * n + np.maximum(near, far), return_inverse=True)
-    low, high, k = keys // n, keys % n, len(keys)
+    low = keys // n
+    high = keys % n
+    k = len(keys)
     # Each of these picks some variables, so that products and sums below are rows of a matrix.
     every = eye_array(n + 2 * k + len(devices.bus), format="csr")
-    w, c, s, u = every[:n], every[n : n + k], every[n + k : n + 2 * k], every[n + 2 * k :]
+    w = every[:n]
+    c = every[n : n + k]
+    s = every[n + k : n + 2 * k]
+    u = every[n + 2 * k :]
 
     def times(factors: Any, rows: Any) -> Any:
         return diags_array(np.asarray(factors, dtype=float)) @ rows
@@ -35,11 +42,14 @@ def least_shed(network: Network, plan: Plan, seconds: float) -> float | None:
             csr_array((np.ones(len(bus)), (bus, np.arange(len(bus)))), shape=(n, len(bus))) @ rows
         )
 
-    cosine, sine = c[pair], times(np.where(near < far, 1, -1), s[pair])
+    cosine = c[pair]
+    sine = times(np.where(near < far, 1, -1), s[pair])
     p = times(g_own, w[near]) + times(g, cosine) + times(b, sine)
     q = times(g, sine) - times(b, cosine) - times(b_own, w[near])
-    on, shunts = live[devices.bus], np.flatnonzero(np.isin(devices.kind, ADMITTANCES))
-    reach, most = network.v_max[low] * network.v_max[high], np.ones(len(on))
+    on = live[devices.bus]
+    shunts = np.flatnonzero(np.isin(devices.kind, ADMITTANCES))
+    reach = network.v_max[low] * network.v_max[high]
+    most = np.ones(len(on))
     most[shunts] = network.v_max[devices.bus[shunts]] ** 2
     lower = np.concatenate([network.v_min**2, -reach, -reach, on * devices.lower])
     upper = np.concatenate([network.v_max**2, reach, reach, on * most * devices.upper])
@@ -66,8 +76,11 @@ def least_shed(network: Network, plan: Plan, seconds: float) -> float | None:
     constant[2 * n + inequalities + 4 * k :: 3] = rate[rated]
     cones = [clarabel.ZeroConeT(2 * n), clarabel.NonnegativeConeT(inequalities)]
     cones += [clarabel.SecondOrderConeT(4)] * k + [clarabel.SecondOrderConeT(3)] * len(rated)
-    cost, settings = u.T @ devices.cost, clarabel.DefaultSettings()
-    settings.verbose, settings.time_limit, settings.max_threads = False, seconds, 1
+    cost = u.T @ devices.cost
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.time_limit = seconds
+    settings.max_threads = 1
     quadratic = csc_matrix((len(cost), len(cost)))
     found = clarabel.DefaultSolver(
         quadratic, cost, csc_matrix(-rows), constant, cones, settings

@@ -72,13 +72,17 @@ class Ipopt(Solver):
 
     @cached_property
     def _model(self) -> tuple[Any, Any]:
-        ends, devices, n = self.network.ends, self.network.devices, len(self.network.demand)
+        ends = self.network.ends
+        devices = self.network.devices
+        n = len(self.network.demand)
         symbol, options = casadi.SX.sym, _OPTIONS
         if n > EXPANDED_BUSES:
             self._deadline = _Deadline()
-            symbol, options = casadi.MX.sym, options | {"iteration_callback": self._deadline}
+            symbol = casadi.MX.sym
+            options = options | {"iteration_callback": self._deadline}
         v, angle, u = (symbol(*a) for a in (("v", n), ("a", n), ("u", len(devices.bus))))
-        closed, cost = symbol("closed", len(ends.near)), symbol("cost", len(devices.bus))
+        closed = symbol("closed", len(ends.near))
+        cost = symbol("cost", len(devices.bus))
         near, far = v[ends.near.tolist()], v[ends.far.tolist()]
         spread = angle[ends.near.tolist()] - angle[ends.far.tolist()]
         g, b, g_own, b_own = map(casadi.DM, (ends.g_mutual, ends.b_mutual, ends.g_own, ends.b_own))
@@ -111,7 +115,8 @@ class Ipopt(Solver):
 
     def _solve(self, network: Network, plan: Plan, start: Floats | None) -> Point | None:
         reference, live, closed = find_islands(network, plan)
-        devices, n = network.devices, len(live)
+        devices = network.devices
+        n = len(live)
         on, angled = live[devices.bus], closed[self._angled]
         reach = np.where(live & (reference != np.arange(n)), network.angle_limit, 0.0)
         lower = np.concatenate([np.where(live, network.v_min, 1), -reach, on * devices.lower])
@@ -119,11 +124,13 @@ class Ipopt(Solver):
         if start is None:
             angles = network.angle_start - network.angle_start[reference]
             start = np.concatenate([network.v_start, angles, devices.start])
-        balance, rated = np.tile(np.where(live, 0.0, np.inf), 2), np.ones(len(self._rated))
+        balance = np.tile(np.where(live, 0.0, np.inf), 2)
+        rated = np.ones(len(self._rated))
         floor = np.where(angled, network.angle_min[self._angled], -np.inf)
         ceiling = np.where(angled, network.angle_max[self._angled], np.inf)
         status = np.repeat(closed, 2).astype(float)
-        x, price = lower, np.zeros(n)
+        x = lower
+        price = np.zeros(n)
         with _ONE_AT_A_TIME:
             if not seconds_left() and n > EXPANDED_BUSES:
                 return None
@@ -139,7 +146,8 @@ class Ipopt(Solver):
                 )
                 if not solver.stats()["success"]:
                     return None
-                x, price = found["x"].full().ravel(), found["lam_g"].full().ravel()[:n]
+                x = found["x"].full().ravel()
+                price = found["lam_g"].full().ravel()[:n]
             flow = flows(x, status).full().ravel()[::2]
         shed = float(network.worth.sum() + devices.cost @ x[2 * n :])
         return Point(shed, x[:n], x[n : 2 * n], x[2 * n :], np.where(live, price, 1.0), flow)

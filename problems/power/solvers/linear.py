@@ -30,7 +30,9 @@ class Linear(ElasticSolver):
         if not transport and not branches.x.all():
             row = branches.row[branches.x == 0][0]
             raise InputError(f"{grid.name}: branch L{row} has x = 0, so it has no DC model.")
-        self._transport, self._shift, self._incidence = transport, branches.shift, grid.incidence
+        self._transport = transport
+        self._shift = branches.shift
+        self._incidence = grid.incidence
         self._susceptance = (
             np.ones(grid.n_branches) if transport else 1 / (branches.x * branches.tap)
         )
@@ -53,11 +55,14 @@ class Linear(ElasticSolver):
 
     def _bounds(self, network: Network, plan: Plan) -> tuple[Any, Any, Any]:
         reference, live, closed = find_islands(network, plan)
-        devices, n = network.devices, len(live)
+        devices = network.devices
+        n = len(live)
         reach = np.where(live & (reference != np.arange(n)), network.angle_limit, 0.0)
-        on, rate = live[devices.bus], np.where(closed, network.ends.rate[::2], 0.0)
+        on = live[devices.bus]
+        rate = np.where(closed, network.ends.rate[::2], 0.0)
         obeys = closed & (not self._transport)
-        driven, zeros = self._susceptance * self._shift, np.zeros(n)
+        driven = self._susceptance * self._shift
+        zeros = np.zeros(n)
         rows = tuple(
             np.concatenate([zeros, np.where(obeys, driven, free), np.where(obeys, limit, free)])
             for free, limit in ((-np.inf, network.angle_min), (np.inf, network.angle_max))
@@ -75,7 +80,8 @@ class Linear(ElasticSolver):
             )
             if not self._transport and program.solve() == "optimal":
                 program.keep_start()
-            self._local.program, self._local.worth = program, self.network.worth
+            self._local.program = program
+            self._local.worth = self.network.worth
 
     def solve(self, network: Network, plan: Plan) -> Point | None:
         self.prepare()

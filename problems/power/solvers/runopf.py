@@ -35,12 +35,14 @@ class RunOpf(Solver):
 
     def solve(self, network: Network, plan: Plan, shunts: tuple[int, ...] = (1, 0)) -> Point | None:
         reference, live, closed = find_islands(network, plan)
-        devices, n = network.devices, len(live)
+        devices = network.devices
+        n = len(live)
         total = Point(
             0.0, np.ones(n), np.zeros(n), 0 * devices.cost, np.ones(n), np.zeros(len(closed))
         )
         for root in np.unique(reference[live]):
-            inside, best = reference == root, None
+            inside = reference == root
+            best = None
             within = inside[devices.bus]
             for share in shunts if (devices.kind[within] == Kind.SHUNT).any() else shunts[:1]:
                 point = self._solve_island(network, inside, root, closed, share)
@@ -68,12 +70,11 @@ class RunOpf(Solver):
         bus[root, idx_bus.BUS_TYPE] = idx_bus.REF
         bus[devices.bus[fixed], idx_bus.PD] = -base * devices.p[fixed]
         bus[devices.bus[fixed], idx_bus.QD] = -base * devices.q[fixed]
-        bus[:, idx_bus.GS], bus[:, idx_bus.BS] = (
-            shunt * grid.buses.shunt_mw,
-            shunt * grid.buses.shunt_mvar,
-        )
+        bus[:, idx_bus.GS] = shunt * grid.buses.shunt_mw
+        bus[:, idx_bus.BS] = shunt * grid.buses.shunt_mvar
         # It knows no shunt at a branch's end. A bank gets the range of its lowest voltage.
-        branches, is_bank = grid.branches, devices.kind == Kind.BANK
+        branches = grid.branches
+        is_bank = devices.kind == Kind.BANK
         for at, own in ((branches.start, branches.shunt_start), (branches.end, branches.shunt_end)):
             for column, part in ((idx_bus.GS, own.real), (idx_bus.BS, own.imag)):
                 bus[:, column] += base * np.bincount(at, part * closed, grid.n_buses)

@@ -90,9 +90,12 @@ class Expressions:
         return value.astype(float)
 
     def _apply(self, sign: str, parts: list[Any]) -> Any:
-        left, right = parts[0], parts[-1]
+        left = parts[0]
+        right = parts[-1]
         if sign == ":":
-            start, stop, step = left.item(), right.item(), parts[1].item() if parts[2:] else 1.0
+            start = left.item()
+            stop = right.item()
+            step = parts[1].item() if parts[2:] else 1.0
             count = max(0, math.floor((stop - start) / step + 1e-10) + 1)
             self.spend(count)
             return start + step * np.arange(count)[None, :]
@@ -138,7 +141,8 @@ class Expressions:
         return value
 
     def _named(self, in_matrix: bool) -> Any:
-        tokens, name = self.tokens, self.name()
+        tokens = self.tokens
+        name = self.name()
         called = tokens.next.kind == "(" and not (in_matrix and tokens.next.spaced)
         if name not in self.variables:
             if name == "end" and self._ends:
@@ -181,7 +185,8 @@ class Expressions:
 
     def subscripts(self, matrix: Any, growing: bool = False) -> Any:
         """Take `(rows, columns)` and return NumPy's index for them."""
-        tokens, indices = self.tokens, []
+        tokens = self.tokens
+        indices = []
         for opener, length in zip("(,", matrix.shape, strict=True):
             tokens.expect(opener)
             self._ends.append(length)
@@ -210,7 +215,8 @@ class Expressions:
         rows: list[tuple[int, Any]] = []
         while True:
             rows += tokens.plain_rows()
-            start, cells = tokens.next.start, []
+            start = tokens.next.start
+            cells = []
             while tokens.next.kind not in ("]", ";", "\n", "end"):
                 cells.append(self.numbers(self.expression(in_matrix=True)))
                 if not (tokens.accept(",") or tokens.next.spaced or tokens.next.kind in "];\nend"):

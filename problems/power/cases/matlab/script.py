@@ -123,7 +123,8 @@ class _Script(Expressions):
         return name == self.struct or name.removeprefix(f"{self.struct}.") in _FIELDS
 
     def _unpack(self) -> None:
-        tokens, names = self.tokens, []
+        tokens = self.tokens
+        names = []
         while not tokens.accept("]"):
             names.append("~" if tokens.accept("~") else self.name())
             tokens.accept(",")
@@ -214,7 +215,8 @@ class _Script(Expressions):
 
     def _texts(self) -> list[str]:
         """A cell array that holds nothing but texts."""
-        tokens, texts = self.tokens, []
+        tokens = self.tokens
+        texts = []
         tokens.expect("="), tokens.expect("{")
         while not tokens.accept("}"):
             if not tokens.accept(*_SEPARATORS):
@@ -253,7 +255,9 @@ class _Script(Expressions):
         return False
 
     def _skip_block(self, until: set[str]) -> None:
-        tokens, first, depth = self.tokens, self.tokens.next, 0
+        tokens = self.tokens
+        first = self.tokens.next
+        depth = 0
         while (
             word := tokens.next.text if tokens.next.kind == "name" else ""
         ) not in until or depth:

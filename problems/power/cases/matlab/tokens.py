@@ -28,7 +28,9 @@ class ScriptError(InputError):
     """A fault at a place in a file. Most are never shown, so the line is counted only then."""
 
     def __init__(self, source: str, position: int, cause: str) -> None:
-        self._source, self._position, self._cause = source, position, cause
+        self._source = source
+        self._position = position
+        self._cause = cause
 
     def __str__(self) -> str:
         line = self._source.count("\n", 0, self._position) + 1
@@ -60,8 +62,11 @@ class Tokens:
         match = _TOKEN.match(self._source, position)
         assert match
         assert match.lastgroup
-        kind, start, stop = match.lastgroup, match.end("gap"), match.end()
-        text, spaced = match[kind], start > position
+        kind = match.lastgroup
+        start = match.end("gap")
+        stop = match.end()
+        text = match[kind]
+        spaced = start > position
         # Straight after a value, an apostrophe transposes it.
         if text == '"' or (text == "'" and (spaced or not after_value)):
             if not (closed := _STRING[text].match(self._source, stop)):
@@ -118,7 +123,9 @@ class Tokens:
 
 def _without_block_comments(source: str) -> str:
     """Blank out `%{ ... %}`, which may nest, and keep the line numbers."""
-    parts, depth, kept = [], 0, 0
+    parts = []
+    depth = 0
+    kept = 0
     for mark in _BLOCK_COMMENT.finditer(source):
         if mark[1] == "{":
             depth += 1

@@ -22,8 +22,10 @@ class _RawReader:
     """Only equipment in service gets a row. Lines come first, then transformers, then switches."""
 
     def __init__(self, records: Records) -> None:
-        self._records, self._version = records, records.version
-        self._case, self._isolated = Builder(records.header.number("SBASE", 100.0)), set[int]()
+        self._records = records
+        self._version = records.version
+        self._case = Builder(records.header.number("SBASE", 100.0))
+        self._isolated = set[int]()
 
     def read(self) -> dict[str, Any]:
         records, version = self._records, self._version
@@ -59,7 +61,8 @@ class _RawReader:
             add_transformer(self._case, each, buses, tables)
         for switch in switches:
             if ends := self._ends(switch):
-                circuit, x = switch.text("CKT", "1"), switch.number("X")
+                circuit = switch.text("CKT", "1")
+                x = switch.number("X")
                 self._case.branch(ends, 1j * x, rates_of(switch), circuit=circuit)
         for bus, mw, mvar in sources:
             self._case.unit(bus, self._case.stated(bus, mw), (-abs(mvar), abs(mvar)))
@@ -78,7 +81,8 @@ class _RawReader:
         return self._bus(record) if record.integer("STAT", 1) else None
 
     def _ends(self, record: RawRecord) -> tuple[int, int] | None:
-        start, end = self._at(record), self._bus(record, "J")
+        start = self._at(record)
+        end = self._bus(record, "J")
         self._case.remarks["open"] += start is None or end is None
         return None if start is None or end is None else (start, end)
 
@@ -88,7 +92,8 @@ class _RawReader:
 
     def _buses(self) -> None:
         own = "GL BL" if self._version == 30 else "- - - - - NVHI NVLO"
-        case, records = self._case, self._records.section(f"I NAME BASKV IDE {own}")
+        case = self._case
+        records = self._records.section(f"I NAME BASKV IDE {own}")
         for record in sorted(records, key=lambda record: record.integer("I")):
             if (number := record.integer("I")) in case.buses or number in self._isolated:
                 raise record.fault(f"bus {number} is given twice")
@@ -103,7 +108,8 @@ class _RawReader:
 
     def _loads(self) -> list[tuple[int, float, float]]:
         """Return the generation on their records. An inductive admittance has a negative YQ."""
-        layout, sources = "I ID STAT - - PL QL IP IQ YP YQ - - - DGENP DGENQ DGENF", []
+        layout = "I ID STAT - - PL QL IP IQ YP YQ - - - DGENP DGENQ DGENF"
+        sources = []
         for record in self._records.section(layout):
             if (bus := self._at(record)) is not None:
                 pl, ql, ip, iq, yp, yq = map(record.number, ("PL", "QL", "IP", "IQ", "YP", "YQ"))
@@ -120,12 +126,14 @@ class _RawReader:
                 self._case.shunt(bus, record.number("GL"), record.number("BL"))
 
     def _generators(self) -> None:
-        new, case = ("- " if self._version >= 35 else ""), self._case
+        new = "- " if self._version >= 35 else ""
+        case = self._case
         layout = f"I ID PG QG QT QB - - {new}- - - - - - STAT - PT PB {new}{'- ' * 8}WMOD WPF"
         for record in self._records.section(layout):
             if (bus := self._at(record)) is None:
                 continue
-            mw, most = record.number("PG"), record.number("PT", NOT_GIVEN)
+            mw = record.number("PG")
+            most = record.number("PT", NOT_GIVEN)
             least = record.number("PB", -NOT_GIVEN)
             least = min(mw, 0.0) if least <= -NOT_GIVEN else least
             p = case.stated(bus, mw) if is_no_limit(most, mw) else (least, most)
@@ -156,7 +164,8 @@ class _RawReader:
 
     def _dc_links(self) -> None:
         """Each has a record for itself, and one for each of its converters."""
-        records, sizes = self._records, list[float | None]()
+        records = self._records
+        sizes = list[float | None]()
         for link in records.section("NAME MDC RDC SETVL VSCHD"):
             records.take(), records.take()
             if mode := link.integer("MDC"):  # In mode 2 it is set in A, at so many kV.

@@ -13,7 +13,8 @@ _TOKEN = re.compile(r"""'([^']*)'?|"([^"]*)"?|([^\s,/'"]+)|([,/])""")
 
 def split(line: str) -> list[str]:
     """Commas or blanks part the fields, and two commas in a row leave one empty."""
-    fields, is_expected = [], False
+    fields = []
+    is_expected = False
     for match in _TOKEN.finditer(line):
         if match[4] == "/":
             break
@@ -29,7 +30,8 @@ class RawRecord:
     """One line. A field that is missing or empty has its default."""
 
     def __init__(self, line: int, fields: list[str], layout: str) -> None:
-        self.line, self.fields = line, fields
+        self.line = line
+        self.fields = fields
         self._named = dict(zip(layout.split(), fields, strict=False))
         self.rest = fields[len(layout.split()) :]
 

@@ -36,14 +36,16 @@ def read_transformers(records: Records) -> list[Transformer]:
     layout = f"WINDV NOMV ANG {rate_names(records.version)} COD CONT{node} RMA RMI VMA VMI NTP TAB"
     found = []
     for head in records.section(_HEAD):
-        impedances, count = records.take(_IMPEDANCES), 3 if head.integer("K") else 2
+        impedances = records.take(_IMPEDANCES)
+        count = 3 if head.integer("K") else 2
         found.append(Transformer(head, impedances, [records.take(layout) for _ in range(count)]))
     return found
 
 
 def read_corrections(records: Records) -> Corrections:
     """From version 34 the factors are complex, and a table runs on until a factor of zero."""
-    tables, width = Corrections(), 3 if records.version >= 34 else 2
+    tables = Corrections()
+    width = 3 if records.version >= 34 else 2
     for record in records.section("I"):
         numbers = [record.parse(text, "a factor") for text in record.rest]
         while width == 3 and len(numbers) % 18 == 0 and any(numbers[-2:]):
@@ -61,7 +63,8 @@ def add_transformer(
 ) -> None:
     """A bus that is out of service is None."""
     head, _, windings = given
-    status, count = head.integer("STAT", 1), len(windings)
+    status = head.integer("STAT", 1)
+    count = len(windings)
     kv = [case.buses[bus][9] if bus is not None else 1.0 for bus in buses]
     taps = [_tap(head, winding, base) for winding, base in zip(windings, kv, strict=True)]
     between = [_impedance(case, given, pair) for pair in range(1, count + (count == 3))]
@@ -88,7 +91,8 @@ def add_transformer(
 
 def _tap(head: RawRecord, winding: RawRecord, kv: float) -> float:
     """In per unit of the bus's voltage. The code CW says in what the file gives it."""
-    nominal, code = winding.number("NOMV") or kv, head.integer("CW", 1)
+    nominal = winding.number("NOMV") or kv
+    code = head.integer("CW", 1)
     if code == 1 or (code == 3 and nominal == kv):
         tap = winding.number("WINDV", 1.0)
     elif not kv:
@@ -108,8 +112,11 @@ def _own_base(case: Builder, given: Transformer, pair: int) -> float:
 
 def _impedance(case: Builder, given: Transformer, pair: int) -> complex:
     """On the system's base. The code CZ may give it on its own, or as a loss in W and a size."""
-    record, code = given.impedances, given.head.integer("CZ", 1)
-    r, x, own = record.number(f"R{pair}"), record.number(f"X{pair}"), _own_base(case, given, pair)
+    record = given.impedances
+    code = given.head.integer("CZ", 1)
+    r = record.number(f"R{pair}")
+    x = record.number(f"X{pair}")
+    own = _own_base(case, given, pair)
     if code == 3:
         r /= 1e6 * own
         x = math.copysign(math.sqrt(max(0.0, x**2 - r**2)), x)
@@ -121,7 +128,8 @@ def _magnetising(case: Builder, given: Transformer, kv: float) -> complex:
     g, b = given.head.number("MAG1"), given.head.number("MAG2")
     if given.head.integer("CM", 1) == 1:
         return complex(g, b)
-    g, size = g / 1e6 / case.base_mva, b * _own_base(case, given, 1) / case.base_mva
+    g = g / 1e6 / case.base_mva
+    size = b * _own_base(case, given, 1) / case.base_mva
     nominal = given.windings[0].number("NOMV")
     return complex(g, -math.sqrt(max(0.0, size**2 - g**2))) * (
         (kv / nominal) ** 2 if kv and nominal else 1

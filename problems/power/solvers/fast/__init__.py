@@ -42,7 +42,8 @@ class Fast(ElasticSolver):
         self._latest: tuple[Network | None, Network] = None, network
         self._restarts = SMALL_GRID if len(network.demand) < LARGE_FROM_BUSES else LARGE_GRID
         self._measured: float | None = None
-        self._plans, self._warned = 0, False
+        self._plans = 0
+        self._warned = False
         self._local = PerThread()
 
     def prepare(self) -> None:
@@ -55,12 +56,14 @@ class Fast(ElasticSolver):
 
     def _measure(self) -> float:
         """Count the iterations of a few fixed plans. Grids of one size differ tenfold in them."""
-        lines, rng = len(self.network.angle_min), np.random.default_rng(0)
+        lines = len(self.network.angle_min)
+        rng = np.random.default_rng(0)
         plans = [
             tuple(rng.integers(lines, size=3).tolist()) for _ in range(min(48, 2 + 10_000 // lines))
         ]
         counter = vars(self._local)[str(len(self.network.devices.bus))].iterations
-        before, solved = counter[0], self._run(self.network, plans).solved
+        before = counter[0]
+        solved = self._run(self.network, plans).solved
         iterations = (counter[0] - before + _ITERATIONS_IF_UNSOLVED * (~solved).sum()) / len(plans)
         each = _SECONDS_A_BRANCH * lines + _SECONDS_AN_UPDATE * len(self._pattern.targets)
         return float(_SECONDS_A_PLAN + iterations * each)
@@ -83,7 +86,8 @@ class Fast(ElasticSolver):
     def _run(
         self, network: Network, plans: Sequence[Plan], restarts: RestartRules | None = None
     ) -> BatchResults:
-        states, devices = vars(self._local), str(len(network.devices.bus))
+        states = vars(self._local)
+        devices = str(len(network.devices.bus))
         if devices not in states:
             states[devices] = new_state(network, self._pattern)
             if (
@@ -94,7 +98,8 @@ class Fast(ElasticSolver):
                 intact = self._run(self.network, [()], FIRST_SUCCESS)
                 if intact.solved[0]:
                     states[devices].intact[:] = intact.variables[0]
-        state, k = states[devices], len(plans)
+        state = states[devices]
+        k = len(plans)
         width = max(map(len, plans), default=0)
         padded = np.array([plan + (-1,) * (width - len(plan)) for plan in plans], dtype=np.int64)
         columns = len(state.intact), len(network.demand), len(network.angle_min)

@@ -19,7 +19,8 @@ from .start import Tactic
 from .state import State
 
 # A bold try, a careful restart, and scattered starts for problems with several local optima.
-BOLD, CAREFUL = Tactic(0.3, 1.15, 0.0, 0.25, 60), Tactic(0.03, 0.5, 0.7320508, 1.0, 90)
+BOLD = Tactic(0.3, 1.15, 0.0, 0.25, 60)
+CAREFUL = Tactic(0.03, 0.5, 0.7320508, 1.0, 90)
 SCATTERED = tuple(
     Tactic((0.1, 0.01)[k % 2], 1.15, (k + 2.5) ** 0.5 % 1, (0.25, 1.0)[k % 2], 50) for k in range(8)
 )
@@ -108,16 +109,21 @@ def _keep_if_better(
     network: Network, state: State, answers: BatchResults, k: int, tolerance: float
 ) -> float:
     """Record the iterate if it sheds less than the answer so far. Return its shed."""
-    at, n, shed = state.at, len(network.worth), 0.0
-    angles, settings = state.value[LANES * at.angle :], state.value[LANES * at.device :]
+    at = state.at
+    n = len(network.worth)
+    shed = 0.0
+    angles = state.value[LANES * at.angle :]
+    settings = state.value[LANES * at.device :]
     for worth in network.worth:
         shed += worth
     for device, cost in enumerate(network.devices.cost):
         shed += cost * settings[device]
     if shed < answers.shed[k] - tolerance:
-        answers.solved[k], answers.shed[k] = True, shed
+        answers.solved[k] = True
+        answers.shed[k] = shed
         for bus, live in enumerate(state.islands.live):
-            answers.variables[k, bus], answers.variables[k, n + bus] = state.value[bus], angles[bus]
+            answers.variables[k, bus] = state.value[bus]
+            answers.variables[k, n + bus] = angles[bus]
             answers.price[k, bus] = state.unknowns[bus, ACTIVE] if live else 1.0
         for device in range(len(network.devices.cost)):
             answers.variables[k, 2 * n + device] = settings[device]
@@ -132,10 +138,13 @@ def _loss_reward(network: Network, state: State) -> float:
 
     Where losses pay, as when line charging must be absorbed, the problem has several local optima.
     """
-    ends, unknowns, most = network.ends, state.unknowns, 0.0
+    ends = network.ends
+    unknowns = state.unknowns
+    most = 0.0
     for end in range(0, len(ends.near), 2):
         if state.islands.closed[end >> 1]:
-            g, s = -ends.g_mutual[end], ends.b_mutual[end]
+            g = -ends.g_mutual[end]
+            s = ends.b_mutual[end]
             price = get_row(unknowns, ends.near[end]) + get_row(unknowns, ends.far[end])
             worth = price[ACTIVE] * g + price[REACTIVE] * s
             most = max(most, -0.5 * worth / math.sqrt(g * g + s * s))
@@ -154,8 +163,11 @@ def _solve_plan(
     restarts: RestartRules,
 ) -> None:
     """Try one tactic after another, for as long as `restarts` asks, and keep the least shed."""
-    answers.solved[k], answers.shed[k] = False, math.inf
-    wanted, successes, highest = FIRST_TRIES, 0, 0.0
+    answers.solved[k] = False
+    answers.shed[k] = math.inf
+    wanted = FIRST_TRIES
+    successes = 0
+    highest = 0.0
     for tries, tactic in enumerate(restarts.tactics, 1):
         solved, smooth = minimise(network, pattern, state, plan, tactic, tolerance)
         if solved:

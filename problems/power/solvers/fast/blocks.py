@@ -76,13 +76,24 @@ def _invert_pair(a: float, b: float, c: float) -> tuple[float, float, float, int
 def _invert(block: BlockRows) -> tuple[BlockRows, int]:
     """Invert a symmetric block from its lower half, and count its negative eigenvalues."""
     p, q, r, first = _invert_pair(block[0][0], block[1][0], block[1][1])
-    a, b, c, d = block[2][0], block[2][1], block[3][0], block[3][1]
-    w, x, y, z = a * p + b * q, a * q + b * r, c * p + d * q, c * q + d * r
+    a = block[2][0]
+    b = block[2][1]
+    c = block[3][0]
+    d = block[3][1]
+    w = a * p + b * q
+    x = a * q + b * r
+    y = c * p + d * q
+    z = c * q + d * r
     s, t, u, second = _invert_pair(
         block[2][2] - w * a - x * b, block[3][2] - y * a - z * b, block[3][3] - y * c - z * d
     )
-    a, b, c, d = -(s * w + t * y), -(s * x + t * z), -(t * w + u * y), -(t * x + u * z)
-    p, q, r = p - w * a - y * c, q - w * b - y * d, r - x * b - z * d
+    a = -(s * w + t * y)
+    b = -(s * x + t * z)
+    c = -(t * w + u * y)
+    d = -(t * x + u * z)
+    p = p - w * a - y * c
+    q = q - w * b - y * d
+    r = r - x * b - z * d
     return (row(p, q, a, c), row(q, r, b, d), row(a, b, s, t), row(c, d, t, u)), first + second
 
 
@@ -126,7 +137,8 @@ def factor(pattern: Pattern, blocks: Floats) -> int:
     negative = update = 0
     zero = filled(0.0)
     for k in range(len(pattern.order)):
-        pivot, last = pattern.order[k], pattern.first[k + 1]
+        pivot = pattern.order[k]
+        last = pattern.first[k + 1]
         inverse, count = _invert(_get(blocks, pivot))
         _set(blocks, pivot, inverse)
         negative += count
@@ -146,7 +158,8 @@ def factor(pattern: Pattern, blocks: Floats) -> int:
 @kernel
 def solve(pattern: Pattern, blocks: Floats, x: Floats) -> None:
     """Overwrite a right-hand side, one row of four for each bus, with the solution."""
-    n, zero = len(pattern.order), filled(0.0)
+    n = len(pattern.order)
+    zero = filled(0.0)
     for k in range(n):
         bus = pattern.order[k]
         known = get_row(x, bus)
@@ -156,7 +169,8 @@ def solve(pattern: Pattern, blocks: Floats, x: Floats) -> None:
     for k in range(n - 1, -1, -1):
         a = b = c = d = zero
         for block in range(pattern.first[k], pattern.first[k + 1]):
-            known, upper = get_row(x, pattern.row[block]), _get(blocks, block)
+            known = get_row(x, pattern.row[block])
+            upper = _get(blocks, block)
             a, b = a + upper[0] * known, b + upper[1] * known
             c, d = c + upper[2] * known, d + upper[3] * known
         a, b, c, d = transpose((a, b, c, d))

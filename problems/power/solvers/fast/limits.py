@@ -43,7 +43,8 @@ def list_limits(limits: StepLimits, lower: Floats, upper: Floats, leaning: Float
     i = count = 0
     for quantity in range(len(lower) // LANES):
         for sign, bounds in ((-1.0, lower), (1.0, upper)):
-            before, limits.quantity[i] = count, quantity
+            before = count
+            limits.quantity[i] = quantity
             for lane in range(LANES):
                 k = LANES * quantity + lane
                 exists = abs(bounds[k]) < math.inf
@@ -53,7 +54,8 @@ def list_limits(limits: StepLimits, lower: Floats, upper: Floats, leaning: Float
                 count += exists
             if count > before:
                 i += 1
-    limits.used[0], limits.used[1] = i, count
+    limits.used[0] = i
+    limits.used[1] = count
 
 
 @kernel
@@ -84,7 +86,8 @@ def add_stiffness(limits: StepLimits, stiffness: Floats, multiplier: Floats) -> 
     """Add the barrier's curvature and the signed duals to their quantities. Return the gap."""
     gap = filled(0.0)
     for i in range(limits.used[0]):
-        slack, dual = get_row(limits.slack, i), get_row(limits.dual, i)
+        slack = get_row(limits.slack, i)
+        dual = get_row(limits.dual, i)
         inverse = 1.0 / (slack + GIVE * dual)
         set_row(limits.inverse, i, inverse)
         add_row(stiffness, limits.quantity[i], dual * inverse)
@@ -118,7 +121,8 @@ def find_steps(limits: StepLimits, step: Floats) -> tuple[float, float]:
     """Follow the quantities' steps. Return the longest primal and dual lengths."""
     primal_rate = dual_rate = filled(1 / LONGEST)
     for i in range(limits.used[0]):
-        slack, dual = get_row(limits.slack, i), get_row(limits.dual, i)
+        slack = get_row(limits.slack, i)
+        dual = get_row(limits.dual, i)
         moved = get_row(limits.sign, i) * get_row(step, limits.quantity[i])
         change = -get_row(limits.residual, i) - moved
         missing = get_row(limits.aim, i) - dual * (slack + change)

@@ -34,13 +34,20 @@ def _add_blocks(blocks: Floats, which: Ints, k: int, lanes: tuple[BlockRows, ...
 @inlined
 def _end_hessian(state: State, end: int, at: Flow, bus: BlockRows, far: Row) -> tuple[Row, ...]:
     """One end's curvature in (angle t, near voltage a, far voltage b): tt, ta, tb, aa, ab, bb."""
-    ends, quantity, near = state.ends, state.at.loading + end, bus[VOLTAGE]
-    p, q, s = at.dp, at.dq, get_three(ends.slopes, end)
+    ends = state.ends
+    quantity = state.at.loading + end
+    near = bus[VOLTAGE]
+    p = at.dp
+    q = at.dq
+    s = get_three(ends.slopes, end)
     share = get_row(state.multiplier, quantity) / get_row(state.value, quantity)
-    w, z = share * get_row(ends.scale, end), get_row(state.stiffness, quantity) - share
-    alpha, beta = bus[ACTIVE] + w * at.p, bus[REACTIVE] + w * at.q
+    w = share * get_row(ends.scale, end)
+    z = get_row(state.stiffness, quantity) - share
+    alpha = bus[ACTIVE] + w * at.p
+    beta = bus[REACTIVE] + w * at.q
     # The mutual term of alpha P + beta Q is near * far * k(t), and k'' = -k.
-    k, turned = (alpha * p[2] + beta * q[2]) / near, (beta * p[2] - alpha * q[2]) / near
+    k = (alpha * p[2] + beta * q[2]) / near
+    turned = (beta * p[2] - alpha * q[2]) / near
     own = 2.0 * (alpha * get_row(ends.g_own, end) - beta * get_row(ends.b_own, end))
     return (
         w * (p[0] * p[0] + q[0] * q[0]) + z * s[0] * s[0] - near * far * k,
@@ -55,18 +62,30 @@ def _end_hessian(state: State, end: int, at: Flow, bus: BlockRows, far: Row) -> 
 @kernel
 def _add_lines(state: State) -> None:
     """Add each branch to the blocks of its two buses, and to the block between them."""
-    ends, blocks, o = state.ends, state.blocks, filled(0.0)
+    ends = state.ends
+    blocks = state.blocks
+    o = filled(0.0)
     for k in range(len(ends.between)):
-        out, back = 2 * k, 2 * k + 1
-        a, b = gather(state.unknowns, ends.bus, out), gather(state.unknowns, ends.bus, back)
-        sine, cosine = get_row(ends.sine, k), get_row(ends.cosine, k)
+        out = 2 * k
+        back = 2 * k + 1
+        a = gather(state.unknowns, ends.bus, out)
+        b = gather(state.unknowns, ends.bus, back)
+        sine = get_row(ends.sine, k)
+        cosine = get_row(ends.cosine, k)
         here = flow(ends, out, a[VOLTAGE], b[VOLTAGE], sine, cosine)
         there = flow(ends, back, b[VOLTAGE], a[VOLTAGE], -sine, cosine)
         u = _end_hessian(state, out, here, a, b[VOLTAGE])
         w = _end_hessian(state, back, there, b, a[VOLTAGE])
         tt = u[0] + w[0] + get_row(state.stiffness, state.at.spread + k)
-        ta, tb, aa, ab, bb = u[1] - w[2], u[2] - w[1], u[3] + w[5], u[4] + w[4], u[5] + w[3]
-        p, q, r, s = here.dp, here.dq, there.dp, there.dq
+        ta = u[1] - w[2]
+        tb = u[2] - w[1]
+        aa = u[3] + w[5]
+        ab = u[4] + w[4]
+        bb = u[5] + w[3]
+        p = here.dp
+        q = here.dq
+        r = there.dp
+        s = there.dq
         own = (tt, o, o, o), (p[0], o, o, o), (ta, p[1], aa, o), (q[0], o, q[1], o)
         _add_blocks(blocks, ends.bus, out, own)
         own = (tt, o, o, o), (r[0], o, o, o), (-tb, r[1], bb, o), (s[0], o, s[1], o)
@@ -83,9 +102,12 @@ def _add_lines(state: State) -> None:
 @kernel
 def _add_devices(state: State, damping: float) -> None:
     """Eliminate the devices: each touches one bus, so it leaves a rank-one term in that block."""
-    devices, blocks, o = state.devices, state.blocks, filled(0.0)
+    devices = state.devices
+    blocks = state.blocks
+    o = filled(0.0)
     for k in range(len(devices.bus)):
-        quantity, (p, v, q) = state.at.device + k, get_three(devices.column, k)
+        quantity = state.at.device + k
+        (p, v, q) = get_three(devices.column, k)
         stiffness = get_row(state.stiffness, quantity) + damping * (p * p + q * q)
         c = (1.0 - get_row(state.pinned, quantity)) / stiffness
         set_row(devices.compliance, k, c)

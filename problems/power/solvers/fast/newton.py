@@ -88,7 +88,8 @@ def measure(state: State) -> tuple[float, float]:
 @kernel
 def regret(state: State) -> float:
     """How far the objective is above the least that the devices' bounds allow."""
-    devices, loss = state.devices, filled(0.0)
+    devices = state.devices
+    loss = filled(0.0)
     for k in range(len(devices.bus)):
         excess = get_row(state.value, state.at.device + k) - get_row(devices.ideal, k)
         loss += get_row(devices.cost, k) * excess
@@ -98,7 +99,8 @@ def regret(state: State) -> float:
 @kernel
 def dual_error(state: State) -> float:
     """The largest slope of the Lagrangian along a free variable."""
-    at, worst = state.at, filled(0.0)
+    at = state.at
+    worst = filled(0.0)
     gradient(state, state.multiplier)
     for bus in range(len(state.solution)):
         fixed = row(state.pinned[LANES * at.angle + bus], 1.0, state.pinned[bus], 1.0)
@@ -128,7 +130,9 @@ def convexify(pattern: Pattern, state: State, brake: float, last: float) -> floa
 @kernel
 def direction(pattern: Pattern, state: State) -> tuple[float, float]:
     """Find the step towards `slack * dual = aim`. Return the longest primal and dual lengths."""
-    devices, x, zero = state.devices, state.solution, filled(0.0)
+    devices = state.devices
+    x = state.solution
+    zero = filled(0.0)
     find_pull(state.limits, state.pull)
     gradient(state, state.pull)
     for bus in range(len(x)):
@@ -144,7 +148,8 @@ def direction(pattern: Pattern, state: State) -> tuple[float, float]:
 
 @kernel
 def advance(state: State, primal: float, dual: float) -> None:
-    limits, prices = state.limits, row(0.0, dual, 0.0, dual)
+    limits = state.limits
+    prices = row(0.0, dual, 0.0, dual)
     for quantity in range(state.at.loading):
         step = (1.0 - get_row(state.pinned, quantity)) * get_row(state.step, quantity)
         add_row(state.value, quantity, primal * step)
@@ -158,7 +163,10 @@ def advance(state: State, primal: float, dual: float) -> None:
 @kernel
 def add_curvature(state: State, length: float) -> None:
     """Add to the residuals what a step would miss by, so that the next one follows the curve."""
-    at, value, trial, step = state.at, state.value, state.trial, state.step
+    at = state.at
+    value = state.value
+    trial = state.trial
+    step = state.step
     for quantity in range(at.loading):
         set_row(trial, quantity, get_row(value, quantity) + length * get_row(step, quantity))
     evaluate(state, trial, state.trial_residual, False)

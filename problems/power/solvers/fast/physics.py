@@ -58,9 +58,14 @@ def _set_three(rows: Floats, k: int, values: Slopes) -> None:
 @inlined
 def _sine_and_cosine(angle: Row) -> tuple[Row, Row]:
     """Across a branch an angle is nearly always small, where Taylor's series is far quicker."""
-    square, sine, cosine = angle * angle, filled(0.0), filled(0.0)
+    square = angle * angle
+    sine = filled(0.0)
+    cosine = filled(0.0)
     if largest(square) > SMALL_ANGLE**2:
-        a, b, c, d = angle[0], angle[1], angle[2], angle[3]
+        a = angle[0]
+        b = angle[1]
+        c = angle[2]
+        d = angle[3]
         sine = row(math.sin(a), math.sin(b), math.sin(c), math.sin(d))
         return sine, row(math.cos(a), math.cos(b), math.cos(c), math.cos(d))
     for odd, even in _TAYLOR:
@@ -71,8 +76,10 @@ def _sine_and_cosine(angle: Row) -> tuple[Row, Row]:
 @inlined
 def flow(ends: EndRows, end: int, near: Row, far: Row, sine: Row, cosine: Row) -> Flow:
     g, b = get_row(ends.g_own, end), get_row(ends.b_own, end)
-    g_mutual, b_mutual = get_row(ends.g_mutual, end), get_row(ends.b_mutual, end)
-    c, s = g_mutual * cosine + b_mutual * sine, g_mutual * sine - b_mutual * cosine
+    g_mutual = get_row(ends.g_mutual, end)
+    b_mutual = get_row(ends.b_mutual, end)
+    c = g_mutual * cosine + b_mutual * sine
+    s = g_mutual * sine - b_mutual * cosine
     return Flow(
         near * (g * near + far * c),
         near * (far * s - b * near),
@@ -105,14 +112,21 @@ def evaluate(state: State, value: Floats, residual: Floats, keep: bool) -> None:
     A mismatch is what leaves a bus less what is injected. At the iterate, as against a trial point,
     `keep` the derivatives too.
     """
-    at, ends, devices, unknowns = state.at, state.ends, state.devices, state.unknowns
-    angles, zero = value[LANES * at.angle :], filled(0.0)
+    at = state.at
+    ends = state.ends
+    devices = state.devices
+    unknowns = state.unknowns
+    angles = value[LANES * at.angle :]
+    zero = filled(0.0)
     for bus in range(len(unknowns)):
-        unknowns[bus, ANGLE], unknowns[bus, VOLTAGE] = angles[bus], value[bus]
+        unknowns[bus, ANGLE] = angles[bus]
+        unknowns[bus, VOLTAGE] = value[bus]
         set_row(residual, bus, 0.0)
     for k in range(len(ends.between)):
-        out, back = 2 * k, 2 * k + 1
-        a, b = gather(unknowns, ends.bus, out), gather(unknowns, ends.bus, back)
+        out = 2 * k
+        back = 2 * k + 1
+        a = gather(unknowns, ends.bus, out)
+        b = gather(unknowns, ends.bus, back)
         spread = a[ANGLE] - b[ANGLE]
         sine, cosine = _sine_and_cosine(spread)
         here = flow(ends, out, a[VOLTAGE], b[VOLTAGE], sine, cosine)
@@ -123,15 +137,18 @@ def evaluate(state: State, value: Floats, residual: Floats, keep: bool) -> None:
         if keep:
             set_row(ends.sine, k, sine)
             set_row(ends.cosine, k, cosine)
-        u, w = _weighted(here, a[ACTIVE], a[REACTIVE]), _weighted(there, b[ACTIVE], b[REACTIVE])
+        u = _weighted(here, a[ACTIVE], a[REACTIVE])
+        w = _weighted(there, b[ACTIVE], b[REACTIVE])
         scatter(residual, ends.bus, out, (u[0] - w[0], here.p, u[1] + w[2], here.q))
         scatter(residual, ends.bus, back, (w[0] - u[0], there.p, u[2] + w[1], there.q))
     for k in range(len(devices.bus)):
         _, active, voltage, reactive = gather(unknowns, devices.bus, k)
         p, q = -get_row(devices.p, k), -get_row(devices.q, k)
         setting = get_row(value, at.device + k)
-        squared, worth = get_row(devices.is_admittance, k), active * p + reactive * q
-        level, v = squared * voltage * voltage + (1.0 - squared), 2.0 * squared * voltage * worth
+        squared = get_row(devices.is_admittance, k)
+        worth = active * p + reactive * q
+        level = squared * voltage * voltage + (1.0 - squared)
+        v = 2.0 * squared * voltage * worth
         p, q = level * p, level * q
         scatter(residual, devices.bus, k, (zero, p * setting, v * setting, q * setting))
         if keep:
@@ -145,14 +162,21 @@ def gradient(state: State, weight: Floats) -> None:
 
     The buses' part goes to `solution`, and the devices' to their `slope`.
     """
-    at, ends, devices, out = state.at, state.ends, state.devices, state.solution
-    angles, zero = weight[LANES * at.angle :], filled(0.0)
+    at = state.at
+    ends = state.ends
+    devices = state.devices
+    out = state.solution
+    angles = weight[LANES * at.angle :]
+    zero = filled(0.0)
     for bus in range(len(out)):
         set_row(out, bus, get_row(state.residual, bus) + row(angles[bus], 0.0, weight[bus], 0.0))
     for k in range(len(ends.between)):
-        start, back = 2 * k, 2 * k + 1
-        here, there = get_row(weight, at.loading + start), get_row(weight, at.loading + back)
-        u, w = get_three(ends.slopes, start), get_three(ends.slopes, back)
+        start = 2 * k
+        back = 2 * k + 1
+        here = get_row(weight, at.loading + start)
+        there = get_row(weight, at.loading + back)
+        u = get_three(ends.slopes, start)
+        w = get_three(ends.slopes, back)
         turn = here * u[0] - there * w[0] + get_row(weight, at.spread + k)
         scatter(out, ends.bus, start, (turn, zero, here * u[1] + there * w[2], zero))
         scatter(out, ends.bus, back, (-turn, zero, here * u[2] + there * w[1], zero))
@@ -169,18 +193,25 @@ def _loading_step(slopes: Floats, end: int, near: BlockRows, far: BlockRows) -> 
 @kernel
 def quantity_steps(state: State) -> None:
     """Recover the step of every eliminated quantity from the buses' solution."""
-    at, ends, devices, x, step = state.at, state.ends, state.devices, state.solution, state.step
+    at = state.at
+    ends = state.ends
+    devices = state.devices
+    x = state.solution
+    step = state.step
     angles = step[LANES * at.angle :]
     for bus in range(len(x)):
-        step[bus], angles[bus] = x[bus, VOLTAGE], x[bus, ANGLE]
+        step[bus] = x[bus, VOLTAGE]
+        angles[bus] = x[bus, ANGLE]
     for k in range(len(ends.between)):
-        out, back = 2 * k, 2 * k + 1
+        out = 2 * k
+        back = 2 * k + 1
         a, b = gather(x, ends.bus, out), gather(x, ends.bus, back)
         set_row(step, at.spread + k, a[ANGLE] - b[ANGLE])
         set_row(step, at.loading + out, _loading_step(ends.slopes, out, a, b))
         set_row(step, at.loading + back, _loading_step(ends.slopes, back, b, a))
     for k in range(len(devices.bus)):
-        (p, v, q), moved = get_three(devices.column, k), gather(x, devices.bus, k)
+        (p, v, q) = get_three(devices.column, k)
+        moved = gather(x, devices.bus, k)
         push = p * moved[ACTIVE] + v * moved[VOLTAGE] + q * moved[REACTIVE]
         force = get_row(devices.slope, k) + push
         set_row(step, at.device + k, -get_row(devices.compliance, k) * force)

@@ -54,8 +54,11 @@ class _RowType(types.Type):  # type: ignore[misc]
     pass
 
 
-_ROW, _VECTOR, _INDEX = _RowType("Row"), ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
-_BLOCK, _OPERAND = types.UniTuple(_ROW, LANES), (_RowType, types.Float)
+_ROW = _RowType("Row")
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
+_BLOCK = types.UniTuple(_ROW, LANES)
+_OPERAND = (_RowType, types.Float)
 register_model(_RowType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
@@ -161,7 +164,10 @@ def add_row(array: Floats, k: int, values: Row) -> None:
 @inlined
 def gather(rows: Floats, which: Ints, k: int) -> BlockRows:
     """Read the four rows that `which[k]` lists, and put each into one lane."""
-    a, b, c, d = which[k, 0], which[k, 1], which[k, 2], which[k, 3]
+    a = which[k, 0]
+    b = which[k, 1]
+    c = which[k, 2]
+    d = which[k, 3]
     return transpose((get_row(rows, a), get_row(rows, b), get_row(rows, c), get_row(rows, d)))
 
 

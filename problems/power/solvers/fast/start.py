@@ -49,7 +49,8 @@ def _place(
     state.value[quantity] = min(max(wish, lower + inset), upper - inset)
     state.pinned[quantity] = upper - lower < 1e-12
     if not state.pinned[quantity]:
-        state.lower[quantity], state.upper[quantity] = lower, upper
+        state.lower[quantity] = lower
+        state.upper[quantity] = upper
 
 
 @inlined
@@ -62,8 +63,10 @@ def _coin(k: int, scatter: float) -> bool:
 def _start_lines(network: Network, state: State) -> None:
     given, ends, at = network.ends, state.ends, state.at
     for end in range(len(ends.slot)):
-        slot, closed = ends.slot[end], state.islands.closed[end >> 1]
-        ends.g_own[slot], ends.b_own[slot] = closed * given.g_own[end], closed * given.b_own[end]
+        slot = ends.slot[end]
+        closed = state.islands.closed[end >> 1]
+        ends.g_own[slot] = closed * given.g_own[end]
+        ends.b_own[slot] = closed * given.b_own[end]
         ends.g_mutual[slot] = closed * given.g_mutual[end]
         ends.b_mutual[slot] = closed * given.b_mutual[end]
         ends.scale[slot] = 1 / given.rate[end] ** 2 if closed else 0.0
@@ -71,16 +74,19 @@ def _start_lines(network: Network, state: State) -> None:
             state.upper[LANES * at.loading + slot] = math.sqrt(1 + SMOOTH)
     for line, closed in enumerate(state.islands.closed):
         if closed:
-            low, high = network.angle_min[line], network.angle_max[line]
+            low = network.angle_min[line]
+            high = network.angle_max[line]
             if ends.slot[2 * line] > ends.slot[2 * line + 1]:  # The line is stored reversed.
                 low, high = -high, -low
             quantity = LANES * at.spread + line
-            state.lower[quantity], state.upper[quantity] = low, high
+            state.lower[quantity] = low
+            state.upper[quantity] = high
 
 
 @kernel
 def _start_buses(network: Network, state: State, tactic: Tactic, near: float) -> None:
-    islands, n = state.islands, len(network.demand)
+    islands = state.islands
+    n = len(network.demand)
     voltages = state.intact if tactic.warm else network.v_start
     angles = state.intact[n:] if tactic.warm else network.angle_start
     for bus, live in enumerate(islands.live):
@@ -94,12 +100,18 @@ def _start_buses(network: Network, state: State, tactic: Tactic, near: float) ->
 
 @kernel
 def _start_devices(network: Network, state: State, tactic: Tactic, near: float) -> None:
-    given, devices, intact = network.devices, state.devices, state.intact[2 * len(network.demand) :]
+    given = network.devices
+    devices = state.devices
+    intact = state.intact[2 * len(network.demand) :]
     for k, bus in enumerate(given.bus):
-        quantity, cost, live = LANES * state.at.device + k, given.cost[k], state.islands.live[bus]
+        quantity = LANES * state.at.device + k
+        cost = given.cost[k]
+        live = state.islands.live[bus]
         lower, upper = live * given.lower[k], live * given.upper[k]
-        devices.bus[k // LANES, k % LANES], devices.cost[k] = bus, cost
-        devices.p[k], devices.q[k] = given.p[k], given.q[k]
+        devices.bus[k // LANES, k % LANES] = bus
+        devices.cost[k] = cost
+        devices.p[k] = given.p[k]
+        devices.q[k] = given.q[k]
         devices.is_admittance[k] = given.kind[k] in (SHUNT, BANK)
         devices.ideal[k] = upper if cost < 0 else lower
         wish = intact[k] if tactic.warm else tactic.duty * given.start[k]
@@ -112,7 +124,8 @@ def _start_devices(network: Network, state: State, tactic: Tactic, near: float) 
 @kernel
 def start(network: Network, state: State, plan: Ints, tactic: Tactic) -> None:
     """Find a plan's islands and limits, and set the first iterate. Padding in the plan is -1."""
-    islands, near = state.islands, WARM_MARGIN if tactic.warm else 1.0
+    islands = state.islands
+    near = WARM_MARGIN if tactic.warm else 1.0
     for line in range(len(islands.closed)):
         islands.closed[line] = True
     for line in plan:
@@ -120,7 +133,8 @@ def start(network: Network, state: State, plan: Ints, tactic: Tactic) -> None:
             islands.closed[line] = False
     _mark_islands(network, islands, state.scratch)
     for quantity in range(len(state.value)):
-        state.lower[quantity], state.upper[quantity] = -math.inf, math.inf
+        state.lower[quantity] = -math.inf
+        state.upper[quantity] = math.inf
         state.pinned[quantity] = quantity < LANES * state.at.loading  # Until it is placed.
         # A try that diverged may have left NaN even in the padding.
         state.value[quantity] = state.leaning[quantity] = 0.0

@@ -121,11 +121,15 @@ def _lanes(rows: int, names: str) -> dict[str, Floats]:
 
 
 def _end_rows(network: Network, pattern: Pattern) -> EndRows:
-    near, rows = network.ends.near, _rows(len(network.angle_min))
+    near = network.ends.near
+    rows = _rows(len(network.angle_min))
     group, lane = np.divmod(np.arange(len(near)) // 2, LANES)
-    slot, bus, between = _indices(len(near)), _indices(2 * rows, LANES), _indices(rows, LANES)
+    slot = _indices(len(near))
+    bus = _indices(2 * rows, LANES)
+    between = _indices(rows, LANES)
     slot[:] = LANES * (2 * group + (pattern.row[pattern.of_end] != near)) + lane
-    bus.flat[slot], between[group, lane] = near, pattern.of_end
+    bus.flat[slot] = near
+    between[group, lane] = pattern.of_end
     return EndRows(
         slot,
         bus,
@@ -137,7 +141,9 @@ def _end_rows(network: Network, pattern: Pattern) -> EndRows:
 
 
 def new_state(network: Network, pattern: Pattern) -> State:
-    n, lines, devices = len(network.demand), len(network.angle_min), _rows(len(network.devices.bus))
+    n = len(network.demand)
+    lines = len(network.angle_min)
+    devices = _rows(len(network.devices.bus))
     sizes = _rows(n), _rows(n), devices, 2 * _rows(lines), _rows(lines)
     at = Offsets(*np.cumsum(sizes).tolist())
     most = 2 * at.total
