@@ -49,7 +49,8 @@ class CMA(Algorithm):
 
     def _run_plainly(self, search: Search) -> None:
         space: Any = search.space
-        if isinstance(hint := search.hint, WarmStart) and hint.covariance is not None:
+        hint = search.hint
+        if isinstance(hint, WarmStart) and hint.covariance is not None:
             population = self.population or usual_population(space.n)
             follow(search, Gaussian(space, search.rng, population, hint))
             return

@@ -50,7 +50,8 @@ class GRASP(Algorithm):
             room = subset.room(chosen)
             order = rng.permutation(space.n).tolist()
             fitting = [e for e in order if e not in chosen and subset.costs[e] <= room]
-            if not (fitting := fitting[: self.candidates]):
+            fitting = fitting[: self.candidates]
+            if not fitting:
                 return best
             trials = search.evaluate_many(whole([*chosen, element]) for element in fitting)
             ranked = sorted(range(len(trials)), key=trials.__getitem__, reverse=True)

@@ -36,7 +36,8 @@ def swap_search(start: Evaluation, search: Search, effort: int | None = None) ->
             tried = search.evaluate_many(neighbours[i] for i in order[first : first + _BATCH])
             if left is not None:
                 left -= len(tried)
-            if (best := max(tried)) > here:
+            best = max(tried)
+            if best > here:
                 here = best
                 break
         else:

@@ -64,7 +64,8 @@ def _effort(result: bl.Result) -> str:
 
 def _levels(result: bl.Result) -> dict[str, str]:
     """The calls, and the search's own pair if the re-evaluation changed its value visibly."""
-    if not (calls := result.calls):
+    calls = result.calls
+    if not calls:
         return {}
     fields = {
         "Calls": f"{calls['upper']:,} of the upper level and {calls['lower']:,} of the lower, "

@@ -66,7 +66,8 @@ def _giving_way(command: Callable[..., None], factory: Any) -> Callable[..., Non
     """Rename each newer flag that the problem also has, as `--prove` to `--run-prove`."""
     options = {name.removeprefix("no_") for name in options_of(factory)} if factory else set()
     parameters = dict(inspect.signature(command).parameters)
-    for name in (clashes := options & parameters.keys() & set(_NEWER)):
+    clashes = options & parameters.keys() & set(_NEWER)
+    for name in clashes:
         kind, info = get_args(parameters[name].annotation)
         flag = f"--run-{name.replace('_', '-')}"
         if bool in get_args(kind):

@@ -16,7 +16,8 @@ _WIDEST = 72
 
 
 def headings(problem: bl.Problem) -> list[str]:
-    if isinstance(senses := problem.leader.sense, str):
+    senses = problem.leader.sense
+    if isinstance(senses, str):
         return ["Value"]
     return list(problem.objective_names) or [f"F{i}" for i in range(1, len(senses) + 1)]
 

@@ -187,7 +187,8 @@ class _AnnealingAndSCIP:
         if tree.status == "unbounded" and not self._pessimistic:
             raise InputError(UNBOUNDED)
         self._is_proving = tree.status == "open"
-        if (point := tree.point) is not None and (found := self._regions.from_inexact(point)):
+        point = tree.point
+        if point is not None and (found := self._regions.from_inexact(point)):
             self._judge(found)
             self._check_best()
         bound = tree.bound

@@ -105,7 +105,8 @@ class Regions:
         linking = kkt.model.linking
         if not cost.curved.any():
             self._program.set_columns(*columns)
-            if (status := solved(self._program, warm=True)) == "unbounded":
+            status = solved(self._program, warm=True)
+            if status == "unbounded":
                 raise InputError(UNBOUNDED)
             best = self._program.x if status == "optimal" else None
         else:
@@ -117,7 +118,8 @@ class Regions:
         self._program.set_columns(*columns)
         for cost in (self._cost.gradient(w), 0):
             self._program.set_cost(cost)
-            if (status := solved(self._program, warm=True)) != "unbounded":
+            status = solved(self._program, warm=True)
+            if status != "unbounded":
                 break
         return self._program.x if status == "optimal" else None
 
@@ -140,7 +142,8 @@ class Regions:
     def _frank_wolfe(self, w: Floats, columns: ArrayBounds) -> Floats:
         """Move towards the vertex that the gradient points to, as far as that gains."""
         for _ in range(_FRANK_WOLFE_STEPS):
-            if (vertex := self._vertex(w, columns)) is None:
+            vertex = self._vertex(w, columns)
+            if vertex is None:
                 break
             way = vertex - w
             slope = self._cost.gradient(w) @ way

@@ -118,7 +118,8 @@ class Vertices:
         return np.asarray(self._sums @ primal + 0.0).reshape(self._shape)
 
     def optimise(self, x: Floats, rng: Generator) -> Candidate | None:
-        if (primal := self._oracle(x, True)) is None:
+        primal = self._oracle(x, True)
+        if primal is None:
             return None
         terms = self._terms(primal)
         key = hashlib.blake2b(terms.tobytes(), digest_size=16).digest()
@@ -127,7 +128,8 @@ class Vertices:
                 self._known.clear()
             is_settled, found = self._in_region(primal, terms)
             self._known[key] = found if is_settled else self._fallback().optimise(x, rng)
-        return (found := self._known[key]) and found._replace(inside=x)
+        found = self._known[key]
+        return found and found._replace(inside=x)
 
     def _in_region(self, primal: Floats, terms: Floats) -> tuple[bool, Candidate | None]:
         """Also say whether rivals settled the matter. They cannot stand for the follower's rays."""
@@ -135,7 +137,8 @@ class Vertices:
         if len(self._rows) > _MOST_VERTICES * len(terms):
             recent = sorted(self._rows, key=lambda vertex: -self._last_needed[self._rows[vertex]])
             self._restart(recent[: int(_KEPT * len(recent))])
-        self._add(own := [(part, row.tobytes()) for part, row in enumerate(terms)])
+        own = [(part, row.tobytes()) for part, row in enumerate(terms)]
+        self._add(own)
         program = self._program
         leader = self._kkt.leader
         leads = self._leads
@@ -146,11 +149,14 @@ class Vertices:
         cost = np.r_[leader.gradient(w)[leads] - self._shares @ terms[:, :-1], self._shares]
         program.set_cost(cost / (abs(cost).max() or 1) + np.pad(self._nudge, (0, len(terms))))
         for _ in range(_MOST_ROUNDS):
-            if (status := solved(program, warm=True)) != "optimal":
+            status = solved(program, warm=True)
+            if status != "optimal":
                 return status == "infeasible", None
             w[leads], costs = np.split(program.x, [len(leads)])
             self._last_needed[program.duals != 0] = self._solves
-            if (other := self._oracle(x := w[leads][self._linking], False)) is None:
+            x = w[leads][self._linking]
+            other = self._oracle(x, False)
+            if other is None:
                 break
             rivals = self._terms(other)
             gains = costs - rivals @ np.append(w[leads], 1)

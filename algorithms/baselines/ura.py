@@ -68,7 +68,8 @@ class URA(OnRealPairs):
             slots[owned] = searches[order[first]]
             answers[owned] = Y[order[first]]
             scores = rescored(scores, owned)
-            if (spent := scores <= _LEAST_SCORE + 1e-9).any():
+            spent = scores <= _LEAST_SCORE + 1e-9
+            if spent.any():
                 slots[spent] = fresh(ys, rng, spent.sum())
                 scores[spent] = 1.0
                 answers[spent] = mirrored(slots[spent].sample(rng)[:, 0], ys)
@@ -98,7 +99,8 @@ class URA(OnRealPairs):
             while len(running):  # Each goes on until one generation matches or improves its best.
                 part = searches[running]
                 points = part.sample(search.rng)
-                merits = lower_merits(search, X[running], inside := mirrored(points, ys))
+                inside = mirrored(points, ys)
+                merits = lower_merits(search, X[running], inside)
                 part.update(points, merits.order())
                 generations[running] += 1
                 ended[running] = self._ends(part, generations[running], ys)

@@ -65,7 +65,8 @@ class CutPool:
                 self._add(answer)
 
     def _add(self, answer: Floats) -> None:
-        if (key := answer[self.model.follower_columns].tobytes()) not in self._seen:
+        key = answer[self.model.follower_columns].tobytes()
+        if key not in self._seen:
             self._seen.add(key)
             cut = self.master.cut(answer)
             place = self._count % len(self._values)

@@ -56,7 +56,8 @@ class NeighbourhoodSearch:
         pool = self._pool
         model = self._pool.model
         master = self._pool.master
-        if (point := pool.point) is None:
+        point = pool.point
+        if point is None:
             return 0.1
         limits: dict[str, Any] = {
             "mip_max_nodes": _NODES,

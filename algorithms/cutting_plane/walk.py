@@ -85,7 +85,9 @@ class Walk:
         model = self._pool.model
         cut = self._pool.strongest(x)
         most = cut.value if cut else np.inf
-        if (known := self._floors.get(key := x.tobytes())) and known[0] == most:
+        key = x.tobytes()
+        known = self._floors.get(key)
+        if known and known[0] == most:
             return known[1], 5e-5
         lower, upper = (side.copy() for side in self._pool.master.box)
         lower[model.linking] = upper[model.linking] = x
@@ -121,7 +123,8 @@ class Walk:
                 floor, spent = self._floor(move)
                 seconds += spent
                 if floor <= limit:
-                    pool.evaluate([decision := pool.decision(move)])
+                    decision = pool.decision(move)
+                    pool.evaluate([decision])
                     if pool.known[decision][0] <= limit:
                         cost = pool.known[decision][0]
                         x = move

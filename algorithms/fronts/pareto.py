@@ -90,7 +90,8 @@ def _pareto_local_search(search: Search, explored: set[Decision]) -> list[Evalua
     """Evaluate the neighbours of each point of the front, until none is left unexplored."""
     while True:
         front = search.ranking()[: None if search.objectives > 1 else 1]
-        if not (fresh := [point.decision for point in front if point.decision not in explored]):
+        fresh = [point.decision for point in front if point.decision not in explored]
+        if not fresh:
             return front
         explored.add(fresh[0])
         search.evaluate_many(search.space.neighbours(fresh[0]))

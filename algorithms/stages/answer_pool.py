@@ -114,7 +114,8 @@ class AnswerPool:
             around: Any = space.neighbours(best[1])
             order = iter(rng.permutation(len(around))[: _TRIES * space.n].tolist())
             while ys := [around[i] for i in islice(order, _BATCH)]:
-                if (found := self._best_of(x, ys))[0] < best[0]:
+                found = self._best_of(x, ys)
+                if found[0] < best[0]:
                     best = found
                     break
             else:

@@ -98,7 +98,8 @@ class BatchedSolves(ReevaluatedGenerations):
         """
         search = self._search
         solver = QuasiNewton(search, X, reaction.starts(X), self._inverse_hessian)
-        terms = _terms(upper := search.upper(X, solver.Y))
+        upper = search.upper(X, solver.Y)
+        terms = _terms(upper)
         # An outlier at each end.
         violations = upper.violation
         trimmed = int(len(X) > 3)

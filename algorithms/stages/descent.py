@@ -108,7 +108,8 @@ def _polished(search: Search, start: Optimum, rival: Evaluation | None) -> Evalu
     A search by slopes may stop short, as at a kink, where a step along some axis does better.
     """
     box: Any = search.space
-    if (end := search.polish(start.elite)) is None:
+    end = search.polish(start.elite)
+    if end is None:
         return None
     if rival is None or end > rival:  # Started afresh, its tolerance goes by the slope here.
         end = search.polish(end) or end
@@ -139,7 +140,8 @@ def _is_beaten(
         return False
     if model.spread < SETTLED and model.distance(rival.decision) < SETTLED:
         return True
-    if not (seen := [e.fitness for e in (*bests[-_TREND:], *members) if e.feasible]):
+    seen = [e.fitness for e in (*bests[-_TREND:], *members) if e.feasible]
+    if not seen:
         seen = [-e.violation for e in (*bests[-_TREND:], *members)]
         return rival.feasible and max(seen) - min(seen) <= -max(seen) / (3 * _HOPE)
     hope = max(seen) + _HOPE * (max(seen) - min(seen))

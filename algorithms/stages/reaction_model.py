@@ -61,7 +61,8 @@ class ReactionModel:
         steps = (X - self._x) / self._unit
         lengths = np.linalg.norm(steps, axis=1, keepdims=True) + 1e-300
         misses = np.linalg.norm((Y - self.starts(X)[:, 1]) / widths(self._ys), axis=1)
-        if len(kept := misses.argsort()[: int(np.ceil(share * len(X)))]):
+        kept = misses.argsort()[: int(np.ceil(share * len(X)))]
+        if len(kept):
             self._secants.extend((np.hstack([steps, Y - self._y]) / lengths)[kept])
             self._slopes = np.linalg.lstsq(
                 *np.hsplit(np.array(self._secants), [self._xs.n]), rcond=1e-3

@@ -64,9 +64,11 @@ class Restarts:
         progress = self._search.evaluations
         while idle < patience:
             wait = _LEAST_WAIT + _WAIT * progress
-            if search.evaluations > (until := progress + wait if self._polish else math.inf):
+            until = progress + wait if self._polish else math.inf
+            if search.evaluations > until:
                 break
-            if (number := next(self._numbers)) % 2:
+            number = next(self._numbers)
+            if number % 2:
                 model = self._model(self._step / _NARROWING)
             else:
                 model = self._model(self._step, 1 + min(number, _MOST_GROWTH) / 4)

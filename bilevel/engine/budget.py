@@ -180,7 +180,8 @@ class Budget:
             self.stop("max_follower_evals")
 
     def check_clock(self) -> None:
-        if (now := perf_counter()) >= self._alarm:
+        now = perf_counter()
+        if now >= self._alarm:
             if now >= self._deadline:
                 self.stop("max_seconds")
             if self._tick:

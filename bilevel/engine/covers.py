@@ -16,7 +16,8 @@ def to_mask(elements: Iterable[int]) -> int:
 
 def members(mask: int) -> Iterator[int]:
     while mask:
-        yield (lowest := mask & -mask).bit_length() - 1
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
         mask ^= lowest
 
 

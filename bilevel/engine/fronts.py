@@ -123,7 +123,8 @@ class FrontRun(Run):
             points = [point for point in kept if id(point) in owners]
             if self._is_continuous:
                 checked = front_of(self._checked)
-                if (rounds := rounds + bool(checked)) >= _MOST_ROUNDS:
+                rounds = rounds + bool(checked)
+                if rounds >= _MOST_ROUNDS:
                     break
                 points, gap = _spread(points, checked, POINTS, spacing if checked else 0.0)
                 spacing = spacing if checked else gap
@@ -142,11 +143,8 @@ class FrontRun(Run):
             checked = self.cache.correct(known, reevaluation.check(known))
         else:
             checked = reevaluation.reevaluate_offer(known)
-        if (
-            (is_verified := reevaluation.done[known.decision])
-            or seconds_left()
-            or not self._checked
-        ):
+        is_verified = reevaluation.done[known.decision]
+        if is_verified or seconds_left() or not self._checked:
             self._checked.append(checked)
             self._verified.update(id(point.response) for point in _each(checked) if is_verified)
 

@@ -56,7 +56,8 @@ class Witness:
         larger = reach(evaluation, self._problem.leader.space.n)
         others = list(self._recent)
         if best and best.status == "optimal":
-            others.append((mask := to_mask(best.decision), mask, best.fitness))
+            mask = to_mask(best.decision)
+            others.append((mask, mask, best.fitness))
         for other, others_larger, theirs in others:
             if not other & ~larger and beats(theirs, fitness):
                 self._weigh(theirs - fitness, other, larger)

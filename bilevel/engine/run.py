@@ -42,7 +42,8 @@ class Run:
         tick: Callable[[], None] | None,
     ) -> None:
         self.problem = problem
-        if (callers := callers_of(problem)) is None and limits.max_calls:
+        callers = callers_of(problem)
+        if callers is None and limits.max_calls:
             raise InputError(
                 "max_calls counts calls of F and f, and this problem is a black box, with no such "
                 "levels. Use max_evals or max_follower_evals."

@@ -190,7 +190,8 @@ class Search(algorithm.Search):
             raise ValueError(
                 f"The algorithm proposed the invalid decision {decision}: {error}"
             ) from None
-        if (project := self._project) is None:
+        project = self._project
+        if project is None:
             return valid
         self.run.evaluator.measure()
         self._project = None  # What the projection itself evaluates stays where it is.

@@ -90,7 +90,8 @@ class LinearFollower(Follower):
         return follower
 
     def respond(self, decision: Decision) -> Response:
-        if not isinstance(given := self.build(decision), LinearProgram):
+        given = self.build(decision)
+        if not isinstance(given, LinearProgram):
             raise misfit(given, "a LinearProgram", "The follower's build", {"decision": decision})
         try:
             return self._solve(_checked(given))
@@ -136,7 +137,8 @@ class LinearFollower(Follower):
         except InputError:
             self._local.program = None
             raise
-        if (found := program.solve(seconds_left())) == "unbounded":
+        found = program.solve(seconds_left())
+        if found == "unbounded":
             raise InputError(
                 "the follower's program is unbounded: c improves without end. "
                 "Check its bounds, A_ub and sense."

@@ -40,7 +40,8 @@ class Word(NamedTuple):
 
     def number(self) -> float:
         try:
-            if math.isfinite(value := float(self.text)):
+            value = float(self.text)
+            if math.isfinite(value):
                 return value
         except ValueError:
             pass
@@ -62,7 +63,8 @@ def _words(text: str) -> Iterator[Word]:
     """The file's words, less comments and the labels with their line of free text."""
     skip = False
     for number, line in enumerate(plain(text).split("\n"), start=1):
-        if not (words := line.split()) or words[0][0] in "#*":
+        words = line.split()
+        if not words or words[0][0] in "#*":
             continue
         if words[0].upper() in _LABELS:
             skip = len(words) == 1
@@ -91,11 +93,13 @@ def parse_aux(text: str) -> Aux:
 
     while words:
         word = words.pop()
-        if (key := word.text.upper()) in _VALUES:
+        key = word.text.upper()
+        if key in _VALUES:
             found[_VALUES[key]].append(take(word))
         elif key == "@VARSBEGIN":
             while in_section("LC", "N"):
-                found["LC"].append(name := words.pop()._replace(is_name=True))
+                name = words.pop()._replace(is_name=True)
+                found["LC"].append(name)
                 found["LO"].append(take(name))
         elif key in _ROWS:
             while in_section("LR", "M"):
@@ -117,7 +121,8 @@ def _checked(found: dict[str, list[Word]]) -> Aux:
     ):
         if not found[count]:
             raise InputError(f"{count} or {alias}, the number of {what}, is missing.")
-        if (declared := found[count][0]).number() != len(found[key]):
+        declared = found[count][0]
+        if declared.number() != len(found[key]):
             raise declared.fault(
                 f"{declared.text} {what} are declared, but {len(found[key])} are listed"
             )
@@ -143,7 +148,8 @@ def aux_beside(mps: Path) -> Path:
     bare = mps.with_suffix("") if mps.suffix.lower() == ".gz" else mps
     stem = bare.stem if bare is mps or bare.suffix.lower() == ".mps" else bare.name
     for ending in product((".aux", ".txt", ".AUX"), ("", ".gz", ".GZ")):
-        if (path := mps.with_name(stem + "".join(ending))).is_file():
+        path = mps.with_name(stem + "".join(ending))
+        if path.is_file():
             return path
     raise InputError(f"There is no {mps.with_name(stem)}.aux. Name the AUX file with --aux.")
 

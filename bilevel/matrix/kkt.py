@@ -119,7 +119,8 @@ class KKTSystem:
         links.eliminate_zeros()
         count, parts = connected_components(links, directed=False)
         typical = np.nan_to_num(np.abs(self.feasible.columns), posinf=1.0).max(axis=0)
-        np.maximum.at(sizes := np.zeros(count), parts[: len(own)], abs(cost[own]))
+        sizes = np.zeros(count)
+        np.maximum.at(sizes, parts[: len(own)], abs(cost[own]))
         np.maximum.at(sizes, parts[: len(own)], abs(hessian[own]) @ typical)
         self.parts = np.unique(parts[: len(own)], return_inverse=True)[1]
         gains = np.zeros(size)

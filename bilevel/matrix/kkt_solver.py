@@ -32,7 +32,8 @@ def solved(program: Program, warm: bool) -> str:
     program.configure(time_limit=seconds_left())
     if warm and (status := program.resolve()) in ("optimal", "infeasible"):
         return status
-    return "failed" if (status := program.solve()) == "feasible" else status
+    status = program.solve()
+    return "failed" if status == "feasible" else status
 
 
 class KKTSolver:
@@ -59,7 +60,8 @@ class KKTSolver:
         """
         if not self._is_linear:
             return self._to_quadratic(x)
-        if (status := self._solve_linear(x, optimistic)) != "optimal":
+        status = self._solve_linear(x, optimistic)
+        if status != "optimal":
             return status, None
         return status, self._kkt.with_duals(self._program.x, self._program.duals)
 
@@ -100,7 +102,8 @@ class KKTSolver:
             np.add.at(gap, kkt.bounded[tight], kkt.signs[tight])
             gap[kkt.multipliers[~tight]] = 1.0
             program.set_cost(gap)
-            if (status := solved(program, self._warm)) != "optimal":
+            status = solved(program, self._warm)
+            if status != "optimal":
                 is_agreed = status == "infeasible" and found.status != "feasible"
                 return found.status if is_agreed else "failed", None
             w = program.x

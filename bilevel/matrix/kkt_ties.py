@@ -97,7 +97,8 @@ class KKTTieBreaker:
 
     def _for_every_tie(self, cost: Floats, columns: ArrayBounds) -> tuple[str, Floats | None]:
         """Set the leader's other columns so that its rows hold for each optimal answer."""
-        if (status := self._lowest(0 * cost, columns)[0]) != "optimal":
+        status = self._lowest(0 * cost, columns)[0]
+        if status != "optimal":
             return status, None
         integer = self._kkt.polyhedron.integer
         breaker = TieBreaker(self._program, cost, True, *self._leader, self._leads, integer)

@@ -118,13 +118,15 @@ class MIBLPFollower(Follower):
         lower, upper = model.lower.copy(), model.upper.copy()
         values = np.isin(fixed, decision) if model.interdiction else decision[: len(fixed)]
         lower[fixed] = upper[fixed] = values / model.units[fixed]
-        if (distance := self._distance(lower, upper)) > _TOLERANCE:
+        distance = self._distance(lower, upper)
+        if distance > _TOLERANCE:
             return Response(status="infeasible", violation=distance + _TOLERANCE)
         if (lower < model.lower).any() or (upper > model.upper).any():
             return Response(status="infeasible")
         own, chooser = self._programs()
         own.set_columns(lower, upper)
-        if (status := own.solve(seconds_left())) == "unbounded":
+        status = own.solve(seconds_left())
+        if status == "unbounded":
             raise InputError(
                 "The follower's problem is unbounded. Bound its variables, or check its sense."
             )
@@ -178,7 +180,8 @@ class MIBLPLeader(Leader):
         )
 
     def violation(self, decision: Decision, response: Response) -> float:
-        if (blocking := self._blocking) is None:
+        blocking = self._blocking
+        if blocking is None:
             return 0.0
         return max(0.0, math.fsum(blocking.costs * decision) - blocking.budget * (1 + 1e-12))
 
@@ -198,8 +201,10 @@ class MIBLPLeader(Leader):
                 if program.solve() not in ("optimal", "feasible"):
                     break
                 x = (program.x * model.units)[model.linking]
-                yield (decision := self.space.repair(x, search.rng))
-                if (answer := search.evaluate(decision).response.decision) is None:
+                decision = self.space.repair(x, search.rng)
+                yield decision
+                answer = search.evaluate(decision).response.decision
+                if answer is None:
                     break
                 held = model.follower_columns
                 answer = answer / model.units

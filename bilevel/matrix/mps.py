@@ -83,11 +83,13 @@ class _MPSReader:
     ) -> tuple[LinearModel, list[str]]:
         section = ""
         for number, line in enumerate(lines, start=1):
-            if not (words := line.split()) or words[0][0] == "*":
+            words = line.split()
+            if not words or words[0][0] == "*":
                 continue
             try:
                 if self._starts_section(section, line, words):
-                    if (section := words[0].upper()) == "ENDATA":
+                    section = words[0].upper()
+                    if section == "ENDATA":
                         return self._model()
                     if section in _HEADINGS[1:] and words[1:]:
                         self._entry(section, words[1:])
@@ -141,7 +143,8 @@ class _MPSReader:
 
     def _column(self, words: list[str]) -> None:
         if len(words) == 3 and words[1].upper() == "'MARKER'":
-            if (mark := words[2].upper()) not in ("'INTORG'", "'INTEND'"):
+            mark = words[2].upper()
+            if mark not in ("'INTORG'", "'INTEND'"):
                 raise InputError(f"a marker is 'INTORG' or 'INTEND', not {words[2][:30]}")
             self.in_markers = mark == "'INTORG'"
             return
@@ -187,7 +190,8 @@ class _MPSReader:
         if valued or len(rest) == 3 or (rest[-1] not in self.columns and rest[0] in self.columns):
             value = _number(rest.pop())
         self._vector("BOUNDS", rest[0] if len(rest) == 2 else "")
-        if (name := rest[-1]) not in self.columns:
+        name = rest[-1]
+        if name not in self.columns:
             raise InputError(f'there is no column "{name[:30]}"')
         if self.stated.setdefault((kind, name), value) != value:
             raise InputError(f"{name} has two different {kind} bounds")

@@ -44,7 +44,8 @@ class Unbounded(Real):
 
 def linking_box(model: LinearModel, with_rows: bool = False) -> Space:
     """With `with_rows`, the space keeps the leader's rows that hold only linking columns."""
-    if not len(linking := model.linking):
+    linking = model.linking
+    if not len(linking):
         return Integer([0], [0])  # The follower sees nothing, so there is one decision.
     integer = model.integer[linking]
     units = model.units[linking]

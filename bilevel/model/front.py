@@ -66,7 +66,8 @@ def as_point(
 ) -> FrontPoint:
     """Judge an answer that is no failure. An optimist gets the best of a `Choice`."""
     first = _judged(leader, decision, response)
-    if not (others := getattr(response, "others", ())):
+    others = getattr(response, "others", ())
+    if not others:
         return first
     points = [first, *(_judged(leader, decision, other) for other in others)]
     if any(point.status == "failed" for point in points):

@@ -64,10 +64,12 @@ class Leader(ABC):
     ) -> tuple[float, float]:
         """Return the violation, and the value if there is none. Both responses are the same
         answer, but may be watched apart."""
-        if type(violation := self.violation(decision, for_constraints)) is not float:
+        violation = self.violation(decision, for_constraints)
+        if type(violation) is not float:
             violation = number(violation, "The leader's violation()", decision=decision)
         if violation > 0:
             return violation, math.nan
-        if type(value := self.value(decision, for_objective)) is not float:
+        value = self.value(decision, for_objective)
+        if type(value) is not float:
             value = numbers(value, self.sense, "The leader's value()", decision=decision)
         return violation, value

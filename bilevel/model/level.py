@@ -126,8 +126,10 @@ class Caller:
         margins = np.empty((count, 0))
         if self.is_constrained:
             margins = self._margins(partial(self._rows, count), X, Y)
-        values = _numbers(result := self.level.objective(X, Y))
-        if type(sense := self.level.sense) is tuple:  # A list holds a column for each objective.
+        result = self.level.objective(X, Y)
+        values = _numbers(result)
+        sense = self.level.sense
+        if type(sense) is tuple:  # A list holds a column for each objective.
             values = values.T if values is not None and isinstance(result, list | tuple) else values
             if values is None or values.shape != (count, len(sense)):
                 raise _misshapen(self._title, f"({count}, {len(sense)})", count, result)
@@ -142,13 +144,16 @@ class Caller:
         assert level.jac
         COUNTER.get().take(self, count)
         if level.vectorized:
-            slopes = _numbers(result := level.jac(X, Y))
+            result = level.jac(X, Y)
+            slopes = _numbers(result)
             if slopes is None or slopes.shape != np.shape(Y):
                 raise _misshapen(title, str(np.shape(Y)), count, result)
             return slopes
         rows = []
         for x, y in zip(X, Y, strict=True):
-            if (row := _numbers(result := level.jac(x, y))) is None or row.size != len(y):
+            result = level.jac(x, y)
+            row = _numbers(result)
+            if row is None or row.size != len(y):
                 raise misfit(result, f"{len(y)} values, one for each of y", title, {"x": x, "y": y})
             rows.append(row.ravel())
         return np.array(rows)
@@ -200,7 +205,8 @@ class Caller:
                 raise _misshapen(f"The constraint {name}(x, y)", wanted, count, part)
             columns.append(values.reshape(count, -1))
         rows = columns[0] if len(columns) == 1 else np.hstack([np.empty((count, 0)), *columns])
-        if rows.shape[1] != (width := self._widths.setdefault(name, rows.shape[1])):
+        width = self._widths.setdefault(name, rows.shape[1])
+        if rows.shape[1] != width:
             raise _misshapen(f"The constraint {name}(x, y)", f"({count}, {width})", count, rows)
         return rows
 

@@ -196,7 +196,8 @@ class Problem:
             violation, value = leader._appraise(decision, response, response)
         if violation > 0:
             if self.zero_sum and not exact:  # A better answer might keep the constraints.
-                leader.violation(decision, Watched(response, read := set[str]()))
+                read = set[str]()
+                leader.violation(decision, Watched(response, read))
                 is_open = bool(read)
             return Evaluation(
                 decision, response, "infeasible", None, -math.inf, violation, exact, is_open

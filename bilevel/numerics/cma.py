@@ -60,7 +60,8 @@ class Strategies:
     def _decompose(self) -> None:
         variances, self.axes = np.linalg.eigh(self.covariance)
         least = np.maximum(variances[:, -1] / _MOST_STRETCH**2, 1e-300)
-        if (lacking := (least - variances[:, 0]).clip(0)).any():
+        lacking = (least - variances[:, 0]).clip(0)
+        if lacking.any():
             variances = np.maximum(variances + lacking[:, None], least[:, None])
             self.covariance += lacking[:, None, None] * np.eye(self.mean.shape[1])
         self.lengths: Floats = np.sqrt(variances)
@@ -87,7 +88,8 @@ class Strategies:
 
     def sample_within(self, rng: Generator, lower: ArrayLike, upper: ArrayLike) -> Floats:
         """A coordinate that leaves the bounds goes halfway between the mean and its bound."""
-        inside = np.clip(points := self.sample(rng), lower, upper)
+        points = self.sample(rng)
+        inside = np.clip(points, lower, upper)
         halfway = np.clip((inside + self.mean[:, None]) / 2, lower, upper)
         return np.where(inside == points, points, halfway)
 

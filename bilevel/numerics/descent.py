@@ -231,7 +231,8 @@ def _joined(values: Floats, slopes: Floats) -> dict[str, Any]:
     equal: list[int] = []
     other = []
     for i in range(1, len(rows)):
-        if (twin := places.get((0.0 - rows[i]).tobytes())) is None:
+        twin = places.get((0.0 - rows[i]).tobytes())
+        if twin is None:
             other.append(i)
         elif i < twin and np.linalg.matrix_rank(slopes[[*equal, i]], rtol=1e-7) > len(equal):
             equal.append(i)

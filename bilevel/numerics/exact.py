@@ -148,7 +148,8 @@ class ExactProgram:
             lower, upper = pending.pop()
             self._program.configure(**(_STRICT if strict and self._is_mip else self._usual))
             self._program.set_columns(lower, upper)
-            if (status := self._run(deadline, start)) == "late":
+            status = self._run(deadline, start)
+            if status == "late":
                 return "failed"
             if status == "infeasible":
                 continue
@@ -178,10 +179,12 @@ class ExactProgram:
     def _run(self, deadline: float, start: Floats | None) -> str:
         """Try lean settings first. A program that resists them gets all of HiGHS's means."""
         for options in (_QUICK, _PATIENT) if self._is_mip else ({},):
-            if (left := deadline - perf_counter()) <= 0:
+            left = deadline - perf_counter()
+            if left <= 0:
                 return "late"
             self._program.configure(time_limit=left, **options)
-            if (status := self._program.solve(start)) not in ("feasible", "failed"):
+            status = self._program.solve(start)
+            if status not in ("feasible", "failed"):
                 break
             start = self._program.x if status == "feasible" else start
         return status
@@ -211,7 +214,8 @@ class ExactProgram:
             return raw + 0.0 if fits.all() else None
         point = np.where(self._integer, raw.round(), raw) + 0.0
         if not self._integer.all() and not (self._holds(point) and (point == raw).all()):
-            if (held := self._held(point)) is None:
+            held = self._held(point)
+            if held is None:
                 return None
             point = np.where(self._integer, point, held.x) + 0.0
         return point if self._holds(point) else None
@@ -282,7 +286,8 @@ def _branches(
     raw: Floats, lower: Floats, upper: Floats, integer: Any, sizes: Any
 ) -> list[tuple[Floats, Floats]]:
     """Split the range of the integer variable that leaks most: below, above, and at its value."""
-    if not (free := integer & (lower < upper)).any():
+    free = integer & (lower < upper)
+    if not free.any():
         return []
     leak = (np.abs(raw - raw.round()) + 1e-15) * (1 + sizes.sum(axis=0))
     column = int(np.argmax(np.where(free, leak, -1)))

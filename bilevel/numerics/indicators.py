@@ -29,7 +29,8 @@ def hypervolumes(fronts: list[Floats]) -> list[float]:
     """The share that each front dominates of one box, which holds them all."""
     import moocore
 
-    least = (every := np.vstack(fronts)).min(axis=0)
+    every = np.vstack(fronts)
+    least = every.min(axis=0)
     ranges = ranges_of(every) * (1 + _MARGIN)
     return [float(moocore.hypervolume((front - least) / ranges, ref=1)) for front in fronts]
 

@@ -50,7 +50,8 @@ class Quadratic:
     @cached_property
     def is_convex(self) -> bool:
         part = csr_array(self.hessian)[self.curved][:, self.curved]
-        if ((diagonal := part.diagonal()) <= 0).any():
+        diagonal = part.diagonal()
+        if (diagonal <= 0).any():
             return False
         if (abs(part).sum(axis=0) <= 2 * diagonal).all():  # Gershgorin's discs.
             return True

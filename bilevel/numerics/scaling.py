@@ -78,7 +78,8 @@ class Scaling(NamedTuple):
     @staticmethod
     def cost_unit(cost: Floats) -> float:
         """A unit in which costs, and their differences, are well above the tolerances."""
-        if not len(sizes := np.abs(cost[cost != 0])):
+        sizes = np.abs(cost[cost != 0])
+        if not len(sizes):
             return 1.0
         if step := common_step(sizes):
             unit = step if step > _LEAST[1] else 1.0
@@ -150,5 +151,6 @@ def _row_of(matrix: Any) -> Any:
 
 
 def _per_row(choose: Any, row: Any, values: Floats, rows: int, empty: float) -> Floats:
-    choose.at(chosen := np.full(rows, empty), row, values)
+    chosen = np.full(rows, empty)
+    choose.at(chosen, row, values)
     return chosen

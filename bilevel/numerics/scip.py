@@ -54,9 +54,11 @@ class Tree:
                 self._within(w[column] - sign * slack, side, side)
             scip.addConsSOS1([slack, w[multiplier]])
         total = quicksum(float(cost.cost[j]) * w[j] for j in np.flatnonzero(cost.cost))
-        if (upper := triu(cost.hessian).tocoo()).nnz:
+        upper = triu(cost.hessian).tocoo()
+        if upper.nnz:
             products = zip(upper.data.tolist(), upper.row, upper.col, strict=True)
-            total += (curved := scip.addVar(lb=None))
+            curved = scip.addVar(lb=None)
+            total += curved
             scip.addCons(
                 quicksum(a / (1 + (i == j)) * w[i] * w[j] for a, i, j in products) <= curved
             )

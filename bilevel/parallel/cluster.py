@@ -87,12 +87,14 @@ def run_on_cluster(
         if not (due or running) and suspects:
             due = [suspects.pop()]
         for number, task in due:
-            running[future := client.submit(execute, task, pure=False)] = number, task
+            future = client.submit(execute, task, pure=False)
+            running[future] = number, task
             future.add_done_callback(finished.put)
         if not running:
             return
         try:
-            number, task = running.pop(future := finished.get(timeout=_COUNT_SECONDS))
+            future = finished.get(timeout=_COUNT_SECONDS)
+            number, task = running.pop(future)
         except Empty:
             continue
         try:

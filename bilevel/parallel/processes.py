@@ -25,7 +25,8 @@ def new_pool(processes: int) -> Any:
     from loky import ProcessPoolExecutor
 
     # A Dask worker is a daemon, which may have no children lest they outlive it. Ours never do.
-    if (process := multiprocessing.current_process()).daemon:
+    process = multiprocessing.current_process()
+    if process.daemon:
         process.daemon = False
     return ProcessPoolExecutor(
         processes, initializer=_start_worker, initargs=(os.getpid(),), env=thread_limits(1)
@@ -88,7 +89,8 @@ def outcome_of(future: Future[Any], worker: Worker) -> Any:
     """What a task gave, or the text that says why it gave nothing. A spent worker is replaced."""
     from loky import BrokenProcessPool
 
-    if (error := future.exception()) is None:
+    error = future.exception()
+    if error is None:
         outcome, is_spent = future.result()
     else:
         is_spent = isinstance(error, BrokenProcessPool)

@@ -54,10 +54,12 @@ def pack(item: Any, shared_disk: bool = True) -> bytes:
 
     with _PACKING, ExitStack() as stack:
         while True:
-            (noting := _Noting()).dump(item)
+            noting = _Noting()
+            noting.dump(item)
             code = [part for part in noting.found if travels(part.__module__)]
             by_value = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-            if not (new := {part.__module__ for part in code} - by_value):
+            new = {part.__module__ for part in code} - by_value
+            if not new:
                 code = [part for part in code if part.__qualname__.isidentifier()]
                 return bytes(cloudpickle.dumps((item, code, _HOME)))
             for module in map(sys.modules.__getitem__, new):

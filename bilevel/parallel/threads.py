@@ -39,7 +39,8 @@ class DaemonThreads(Executor):
                     future.set_exception(error)
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **_: Any) -> Future[Any]:
-        self._tasks.put((future := Future[Any](), fn, args))
+        future = Future[Any]()
+        self._tasks.put((future, fn, args))
         return future
 
     def shutdown(self, wait: bool = False, *, cancel_futures: bool = True) -> None:

@@ -44,7 +44,8 @@ class Polytope:
         self._matrix = np.vstack([below[0], equal[0]])
         self._sides = np.r_[np.full(len(below[1]), -np.inf), equal[1]], np.r_[below[1], equal[1]]
         self._slack = _ROUNDING * abs(self._matrix) @ np.abs(box).max(axis=0)
-        if (centre := self._nearest_by_program(box[0] + self._width / 2)) is None:
+        centre = self._nearest_by_program(box[0] + self._width / 2)
+        if centre is None:
             raise InputError("No point within the bounds keeps the linear constraints.")
         self._centre = centre
         scaled = self._matrix * self._width
@@ -70,7 +71,8 @@ class Polytope:
         return (matrix[:count], sides[:count]), (matrix[count:], sides[count:])
 
     def check(self, point: Any) -> None:
-        for row in np.flatnonzero((excess := self._excess(np.array(point))) > self._slack)[:1]:
+        excess = self._excess(np.array(point))
+        for row in np.flatnonzero(excess > self._slack)[:1]:
             after = row - self._inequalities
             name = f"{row} of A_ub" if after < 0 else f"{after} of A_eq"
             raise InputError(f"The decision misses row {name} by {excess[row]:.3g}.")
@@ -126,4 +128,5 @@ class Polytope:
         )
         if program.solve() != "optimal":
             return None
-        return found if self.holds(found := program.x[:n].clip(lower, upper)) else None
+        found = program.x[:n].clip(lower, upper)
+        return found if self.holds(found) else None

@@ -101,7 +101,8 @@ class Subset(Space):
             chosen, start, room = pending.pop()
             yield tuple(sorted(chosen))
             for place in range(start, self.n):
-                if (left := room - self.costs[order[place]]) < 0:
+                left = room - self.costs[order[place]]
+                if left < 0:
                     break
                 pending.append(((*chosen, order[place]), place + 1, left))
 

@@ -71,7 +71,8 @@ def read_edits(folder: Path) -> dict[str, Any]:
 
 
 def current_runs(folder: Path, details: bool = False) -> list[Record]:
-    if not (runs := apply_edits(read_journal(folder, details), read_edits(folder))):
+    runs = apply_edits(read_journal(folder, details), read_edits(folder))
+    if not runs:
         raise InputError(f"There is no finished run in {folder / NAME}.")
     return runs
 

@@ -34,7 +34,8 @@ _DECISION_HEADERS = {"decision", "decisions", "line", "lines", "plan", "plans", 
 def read_bytes(path: str | Path) -> bytes:
     """Read a file, refusing one that is missing or too large."""
     try:
-        if (size := os.path.getsize(path)) > MAX_BYTES:
+        size = os.path.getsize(path)
+        if size > MAX_BYTES:
             raise InputError(
                 f"{path} is too large: {size / 1e6:,.0f} MB, over {MAX_BYTES // 10**6} MB."
             )
@@ -44,7 +45,8 @@ def read_bytes(path: str | Path) -> bytes:
 
 
 def _unpacked(path: str | Path) -> bytes:
-    if not (data := read_bytes(path)).startswith(b"\x1f\x8b"):
+    data = read_bytes(path)
+    if not data.startswith(b"\x1f\x8b"):
         return data
     try:
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
@@ -76,7 +78,8 @@ def read_text(path: str | Path) -> str:
 def read_lines(path: str | Path) -> list[str]:
     """Read text as `read_text` does, and return its lines, none of which may be overlong."""
     lines = read_text(path).split("\n")
-    if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
+    longest = max(lines, key=len)
+    if len(longest) > MAX_LINE_LENGTH:
         raise InputError(
             f"{path}, line {lines.index(longest) + 1} is too long: {len(longest):,} characters, "
             f"over {MAX_LINE_LENGTH:,}."

@@ -178,7 +178,8 @@ def convert_all(
     for given, value in values.items():
         key = given.replace("-", "_")
         if key == "instance" and key not in options:
-            if (first := instance_option(factory)) is None:
+            first = instance_option(factory)
+            if first is None:
                 raise InputError(f'{name} takes no instance, but got "{value}".')
             key = first.name
         if key not in options:

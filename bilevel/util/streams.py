@@ -40,7 +40,8 @@ def restore() -> None:
         with suppress(OSError, TypeError):
             sys.stdout.flush()
             ctypes.CDLL(None).fflush(None)
-        os.dup2(kept := _KEPT.pop(), 1)
+        kept = _KEPT.pop()
+        os.dup2(kept, 1)
         os.close(kept)
 
 
@@ -58,7 +59,8 @@ def printing_before(*files: Path | None) -> Iterator[None]:
 
 def discard_output() -> None:
     """Give up standard output, so that what is still in its buffer does not fail again."""
-    os.dup2(nowhere := os.open(os.devnull, os.O_WRONLY), 1)
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
     os.close(nowhere)
 
 

@@ -50,7 +50,8 @@ class SMD(Scored):
         number = int(name.removeprefix("SMD"))
         smd = SUITE[number]
         r = upper // 2
-        if lower < (least := r + (2 if number in (10, 12) else 1)):
+        least = r + (2 if number in (10, 12) else 1)
+        if lower < least:
             raise InputError(f"With upper = {upper}, {name} needs lower to be at least {least}.")
 
         best_x, best_y = optimum(number, upper, lower)
@@ -65,7 +66,8 @@ class SMD(Scored):
                 c = y[..., :-r]
                 d = y[..., -r:]
                 a, c = rotation(a, b, c) if rotation else (a, c)
-                value = part(a, b, c, d, t := smd.t(b, d))
+                t = smd.t(b, d)
+                value = part(a, b, c, d, t)
                 return value + coupling * square(t) if coupling else value
 
             return function

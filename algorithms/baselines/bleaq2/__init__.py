@@ -114,7 +114,8 @@ class Population:
             levels = (search.upper, search.lower)
             return np.hstack([level(Z[:, : xs.n], Z[:, xs.n :]).constraints for level in levels])
 
-        if (first := margins(Z[:1])).size:
+        first = margins(Z[:1])
+        if first.size:
             fit = Fit(Z, np.column_stack([np.zeros(count), np.vstack([first, margins(Z[1:])])]))
             low = np.hstack([xs.lower, ys.lower])
             high = np.hstack([xs.upper, ys.upper])
@@ -156,7 +157,8 @@ class Population:
 
     def variance(self) -> float:
         """That of the trusted members in (x, y), or of all if fewer than two are trusted."""
-        members = trusted if len(trusted := self._trusted) > 1 else self.members
+        trusted = self._trusted
+        members = trusted if len(trusted) > 1 else self.members
         return float(np.hstack([[m.x for m in members], [m.y for m in members]]).var(axis=0).sum())
 
     def breed(self) -> list[Pair]:
@@ -193,7 +195,8 @@ class Population:
         x, y = Mappings(self._search, self._archive, start.x).local_search(
             start.y, on_true_functions
         )
-        if (found := self._paired(x, self._solved(x, y))).trusted:
+        found = self._paired(x, self._solved(x, y))
+        if found.trusted:
             self.admit([found])
         return self.elite is found
 

@@ -44,7 +44,8 @@ class Fit:
             weights = np.linalg.lstsq(design[:, :p], values, rcond=1e-10)[0]
             error = ((design[:, :p] @ weights - values) ** 2).mean(axis=0)
             error += (_EXACT * abs(values).max(axis=0)) ** 2 + 1e-300
-            better = (score := p * np.log(s) / s + 2 * np.log(error)) < least
+            score = p * np.log(s) / s + 2 * np.log(error)
+            better = score < least
             self._weights[:p, better] = weights[:, better]
             least[better] = score[better]
         self.error = self.error_on(points, values)

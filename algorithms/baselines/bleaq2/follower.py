@@ -47,7 +47,8 @@ def solve_follower(
     if start is not None:
         spread = np.maximum(known.std(axis=0), _LEAST_SPREAD * (ys.upper - ys.lower))
         Y = mirrored(rng.normal(start, spread, Y.shape), ys)
-    fit = Fit(Y, rows := call(Y))
+    rows = call(Y)
+    fit = Fit(Y, rows)
     # A variable that the fit leaves undetermined stays where the solver starts.
     guess = sqp(fit, mutated(Y[0] if start is None else start, ys, rng), ys.lower, ys.upper)[None]
     Y = np.vstack([guess, Y])
@@ -64,11 +65,14 @@ def solve_follower(
     record = list[tuple[float, float]]()
     has_converged = False
     while not has_converged and len(record) < generations:
-        record.append(best_key := min(keys))
+        best_key = min(keys)
+        record.append(best_key)
         brood = children(Y[[keys.index(best_key), *winners(keys, rng)]], ys, rng, _ACROSS)
         places = rng.permutation(size)[:2].tolist()
         for y, row in zip(brood, call(brood).tolist(), strict=True):  # The best two of four stay.
-            if (key := merit(row, TOLERANCE)) <= keys[worse := max(places, key=keys.__getitem__)]:
+            key = merit(row, TOLERANCE)
+            worse = max(places, key=keys.__getitem__)
+            if key <= keys[worse]:
                 Y[worse] = y
                 members[worse] = row
                 keys[worse] = key

@@ -59,12 +59,14 @@ class Evaluator:
             yield from self._take_up([self._request(d, effort, hint) for d in part])
 
     def ask_one(self, decision: Decision, hint: Any = None) -> Evaluation:
-        if (respond := self.sources.direct) is None:
+        respond = self.sources.direct
+        if respond is None:
             (evaluation,) = self.ask((decision,), hint)
             return evaluation
         # For a cheap follower, a batch of one would cost more than the answer.
         try:
-            evaluation = self.problem.judge(decision, response := respond(decision))
+            response = respond(decision)
+            evaluation = self.problem.judge(decision, response)
         except (Exception, KeyboardInterrupt) as error:
             blame(error, self.problem, decision)
             raise
@@ -146,7 +148,8 @@ class Evaluator:
                 budget.charge(response.evaluations)
                 budget.stop("max_seconds")  # An answer cut short would flatter the leader.
             yield evaluation
-            if (left := left - response.evaluations) <= 0 and request is not requests[-1]:
+            left = left - response.evaluations
+            if left <= 0 and request is not requests[-1]:
                 budget.stop("max_follower_evals")
 
     def _judge(self, decision: Decision, response: Response) -> Evaluation:

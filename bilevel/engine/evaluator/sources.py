@@ -64,7 +64,8 @@ class Sources:
             self._past = derive_seed(self._past, attempt.seed, attempt.thorough)
 
     def answers(self, requests: Sequence[Request]) -> Iterable[Response]:
-        if (log := self.log) is None or not self._is_worth_logging(requests[0]):
+        log = self.log
+        if log is None or not self._is_worth_logging(requests[0]):
             return self._fresh(requests)
         known = [self._recall(log, request) for request in requests]
         missing = [q for q, response in zip(requests, known, strict=True) if response is None]
@@ -140,7 +141,8 @@ class Sources:
 
     def _in_turn(self, requests: Sequence[Request]) -> Iterator[Response]:
         for request in requests:
-            if (seconds := self._budget.seconds_left) < request.attempt.max_seconds < math.inf:
+            seconds = self._budget.seconds_left
+            if seconds < request.attempt.max_seconds < math.inf:
                 request = _with(request, max_seconds=seconds)
             yield (
                 self._respond_in_time(request)

@@ -70,7 +70,8 @@ def answers(
     for request in requests[len(responses) :]:
         attempt = replace(request.attempt, problem=copy.problem and copy.problem._for_follower())
         try:
-            with counting(counter := CallCounter(upper, lower, calls_left, _overdrawn)):
+            counter = CallCounter(upper, lower, calls_left, _overdrawn)
+            with counting(counter):
                 (response,) = solver.answer([request._replace(attempt=attempt)])
         except _OverdrawnError:
             response = Response(status="failed")
@@ -122,11 +123,13 @@ def work_within(
 
     The outcome is then a `TimeoutError`. Starting a process and loading its copy are not timed.
     """
-    if not (worker := own_worker(key)).is_running:
+    worker = own_worker(key)
+    if not worker.is_running:
         if packed is None:
             return None
         loaded = worker.submit(work, key, packed, partial(answers, 0), pickle.dumps([]), seconds)
-        if isinstance(fault := loaded.result(), str):
+        fault = loaded.result()
+        if isinstance(fault, str):
             return fault
     try:
         future = worker.submit(work, key, None, job, items, seconds)

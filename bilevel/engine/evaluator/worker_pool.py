@@ -78,7 +78,8 @@ class WorkerPool:
 
     def wait_until_ready(self) -> None:
         for future in self._starts if self.usable else ():
-            if isinstance(outcome := future.exception() or future.result(), str | Exception):
+            outcome = future.exception() or future.result()
+            if isinstance(outcome, str | Exception):
                 self._give_up(str(outcome))
                 return
 
@@ -167,7 +168,8 @@ class WorkerPool:
             if error := future.exception():
                 raise RuntimeError(f"A process died while it held a decision: {error}")
         except Stop:
-            if (waited := perf_counter() - began) > max(_LONG_WAIT_SECONDS, 10 * self._longest):
+            waited = perf_counter() - began
+            if waited > max(_LONG_WAIT_SECONDS, 10 * self._longest):
                 logging.getLogger("bilevel").warning(
                     "The answer to %s was overdue by %.1f s at the time limit, and was abandoned. "
                     "With --max-answer-seconds, the search would have gone on without it.",

@@ -34,10 +34,12 @@ class Offers:
     def offer(self, x: Any, y: Any) -> Evaluation:
         scorer = self._scorer
         X, Y = scorer.read([x], [y])
-        if (last := self._last) and (last.decision, last.response.decision) == self._pair(X, Y):
+        last = self._last
+        if last and (last.decision, last.response.decision) == self._pair(X, Y):
             return last
         self._unvalued = X, Y  # A limit may end the run before its value is known.
-        if (known := scorer.recall_upper(X, Y)) is None:
+        known = scorer.recall_upper(X, Y)
+        if known is None:
             scores = scorer.score(UPPER, X, Y)
             known = scores.value[0].tolist(), scores.violation.item()
         return self._stand(X, Y, *known)

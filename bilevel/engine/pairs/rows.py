@@ -40,7 +40,8 @@ class RowReader:
 
     def _projected(self, batch: Any, polytope: Polytope) -> Any:
         """The field's algorithms know only bounds, so a row stands for its nearest decision."""
-        if (outside := ~polytope.holds(batch)).any():
+        outside = ~polytope.holds(batch)
+        if outside.any():
             rows, places = np.unique(batch[outside], axis=0, return_inverse=True)
             batch[outside] = np.array([_nearest(polytope, row.tobytes()) for row in rows])[places]
         return batch

@@ -99,7 +99,8 @@ class Scorer:
             known.clear()
         keys = list(map(hash, self.readers[UPPER].keys(X))) if len(X) else []
         before = len(known)
-        if len(keys) <= (left := budget.evals_left):
+        left = budget.evals_left
+        if len(keys) <= left:
             known.update(keys)
         else:
             for place, key in enumerate(keys):
@@ -115,9 +116,11 @@ class Scorer:
         return len(keys)
 
     def scores(self, side: int, values: Floats, margins: Floats) -> Scores:
-        if type(sense := self._callers[side].level.sense) is tuple:
+        sense = self._callers[side].level.sense
+        if type(sense) is tuple:
             values = np.broadcast_to(values.reshape(len(values), -1), (len(values), len(sense))) + 0
-            summed = (fitness := -signs_of(sense) * values).sum(axis=1)
+            fitness = -signs_of(sense) * values
+            summed = fitness.sum(axis=1)
         else:
             summed = fitness = values.copy() if sense == "max" else -values
         violation = np.zeros(len(values))
@@ -133,7 +136,8 @@ class Scorer:
     def recall_upper(self, x: Any, y: Any) -> tuple[Any, float] | None:
         """The leader's value and violation at a pair of one-row batches, if they are recent."""
         for X, Y, values, violations in reversed(self._recent):
-            if (same := places_of(x, X)).any() and (same := same & places_of(y, Y)).any():
+            same = places_of(x, X)
+            if same.any() and (same := same & places_of(y, Y)).any():
                 return values[same][0].tolist(), float(violations[same][0])
         return None
 

@@ -129,7 +129,8 @@ class Finder:
                 return True
             blocks = [list(members(wanted))]
         while blocks:
-            if len(block := blocks.pop()) >= least:
+            block = blocks.pop()
+            if len(block) >= least:
                 (found,) = self.look([(*here.decision, *block)])
                 if self.holds(found):
                     here = found
@@ -212,7 +213,8 @@ class Finder:
             if not self.covers.holding(decision):
                 larger = (self.look([(*decision, e)])[0] for e in others[:_BATCH])
                 (guess,) = self._guess([Node(decision, to_mask(others), 0)])
-                if not (found := guess or next(filter(self.holds, larger), None)):
+                found = guess or next(filter(self.holds, larger), None)
+                if not found:
                     return False
                 self._keep(found)
         return True

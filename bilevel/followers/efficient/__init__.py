@@ -168,7 +168,8 @@ def _descended(
 
 def _improved(terms: Callable[[Floats], Floats], count: int, start: Decision, box: Box) -> Decision:
     """Minimise the sum of the excesses, where none grows from the start: Benson's problem."""
-    most = terms(first := np.array(start, float))[:count]
+    first = np.array(start, float)
+    most = terms(first)[:count]
 
     def function(point: Floats) -> Floats:
         excess, margins = np.split(terms(point), [count])

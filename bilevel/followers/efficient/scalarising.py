@@ -97,7 +97,8 @@ def _ends_and_middle(
 
     def least(given: Floats, y: Floats) -> Floats:
         def function(point: Floats) -> Floats:
-            if not np.isfinite(terms := _terms(caller, x, point)).all():
+            terms = _terms(caller, x, point)
+            if not np.isfinite(terms).all():
                 raise FloatingPointError
             return np.append(given @ terms[:count], terms[count:])
 

@@ -79,7 +79,8 @@ class Descents:
             if inside.violation < end.violation:
                 end = inside
                 converged = bool(inside.violation)
-        if (first := lower.reply(start)) < end:
+        first = lower.reply(start)
+        if first < end:
             end, converged = first, converged and not lower.apart(start, end.y, BASIN)
         lower.replies.append(end)
         if not converged and not end.violation:

@@ -144,7 +144,8 @@ class NestedFollower(SearchingFollower):
         return TIE * float(scale) + 1e-13 * abs(value)
 
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
-        if isinstance(answer := evaluation.response, NestedResponse):
+        answer = evaluation.response
+        if isinstance(answer, NestedResponse):
             attempt.memory.learn(evaluation.decision, answer, self.space)
 
 

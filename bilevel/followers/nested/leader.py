@@ -137,7 +137,8 @@ class FunctionLeader(Leader):
         def errors(x: Decision) -> Floats | None:
             y, count = self._scale.any_y, caller.equality_count
             if y is None:  # Then each step costs an evaluation.
-                if (answer := search.evaluate(x).response.decision) is None:
+                answer = search.evaluate(x).response.decision
+                if answer is None:
                     return None
                 y = vector(answer)
             terms = if_defined(caller.at, vector(x), y)

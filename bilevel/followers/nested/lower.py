@@ -126,7 +126,8 @@ class Lower(Follower):
 
     def look(self, y: Decision) -> tuple[Reply, Floats]:
         """Return a point's reply, and its loss followed by its constraints' margins."""
-        if (known := self._seen.get(y)) is not None:
+        known = self._seen.get(y)
+        if known is not None:
             return known
         scales = self.scales
         (value, room) = self._call_defined(vector(self.x), vector(y))

@@ -64,7 +64,8 @@ class Projection:
             errors = self._errors(moved)
             if errors is None or not np.isfinite(errors).all():
                 raise _DoneError
-            if (size := np.abs(errors).max(initial=0)) < least:
+            size = np.abs(errors).max(initial=0)
+            if size < least:
                 best, least = moved, size
             if size <= 1:
                 raise _DoneError

@@ -103,7 +103,8 @@ class GlobalSearch:
         count = min(breadth.samples * n, _MOST_SAMPLES)
         inside = latin_hypercube(rng, count, n)
         shares = np.vstack([corners(rng, max(2, breadth.blind), n), inside])
-        ranks = self._lower.ranks(points := self._points(shares))
+        points = self._points(shares)
+        ranks = self._lower.ranks(points)
         squares = np.square(shares).sum(axis=1)
         nearest = (squares - 2 * shares @ shares.T).argpartition(_NEIGHBOURS)[:, : _NEIGHBOURS + 1]
         low = np.flatnonzero(ranks <= ranks[nearest].min(axis=1))
@@ -160,13 +161,15 @@ class GlobalSearch:
             model = Strategies(lower.rng.random((1, n)), np.eye(n), _FIRST_STEP, population * n)
             for _ in range(_MOST_GENERATIONS):
                 shares = model.sample_within(lower.rng, 0, 1)
-                order = lower.ranks(points := self._points(shares[0])).argsort()
+                points = self._points(shares[0])
+                order = lower.ranks(points).argsort()
                 model.update(shares, order[None])
                 best, middle = lower.look_at(points[order[[0, len(order) // 2]]])[:, 0].tolist()
                 if model.deviations.max() < _SETTLED or abs(middle - best) < _FLAT:
                     break
             self._descents.descend(self._box.repair(points[order[0]], lower.rng))
-            ends.append(end := lower.replies[-1])
+            end = lower.replies[-1]
+            ends.append(end)
             level = sum(other.merit < min(lower.replies).merit + _LEVEL for other in ends)
             if level >= _TIED_RUNS or any(not lower.apart(end.y, e.y, BASIN) for e in ends[:-1]):
                 return
@@ -184,7 +187,8 @@ class GlobalSearch:
 
 def confirm_best(lower: Lower, descents: Descents) -> Reply | None:
     """Make sure that the best reply is a local optimum, to rounding. None if it cannot be."""
-    if (best := min(lower.replies)).violation:
+    best = min(lower.replies)
+    if best.violation:
         return best
     unsettled = [r for r in lower.distinct(sorted(descents.stuck), BASIN) if r != best][:2]
     lower.replies += filter(None, map(descents.crawl, unsettled))

@@ -55,7 +55,8 @@ class TieSearch:
 
     def matter(self) -> bool:
         """Whether the choice among the ties found makes a difference to the leader."""
-        if len(ties := self._lower.distinct(self._lower.tied(), _EXTENT)) < 2:
+        ties = self._lower.distinct(self._lower.tied(), _EXTENT)
+        if len(ties) < 2:
             return False
         worths = [self.worth(reply) for reply in ties]
         noise = 1e-7 * self._lower.scales.wish

@@ -87,7 +87,8 @@ def read_parts(model: Any, follower: Any, duals: Any) -> Parts:
     for part in (*objectives, *constraints):
         whose = owner(part)
         for variable in identify_variables(part.expr, include_fixed=False):
-            if (level := owner(variable)) is None:
+            level = owner(variable)
+            if level is None:
                 raise InputError(
                     f"{part.name} uses the variable {variable.name}, which belongs to no level. "
                     "Declare it on the model for the leader, or on a follower's block."

@@ -73,7 +73,8 @@ class PyomoProblem(Problem):
         return self._inner.warnings()
 
     def details(self, evaluation: Evaluation) -> dict[str, Any]:
-        if (answer := evaluation.response.decision) is None:
+        answer = evaluation.response.decision
+        if answer is None:
             return {}
         point = np.zeros(len(self._names))
         value = evaluation.response.value

@@ -56,7 +56,8 @@ def _path_of_pairs(algorithm: Algorithm, space: Space, seed: int, sense: Any) ->
     asked: list[float] = []
 
     def objective(X: Any, Y: Any) -> Any:
-        asked.extend(values := _rugged_rows(X) + _rugged_rows(Y))
+        values = _rugged_rows(X) + _rugged_rows(Y)
+        asked.extend(values)
         return values
 
     options = {"leader_sense": sense, "follower_sense": sense, "vectorized": True}

@@ -85,7 +85,8 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
         changed = batch != decisions[:3]
         for decision in decisions[:3]:
             try:
-                follower.respond(mutable := list(decision))  # type: ignore[arg-type]
+                mutable = list(decision)
+                follower.respond(mutable)  # type: ignore[arg-type]
             except Exception:  # It may rightly need a tuple, say as a key.
                 continue
             changed |= mutable != list(decision)
@@ -104,7 +105,8 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
             order = rng.permutation(space.n).tolist()
             size = int(rng.integers(space.n))
             size = min(size, len(space.sample(rng))) if rng.random() < 0.6 else size
-            part = problem.judge(chosen := tuple(sorted(order[:size])), follower.respond(chosen))
+            chosen = tuple(sorted(order[:size]))
+            part = problem.judge(chosen, follower.respond(chosen))
             more = size + 1 if rng.random() < 0.5 else int(rng.integers(size, space.n)) + 1
             larger = tuple(members(reach(part, space.n)) if by_uses else sorted(order[:more]))
             pairs.append((part, problem.judge(larger, follower.respond(larger))))
@@ -125,12 +127,12 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
         next(Search(problem, limits=Limits(max_seconds=10 * _SECONDS)).suggestions(), None)
 
     if problem.lower and problem.lower.jac:  # First, since a wrong one spoils every answer.
-        yield (slopes := finding("jac is the gradient of f.", partial(wrong_gradient, problem)))
+        slopes = finding("jac is the gradient of f.", partial(wrong_gradient, problem))
+        yield slopes
         if slopes.fault:
             return
-    yield (
-        start := finding("The follower answers with a Response that the leader can value.", answers)
-    )
+    start = finding("The follower answers with a Response that the leader can value.", answers)
+    yield (start)
     if start.fault:
         return
     yield finding("Values are finite.", finite)

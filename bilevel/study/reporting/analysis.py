@@ -78,7 +78,8 @@ class Analysis:
         """Wilcoxon tests across instances. The effect is the first's share of the signed ranks."""
         tests = {}
         for (i, a), (j, b) in combinations(enumerate(self.labels), 2):
-            if len(difference := self._gaps[:, i] - self._gaps[:, j]) > 1:
+            difference = self._gaps[:, i] - self._gaps[:, j]
+            if len(difference) > 1:
                 tests[a, b] = stats.wilcoxon(difference)
         return stats.corrected(tests)
 

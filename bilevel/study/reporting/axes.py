@@ -38,7 +38,8 @@ def logarithmic(axes: Axes, which: str, values: Floats, ticks: int, margin: floa
 
 def towards(axes: Axes, values: Floats, best: float) -> None:
     """Fit the vertical axis to some values, and give the last per cent before the best its room."""
-    if not len(seen := values[np.isfinite(values)]) or not np.isfinite(best):
+    seen = values[np.isfinite(values)]
+    if not len(seen) or not np.isfinite(best):
         return
     gaps = np.append(seen - best, 0.0)
     scale = abs(best) or np.abs(gaps).max()

@@ -48,7 +48,8 @@ def _stated_optimum(runs: list[Record]) -> float | None:
         if "optimum" in run and "upper_error" in run.get("checked", run)
     ]:
         return float(stated[0])
-    if not (scored := [(r["value"], r["upper_error"]) for r in runs if "upper_error" in r]):
+    scored = [(r["value"], r["upper_error"]) for r in runs if "upper_error" in r]
+    if not scored:
         return None
     value, error = scored[0]
     sides = (value - error, value + error)
@@ -228,6 +229,7 @@ class Block:
     def median_gaps(self) -> Floats:
         """Scale the medians so that the best run is 0 and the worst 1. No result counts as 2."""
         losses = self.tolerance.snap([stats.quantiles(s, [0.5])[0] for s in self.snapped.values()])
-        if not len(finite := self.pooled[np.isfinite(self.pooled)]):
+        finite = self.pooled[np.isfinite(self.pooled)]
+        if not len(finite):
             return np.full(losses.shape, 2.0)
         return np.where(np.isinf(losses), 2.0, (losses - finite.min()) / (np.ptp(finite) or 1.0))

@@ -125,7 +125,8 @@ def write_ioh(study: Analysis, folder: Path) -> None:
                 "attributes": ["evaluations", "raw_y"],
                 "scenarios": [{"dimension": block.first["dimension"], "path": data, "runs": runs}],
             }
-            write_text(listing := home / f"IOHprofiler_f{function}.json", json.dumps(index))
+            listing = home / f"IOHprofiler_f{function}.json"
+            write_text(listing, json.dumps(index))
             stale -= {home / data, listing}
     for path in stale:
         path.unlink()
@@ -138,7 +139,8 @@ def _ioh_runs(block: Block, label: str, nested: bool) -> tuple[list[dict[str, An
     finite = [t.loss[np.isfinite(t.loss)] for group in block.raw.values() for t in group]
     runs = list[dict[str, Any]]()
     lines = list[str]()
-    if not len(seen := np.concatenate(finite)):
+    seen = np.concatenate(finite)
+    if not len(seen):
         return [], []
     for run, path in zip(block.runs[label], block.raw[label], strict=True):
         spent = (path.leader + nested * path.follower).astype(int).tolist()

@@ -125,7 +125,8 @@ def instance_figure(study: Analysis, block: Block) -> Figure:
         logarithmic(boxes, "x", shown(np.concatenate(list(block.losses.values()))), 3, margin=1.5)
     else:
         boxes.locator_params(axis="x", nbins=2)
-        if (target := block.summary[0]["target"]) is not None:
+        target = block.summary[0]["target"]
+        if target is not None:
             for line in (*(axes.axhline for axes in panels), boxes.axvline):
                 line(target, color="0.4", lw=0.8, zorder=0)
     if np.isnan(curves[1::3]).all():
@@ -154,7 +155,8 @@ def fronts_figure(study: Analysis, block: Block) -> Figure:
     figure = Figure(figsize=(11.5, max(4.2, 1.2 + 0.28 * len(block.runs))), layout="constrained")
     (axes, boxes) = figure.subplots(1, 2, width_ratios=(3, 1.2))
     first = block.first
-    if (known := first["known_front"]) is not None:
+    known = first["known_front"]
+    if known is not None:
         axes.plot(*np.transpose(known)[:2], ".", color="0.7", ms=3, label="True front")
         axes.legend(frameon=False)
     for place, (label, runs) in enumerate(block.runs.items()):

@@ -77,10 +77,12 @@ def _figures(study: Analysis, folder: Path) -> dict[Any, str]:
     """Save each figure as PDF, and return each as an image that the page can hold."""
 
     def saved(figure: Figure, name: str) -> str:
-        with replacing(path := folder / f"{name}.pdf", binary=True) as file:
+        path = folder / f"{name}.pdf"
+        with replacing(path, binary=True) as file:
             figure.savefig(file, format="pdf", metadata={"CreationDate": None})
         stale.discard(path)
-        figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
+        image = io.BytesIO()
+        figure.savefig(image, format="svg", metadata={"Date": None})
         return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
     folder.mkdir(exist_ok=True)

@@ -15,7 +15,8 @@ def as_own(run: Record) -> Record:
 
     The run as it was is kept under `checked`. An early run has no own pair, and stays as it is.
     """
-    if not (calls := run.get("calls")) or run.get("front") is not None:
+    calls = run.get("calls")
+    if not calls or run.get("front") is not None:
         return run | {"checked": run}
     value = (run["own"] or {}).get("value")
     score = run.get("own_score", {})

@@ -152,7 +152,8 @@ def wilcoxon(differences: Floats) -> tuple[float, float]:
     Differences of zero are left out.
     """
     differences = differences.round(12)
-    if not len(differences := differences[differences != 0]):
+    differences = differences[differences != 0]
+    if not len(differences):
         return 1.0, 0.5
     _, group, sizes = np.unique(abs(differences), return_inverse=True, return_counts=True)
     ranks = _doubled_ranks(sizes)

@@ -41,7 +41,8 @@ class Entry:
         self.values: dict[str, list[Any]] = {}
         self.swept: list[str] = []
         for given, value in table.items():
-            if (key := given.replace("-", "_")) not in RESERVED:
+            key = given.replace("-", "_")
+            if key not in RESERVED:
                 value = list(value) if isinstance(value, tuple | range) else value
                 if isinstance(value, list) and not value:
                     raise InputError(f"{key} is an empty list, which leaves nothing to run.")
@@ -75,12 +76,14 @@ class Entry:
             key == "instance" or Path(value).suffix[1:].isalpha()
         )
         if is_pattern and key == "instance" and (names := self._instances()):
-            if not (matches := [n for n in names if fnmatchcase(n.lower(), value.lower())]):
+            matches = [n for n in names if fnmatchcase(n.lower(), value.lower())]
+            if not matches:
                 raise InputError(f'instance = "{value}" matches nothing. {advice(value, names)}')
             return matches
         if is_pattern and not _is_file(self._folder / value):
             matches = sorted(glob.glob(value, root_dir=self._folder, recursive=True))
-            if not (matches := [m for m in matches if _is_file(self._folder / m)]):
+            matches = [m for m in matches if _is_file(self._folder / m)]
+            if not matches:
                 raise InputError(f'{key} = "{value}" matches no file, looking from {self._folder}.')
             return [self._reference(Path(match).as_posix()) for match in matches]
         return [self._reference(value)]

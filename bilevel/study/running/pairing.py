@@ -14,7 +14,8 @@ def taken_out(
     kind: Any, name: Any, settings: dict[str, Any], keys: tuple[str, ...]
 ) -> dict[str, Any]:
     """Remove a study's own keys from a plugin's settings. A plugin with such an option keeps it."""
-    if not (given := [key for key in keys if key in settings]):
+    given = [key for key in keys if key in settings]
+    if not given:
         return {}
     options = options_of(find(kind, name))
     return {key: settings.pop(key) for key in given if key not in options}
@@ -30,7 +31,8 @@ def load_paired(name: Any, options: dict[str, Any], follower: dict[str, Any]) ->
         return load_problem(name, **options, **follower)
     problem = load_problem(name, **options)
     if follower:
-        if (with_solver := getattr(problem.follower, "with_solver", None)) is None:
+        with_solver = getattr(problem.follower, "with_solver", None)
+        if with_solver is None:
             raise InputError(
                 f"{listing(follower)} needs a problem with a nested follower, such as smd, and "
                 "this one has none."

@@ -45,7 +45,8 @@ class Packed(NamedTuple):
     @staticmethod
     def of(item: Any, written: str) -> "Packed":
         try:
-            unpack(data := pack(item, shared_disk=False))
+            data = pack(item, shared_disk=False)
+            unpack(data)
         except Exception as error:
             raise InputError(
                 f"{written} cannot be sent to a worker ({error}). Give a function that makes it."

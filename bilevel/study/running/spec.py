@@ -132,7 +132,8 @@ def _entries(path: str, folder: Path, tables: Mapping[str, Any], kind: str) -> d
         raise InputError(f"{path}: it needs at least one [[{kind}]] table, in double brackets.")
     entries = {}
     for number, table in enumerate(tables[kind], start=1):
-        with located(place := f"{path}, {kind}[{number}]"):
+        place = f"{path}, {kind}[{number}]"
+        with located(place):
             entries[place] = Entry(table, folder)
     return entries
 

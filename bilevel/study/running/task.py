@@ -129,7 +129,8 @@ def _unpack(files: dict[str, bytes]) -> Path:
     with _UNPACKING:
         root = Path(_scratch().name, hashlib.sha256(repr(digests).encode()).hexdigest()[:16])
         for path, data in files.items():
-            if not (copy := mirrored(path, root)).exists():
+            copy = mirrored(path, root)
+            if not copy.exists():
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 copy.write_bytes(data)
     return root

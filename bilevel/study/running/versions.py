@@ -32,7 +32,8 @@ def _imports(kind: PluginKind, plugin: Plugin, root: Path | None) -> set[str]:
         point = registered(kind).get(plugin.name)
         module = point.module if point else plugin.name.rpartition(":")[0]
         file = getattr(sys.modules.get(module), "__file__", None) or ""
-        if (top := module.partition(".")[0]) != "bilevel" and file.endswith(".py"):
+        top = module.partition(".")[0]
+        if top != "bilevel" and file.endswith(".py"):
             names.add(top)
             files.append(Path(file))
     return names.union(*map(_in_file, files)) - {*_ALWAYS, *sys.stdlib_module_names}

@@ -188,7 +188,8 @@ class PowerInterdiction(Attack):
         """The attacker's space when more targets are protected, or under another budget."""
         budget = self.budget if budget is None else budget
         safe = {*self.protected, *hardened}
-        if not (among := [target for target in self.offered if target not in safe]):
+        among = [target for target in self.offered if target not in safe]
+        if not among:
             raise InputError(
                 f"Every {self.noun} of {self.grid.name} is protected, so none can be attacked."
             )

@@ -65,7 +65,8 @@ def reproduce(
 
     cases = [(m, dg) for m in (4, 5) for dg in dict.fromkeys(row.dg for row in PRINTED) if dg]
     rows, claims = [], []
-    for done, (budget, dg) in enumerate(every := [row[1:3] for row in PRINTED] + cases):
+    every = [row[1:3] for row in PRINTED] + cases
+    for done, (budget, dg) in enumerate(every):
         if progress:
             progress(done, len(every))
         worst(budget, dg)

@@ -118,7 +118,8 @@ def find_pockets(
     first = np.searchsorted(ends[by_bus], np.arange(grid.n_buses + 1))
     other = np.roll(ends, m)[by_bus]
     graph = _Graph(first, by_bus % m, other, model.shortage, rating, cost / usual, appeal)
-    if not len(seeds := np.flatnonzero(model.shortage > 0)) or (appeal < 0).all():
+    seeds = np.flatnonzero(model.shortage > 0)
+    if not len(seeds) or (appeal < 0).all():
         return []
     seeds = np.tile(seeds, 1 + _GROWTHS // len(seeds))
     width = len(targets.fill(np.argsort(targets.costs).tolist()))

@@ -95,7 +95,8 @@ def _verified(power: PowerInterdiction, sheds: dict[Plan, float], top: int) -> l
     checked: set[Plan] = set()
     while True:
         ranked = sorted(sheds, key=sheds.__getitem__, reverse=True)
-        if not (waiting := [plan for plan in ranked[:top] if plan not in checked]):
+        waiting = [plan for plan in ranked[:top] if plan not in checked]
+        if not waiting:
             return ranked
         for plan in waiting:
             checked.add(plan)

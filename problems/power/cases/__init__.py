@@ -39,7 +39,8 @@ def load_case(case: Case, reading: Reading | None = None) -> Grid:
     if isinstance(case, Mapping):
         with located("The case"):
             return make_grid(read_net(case) if is_net(case) else case, "the case", reading)
-    if (path := case_file(case)) is None:
+    path = case_file(case)
+    if path is None:
         module = importlib.import_module(f"pypower.{case}")
         return make_grid(getattr(module, str(case))(), str(case), reading)
     if not path.suffix and not path.exists():

@@ -71,7 +71,8 @@ def _leave_out(net: Any, case: Builder) -> None:
         if name.startswith(("_", "res_")) or not (is_unknown or name in _LEFT_OUT):
             continue
         what, column = _LEFT_OUT.get(name, ("elements", "p_mw"))
-        if len(rows := table[_column(table, "in_service", 1) > 0]):
+        rows = table[_column(table, "in_service", 1) > 0]
+        if len(rows):
             sizes = np.fmax(
                 abs(_column(rows, column, math.nan)), _column(rows, "max_p_mw", math.nan)
             )
@@ -128,7 +129,8 @@ def _add_branches(
     """Each further circuit of a `parallel` line or transformer gets a row after all the others."""
     from pandapower.pypower import idx_brch as at
 
-    kept = np.flatnonzero(is_kept := converted["internal"]["branch_is"])
+    is_kept = converted["internal"]["branch_is"]
+    kept = np.flatnonzero(is_kept)
     count = len(is_kept)
     whole = converted["branch"].real
     ends = converted["branch"][:, :2].real.astype(int)
@@ -166,7 +168,8 @@ def _add_branches(
         tap = row[at.TAP] or 1.0
         half = g[k] / 2 / n
         lopsided = complex(more_g[k], more_b[k]) / 2 / n
-        case.extras.thermal.append(thermal := float(np.nan_to_num(row[at.RATE_A])) / n)
+        thermal = float(np.nan_to_num(row[at.RATE_A])) / n
+        case.extras.thermal.append(thermal)
         case.branch(
             pair,
             n * complex(row[at.BR_R], row[at.BR_X]),

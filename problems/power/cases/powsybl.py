@@ -243,7 +243,8 @@ class _Tables:
     def _add_units(self) -> None:
         case = self._case
         for row in self._rows("generators"):
-            if not (bus := self.numbers.get(row.bus_id)):
+            bus = self.numbers.get(row.bus_id)
+            if not bus:
                 continue
             mw, mvar = np.nan_to_num([row.target_p, row.target_q]).tolist()
             least = min(mw, 0.0) if is_no_limit(-row.min_p, -mw) else row.min_p

@@ -216,7 +216,8 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
 
 def _extras(case: Mapping[str, Any], bus: _Table) -> Extras:
     """A converter gives them. MATPOWER's own files may at most name their buses."""
-    if isinstance(extras := case.get("extras"), Extras):
+    extras = case.get("extras")
+    if isinstance(extras, Extras):
         return extras
     extras = Extras()
     names = np.ravel(np.array(case.get("bus_name", ()), object))

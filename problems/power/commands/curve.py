@@ -54,7 +54,8 @@ def curve(
     power = load_power(options)
     if up_to is None:
         up_to = math.ceil(sum(power.targets.costs)) or 1
-        if (at_least or 0) > (whole := power.grid.demand_mw @ power.grid.buses.weight):
+        whole = power.grid.demand_mw @ power.grid.buses.weight
+        if (at_least or 0) > whole:
             raise InputError(f"--at-least is more than all the load, {whole:,.10g} {unit(power)}.")
     power.targets_without((), up_to)
     twice = bool(plot and power.dispatcher.dg_mw)

@@ -146,7 +146,8 @@ class Adversary(SearchingFollower):
         pool, attack = attempt.memory, evaluation.response.decision
         if evaluation.feasible and (shed := evaluation.response.value) is not None:
             pool.attacks |= attack.found
-            pool.defences[defence := evaluation.decision] = shed
+            defence = evaluation.decision
+            pool.defences[defence] = shed
             if attempt.thorough:
                 pool.checked[defence] = min(pool.checked.get(defence, math.inf), shed)
 

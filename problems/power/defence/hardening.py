@@ -139,7 +139,8 @@ class Hardening(Defended):
                 f"Cannot harden {harden} {power.noun}s: "
                 f"{power.grid.name} has {targets.n} unprotected."
             )
-        if (left := targets.n - harden) < (targets.size or 1):
+        left = targets.n - harden
+        if left < (targets.size or 1):
             raise InputError(
                 f"Hardening {harden} {power.noun}s leaves {left} unprotected, "
                 f"too few for a budget of {targets.budget:g}."

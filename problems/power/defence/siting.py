@@ -106,7 +106,8 @@ class DGSiting(Defended):
     ) -> None:
         check_arguments(DGSiting, locals())
         power = PowerInterdiction(case, **options)
-        if not (buses := np.flatnonzero(power.grid.demand_mw).tolist()):
+        buses = np.flatnonzero(power.grid.demand_mw).tolist()
+        if not buses:
             raise InputError(f"{power.grid.name} has no load bus at which to put DG.")
         labels = power.grid.buses.number[buses].tolist()
         space = Allocation(len(buses), dg_total, step, labels=labels, unit="MW")

@@ -154,7 +154,8 @@ class Grid:
         for _ in range(8):
             drive = weighted @ np.log(np.abs(branches.tap)) + hold * middle
             level = spsolve(csc_array(laplacian + diags_array(hold)), drive)
-            if not (strays := np.abs(level - middle) > reach + 1e-9).any():
+            strays = np.abs(level - middle) > reach + 1e-9
+            if not strays.any():
                 break
             hold[strays] *= 4
         return np.exp(level), angle

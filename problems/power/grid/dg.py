@@ -31,7 +31,8 @@ def parse_dg(spec: str, grid: Grid) -> dict[int, float]:
     for item in sorted(items, key=lambda item: not item.startswith("all:")):
         if item == "none":
             continue
-        if not (match := re.fullmatch(r"([^:]+):([-+.,\de]+)(%|mw|kw)?", item)):
+        match = re.fullmatch(r"([^:]+):([-+.,\de]+)(%|mw|kw)?", item)
+        if not match:
             raise InputError(f'The DG "{item}" is not BUS:SIZE. {_EXAMPLE}')
         where = match[1]
         size = parse_number(match[2])

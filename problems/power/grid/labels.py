@@ -42,7 +42,8 @@ class Labels:
 
     def title(self, bus: int) -> str:
         """A bus as people know it, which can also be typed."""
-        if (bus := self.open_ends.get(bus, bus)) not in self.names:
+        bus = self.open_ends.get(bus, bus)
+        if bus not in self.names:
             return str(bus)
         return self.names[bus] + (f" {self.kv[bus]:g} kV" if self.kv.get(bus) else "")
 
@@ -75,7 +76,8 @@ class Labels:
 
     def number(self, word: str) -> int | None:
         """The one bus that a word means, if any."""
-        if len(found := self.numbers(word)) > 1:
+        found = self.numbers(word)
+        if len(found) > 1:
             buses = listing(f"{bus} ({self.title(bus)})" for bus in found)
             raise InputError(f'"{word}" names the buses {buses}. Add its kV, or use its number.')
         return found[0] if found else None

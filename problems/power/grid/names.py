@@ -147,14 +147,16 @@ class Catalogue:
     def parse(self, text: str | Iterable[str]) -> Plan:
         """Read a list of targets. A pair of buses given twice means two of its circuits."""
         text = text if isinstance(text, str) else ",".join(map(str, text)) or "none"
-        if not (words := self._words(plain(text))):
+        words = self._words(plain(text))
+        if not words:
             raise InputError('The decision is empty. Write "none" to choose nothing.')
         if [word.lower() for word in words] == ["none"]:
             return ()
         chosen: set[int] = set()
         # Circuits that are named outright go first, so that a bare pair takes one that is left.
         for word, lines in sorted(((w, self.find(w)) for w in words), key=lambda f: len(f[1])):
-            if (line := next((line for line in lines if line not in chosen), None)) is None:
+            line = next((line for line in lines if line not in chosen), None)
+            if line is None:
                 raise InputError(
                     f"{word} is given too often: there is only {listing(self.of(lines))}."
                 )
@@ -179,7 +181,8 @@ class Catalogue:
                 return [self._by_name[f"b{bus}"]]
             raise InputError(self._no_part(match[1].upper(), int(match[2])))
         if match := re.fullmatch(r"[Ll](\d{1,18})", word):
-            if (row := int(match[1])) in self._by_row:
+            row = int(match[1])
+            if row in self._by_row:
                 return [self._by_row[row]]
             if row in grid.idle_branches:
                 raise InputError(f"Branch {word} of {grid.name} is out of service already.")
@@ -187,7 +190,8 @@ class Catalogue:
             raise InputError(f"{grid.name} has no branch {word}. Its rows are L1 to L{last}.")
         end = grid.labels.pattern(given)
         pair = rf"({end})\s*-\s*({end}){_CIRCUIT}"
-        if not (match := re.fullmatch(pair, given.strip(), re.IGNORECASE)):
+        match = re.fullmatch(pair, given.strip(), re.IGNORECASE)
+        if not match:
             if _DATE.search(word) and re.search(r"\d", word):
                 raise InputError(
                     f'"{word}" looks like a date: a spreadsheet turns a branch such as 11-14 into '

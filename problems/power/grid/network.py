@@ -151,7 +151,8 @@ def with_less_supply(
     upper = on * devices.upper
     ranges = unit_ranges(grid, keep_pmin)
     for kind, (low, high) in ((Kind.UNIT_P, ranges[:2]), (Kind.UNIT_Q, ranges[2:])):
-        at = devices.bus[these := devices.kind == kind]
+        these = devices.kind == kind
+        at = devices.bus[these]
         lower[these] = np.maximum(low[at] / grid.base_mva, np.minimum(lower[these], 0))
         upper[these] = np.minimum(high[at] / grid.base_mva, upper[these])
     return network._replace(

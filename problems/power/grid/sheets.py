@@ -17,7 +17,8 @@ from .names import Catalogue
 
 
 def _amount(text: str, what: str) -> float:
-    if not 0 <= (value := parse_number(text)) < math.inf:
+    value = parse_number(text)
+    if not 0 <= value < math.inf:
         raise InputError(f"{what} must be zero or more, not {text}.")
     return value
 
@@ -50,9 +51,11 @@ def read_groups(path: Path, names: Catalogue) -> dict[int, float]:
     columns = ["name", "group"], ["parts", "part"], ["cost", "costs"]
     for number, (name, parts, cost) in read_table(path, *columns, optional=1):
         with located(f"{path}, line {number}"):
-            if not (name := " ".join(name.split())):
+            name = " ".join(name.split())
+            if not name:
                 raise InputError("the group has no name. Give it one, such as North.")
-            if (key := name.replace('"', "").lower()) in taken or _is_target(name, names):
+            key = name.replace('"', "").lower()
+            if key in taken or _is_target(name, names):
                 raise InputError(f'"{name}" already names another target. Give each its own name.')
             if not re.search(r"\w", parts) or not (members := names.parse(parts)):
                 raise InputError(f'the group "{name}" has no parts. Write some, as in L19 G3 B7.')
@@ -89,7 +92,8 @@ def read_weights(path: Path, grid: Grid) -> Floats:
     listed: dict[int, float] = {}
     for number, (name, text) in read_table(path, ["bus", "buses"], ["weight", "priority"]):
         with located(f"{path}, line {number}"):
-            if (bus := index.get(_bus_number(name, grid))) is None:
+            bus = index.get(_bus_number(name, grid))
+            if bus is None:
                 buses = listing(grid.buses.number, 30)
                 raise InputError(f"{grid.name} has no bus {name} in service, only {buses}.")
             weight = _amount(text, f"the weight of bus {name}")

@@ -51,7 +51,8 @@ class Targets(Subset):
             return frozenset(self.element[part] for part in parts)
         chosen: set[int] = set()
         while hits := Counter(element for part in parts for element in self.holders[part]):
-            chosen.add(best := min(hits, key=lambda element: self.costs[element] / hits[element]))
+            best = min(hits, key=lambda element: self.costs[element] / hits[element])
+            chosen.add(best)
             parts = [part for part in parts if best not in self.holders[part]]
         return frozenset(chosen)
 

@@ -119,7 +119,8 @@ class Dispatcher:
 
     def dispatch(self, plan: Plan) -> Dispatch | None:
         """Return the best answer to a plan, or None if the solver found none."""
-        if (found := self._dispatch(plan + self.overcharged)) and self.overcharged:
+        found = self._dispatch(plan + self.overcharged)
+        if found and self.overcharged:
             live = find_islands(self.network, plan).closed
             opened = {*found.opened, *(line for line in self.overcharged if live[line])}
             found = found._replace(opened=tuple(sorted(opened)))

@@ -59,7 +59,8 @@ class Operator(Follower):
     ) -> list[Response]:
         """Answer plans that leave the same supply, and take out these lines."""
         outs = [out + dispatcher.overcharged for out in lines]
-        if (batch := dispatcher.solver.solve_batch(dispatcher.strict, outs, hasty)) is None:
+        batch = dispatcher.solver.solve_batch(dispatcher.strict, outs, hasty)
+        if batch is None:
             return list(map(self._response, plans, map(dispatcher.dispatch, lines)))
         scores = self._scores(batch.price, batch.flow)
         responses = []

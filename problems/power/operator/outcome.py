@@ -200,7 +200,8 @@ class Outcome(Details):
                 if size
             ],
         }
-        if (abroad := grid.buses.is_export).any():
+        abroad = grid.buses.is_export
+        if abroad.any():
             exports = {"export_mw": grid.demand_mw[abroad], "export_shed_mw": shed[abroad]}
             exports["customer_shed_mw"] = shed[~abroad]
             facts |= {key: mw(values.sum()) for key, values in exports.items()}
@@ -212,7 +213,8 @@ class Outcome(Details):
             }
         if grid.is_weighted:
             facts["weighted_shed"] = value
-        if (parts := self.names.parts(self.plan)) != self.plan:
+        parts = self.names.parts(self.plan)
+        if parts != self.plan:
             facts["parts"] = self.names.of(parts)
         if dispatcher.rules.keep_pmin:
             facts["pmin_kept"] = not self.dispatch.released

@@ -62,7 +62,8 @@ def _transport_bound(
 def _cone_bound(network: Network, plan: Plan, left_out: list[str]) -> float | None:
     from ..solvers.cone import least_shed
 
-    if (seconds := seconds_left() / 2) < _CONE_SECONDS_A_BRANCH * len(network.angle_min):
+    seconds = seconds_left() / 2
+    if seconds < _CONE_SECONDS_A_BRANCH * len(network.angle_min):
         left_out.append(CONE)
         return None
     return least_shed(network, plan, seconds)
@@ -133,7 +134,8 @@ def _candidates(
     network = first.network if first else dispatcher.strict
     opened, released = (first.opened, first.released) if first else ((), ())
     tries: list[tuple[Plan, np.ndarray | None]] = [(opened, None)]
-    if (needed := tuple(line for line in opened if line in dispatcher.overcharged)) != opened:
+    needed = tuple(line for line in opened if line in dispatcher.overcharged)
+    if needed != opened:
         tries.insert(0, (needed, None))
     rng = np.random.default_rng(0)
     devices = network.devices

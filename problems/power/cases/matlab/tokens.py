@@ -69,7 +69,8 @@ class Tokens:
         spaced = start > position
         # Straight after a value, an apostrophe transposes it.
         if text == '"' or (text == "'" and (spaced or not after_value)):
-            if not (closed := _STRING[text].match(self._source, stop)):
+            closed = _STRING[text].match(self._source, stop)
+            if not closed:
                 raise self.error("a string is not closed", start)
             return Token("text", closed[0][:-1], start, closed.end(), spaced)
         return Token(text if kind == "sign" else kind, text, start, stop, spaced)

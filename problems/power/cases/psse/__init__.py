@@ -70,7 +70,8 @@ class _RawReader:
 
     def _bus(self, record: RawRecord, name: str = "I") -> int | None:
         """None if the bus is isolated. A minus sign only marks where a branch is metered."""
-        if (number := abs(record.integer(name))) in self._isolated:
+        number = abs(record.integer(name))
+        if number in self._isolated:
             return None
         if number not in self._case.buses:
             raise record.fault(f"there is no bus {number}")
@@ -95,10 +96,12 @@ class _RawReader:
         case = self._case
         records = self._records.section(f"I NAME BASKV IDE {own}")
         for record in sorted(records, key=lambda record: record.integer("I")):
-            if (number := record.integer("I")) in case.buses or number in self._isolated:
+            number = record.integer("I")
+            if number in case.buses or number in self._isolated:
                 raise record.fault(f"bus {number} is given twice")
             case.reserve(number)
-            if (kind := record.integer("IDE", 1)) == _ISOLATED:
+            kind = record.integer("IDE", 1)
+            if kind == _ISOLATED:
                 self._isolated.add(number)
                 continue
             limits = record.number("NVHI"), record.number("NVLO")
@@ -111,7 +114,8 @@ class _RawReader:
         layout = "I ID STAT - - PL QL IP IQ YP YQ - - - DGENP DGENQ DGENF"
         sources = []
         for record in self._records.section(layout):
-            if (bus := self._at(record)) is not None:
+            bus = self._at(record)
+            if bus is not None:
                 pl, ql, ip, iq, yp, yq = map(record.number, ("PL", "QL", "IP", "IQ", "YP", "YQ"))
                 self._case.load(bus, pl + ip + yp, ql + iq - yq)
                 self._case.remarks["dependent"] += any((ip, iq, yp, yq))
@@ -122,7 +126,8 @@ class _RawReader:
 
     def _fixed_shunts(self) -> None:
         for record in self._records.section("I ID STAT GL BL") if self._version > 30 else ():
-            if (bus := self._at(record)) is not None:
+            bus = self._at(record)
+            if bus is not None:
                 self._case.shunt(bus, record.number("GL"), record.number("BL"))
 
     def _generators(self) -> None:
@@ -130,7 +135,8 @@ class _RawReader:
         case = self._case
         layout = f"I ID PG QG QT QB - - {new}- - - - - - STAT - PT PB {new}{'- ' * 8}WMOD WPF"
         for record in self._records.section(layout):
-            if (bus := self._at(record)) is None:
+            bus = self._at(record)
+            if bus is None:
                 continue
             mw = record.number("PG")
             most = record.number("PT", NOT_GIVEN)
@@ -209,7 +215,8 @@ class _RawReader:
         elif self._version >= 35:
             layout, width = "I ID MODSW - STAT - - - - - - BINIT", 3
         for record in self._records.section(layout):
-            if (bus := self._at(record)) is not None:
+            bus = self._at(record)
+            if bus is not None:
                 numbers = [record.parse(text, "a block") for text in record.rest]
                 starts = range(0, min(len(numbers) - width + 1, _MOST_BLOCKS * width), width)
                 blocks = [math.prod(numbers[i : i + width]) for i in starts]

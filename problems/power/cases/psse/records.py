@@ -42,16 +42,19 @@ class RawRecord:
         return self._named.get(name) or default
 
     def number(self, name: str, default: float = 0.0) -> float:
-        return self.parse(text, name) if (text := self._named.get(name)) else default
+        text = self._named.get(name)
+        return self.parse(text, name) if text else default
 
     def integer(self, name: str, default: int = 0) -> int:
-        if (value := self.number(name, default)) % 1:
+        value = self.number(name, default)
+        if value % 1:
             raise self.fault(f"{name} must be a whole number, not {value:g}")
         return int(value)
 
     def parse(self, text: str, name: str) -> float:
         try:
-            if math.isfinite(value := float(text.lower().replace("d", "e") or 0)):
+            value = float(text.lower().replace("d", "e") or 0)
+            if math.isfinite(value):
                 return value
         except ValueError:
             pass

@@ -137,9 +137,11 @@ def _magnetising(case: Builder, given: Transformer, kv: float) -> complex:
 
 
 def _correction(winding: RawRecord, tap: float, tables: Corrections) -> complex:
-    if not (number := winding.integer("TAB")):
+    number = winding.integer("TAB")
+    if not number:
         return 1
-    if not (table := tables.get(number)) or not table[0]:
+    table = tables.get(number)
+    if not table or not table[0]:
         raise winding.fault(f"there is no impedance correction table {number}")
     is_by_angle = abs(winding.integer("COD")) in _PHASE_CONTROLS or table[0][0] <= 0
     return complex(np.interp(winding.number("ANG") if is_by_angle else tap, *table))
