@@ -17,7 +17,8 @@ Part = tuple[str, Any]
 
 
 def is_ours(code: type | FunctionType) -> bool:
-    return (code.__module__ or "").partition(".")[0] == "bilevel"
+    """The module of a compiled class need not be text."""
+    return str(code.__module__).partition(".")[0] == "bilevel"
 
 
 class View:
