@@ -1,1 +1,1 @@
-"""Ready-made followers. They import `engine` and the folders below it."""
+"""Ready-made followers."""

@@ -52,7 +52,7 @@ def _never() -> NoReturn:
 
 
 NO_COUNTER = CallCounter(None, None, math.inf, _never)
-COUNTER: ContextVar[CallCounter] = ContextVar("tally", default=NO_COUNTER)
+COUNTER: ContextVar[CallCounter] = ContextVar("counter", default=NO_COUNTER)
 
 
 @contextmanager

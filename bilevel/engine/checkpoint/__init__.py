@@ -1,4 +1,4 @@
-"""A run's answers on disk. Of the engine, it imports `limits` alone."""
+"""A run's answers on disk."""
 
 from .log import Checkpoint
 

@@ -4,7 +4,7 @@ The file is JSON, one object a line. The first has `"checkpoint": "bilevel"`, th
 `problem`, `algorithm` and `seed`, and a `fingerprint` of the code and data. Each further line has
 the request `asked`, the whole `answer` or its plain `parts`, and its `calls`; the first few also
 have their `worth` to the leader. A line with `volatile` names data that the problem changed by
-itself, and one with `trusted` a change that was taken on trust. `legacy.py` reads format 1.
+itself, and one with `trusted` a change that was taken on trust. `identity/` reads format 1.
 """
 
 import json
