@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.algorithm import Algorithm
 from ..model.front import losses_of
+from ..model.reformulation import Reformulation, as_given
 from ..model.response import Evaluation, number, signs_of
 from ..numerics.indicators import against
 from .budget import Stop, breaking_in
@@ -67,7 +68,7 @@ class _Ending:
         self.run = run
         self.verify = verify
         self.fault = fault
-        self.given = run.problem._as_given()[0]
+        self.given = as_given(run.problem)
         self.details = dict[str, Any]()
         self._offers: list[Evaluation] = []
         self._answer: Evaluation | None = None
@@ -109,8 +110,12 @@ class _Ending:
             self._answer = self._best_known()
         run.own = own
         with self._noting_faults():
-            self._shown = run.problem._as_given(self._answer)[1]
+            self._shown = self._answer and self._as_given(self._answer)
             self.details = self.given.details(self._shown) if self._shown else {}
+
+    def _as_given(self, known: Evaluation) -> Evaluation:
+        problem = self.run.problem
+        return problem.as_given(known) if isinstance(problem, Reformulation) else known
 
     def _best_known(self) -> Evaluation | None:
         cache, done = self.run.cache, self.run.reevaluation.done
@@ -167,7 +172,7 @@ class _FrontEnding(_Ending):
         self._front: list[Any] = []
         self._records: list[dict[str, Any]] = []
         with self._noting_faults():
-            self._front = [run.problem._as_given(point)[1] for point in self._points]
+            self._front = [self._as_given(point) for point in self._points]
             label = self.given.leader.space.label
             self._records = [{"value": p.value, "decision": label(p.decision)} for p in self._front]
             for record, point in zip(self._records, self._front, strict=True):

@@ -6,7 +6,7 @@ from time import perf_counter
 from typing import Any
 
 from ..model.lower_solver import Effort, Request, adapt
-from ..model.problem import Problem
+from ..model.problem import Problem, for_ties
 from ..model.response import Evaluation
 from ..model.searching import Attempt
 from ..spaces import Decision
@@ -36,7 +36,7 @@ def evaluate_timed(
     start = 0
     effort = Effort.THOROUGH if solver.searches else Effort.QUICK
     memory = solver.new_memory()
-    preference = problem._for_follower()
+    preference = for_ties(problem)
     attempt = Attempt(thorough=True, memory=memory, jobs=jobs, problem=preference)
     try:
         while part := decisions[start : (start := start + batches.size(effort))]:

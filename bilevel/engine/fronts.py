@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..model.front import FrontPoint, front_of, losses_of
+from ..model.reformulation import as_given
 from ..model.response import Evaluation, Response, signs_of
 from ..numerics.indicators import ranges_of
 from ..parallel.deadline import seconds_left
@@ -100,7 +101,7 @@ class FrontRun(Run):
 
     @property
     def _is_continuous(self) -> bool:
-        lower = self.problem._as_given()[0].lower
+        lower = as_given(self.problem).lower
         is_spread = lower and type(lower.sense) is tuple and lower.space.count == math.inf
         return bool(is_spread or self.problem.leader.space.count == math.inf)
 

@@ -10,7 +10,7 @@ from ..model import algorithm as interface
 from ..model.algorithm import Algorithm, ProofWanted
 from ..model.limits import Limits
 from ..model.problem import Problem, callers_of
-from ..model.searching import SearchingFollower
+from ..model.reformulation import reformulate
 from ..util.errors import InputError, listing
 from ..util.loading import registered
 from ..util.options import Count, NonNegative, Option
@@ -176,9 +176,9 @@ def accepted(algorithm: str | Algorithm | None, problem: Problem) -> Algorithm:
 
 def as_searched(problem: Problem, algorithm: Algorithm) -> Problem:
     """Let an algorithm choose the preference of a follower with several objectives, if it can."""
-    if type(algorithm).levels is True or not isinstance(problem.follower, SearchingFollower):
+    if type(algorithm).levels is True:
         return problem
-    wider = problem.follower._with_preference(problem)
+    wider = reformulate(problem.follower, problem)
     return wider if isinstance(wider.leader.space, algorithm.spaces) else problem
 
 

@@ -67,10 +67,12 @@ class Followers(Follower):
         pairs = zip(self.followers, response.decision, strict=True)
         return _joined([member.verify(decision, part) for member, part in pairs])
 
-    def _lower_solver(self) -> LowerSolver:
-        hooks = ("respond_many", "respond_roughly", "verify")
-        is_own = any(overrides(self, Followers, hook) for hook in hooks)
-        return _OwnHooks(self) if is_own else _SeveralSolvers(self.followers)
+
+@adapt.register
+def _adapt(several: Followers) -> LowerSolver:
+    hooks = ("respond_many", "respond_roughly", "verify")
+    is_own = any(overrides(several, Followers, hook) for hook in hooks)
+    return _OwnHooks(several) if is_own else _SeveralSolvers(several.followers)
 
 
 class _OwnHooks(Hooks):

@@ -12,6 +12,7 @@ from ..spaces import Decision
 from .leader import Leader
 from .response import Evaluation, Response, Tied, numbers, signs_of
 from .ties import Watched, open_tie
+from .upper import Upper, appraise, terms
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,7 +95,7 @@ def _judged(leader: Leader, decision: Decision, response: Response) -> FrontPoin
     read: set[str] = set()
     exact = response.status == "optimal"
     shown = Watched(response, read) if exact and isinstance(response, Tied) else response
-    violation, value = leader._appraise(decision, shown, shown)
+    violation, value = appraise(leader, decision, shown, shown)
     is_open = bool(read & {"settled", "weighed"} or open_tie(set(), read, False, False))
     if violation > 0:
         known = Evaluation(decision, response, "infeasible", None, 0, violation, exact, is_open)
@@ -107,7 +108,7 @@ def _judged(leader: Leader, decision: Decision, response: Response) -> FrontPoin
     return FrontPoint(decision, response, status, both[0], both[1], 0.0, exact, is_open)
 
 
-class Summed(Leader):
+class Summed(Upper):
     """A leader with several objectives, as a follower sees it when it settles a tie. The answer
     with the least sum of losses is dominated by no other."""
 
@@ -128,12 +129,12 @@ class Summed(Leader):
     def violation(self, decision: Decision, response: Response) -> float:
         return self._leader.violation(decision, response)
 
-    def _scaled_terms(self, decision: Decision, response: Response) -> tuple[float, Floats]:
-        value, margins = self._leader._scaled_terms(decision, response)
+    def terms(self, decision: Decision, response: Response) -> tuple[float, Floats]:
+        value, margins = terms(self._leader, decision, response)
         return self._sum(value), margins
 
-    def _appraise(
+    def appraise(
         self, decision: Decision, for_constraints: Response, for_objective: Response
     ) -> tuple[float, float]:
-        violation, value = self._leader._appraise(decision, for_constraints, for_objective)
+        violation, value = appraise(self._leader, decision, for_constraints, for_objective)
         return violation, self._sum(value)

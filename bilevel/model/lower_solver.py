@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from enum import Enum
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 from ..spaces import Decision
@@ -64,10 +65,9 @@ class LowerSolver(ABC):
         return True
 
 
+@singledispatch
 def adapt(follower: Follower) -> LowerSolver:
-    """This is the only place that asks what kind of follower it has."""
-    if own := getattr(follower, "_lower_solver", None):
-        return own()  # type: ignore[no-any-return]
+    """Only this asks what kind of follower it has. Another kind registers its adapter here."""
     return _Attempts(follower) if isinstance(follower, SearchingFollower) else Hooks(follower)
 
 

@@ -19,6 +19,7 @@ from .leader import Leader
 from .level import Caller, Function, Level
 from .response import Evaluation, Response, Senses, check_sense, numbers
 from .ties import Watched, may_be_open, open_tie
+from .upper import appraise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -193,7 +194,7 @@ class Problem:
         if not is_plain and exact and may_be_open(response):
             violation, value, is_open = self._appraise_watched(decision, response)
         else:
-            violation, value = leader._appraise(decision, response, response)
+            violation, value = appraise(leader, decision, response, response)
         if violation > 0:
             if self.zero_sum and not exact:  # A better answer might keep the constraints.
                 read = set[str]()
@@ -211,27 +212,16 @@ class Problem:
     def _valueless(self, known: Evaluation) -> Evaluation:
         return valueless(self.leader, known) if type(self.leader.sense) is tuple else known
 
-    def _for_follower(self) -> "Problem":
-        """The problem by which a follower that searches settles its ties."""
-        if type(self.leader.sense) is not tuple:
-            return self
-        view = Problem.__new__(Problem)
-        view.leader = Summed(self.leader)
-        view.follower = self.follower
-        view.pessimistic = self.pessimistic
-        return view
-
-    def _as_given(self, known: Evaluation | None = None) -> tuple["Problem", Evaluation | None]:
-        """The user's problem, and an evaluation in its terms, without any hidden variable."""
-        return self, known
-
     def _appraise_watched(
         self, decision: Decision, response: Response
     ) -> tuple[float, float, bool]:
         """Also say whether another optimal answer might change the outcome."""
         by_constraints, by_objective = set[str](), set[str]()
-        violation, value = self.leader._appraise(
-            decision, Watched(response, by_constraints), Watched(response, by_objective)
+        violation, value = appraise(
+            self.leader,
+            decision,
+            Watched(response, by_constraints),
+            Watched(response, by_objective),
         )
         if self.zero_sum:  # Then every optimal answer has the same value.
             by_objective.clear()
@@ -283,3 +273,14 @@ class Problem:
     def draw(self, details: dict[str, Any], figure: "Figure") -> bool:
         """Draw an answer on a Matplotlib figure, and say whether there was a picture."""
         return False
+
+
+def for_ties(problem: Problem) -> Problem:
+    """The problem by which a follower that searches settles its ties. It has one objective."""
+    if type(problem.leader.sense) is not tuple:
+        return problem
+    view = Problem.__new__(Problem)
+    view.leader = Summed(problem.leader)
+    view.follower = problem.follower
+    view.pessimistic = problem.pessimistic
+    return view

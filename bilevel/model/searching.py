@@ -66,7 +66,3 @@ class SearchingFollower(Follower):
     def respond(self, decision: Decision) -> Response:
         """Answer outside any run: one thorough attempt, with an empty memory."""
         return self.attempt(decision, Attempt(thorough=True, memory=self.new_memory()))
-
-    def _with_preference(self, problem: Problem) -> Problem:
-        """Return the problem in which the search also chooses among its several objectives."""
-        return problem

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from ...model.lower_solver import Effort, Request, adapt, later_stands
-from ...model.problem import Problem
+from ...model.problem import Problem, for_ties
 from ...model.response import Evaluation, Response
 from ...model.searching import Attempt
+from ...model.upper import measure
 from ...spaces import Decision
 from ...util.plain_data import derive_seed
 from ..budget import Budget
@@ -40,7 +41,7 @@ class Evaluator:
         self.memory = self.solver.new_memory()
         self._retries = Counter[Decision]()
         self._attempts = 0
-        self._blank = Attempt(problem=problem._for_follower())
+        self._blank = Attempt(problem=for_ties(problem))
         self._measured = False
 
     def ask(
@@ -136,7 +137,7 @@ class Evaluator:
     def measure(self) -> None:
         """Let the leader take its samples, once a run. So every run counts them alike."""
         if not self._measured:
-            self.problem.leader._measure()
+            measure(self.problem.leader)
             self._measured = True
 
     def _judged(self, requests: list[Request]) -> Iterator[Evaluation]:

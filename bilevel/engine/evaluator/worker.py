@@ -14,8 +14,9 @@ from typing import Any, NamedTuple, NoReturn
 from ...model.calls import CallCounter, counting
 from ...model.follower import Follower
 from ...model.lower_solver import Effort, Request, adapt
-from ...model.problem import Problem, callers_of
+from ...model.problem import Problem, callers_of, for_ties
 from ...model.response import Response
+from ...model.upper import measure
 from ...parallel.deadline import set_seconds_left
 from ...parallel.processes import own_worker
 from ...parallel.threads import PerThread
@@ -68,7 +69,7 @@ def answers(
     yield from ((response, (0, 0)) for response in responses)
     upper, lower = copy.callers
     for request in requests[len(responses) :]:
-        attempt = replace(request.attempt, problem=copy.problem and copy.problem._for_follower())
+        attempt = replace(request.attempt, problem=copy.problem and for_ties(copy.problem))
         try:
             counter = CallCounter(upper, lower, calls_left, _overdrawn)
             with counting(counter):
@@ -92,7 +93,7 @@ def work(key: str, packed: bytes | None, job: Job, items: bytes, seconds: float)
             _LOADED.copy = unpack(packed)
             _LOADED.copy.follower.prepare()
             if _LOADED.copy.problem:
-                _LOADED.copy.problem.leader._measure()
+                measure(_LOADED.copy.problem.leader)
             _LOADED.key = key
         results = job(_LOADED.copy, pickle.loads(items))
     except Exception as error:

@@ -11,6 +11,7 @@ from ...model.arrays import vector
 from ...model.front import Summed, all_of
 from ...model.level import Caller, Function, Level
 from ...model.problem import Problem
+from ...model.reformulation import reformulate
 from ...model.response import Response, Senses, Tied, check_sense, signs_of
 from ...model.searching import Attempt, SearchingFollower
 from ...numerics.arrays import Floats
@@ -67,10 +68,6 @@ class EfficientFollower(SearchingFollower):
     def _definition(self) -> dict[str, Any]:
         algorithm, max_evals = self._solver
         return {"level": self._caller.level, "algorithm": algorithm, "max_evals": max_evals}
-
-    def _with_preference(self, problem: Problem) -> Problem:
-        is_wide = self.space.count > ENUMERABLE and problem.leader._caller
-        return WithPreference(problem, self._solver) if is_wide else problem
 
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
         if is_small := self.space.count <= ENUMERABLE:
@@ -150,6 +147,12 @@ class EfficientFollower(SearchingFollower):
             found += [_descended(terms, count, start, self.space) for start in found]
             found.append(_improved(terms, count, min(found, key=merit), self.space))
         return [min(found, key=merit)], effort + answer.evaluations
+
+
+@reformulate.register
+def _with_preference(follower: EfficientFollower, problem: Problem) -> Problem:
+    is_wide = follower.space.count > ENUMERABLE and problem.leader._caller
+    return WithPreference(problem, follower._solver) if is_wide else problem
 
 
 def _descended(

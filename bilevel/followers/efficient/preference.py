@@ -11,6 +11,7 @@ from ...model.arrays import vector
 from ...model.calls import COUNTER
 from ...model.level import Caller, Function, Level
 from ...model.problem import Problem
+from ...model.reformulation import Reformulation
 from ...model.response import Evaluation, Response
 from ...model.searching import Attempt
 from ...numerics.arrays import Floats, widths
@@ -166,13 +167,13 @@ class _WideLeader(FunctionLeader):
         super().__init__(level, follower.space)
         self._follower = follower
 
-    def _measure(self) -> None:
-        super()._measure()
+    def measure(self) -> None:
+        super().measure()
         vars(self._follower).pop("scalariser", None)
         _ = self._follower.scalariser
 
 
-class WithPreference(Problem):
+class WithPreference(Reformulation):
     """One decision has one answer again. A result is given back without the preference."""
 
     def __init__(self, given: Problem, solver: tuple[Any, Any]) -> None:
@@ -199,14 +200,16 @@ class WithPreference(Problem):
         decision = self._widened.narrow(evaluation.decision)
         return self._given.hit(replace(evaluation, decision=decision, response=response))
 
-    def _as_given(self, known: Evaluation | None = None) -> tuple[Problem, Evaluation | None]:
-        if known is None:
-            return self._given, None
+    @property
+    def given(self) -> Problem:
+        return self._given
+
+    def as_given(self, known: Evaluation) -> Evaluation:
         follower: Any = self.follower
         x = self._widened.narrow(known.decision)
         y = known.response.decision
         values = follower.unscalarised.at(vector(x), vector(y))[0]
-        return self._given, replace(known, decision=x, response=answer_of(y, values, "feasible"))
+        return replace(known, decision=x, response=answer_of(y, values, "feasible"))
 
 
 def answer_of(y: Decision, values: Floats, status: Any) -> Response:

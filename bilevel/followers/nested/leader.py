@@ -9,9 +9,9 @@ import numpy as np
 
 from ...model.algorithm import Search
 from ...model.arrays import on_edge, vector
-from ...model.leader import Leader
 from ...model.level import Caller, Level, if_defined
 from ...model.response import Evaluation, Response
+from ...model.upper import Upper
 from ...numerics.arrays import Floats, as_units
 from ...numerics.descent import Descent
 from ...spaces import Box, Decision, Space
@@ -52,7 +52,7 @@ class _Scale(NamedTuple):
     any_y: Any = None
 
 
-class FunctionLeader(Leader):
+class FunctionLeader(Upper):
     """Its objective is `F(x, y)`, and it needs `G(x, y) >= 0` and `H(x, y) = 0`."""
 
     _caller: Caller
@@ -66,7 +66,7 @@ class FunctionLeader(Leader):
     def _definition(self) -> dict[str, Any]:
         return {"level": self._caller.level, "space": self.space, "sense": self.sense}
 
-    def _measure(self) -> None:
+    def measure(self) -> None:
         vars(self)["_scale"] = self._sampled()
 
     @cached_property
@@ -98,7 +98,7 @@ class FunctionLeader(Leader):
         allowed[len(allowed) - both :] *= _NOISE
         return _Scale(sizes, allowed)
 
-    def _terms(self, decision: Decision, response: Response) -> tuple[float, Floats]:
+    def _at(self, decision: Decision, response: Response) -> tuple[float, Floats]:
         x = vector(decision)
         y = vector(response.decision)
         with np.errstate(all="ignore"):
@@ -108,14 +108,14 @@ class FunctionLeader(Leader):
     def _is_on_edge(self, x: Any, y: Any) -> bool:
         return on_edge(self.space, x)
 
-    def _scaled_terms(self, decision: Decision, response: Response) -> tuple[float, Floats]:
-        value, margins = self._terms(decision, response)
+    def terms(self, decision: Decision, response: Response) -> tuple[float, Floats]:
+        value, margins = self._at(decision, response)
         return value, margins / self._scale.sizes if len(margins) else margins
 
-    def _appraise(
+    def appraise(
         self, decision: Decision, for_constraints: Response, for_objective: Response
     ) -> tuple[float, float]:
-        value, margins = self._terms(decision, for_objective)
+        value, margins = self._at(decision, for_objective)
         if not len(margins):
             return 0.0, value
         _ = for_constraints.decision  # They have read it too.
@@ -123,11 +123,11 @@ class FunctionLeader(Leader):
         return 0.0 if is_kept else float(-margins.clip(max=0).sum()), value
 
     def value(self, decision: Decision, response: Response) -> float:
-        return self._terms(decision, response)[0]
+        return self._at(decision, response)[0]
 
     def violation(self, decision: Decision, response: Response) -> float:
         is_constrained = self._caller.is_constrained
-        return self._appraise(decision, response, response)[0] if is_constrained else 0.0
+        return self.appraise(decision, response, response)[0] if is_constrained else 0.0
 
     def onto_equalities(self, search: Search) -> Callable[[Decision], Decision] | None:
         caller = self._caller
@@ -178,7 +178,7 @@ class FunctionLeader(Leader):
                 return np.append(np.inf, np.zeros(kept))
             if found.value is not None and not kept:
                 return np.array([sign * found.value])
-            value, margins = self._scaled_terms(x, response)
+            value, margins = self.terms(x, response)
             return np.append(sign * value, margins[:kept])
 
         descent = Descent(values, np.array(start.decision, float), self.space, _POLISH_STEP)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...model.problem import Problem
 from ...model.response import Evaluation, Response
+from ...model.upper import terms
 from ...numerics.arrays import Floats
 from ...spaces import Box, Decision
 from .descents import Descents
@@ -99,7 +100,7 @@ class TieSearch:
         wishes: list[Wish] = [lambda value, margins: side * value / lower.scales.wish]
         if problem.pessimistic and problem.leader._caller:
             # A pessimist also fears any tie that breaks one of its constraints.
-            count = len(problem.leader._scaled_terms(lower.x, Response(start))[1])
+            count = len(terms(problem.leader, lower.x, Response(start))[1])
             wishes += [partial(_margin, i) for i in range(count)]
         for wish in wishes:
             descents.descend(descents.run(partial(self._nudged, wish, weight), start)[0].y, method)
@@ -123,9 +124,7 @@ class TieSearch:
         value = math.nan
         margins = np.empty(0)
         if reply.loss < np.inf or leader._caller:
-            value, margins = leader._scaled_terms(
-                lower.x, Response(reply.y, lower.unit * reply.loss)
-            )
+            value, margins = terms(leader, lower.x, Response(reply.y, lower.unit * reply.loss))
         nudge = weight * float(wish(value, margins)) if reply.loss < np.inf else 0.0
         return np.concatenate(
             [[own[0] + nudge], own[1:], () if self._problem.pessimistic else margins]
