@@ -3,6 +3,7 @@
 import dataclasses
 import sys
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from typing import Any, TypeVar
 
 from ..model.algorithm import Algorithm
@@ -82,6 +83,8 @@ def name_of(kind: PluginKind, plugin: object) -> str:
 
 def _offers(module: str, kind: type) -> bool:
     """A class may be defined inside the module that registers it, or be imported by that."""
+    if kind.__module__.startswith("bilevel.") and module.startswith("bilevel."):
+        return getattr(import_module(module), kind.__name__) is kind
     is_inside = f"{kind.__module__}.".startswith(f"{module}.")
     return is_inside or getattr(sys.modules.get(module), kind.__name__, None) is kind
 
