@@ -85,6 +85,8 @@ class Cache(dict[Decision, Evaluation]):
     def enter(self, new: Evaluation) -> Evaluation:
         """Take in the re-evaluation of an offer, whose decision was counted when it was scored."""
         self._budget.evaluations -= 1
+        if new.status == "failed":
+            self._budget.failed -= 1
         self.admit(new)
         self._find_incumbent()
         return new

@@ -1,16 +1,19 @@
 """Evaluate given decisions, outside any run."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
+from itertools import islice
 from time import perf_counter
 from typing import Any
 
 from ..model.lower_solver import Effort, Request, adapt
 from ..model.problem import Problem, for_ties
-from ..model.response import Evaluation
+from ..model.response import Evaluation, Response
 from ..model.searching import Attempt
 from ..spaces import Decision
-from .evaluator.batches import Batches
+from .evaluator import blame
+from .solvers.batches import Batched
 from .solving import count_jobs
 
 
@@ -31,24 +34,31 @@ def evaluate_timed(
     A follower that searches has no memory to start from, so its one attempt is a thorough one.
     """
     problem.follower.prepare()
-    solver = adapt(problem.follower)
-    batches = Batches(problem, solver, jobs)
-    start = 0
-    effort = Effort.THOROUGH if solver.searches else Effort.QUICK
-    memory = solver.new_memory()
-    preference = for_ties(problem)
-    attempt = Attempt(thorough=True, memory=memory, jobs=jobs, problem=preference)
-    try:
-        while part := decisions[start : (start := start + batches.size(effort))]:
+    adapter = adapt(problem.follower)
+    effort = Effort.THOROUGH if adapter.searches else Effort.QUICK
+    memory = adapter.new_memory()
+    attempt = Attempt(thorough=True, memory=memory, jobs=jobs, problem=for_ties(problem))
+
+    def judged(decision: Decision, response: Response) -> Evaluation:
+        if verify and effort is Effort.QUICK:
+            again = Request(decision, Effort.THOROUGH, replace(attempt, previous=response))
+            response = next(adapter.solve([again]))
+        evaluation = problem.judge(decision, response)
+        evaluation.exact &= adapter.is_exact(response)
+        return evaluation
+
+    waiting = iter(decisions)
+    with closing(Batched(adapter, problem, jobs)) as solver:
+        while part := list(islice(waiting, int(solver.size(effort)))):
+            responses = solver.solve([Request(decision, effort, attempt) for decision in part])
             began = perf_counter()
-            responses = batches.respond([Request(decision, effort, attempt) for decision in part])
-            seconds = (perf_counter() - began) / len(part)
-            for decision, response in zip(part, responses, strict=True):
-                if verify and effort is Effort.QUICK:
-                    look = Request(decision, Effort.THOROUGH, replace(attempt, previous=response))
-                    (response,) = batches.respond([look])
-                evaluation = problem.judge(decision, response)
-                evaluation.exact &= solver.is_exact(response)
+            seconds = 0.0
+            for decision in part:
+                try:
+                    response = next(responses)
+                    seconds = seconds or (perf_counter() - began) / len(part)
+                    evaluation = judged(decision, response)
+                except (Exception, KeyboardInterrupt) as error:
+                    blame(error, problem, decision)
+                    raise
                 yield evaluation, seconds
-    finally:
-        batches.close()

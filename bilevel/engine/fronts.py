@@ -141,9 +141,9 @@ class FrontRun(Run):
     def _check(self, known: Evaluation) -> None:
         reevaluation = self.reevaluation
         if self.cache.get(known.decision) is known:
-            checked = self.cache.correct(known, reevaluation.check(known))
+            checked = self.cache.correct(known, self.evaluator.check(known))
         else:
-            checked = reevaluation.reevaluate_offer(known)
+            checked = self.evaluator.check_offer(known)
         is_verified = reevaluation.done[known.decision]
         if is_verified or seconds_left() or not self._checked:
             self._checked.append(checked)

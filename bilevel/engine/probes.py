@@ -27,7 +27,7 @@ class Probes:
         """The follower may answer these roughly."""
         budget = self._run.budget
         budget.check_clock()
-        for evaluation in self._run.evaluator.ask(subsets, effort=Effort.PROBE):
+        for evaluation in self._run.evaluator.evaluate(subsets, effort=Effort.PROBE):
             self.witness.see(evaluation)
             budget.evaluations += 1
             budget.repeats = 0

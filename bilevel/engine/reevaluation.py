@@ -1,11 +1,7 @@
 """The re-evaluation: a weak follower flatters the leader, so no answer stands unchecked."""
 
-from typing import Any
-
-from ..model.lower_solver import Effort
 from ..model.response import Evaluation
 from ..parallel.deadline import seconds_left
-from ..spaces import Decision
 from .cache import Cache
 from .evaluator import Evaluator
 
@@ -23,30 +19,13 @@ class Reevaluation:
     def __init__(self, evaluator: Evaluator, cache: Cache) -> None:
         self._evaluator = evaluator
         self._cache = cache
-        self.done: dict[Decision, bool] = {}
-
-    def take(self, known: Evaluation, hint: Any = None) -> Evaluation:
-        checked, self.done[known.decision] = self._evaluator.reevaluate(known, hint)
-        return checked
-
-    def check(self, known: Evaluation) -> Evaluation:
-        if known.decision in self.done:
-            return known
-        checked = self.take(known)
-        if checked.status == "failed":
-            self._evaluator.budget.failed += 1
-        return checked
+        self.done = evaluator.reevaluated
 
     def check_offer(self, offer: Evaluation) -> Evaluation:
-        """The follower starts from the offered y, but that never stands in for its answer."""
         if known := self._cache.get(offer.decision):
-            return self._cache.replace(known, self.take(known, offer.response.decision))
-        return self._cache.enter(self.reevaluate_offer(offer))
-
-    def reevaluate_offer(self, offer: Evaluation) -> Evaluation:
-        (checked,) = self._evaluator.ask([offer.decision], offer.response.decision, Effort.THOROUGH)
-        self.done[offer.decision] = checked.status != "failed"
-        return checked
+            checked = self._evaluator.reevaluate(known, offer.response.decision)
+            return self._cache.replace(known, checked)
+        return self._cache.enter(self._evaluator.check_offer(offer))
 
     def settle_offers(self, offers: list[Evaluation]) -> None:
         """Check offers, best first, until one holds that the rest do not claim to beat."""
@@ -72,7 +51,7 @@ class Reevaluation:
                 known = cache.correct(known, evaluator.retry(known))
                 if answer >= known:
                     continue
-            checked = cache.correct(known, self.check(known))
+            checked = cache.correct(known, evaluator.check(known))
             if answer and not (seconds_left() or self.done[known.decision]):
                 break  # The time ran out before it could be checked.
             if checked.feasible and (answer is None or checked > answer):

@@ -55,8 +55,8 @@ class Run:
         self.claims = Claims(problem, self.cache)
         self.pairs: tuple[Scorer, Offers] | None = None
         if callers:
-            scorer = Scorer(callers, self.budget, self.evaluator.sources)
-            self.pairs = scorer, self._offers_kind(problem, callers, scorer, self.cache)
+            scorer = Scorer(callers, self.budget)
+            self.pairs = scorer, self._offers_kind(problem, scorer, self.cache)
         self.proving = self.certified = False
         self.own: Evaluation | None = None
         self.assumes: list[str] = []
@@ -79,7 +79,7 @@ class Run:
             return evaluation
         if self._reached(evaluation):
             began = budget.mark()
-            checked = self.reevaluation.check(evaluation)
+            checked = self.evaluator.check(evaluation)
             self.claims.confront(checked)
             if goal := self._reached(checked):  # Then this was the untimed final check.
                 budget.leave_out(began)

@@ -103,20 +103,20 @@ class Search(algorithm.Search):
         if known := run.cache.get(decision):
             run.budget.repeat(1)
             return known
-        return run.admit(run.evaluator.ask_one(decision, hint))
+        return run.admit(run.evaluator.evaluate_one(decision, hint))
 
     def evaluate_many(
         self, decisions: Iterable[Iterable[Any]], hint: Any = None
     ) -> list[Evaluation]:
         run = self.run
         run.budget.check_clock()
-        if run.evaluator.sources.one_by_one:
+        if run.evaluator.one_by_one:
             return [self.evaluate(decision, hint) for decision in decisions]
         wanted = [self._canonical(decision) for decision in decisions]
         found: dict[Decision, Any] = {decision: run.cache.get(decision) for decision in wanted}
         fresh = [decision for decision, known in found.items() if known is None]
         run.budget.repeat(len(wanted) - len(fresh))
-        for evaluation in run.evaluator.ask(fresh, hint):
+        for evaluation in run.evaluator.evaluate(fresh, hint):
             found[evaluation.decision] = run.admit(evaluation)
         run.budget.check_clock()
         return [found[decision] for decision in wanted]
@@ -159,9 +159,11 @@ class Search(algorithm.Search):
     ) -> Evaluation:
         run = self.run
         known = self.evaluate(decision, hint)
-        if known.decision in run.reevaluation.done or not run.evaluator.solver.searches:
+        if known.decision in run.reevaluation.done or not run.evaluator.adapter.searches:
             return known
-        kept = run.reevaluation.take(known, hint) if thorough else run.evaluator.retry(known, hint)
+        kept = (
+            run.evaluator.reevaluate(known, hint) if thorough else run.evaluator.retry(known, hint)
+        )
         return run.check_ends(run.cache.replace(known, kept))
 
     def suggestions(self) -> Iterator[Decision]:
@@ -231,4 +233,4 @@ def drive(
             if (search.evaluations, search.calls, run.budget.repeats) == before:
                 return "stalled"
     finally:
-        run.evaluator.sources.close()
+        run.evaluator.close()

@@ -17,11 +17,11 @@ from ..util.options import Count, NonNegative, Option
 from .budget import Stop, breaking_in
 from .checkpoint import Checkpoint
 from .concluding import conclude
-from .evaluator.worker_pool import WorkerPool
 from .proof.plan import ProofPlan
 from .registry import check_accepts, load_algorithm, name_of
 from .result import Interrupted, Result
 from .search import NEEDS_LEVELS, Search, drive
+from .solvers.worker_pool import WorkerPool
 
 
 def solve(
@@ -107,7 +107,9 @@ def solve(
         plan = ProofPlan(search, method, prove, certificate)
         if workers:
             workers.wait_until_ready()
-        search.run.evaluator.sources.use(log, workers)
+        search.run.evaluator.use(log, workers)
+        if search.run.pairs:
+            search.run.pairs[0].use(log, workers)
         search.run.salvage = lambda stop: conclude(search, method, seed, stop, False, None)[0]
         search.run.assumes = log.assumes if log else []
         stop, fault = _search(search, method, plan, restart)

@@ -1,7 +1,7 @@
 """Several independent followers of one leader."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.follower import Follower
 from ..model.leader import Leader
-from ..model.lower_solver import Effort, Hooks, LowerSolver, Request, adapt, later_stands, overrides
+from ..model.lower_solver import Adapter, Effort, Hooks, Request, adapt, later_stands, overrides
 from ..model.problem import Problem
 from ..model.response import Evaluation, Response, Sense, Tied
 from ..model.searching import Attempt
@@ -69,7 +69,7 @@ class Followers(Follower):
 
 
 @adapt.register
-def _adapt(several: Followers) -> LowerSolver:
+def _adapt(several: Followers) -> Adapter:
     hooks = ("respond_many", "respond_roughly", "verify")
     is_own = any(overrides(several, Followers, hook) for hook in hooks)
     return _OwnHooks(several) if is_own else _SeveralSolvers(several.followers)
@@ -115,7 +115,7 @@ def _joined(parts: Sequence[Response]) -> Response:
     )
 
 
-class _SeveralSolvers(LowerSolver):
+class _SeveralSolvers(Adapter):
     """Puts each request to every member. Each keeps its own memory, and its own better answer."""
 
     def __init__(self, followers: Sequence[Follower]) -> None:
@@ -124,14 +124,14 @@ class _SeveralSolvers(LowerSolver):
         self.searches = any(member.searches for member in self._members)
         self.batched = not self.searches
 
-    def answer(self, requests: Sequence[Request]) -> list[Response]:
+    def solve(self, requests: Sequence[Request]) -> Iterator[Response]:
         if self.searches:
-            return list(map(self._search, requests))
+            return map(self._search, requests)
         answers = [
-            member.answer([self._share(request, place) for request in requests])
+            member.solve([self._share(request, place) for request in requests])
             for place, member in enumerate(self._members)
         ]
-        return list(map(_joined, zip(*answers, strict=True)))
+        return map(_joined, zip(*answers, strict=True))
 
     def _share(self, request: Request, place: int) -> Request:
         attempt = request.attempt
@@ -156,7 +156,7 @@ class _SeveralSolvers(LowerSolver):
             view = self._view(request.attempt.problem, parts, place) if member.searches else None
             left = request.attempt.max_evals - effort
             attempt = replace(own.attempt, previous=old, max_evals=left, problem=view)
-            (new,) = member.answer([own._replace(attempt=attempt)])
+            (new,) = member.solve([own._replace(attempt=attempt)])
             effort += new.evaluations
             if new.status == "failed" or not old or self._replaces(new, old, own, place, view):
                 parts[place] = new
@@ -196,11 +196,9 @@ class _SeveralSolvers(LowerSolver):
     def new_memory(self) -> list[Any] | None:
         return [member.new_memory() for member in self._members] if self.searches else None
 
-    def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
-        for place, part in enumerate(evaluation.response.decision):
-            self._members[place].remember(
-                _part_of(attempt, place), replace(evaluation, response=part)
-            )
+    def observe(self, request: Request, kept: Evaluation) -> None:
+        for place, part in enumerate(kept.response.decision):
+            self._members[place].observe(self._share(request, place), replace(kept, response=part))
 
     def prefers(self, new: Response, old: Response, memory: Any) -> bool:
         return new.status != "failed" or old.status == "failed"

@@ -1,11 +1,14 @@
-"""The one protocol between the engine and a follower, and its adapter to a follower's hooks."""
+"""The one protocol between the engine and a follower, and its adapters to a follower's hooks."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from enum import Enum
 from functools import singledispatch
 from typing import Any, NamedTuple
 
+from ..parallel.deadline import seconds_left
 from ..spaces import Decision
 from .follower import Follower
 from .response import Evaluation, Response, Tied
@@ -13,11 +16,16 @@ from .searching import Attempt, SearchingFollower
 
 
 class Effort(Enum):
-    """How hard a follower should try. The last is re-evaluation."""
+    """How hard a follower should try. The values name the answers in a checkpoint.
+
+    `THOROUGH` is re-evaluation. `UPPER` and `LOWER` only call that level at a given y.
+    """
 
     PROBE = "probe"
     QUICK = "answer"
     THOROUGH = "look"
+    UPPER = "upper"
+    LOWER = "lower"
 
 
 class Request(NamedTuple):
@@ -27,9 +35,25 @@ class Request(NamedTuple):
     decision: Decision
     effort: Effort
     attempt: Attempt
+    y: Decision | None = None
 
 
 class LowerSolver(ABC):
+    """Whatever answers requests: a follower's adapter, or a wrapper round another solver."""
+
+    @abstractmethod
+    def solve(self, requests: Sequence[Request]) -> Iterator[Response]:
+        """Answer requests of one effort, in order. An error belongs to the one whose turn it is."""
+
+    def observe(self, request: Request, kept: Evaluation) -> None:  # noqa: B027
+        """Learn what stands after a request. Only this may change a memory."""
+
+    def size(self, effort: Effort) -> float:
+        """How many requests to give it at once, if the clock is to be read in between."""
+        return 1
+
+
+class Adapter(LowerSolver):
     """A follower as the engine knows it.
 
     Attributes:
@@ -42,23 +66,19 @@ class LowerSolver(ABC):
     searches = batched = rough = False
     direct: Callable[[Decision], Response] | None = None
 
-    @abstractmethod
-    def answer(self, requests: Sequence[Request]) -> list[Response]:
-        """Answer requests of one effort, in order. It changes no memory."""
-
-    @abstractmethod
     def is_exact(self, response: Response) -> bool:
         """Whether there is no better answer or, if this one is `infeasible`, none at all."""
+        return response.status == "optimal"
 
-    @abstractmethod
     def can_check(self, response: Response) -> bool:
         """Whether a thorough request would really re-evaluate an inexact answer."""
+        return self.searches
+
+    def takes_batches(self, effort: Effort) -> bool:
+        return effort is Effort.PROBE or (self.batched and effort is Effort.QUICK)
 
     def new_memory(self) -> Any:
         return None
-
-    def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:  # noqa: B027
-        """Update the attempt's memory. Calls come in the order of the requests."""
 
     def prefers(self, new: Response, old: Response, memory: Any) -> bool | None:
         """Whether a later answer should replace an earlier one; None if they tie."""
@@ -66,7 +86,7 @@ class LowerSolver(ABC):
 
 
 @singledispatch
-def adapt(follower: Follower) -> LowerSolver:
+def adapt(follower: Follower) -> Adapter:
     """Only this asks what kind of follower it has. Another kind registers its adapter here."""
     return _Attempts(follower) if isinstance(follower, SearchingFollower) else Hooks(follower)
 
@@ -83,7 +103,21 @@ def later_stands(verdict: bool | None, new: Evaluation, old: Evaluation, pessimi
     return verdict
 
 
-class Hooks(LowerSolver):
+def up_to_the_culprit(
+    solver: LowerSolver, requests: Sequence[Request], error: Exception
+) -> Iterator[Response]:
+    """Ask a batch that raised again, one by one. Yield the answers before the fault, and raise."""
+    answers: list[Response] = []
+    try:
+        for request in requests if len(requests) > 1 else ():
+            answers += solver.solve([request])
+    except Exception as own:
+        yield from answers
+        raise own from own.__cause__
+    raise error
+
+
+class Hooks(Adapter):
     """A follower with one answer to each decision. It is taken at its word.
 
     It has had the leader's position since `facing_leader`, so its hooks work outside a run too.
@@ -95,19 +129,24 @@ class Hooks(LowerSolver):
         self.rough = overrides(follower, Follower, "respond_roughly")
         self.direct = None if self.batched else follower.respond
 
-    def answer(self, requests: Sequence[Request]) -> list[Response]:
+    def solve(self, requests: Sequence[Request]) -> Iterator[Response]:
         follower = self._follower
         effort = requests[0].effort
         if effort is Effort.THOROUGH:
-            return [
-                follower.verify(decision, attempt.previous or follower.respond(decision))
-                for decision, _, attempt in requests
-            ]
+            for decision, _, attempt, _ in requests:
+                yield follower.verify(decision, attempt.previous or follower.respond(decision))
+            return
+        if not self.takes_batches(effort):
+            yield from map(follower.respond, [request.decision for request in requests])
+            return
         many = follower.respond_roughly if effort is Effort.PROBE else follower.respond_many
-        responses = list(many([request.decision for request in requests]))
+        try:
+            responses = list(many([request.decision for request in requests]))
+        except Exception as error:
+            yield from up_to_the_culprit(self, requests, error)
         if len(responses) != len(requests):
             raise ValueError(f"respond_many gave {len(responses)} responses for {len(requests)}.")
-        return responses
+        yield from responses
 
     def is_exact(self, response: Response) -> bool:
         if response.status == "infeasible":  # It may have passed on what a search did not find.
@@ -118,7 +157,7 @@ class Hooks(LowerSolver):
         return overrides(self._follower, Follower, "verify")
 
 
-class _Attempts(LowerSolver):
+class _Attempts(Adapter):
     """A follower that searches. Finding no answer does not show that there is none."""
 
     searches = True
@@ -126,22 +165,22 @@ class _Attempts(LowerSolver):
     def __init__(self, follower: SearchingFollower) -> None:
         self._follower = follower
 
-    def answer(self, requests: Sequence[Request]) -> list[Response]:
-        return [self._follower.attempt(decision, attempt) for decision, _, attempt in requests]
+    def solve(self, requests: Sequence[Request]) -> Iterator[Response]:
+        for decision, _, attempt, _ in requests:
+            seconds = seconds_left()
+            told = attempt if seconds == math.inf else replace(attempt, max_seconds=seconds)
+            yield self._follower.attempt(decision, told)
 
     def is_exact(self, response: Response) -> bool:
         if response.status == "infeasible":
             return isinstance(response, Tied) and response.complete
         return response.status == "optimal"
 
-    def can_check(self, response: Response) -> bool:
-        return True
-
     def new_memory(self) -> Any:
         return self._follower.new_memory()
 
-    def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
-        self._follower.remember(attempt, evaluation)
+    def observe(self, request: Request, kept: Evaluation) -> None:
+        self._follower.remember(request.attempt, kept)
 
     def prefers(self, new: Response, old: Response, memory: Any) -> bool | None:
         follower = self._follower

@@ -1,6 +1,5 @@
 """A problem that is searched in place of the user's, since it suits the algorithms better."""
 
-from abc import ABC, abstractmethod
 from functools import singledispatch
 
 from .follower import Follower
@@ -8,17 +7,17 @@ from .problem import Problem
 from .response import Evaluation
 
 
-class Reformulation(Problem, ABC):
+class Reformulation(Problem):
     """Its decisions have hidden variables beside the user's."""
 
     @property
-    @abstractmethod
     def given(self) -> Problem:
         """The user's problem."""
+        raise NotImplementedError
 
-    @abstractmethod
     def as_given(self, known: Evaluation) -> Evaluation:
         """Return an evaluation in the user's terms."""
+        raise NotImplementedError
 
 
 @singledispatch

@@ -19,7 +19,6 @@ from typing import NoReturn
 from ...model.calls import NO_COUNTER, counting
 from ...model.problem import Problem
 from ...model.response import Response
-from ...parallel.deadline import seconds_left
 from ...spaces import Decision
 from ...util.errors import InputError, listing
 from ...util.json_lines import JsonLines, Line, Record
@@ -42,6 +41,7 @@ class Checkpoint:
     Attributes:
         seed: The run's seed, which is the file's if none was given.
         assumes: What the run must assume for having used the file.
+        is_frozen: Whether nothing more is written, as after an error of the file's.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class Checkpoint:
         self._volatile: set[str] = set()  # What the problem itself changes, such as a counter.
         self._changed: list[str] = []  # What the user has changed since the file was written.
         self._checks_left = self._written = 0
-        self._is_first_edition = self._is_frozen = self._has_strayed = self._has_warned = False
+        self._is_first_edition = self.is_frozen = self._has_strayed = self._has_warned = False
         self._view = PUBLIC
         check_writable(path)
         with writing_to(path):
@@ -182,8 +182,6 @@ class Checkpoint:
         is_pair: bool = False,
     ) -> None:
         """Log a fresh answer or, if it is a spot check, compare it with the logged one."""
-        if not isinstance(response, Response) or _may_be_cut_short(response):
-            return
         asked = _key(kind, decision)
         record: Record = {"asked": asked, "calls": calls} if calls else {"asked": asked}
         record |= as_record(response)
@@ -249,16 +247,16 @@ class Checkpoint:
         return self._lines.at(self._places[asked]) if asked in self._places else None
 
     def _append(self, record: Record) -> None:
-        if self._is_frozen:
+        if self.is_frozen:
             return
         try:
             self._lines.append(json.dumps(record))
         except InputError:
-            self._is_frozen = True
+            self.is_frozen = True
             raise
 
     def _refuse(self, why: str) -> NoReturn:
-        self._is_frozen = True
+        self.is_frozen = True
         raise InputError(f"{self._path} {why}. It was left as it is; name another checkpoint.")
 
     def close(self) -> None:
@@ -271,7 +269,7 @@ class Checkpoint:
         self._release()
 
     def _release(self) -> None:
-        self._is_frozen = True
+        self.is_frozen = True
         self._lines.close()
         with suppress(OSError):
             os.unlink(self._lock.lock_file)
@@ -280,8 +278,3 @@ class Checkpoint:
 
 def _key(kind: str, decision: Decision) -> str:
     return f"{kind} {decision!r}"
-
-
-def _may_be_cut_short(response: Response) -> bool:
-    """Such an answer would flatter the leader for good."""
-    return response.status in ("failed", "feasible") and not seconds_left()

@@ -7,7 +7,6 @@ from typing import Any, cast
 from ...model.problem import Problem
 from ...model.response import Evaluation, Response
 from ..cache import Cache
-from .calling import Callers, as_arrays, outcomes
 from .scoring import LOWER, UPPER, Scorer
 
 # An offered pair is feasible if each level's constraints are missed by no more than rounding.
@@ -22,9 +21,8 @@ class Offers:
     The cache holds them as evaluations that are not exact, and lack the follower's value.
     """
 
-    def __init__(self, problem: Problem, callers: Callers, scorer: Scorer, cache: Cache) -> None:
+    def __init__(self, problem: Problem, scorer: Scorer, cache: Cache) -> None:
         self._problem = problem
-        self._callers = callers
         self._scorer = scorer
         self._cache = cache
         self._kept: list[Evaluation] = []
@@ -45,8 +43,7 @@ class Offers:
         return self._stand(X, Y, *known)
 
     def _pair(self, X: Any, Y: Any) -> tuple[Any, Any]:
-        xs, ys = self._scorer.readers
-        return xs.decision(X, 0), ys.decision(Y, 0)
+        return self._scorer.pair(X, Y)
 
     def _stand(self, X: Any, Y: Any, value: Any, violation: float) -> Evaluation:
         x, y = self._pair(X, Y)
@@ -75,9 +72,8 @@ class Offers:
         self.keep()
         return sorted(map(self._with_follower, self._kept), reverse=True)
 
-    def _called(self, side: int, X: Any, Y: Any) -> tuple[Any, float]:
-        found = as_arrays(outcomes(self._callers, side, X, Y), lambda: None)
-        scores = self._scorer.scores(side, *found)
+    def _called(self, side: Any, X: Any, Y: Any) -> tuple[Any, float]:
+        scores = self._scorer.call(side, X, Y)
         return scores.value[0].tolist(), scores.violation.item()
 
     def _with_follower(self, offer: Evaluation) -> Evaluation:

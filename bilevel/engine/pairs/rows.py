@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import stacked, vector
+from ...numerics.arrays import Flags, Floats
 from ...spaces import Box, Decision, Space
 from ...spaces.polytope import Polytope
 from ...util.errors import InputError
 from ...util.plain_data import shown
 
+# One array for a box, and else a list of decisions.
+Batch = Floats | list[Decision]
+
 
 class RowReader:
-    """Turns rows into a batch: one array for a box, and else a list of valid decisions."""
+    """Turns rows into a batch of valid decisions."""
 
     def __init__(self, space: Space, letter: str) -> None:
         self.space = space
@@ -22,7 +26,7 @@ class RowReader:
         self._box = box = space if isinstance(space, Box) else None
         self._integer = np.flatnonzero(box.integer) if box else np.empty(0, int)
 
-    def read(self, rows: Any) -> Any:
+    def read(self, rows: Any) -> Batch:
         """The batch is a copy, so that the algorithm may go on to change its own rows."""
         if box := self._box:
             try:
@@ -38,7 +42,7 @@ class RowReader:
                     return batch.astype(int) if len(self._integer) == box.n else batch
         return [self._valid(row, place) for place, row in enumerate(rows)]
 
-    def _projected(self, batch: Any, polytope: Polytope) -> Any:
+    def _projected(self, batch: Floats, polytope: Polytope) -> Floats:
         """The field's algorithms know only bounds, so a row stands for its nearest decision."""
         outside = ~polytope.holds(batch)
         if outside.any():
@@ -58,13 +62,13 @@ class RowReader:
                 f"{place}: {why}"
             ) from None
 
-    def keys(self, batch: Any) -> Sequence[Hashable]:
+    def keys(self, batch: Batch) -> Sequence[Hashable]:
         """Equal decisions have equal keys."""
         if isinstance(batch, list):
             return batch
         return (batch + 0).view(f"V{batch.strides[0]}").ravel().tolist()  # type: ignore[no-any-return]
 
-    def decision(self, batch: Any, place: int) -> Decision:
+    def decision(self, batch: Batch, place: int) -> Decision:
         return self.space.validate(
             batch[place] if isinstance(batch, list) else batch[place].tolist()
         )
@@ -75,7 +79,7 @@ def _nearest(polytope: Polytope, row: bytes) -> Any:
     return polytope.nearest(np.frombuffer(row))
 
 
-def arguments(batch: Any, vectorized: bool) -> Any:
+def arguments(batch: Batch, vectorized: bool) -> Any:
     """A fresh copy of a batch for a function: stacked if that is vectorised, or else its rows."""
     if not isinstance(batch, list):
         return batch.copy()
@@ -83,8 +87,8 @@ def arguments(batch: Any, vectorized: bool) -> Any:
     return stacked(vectors) if vectorized else vectors
 
 
-def places_of(single: Any, batch: Any) -> Any:
+def places_of(single: Batch, batch: Batch) -> Flags:
     """Flags for the rows of a batch that equal the one row of another."""
     if isinstance(batch, list):
         return np.array([row == single[0] for row in batch])
-    return (batch == single).all(axis=1)
+    return np.asarray((batch == single).all(axis=1))

@@ -2,22 +2,27 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ...model.calls import CallCounter
+from ...model.calls import NO_COUNTER, CallCounter, counting
 from ...model.level import Scores
-from ...model.response import Response, signs_of
+from ...model.lower_solver import Effort, LowerSolver, Request
+from ...model.response import signs_of
+from ...model.searching import Attempt
 from ...numerics.arrays import Floats
+from ...spaces import Decision
 from ..budget import Budget
-from ..evaluator.sources import Sources
-from .calling import Callers, LevelValue, as_arrays, in_a_worker, one_by_one, outcomes, together
-from .rows import RowReader, arguments, places_of
+from ..checkpoint import Checkpoint
+from ..solvers.levels import Callers, Levels, LevelValue
+from ..solvers.logged import Logged
+from ..solvers.parallel import Parallel
+from ..solvers.worker_pool import WorkerPool
+from .rows import Batch, RowReader, arguments, places_of
 
-UPPER, LOWER = 0, 1
+UPPER, LOWER = Effort.UPPER, Effort.LOWER
 # An offer is looked for in so many of the last batches of F, before it costs a call of its own.
 _RECENT = 128
 # Beyond so many, the leader's decisions are forgotten, and one that returns is counted again.
@@ -27,29 +32,37 @@ _MOST_KNOWN = 2_000_000
 class Scorer:
     """Scores pairs for one run. A batch that would pass a limit is cut there, and ends the run."""
 
-    def __init__(self, callers: Callers, budget: Budget, sources: Sources) -> None:
+    def __init__(self, callers: Callers, budget: Budget) -> None:
         assert budget.counter
-        self._callers = callers
+        self._levels = Levels(callers)
+        self._solver: LowerSolver = self._levels
         self._budget = budget
-        self._sources = sources
         self._counter: CallCounter = budget.counter
-        self.readers = (
-            RowReader(callers[UPPER].level.space, "x"),
-            RowReader(callers[LOWER].level.space, "y"),
-        )
+        self._xs = RowReader(callers[0].level.space, "x")
+        self._ys = RowReader(callers[1].level.space, "y")
         self._known = set[int]()
-        self._recent = deque[tuple[Any, Any, Floats, Floats]](maxlen=_RECENT)
+        self._recent = deque[tuple[Batch, Batch, Floats, Floats]](maxlen=_RECENT)
 
-    def read(self, X: Any, Y: Any) -> tuple[Any, Any]:
-        X = self.readers[UPPER].read(X)
-        Y = self.readers[LOWER].read(Y)
+    def use(self, log: Checkpoint | None, pool: WorkerPool | None) -> None:
+        """Wrap the levels as the follower is."""
+        if pool:
+            self._solver = Parallel(self._solver, pool, self._budget)
+        if log:
+            self._solver = Logged(self._solver, self._levels, log, None)
+
+    def pair(self, X: Batch, Y: Batch, place: int = 0) -> tuple[Decision, Decision]:
+        return self._xs.decision(X, place), self._ys.decision(Y, place)
+
+    def read(self, X: Any, Y: Any) -> tuple[Batch, Batch]:
+        X = self._xs.read(X)
+        Y = self._ys.read(Y)
         if len(X) != len(Y):
             raise ValueError(
                 f"The algorithm gave {len(X)} rows of x and {len(Y)} of y. Each pair needs both."
             )
         return X, Y
 
-    def score(self, side: int, X: Any, Y: Any) -> Scores:
+    def score(self, side: Effort, X: Batch, Y: Batch) -> Scores:
         """Score batches that have been `read`."""
         budget = self._budget
         budget.check_clock()
@@ -60,24 +73,24 @@ class Scorer:
         if count > self._counter.left:
             count = int(self._counter.left)
             reason = "max_calls"
-        if side == LOWER and count > budget.effort_left:
+        if side is LOWER and count > budget.effort_left:
             count = int(budget.effort_left)
             reason = "max_follower_evals"
-        if side == UPPER and (fitting := self._count_decisions(X[:count])) < count:
+        if side is UPPER and (fitting := self._count_decisions(X[:count])) < count:
             count, reason = fitting, "max_evals"
-        if side == LOWER:
+        if side is LOWER:
             budget.follower_evaluations += count
         if reason:
             if count:
                 self._values(side, X[:count], Y[:count])
             budget.stop(reason)
-        scores = self.scores(side, *self._values(side, X, Y))
-        if side == UPPER:
+        scores = self._scores(side, *self._values(side, X, Y))
+        if side is UPPER:
             self._recent.append((X, Y, scores.value.copy(), scores.violation.copy()))
         return scores
 
-    def gradients(self, X: Any, Y: Any) -> Floats:
-        caller = self._callers[LOWER]
+    def gradients(self, X: Batch, Y: Batch) -> Floats:
+        caller = self._levels.caller(LOWER)
         if not caller.level.jac:
             raise ValueError("The algorithm asked for gradients, and the problem has no jac.")
         self._budget.check_clock()
@@ -85,19 +98,19 @@ class Scorer:
         is_vectorized = caller.level.vectorized
         return caller.gradients(arguments(X, is_vectorized), arguments(Y, is_vectorized), len(X))
 
-    def has_counted(self, decision: Any) -> bool:
+    def has_counted(self, decision: Decision) -> bool:
         """Whether F has been called at a decision, which then counts as an evaluation already."""
-        reader = self.readers[UPPER]
+        reader = self._xs
         return bool(self._known) and hash(reader.keys(reader.read([decision]))[0]) in self._known
 
-    def _count_decisions(self, X: Any) -> int:
+    def _count_decisions(self, X: Batch) -> int:
         """Count the new decisions as evaluations. Return how many rows fit within `max_evals`."""
         budget = self._budget
         limits = self._budget.limits
         known = self._known
         if len(known) > _MOST_KNOWN:
             known.clear()
-        keys = list(map(hash, self.readers[UPPER].keys(X))) if len(X) else []
+        keys = list(map(hash, self._xs.keys(X))) if len(X) else []
         before = len(known)
         left = budget.evals_left
         if len(keys) <= left:
@@ -115,8 +128,8 @@ class Scorer:
             budget.repeat(len(keys))  # No other limit would end a search that only changes y.
         return len(keys)
 
-    def scores(self, side: int, values: Floats, margins: Floats) -> Scores:
-        sense = self._callers[side].level.sense
+    def _scores(self, side: Effort, values: Floats, margins: Floats) -> Scores:
+        sense = self._levels.caller(side).level.sense
         if type(sense) is tuple:
             values = np.broadcast_to(values.reshape(len(values), -1), (len(values), len(sense))) + 0
             fitness = -signs_of(sense) * values
@@ -133,7 +146,7 @@ class Scorer:
             fitness[broken] = -np.inf
         return Scores(values, fitness, margins, violation)
 
-    def recall_upper(self, x: Any, y: Any) -> tuple[Any, float] | None:
+    def recall_upper(self, x: Batch, y: Batch) -> tuple[Any, float] | None:
         """The leader's value and violation at a pair of one-row batches, if they are recent."""
         for X, Y, values, violations in reversed(self._recent):
             same = places_of(x, X)
@@ -141,47 +154,47 @@ class Scorer:
                 return values[same][0].tolist(), float(violations[same][0])
         return None
 
-    def _values(self, side: int, X: Any, Y: Any) -> tuple[Floats, Floats]:
-        sources, clock = self._sources, self._budget.check_clock
-        if sources.log:
-            return as_arrays(self._logged(side, X, Y), clock)
-        if sources.in_workers:
-            return as_arrays(self._fresh(side, X, Y), clock)
-        if self._callers[side].level.vectorized:
-            return together(self._callers[side], X, Y)
-        return as_arrays(one_by_one(self._callers, side, X, Y), clock)
+    def call(self, side: Effort, X: Batch, Y: Batch) -> Scores:
+        """Score batches in this process, whatever the clock says."""
+        return self._scores(side, *self._called(side, X, Y, lambda: None))
 
-    def _fresh(self, side: int, X: Any, Y: Any) -> Iterator[LevelValue]:
-        done, workers = 0, self._sources.workers
-        if workers and workers.usable and len(X) > 1:
-            for outcome in workers.map(
-                partial(in_a_worker, side), list(zip(X, Y, strict=True)), self._budget
-            ):
-                self._counter.take(self._callers[side], 1)
-                done += 1
-                yield outcome
-        if done < len(X):
-            yield from outcomes(self._callers, side, X[done:], Y[done:])
+    def _values(self, side: Effort, X: Batch, Y: Batch) -> tuple[Floats, Floats]:
+        check_clock = self._budget.check_clock
+        if self._solver is self._levels:  # For cheap functions, requests would cost the most.
+            return self._called(side, X, Y, check_clock)
+        with counting(NO_COUNTER):
+            return _as_arrays(self._requested(side, X, Y), check_clock)
 
-    def _logged(self, side: int, X: Any, Y: Any) -> Iterator[LevelValue]:
-        """The checkpoint holds each call as a response: its value, and its margins as scores."""
-        log = self._sources.log
-        (xs, ys) = self.readers
-        assert log
-        name = "upper" if side == UPPER else "lower"
-        asked = [(f"{name} {ys.decision(Y, i)!r}", xs.decision(X, i)) for i in range(len(X))]
-        known = [log.recall(*key) for key in asked]
-        missing = [place for place, response in enumerate(known) if response is None]
-        fresh = self._fresh(side, _picked(X, missing), _picked(Y, missing))
-        for key, response in zip(asked, known, strict=True):
-            if response is None:
-                value, margins = next(fresh)
-                log.note(*key, Response(value=value, scores=margins), is_pair=True)
-                yield value, margins
-            else:
-                self._counter.take(self._callers[side], 1)
-                yield response.value, response.scores  # type: ignore[misc]
+    def _called(
+        self, side: Effort, X: Batch, Y: Batch, between: Callable[[], None]
+    ) -> tuple[Floats, Floats]:
+        caller = self._levels.caller(side)
+        if caller.level.vectorized:
+            return caller.many(arguments(X, True), arguments(Y, True), len(X))
+        found = self._levels.one_by_one(caller, arguments(X, False), arguments(Y, False))
+        return _as_arrays(found, between)
+
+    def _requested(self, side: Effort, X: Batch, Y: Batch) -> Iterator[LevelValue]:
+        """Each response is one call, wherever it has come from."""
+        blank = Attempt()
+        pairs = (self.pair(X, Y, place) for place in range(len(X)))
+        response: Any
+        for response in self._solver.solve([Request(x, side, blank, y) for x, y in pairs]):
+            self._counter.take(self._levels.caller(side), 1)
+            yield response.value, response.scores
 
 
-def _picked(batch: Any, places: list[int]) -> Any:
-    return [batch[place] for place in places] if isinstance(batch, list) else batch[places]
+def _as_arrays(found: Iterator[LevelValue], between: Callable[[], None]) -> tuple[Floats, Floats]:
+    """Gather outcomes, and call a function after each."""
+    values: Any = []
+    rows = []
+    for value, margins in found:
+        values.append(value)
+        rows.append(margins)
+        between()
+    if len(set(map(type, values))) > 1:
+        values = np.broadcast_arrays(*values)  # One NaN stands for all of several objectives.
+    unknown = np.full(next((len(row) for row in rows if row is not None), 0), np.nan)
+    if not len(unknown):
+        return np.array(values), np.empty((len(values), 0))
+    return np.array(values), np.array([unknown if row is None else row for row in rows])

@@ -69,7 +69,7 @@ class Finder:
             best = run.cache.incumbent
             if not best or not best.feasible or best.decision in run.reevaluation.done:
                 break
-            run.cache.replace(best, run.reevaluation.check(best))
+            run.cache.replace(best, run.evaluator.check(best))
         self.best = run.cache.incumbent.fitness if run.cache.incumbent else -math.inf
 
     def is_sound(self, found: Evaluation) -> bool:
@@ -88,7 +88,7 @@ class Finder:
         wanted = [tuple(sorted(subset)) for subset in subsets]
         found = {s: known for s in wanted if (known := run.cache.get(s))}
         fresh = [s for s in dict.fromkeys(wanted) if s not in found]
-        rough = [s for s in fresh if run.evaluator.solver.rough or not self._space.is_decision(s)]
+        rough = [s for s in fresh if run.evaluator.adapter.rough or not self._space.is_decision(s)]
         found |= {known.decision: known for known in self._search._probes.evaluate(rough)}
         unsettled = [s for s in fresh if s not in found or not self.holds(found[s])]
         if legal := list(filter(self._space.is_decision, unsettled)):

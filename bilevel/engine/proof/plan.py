@@ -82,7 +82,7 @@ class ProofPlan:
                 raise
             stop = limit.reason
         finally:
-            run.evaluator.sources.close()
+            run.evaluator.close()
             if prover.proof:
                 problem = run.problem
                 sign = 1 if run.problem.leader.sense == "max" else -1

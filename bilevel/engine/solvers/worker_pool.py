@@ -12,8 +12,6 @@ from functools import partial
 from time import perf_counter
 from typing import Any
 
-import numpy as np
-
 from ...model.lower_solver import Request, adapt
 from ...model.problem import Problem
 from ...model.response import Response
@@ -22,8 +20,7 @@ from ...parallel.deadline import seconds_left
 from ...parallel.processes import end_own_workers, new_pool
 from ...parallel.threads import DaemonThreads
 from ..budget import Budget, Stop
-from .batches import blame
-from .worker import Copy, Done, Job, answers, work, work_within
+from .worker import Copy, Counted, Done, Job, work, work_within
 
 # A task is long enough to pay for its journey, and short enough for little to be in flight.
 _TASK_SECONDS, _LARGEST = 0.05, 512
@@ -43,6 +40,7 @@ class WorkerPool:
     A worker whose answer takes longer than `patience` is ended and replaced.
 
     Attributes:
+        searches: Whether the follower is one that searches.
         usable: False once something could not travel. The run then goes on in this process.
     """
 
@@ -61,8 +59,9 @@ class WorkerPool:
         self._longest = 0.0
         self._pool: Any = None
         self.usable = True
+        self.searches = adapt(problem.follower).searches
         try:
-            sent = Copy(problem.follower, problem if adapt(problem.follower).searches else None)
+            sent = Copy(problem.follower, problem if self.searches else None)
             self._packed = pack(sent, shared_disk=not scheduler)
         except Exception as error:
             self._give_up(f"{type(error).__name__}: {error}")
@@ -72,9 +71,7 @@ class WorkerPool:
         else:
             self._pool = (DaemonThreads if patience else new_pool)(self._workers)
         # The workers start while this process prepares its own follower.
-        self._starts = [
-            self._submit(partial(answers, 0), [], self._packed) for _ in range(self._workers)
-        ]
+        self._starts = [self._submit([], self._packed) for _ in range(self._workers)]
 
     def wait_until_ready(self) -> None:
         for future in self._starts if self.usable else ():
@@ -92,47 +89,45 @@ class WorkerPool:
         )
 
     def _submit(
-        self, job: Job, part: Sequence[Any], packed: bytes | None = None, patience: float = math.inf
+        self,
+        part: Sequence[Request],
+        packed: bytes | None,
+        calls_left: float = math.inf,
+        patience: float = math.inf,
     ) -> Future[Any]:
         import cloudpickle
 
         try:
-            calls = cloudpickle.dumps(part)
+            job = Job(self._key, cloudpickle.dumps(part), calls_left, seconds_left())
         except Exception as error:
             raise UnsendableError(f"{type(error).__name__}: {error}") from None
         task: Any = partial(work_within, patience) if self._patience else work
         # Within this process the copy costs nothing to pass, and a new worker needs it.
         packed = self._packed if self._patience and not self._cluster else packed
-        future: Future[Any] = self._pool.submit(task, self._key, packed, job, calls, seconds_left())
+        future: Future[Any] = self._pool.submit(task, job, packed)
         return future
 
-    def answer(self, requests: Sequence[Request], budget: Budget) -> Iterator[Any]:
-        """Yield each response, with the calls of each level that it took."""
-        attempts = {id(request.attempt): request.attempt for request in requests}
-        light = {key: replace(attempt, problem=None, jobs=1) for key, attempt in attempts.items()}
-        sent = [(q._replace(attempt=light[id(q.attempt)])) for q in requests]
-        job = partial(answers, budget.counter.left if budget.counter else math.inf)
-        return self.map(job, sent, budget, self._patience or math.inf)
-
     def map(
-        self, job: Job, requests: Sequence[Any], budget: Budget, patience: float = math.inf
-    ) -> Iterator[Any]:
-        """Yield a job's result for each item, which starts with the leader's decision.
-
-        If something cannot travel they end early, and the caller must do the rest itself.
-        """
-        flying = deque[tuple[Sequence[Any], Future[Any]]]()
+        self, requests: Sequence[Request], budget: Budget, calls_left: float, patience: float
+    ) -> Iterator[Counted]:
+        """If something cannot travel the answers end early, and the caller must do the rest."""
+        if not self.usable:
+            return
+        requests = _lightened(requests)
+        submit = partial(self._submit, calls_left=calls_left, patience=patience)
+        flying = deque[tuple[Sequence[Request], Future[Any]]]()
         start = 0
         try:
             while flying or start < len(requests):
                 while start < len(requests) and len(flying) < _TASKS_A_WORKER * self._workers:
                     size = min(self._size, (len(requests) - start) // (2 * self._workers)) or 1
                     size = 1 if patience < math.inf else size  # Each answer has its own time.
-                    part = requests[start : (start := start + size)]
-                    flying.append((part, self._submit(job, part, None, patience)))
+                    part: Sequence[Request] = requests[start : start + size]
+                    start += size
+                    flying.append((part, submit(part, None)))
                 part, future = flying.popleft()
                 while (done := self._result(part, future, budget)) is None:
-                    future = self._submit(job, part, self._packed, patience)
+                    future = submit(part, self._packed)
                 if isinstance(done, TimeoutError):
                     yield self._overdue(part[0], budget), (0, 0)
                 else:
@@ -156,7 +151,7 @@ class WorkerPool:
             )
         return OVERDUE
 
-    def _result(self, part: Sequence[Any], future: Future[Any], budget: Budget) -> Any:
+    def _result(self, part: Sequence[Request], future: Future[Any], budget: Budget) -> Any:
         began = perf_counter()
         try:
             while not (future.cancelled() or wait([future], timeout=0.1).done):
@@ -173,16 +168,13 @@ class WorkerPool:
                 logging.getLogger("bilevel").warning(
                     "The answer to %s was overdue by %.1f s at the time limit, and was abandoned. "
                     "With --max-answer-seconds, the search would have gone on without it.",
-                    self._problem.leader.space.format(_decision(part[0])),
+                    self._problem.leader.space.format(part[0].decision),
                     waited,
                 )
             raise
-        except (Exception, KeyboardInterrupt) as error:
-            blame(error, self._problem, _decision(part[0]))
-            raise
         return future.result()
 
-    def _opened(self, part: Sequence[Any], done: Done | str) -> Iterator[Response]:
+    def _opened(self, part: Sequence[Request], done: Done | str) -> Iterator[Counted]:
         if isinstance(done, str):
             raise UnsendableError(done)
         try:
@@ -194,7 +186,6 @@ class WorkerPool:
         self._longest = max(self._longest, done.seconds / len(part))
         yield from responses
         if isinstance(error, BaseException):
-            blame(error, self._problem, _decision(part[min(len(responses), len(part) - 1)]))
             raise error from RuntimeError(f"In another process:\n{done.trace}")
 
     def close(self) -> None:
@@ -207,6 +198,8 @@ class WorkerPool:
         end_own_workers(self._key)
 
 
-def _decision(item: Any) -> Any:
-    """The leader's decision in a request or a pair. A pair may hold it as an array."""
-    return tuple(item[0].tolist()) if isinstance(item[0], np.ndarray) else item[0]
+def _lightened(requests: Sequence[Request]) -> list[Request]:
+    """A worker has its own problem, and one thread. Attempts that were shared stay so."""
+    attempts = {id(request.attempt): request.attempt for request in requests}
+    light = {key: replace(attempt, problem=None, jobs=1) for key, attempt in attempts.items()}
+    return [request._replace(attempt=light[id(request.attempt)]) for request in requests]

@@ -4,26 +4,28 @@ import pickle
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple, NoReturn
 
 from ...model.calls import CallCounter, counting
 from ...model.follower import Follower
-from ...model.lower_solver import Effort, Request, adapt
+from ...model.lower_solver import Request, adapt
 from ...model.problem import Problem, callers_of, for_ties
 from ...model.response import Response
 from ...model.upper import measure
 from ...parallel.deadline import set_seconds_left
 from ...parallel.processes import own_worker
 from ...parallel.threads import PerThread
+from .levels import Levels
 
 _LOADED = PerThread()
 # Once the run's time is up, nobody waits for an answer. It gets this long to end by itself.
 _LATE_SECONDS = 1.0
+
+# A response, and the calls of each level that it took.
+Counted = tuple[Response, Sequence[int]]
 
 
 class Done(NamedTuple):
@@ -41,12 +43,14 @@ class Copy(NamedTuple):
     follower: Follower
     problem: Problem | None
 
-    @property
-    def callers(self) -> Any:
-        return (self.problem and callers_of(self.problem)) or (None, None)
 
+class Job(NamedTuple):
+    """Some pickled requests for the copy that goes by a `key`, and what the run has left."""
 
-Job = Callable[[Copy, Sequence[Any]], Iterator[Any]]
+    key: str
+    requests: bytes
+    calls_left: float
+    seconds: float
 
 
 class _OverdrawnError(BaseException):
@@ -57,48 +61,48 @@ def _overdrawn() -> NoReturn:
     raise _OverdrawnError
 
 
-def answers(
-    calls_left: float, copy: Copy, requests: Sequence[Request]
-) -> Iterator[tuple[Response, Sequence[float]]]:
-    """Yield each response with the calls that it took."""
-    solver = adapt(copy.follower)
-    responses = []
-    if requests and (solver.batched or requests[0].effort is Effort.PROBE):
-        with suppress(Exception):  # If it raises, asking one by one finds the culprit.
-            responses = solver.answer(requests)
-    yield from ((response, (0, 0)) for response in responses)
-    upper, lower = copy.callers
-    for request in requests[len(responses) :]:
-        attempt = replace(request.attempt, problem=copy.problem and for_ties(copy.problem))
+def _answers(copy: Copy, requests: list[Request], calls_left: float) -> Iterator[Counted]:
+    if not requests:
+        return
+    callers = copy.problem and callers_of(copy.problem)
+    if callers and requests[0].y is not None:
+        responses = Levels(callers).solve(requests)
+    else:
+        if copy.problem:
+            problem = for_ties(copy.problem)
+            requests = [q._replace(attempt=replace(q.attempt, problem=problem)) for q in requests]
+        responses = adapt(copy.follower).solve(requests)
+    upper, lower = callers or (None, None)
+    for _ in requests:
+        counter = CallCounter(upper, lower, calls_left, _overdrawn)
         try:
-            counter = CallCounter(upper, lower, calls_left, _overdrawn)
             with counting(counter):
-                (response,) = solver.answer([request._replace(attempt=attempt)])
+                response = next(responses)
         except _OverdrawnError:
-            response = Response(status="failed")
-            counter.counts = [0, int(calls_left) + 1]
+            yield Response(status="failed"), [0, int(calls_left) + 1]
+            return
         yield response, counter.counts
 
 
-def work(key: str, packed: bytes | None, job: Job, items: bytes, seconds: float) -> Any:
+def work(job: Job, packed: bytes | None) -> Done | str | None:
     """Do a job in a worker. None asks for the copy, and text says why something cannot travel."""
     import cloudpickle
 
     from ...parallel.sending import unpack
 
     try:
-        if getattr(_LOADED, "key", None) != key:
+        if getattr(_LOADED, "key", None) != job.key:
             if packed is None:
                 return None
             _LOADED.copy = unpack(packed)
             _LOADED.copy.follower.prepare()
             if _LOADED.copy.problem:
                 measure(_LOADED.copy.problem.leader)
-            _LOADED.key = key
-        results = job(_LOADED.copy, pickle.loads(items))
+            _LOADED.key = job.key
+        results = _answers(_LOADED.copy, pickle.loads(job.requests), job.calls_left)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
-    set_seconds_left(seconds)
+    set_seconds_left(job.seconds)
     began = perf_counter()
     responses = []
     fault = None
@@ -117,24 +121,22 @@ def work(key: str, packed: bytes | None, job: Job, items: bytes, seconds: float)
         return f"{type(error).__name__}: {error}"
 
 
-def work_within(
-    patience: float, key: str, packed: bytes | None, job: Job, items: bytes, seconds: float
-) -> Any:
+def work_within(patience: float, job: Job, packed: bytes | None) -> Any:
     """Let this thread's own process do the `work`, and end it if that takes too long.
 
     The outcome is then a `TimeoutError`. Starting a process and loading its copy are not timed.
     """
-    worker = own_worker(key)
+    worker = own_worker(job.key)
     if not worker.is_running:
         if packed is None:
             return None
-        loaded = worker.submit(work, key, packed, partial(answers, 0), pickle.dumps([]), seconds)
+        loaded = worker.submit(work, job._replace(requests=pickle.dumps([])), packed)
         fault = loaded.result()
         if isinstance(fault, str):
             return fault
     try:
-        future = worker.submit(work, key, None, job, items, seconds)
-        return future.result(min(patience, seconds + _LATE_SECONDS, threading.TIMEOUT_MAX))
+        future = worker.submit(work, job, None)
+        return future.result(min(patience, job.seconds + _LATE_SECONDS, threading.TIMEOUT_MAX))
     except TimeoutError as error:
         worker.end()
         return error
