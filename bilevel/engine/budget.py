@@ -78,13 +78,10 @@ class Budget:
         self._alarm = self._started if self._tick else self._deadline
 
     @contextmanager
-    def working(self, phase: str, grace: bool = False) -> Iterator[None]:
+    def working(self, phase: str) -> Iterator[None]:
         """Name what the run is doing, and let `seconds_left` tell a follower when to end."""
-        deadline = self._deadline
-        if grace:
-            deadline = self._started + self.limits.promised_seconds - TOLD_SECONDS
         self.phase = phase
-        with ending_by(deadline):
+        with ending_by(self._deadline):
             if self._tick:
                 self._tick()
             with counting(self.counter):
@@ -95,11 +92,12 @@ class Budget:
         """Lift the limits for the final re-evaluation, and keep it out of the search's effort."""
         began = self.mark()
         effort = self.follower_evaluations
-        self._deadline = self._alarm = self._max_evals = self._max_follower_evals = math.inf
+        self._max_evals = self._max_follower_evals = math.inf
+        self._deadline = self._alarm = self._started + self.limits.promised_seconds - TOLD_SECONDS
         if self.counter:
             self.counter.most = math.inf
         try:
-            with self.working("re-evaluating", grace=True):
+            with self.working("re-evaluating"):
                 yield
         finally:
             self.leave_out(began)
@@ -172,6 +170,10 @@ class Budget:
         self.repeats += times
         if self.repeats > _REPEATS + 10 * min(self.evaluations, _REPEATS):
             self.stop("stalled")
+
+    def check_limits(self) -> None:
+        self.check_clock()
+        self.check_counts()
 
     def check_counts(self) -> None:
         if self.evaluations >= self._max_evals:

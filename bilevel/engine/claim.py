@@ -58,6 +58,7 @@ class Claims:
 
     Attributes:
         ceiling: The tightest bound that assumes nothing. A verified answer there ends the run.
+        forgotten: The greatest fitness that the cache may have forgotten.
     """
 
     def __init__(self, problem: Problem, cache: Cache) -> None:
@@ -66,6 +67,7 @@ class Claims:
         self._sign = 1 if problem.leader.sense == "max" else -1
         self._bounds: list[Bound] = []
         self.ceiling = math.inf
+        self.forgotten = -math.inf
 
     def report(self, value: float, assumes: Sequence[str]) -> None:
         if math.isnan(value):
@@ -101,7 +103,9 @@ class Claims:
         ]
         if not verified and beats(best, self.ceiling):
             bounds = []  # Either the bound or the value is wrong, and nothing says which.
-        bounds += self.by_enumeration(stop)
+        if self.is_enumerated(stop):
+            known = (evaluation.fitness for evaluation in self._cache.values())
+            bounds.append(Bound(max(self.forgotten, max(known, default=-math.inf))))
         bound = min(bounds, key=lambda b: (b.fitness, len(b.assumes)), default=Bound(math.inf))
         assumes = [*problem.assumes, *bound.assumes]
         if bounds and problem.pessimistic and not problem.follower.breaks_ties:
@@ -114,11 +118,20 @@ class Claims:
             assumes=assumes,
         )
 
-    def by_enumeration(self, stop: str) -> list[Bound]:
-        problem, cache = self._problem, self._cache
-        if cache.unsound or (cache.overturned and not problem.zero_sum) or not self._covered(stop):
-            return []
-        return [Bound(cache.highest())]
+    def decide_front(
+        self, points: list[Evaluation], verified: bool, is_settled: bool, stop: str
+    ) -> Claim:
+        problem = self._problem
+        is_told = problem.follower.breaks_ties or not problem.pessimistic
+        is_certain = verified and is_told and all(point.status == "optimal" for point in points)
+        proven = is_settled and is_certain and self.is_enumerated(stop) and not problem.assumes
+        return Claim(verified and bool(points), None, proven, list(problem.assumes))
+
+    def is_enumerated(self, stop: str) -> bool:
+        """Whether every decision has an answer on which a bound may rest."""
+        cache = self._cache
+        is_sound = not cache.unsound and (self._problem.zero_sum or not cache.overturned)
+        return is_sound and self._covered(stop)
 
     def _covered(self, stop: str) -> bool:
         space, seen = self._problem.leader.space, self._cache.admitted

@@ -36,6 +36,7 @@ class Evaluator:
         adapter: The follower, for what is known of it. Requests go through its wrappers.
         memory: What the follower has remembered in this run.
         one_by_one: Whether a batch gains nothing over single requests.
+        direct: The follower's own function, if a quick answer needs no wrapper.
         reevaluated: The decisions that have been re-evaluated, and whether that verified each.
     """
 
@@ -67,7 +68,7 @@ class Evaluator:
         self._log = log
         is_shared = pool or self._batched.jobs > 1
         self.one_by_one = not (is_shared or adapter.batched or adapter.searches)
-        self._direct = adapter.direct if self.one_by_one and not log else None
+        self.direct = adapter.direct if self.one_by_one and not log else None
 
     def close(self) -> None:
         self._batched.close()
@@ -111,13 +112,11 @@ class Evaluator:
             if fault:
                 raise fault
 
-    def evaluate_one(self, decision: Decision, hint: Any = None) -> Evaluation:
+    def evaluate_directly(self, decision: Decision) -> Evaluation:
         """For a cheap follower, a batch of one would cost more than the answer."""
-        if self._direct is None:
-            (evaluation,) = self.evaluate((decision,), hint)
-            return evaluation
+        assert self.direct
         try:
-            response = self._direct(decision)
+            response = self.direct(decision)
             evaluation = self.problem.judge(decision, response)
         except (Exception, KeyboardInterrupt) as error:
             blame(error, self.problem, decision)

@@ -8,9 +8,9 @@ from ..model.lower_solver import Effort
 from ..model.problem import Problem
 from ..model.response import Evaluation
 from ..spaces import Decision
-from .cache import Cache
 from .claim import beats
 from .covers import Covers, members, reach, to_mask
+from .incumbent import Incumbent
 from .run import Run
 
 _RECENT, _BEST = 16, 5000
@@ -21,7 +21,7 @@ class Probes:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self.witness = Witness(run.problem, run.cache)
+        self.witness = Witness(run.problem, run.incumbent)
 
     def evaluate(self, subsets: list[Decision]) -> Iterator[Evaluation]:
         """The follower may answer these roughly."""
@@ -38,9 +38,9 @@ class Probes:
 class Witness:
     """Only exact answers can testify. `refuted` says whether a counter-example has been met."""
 
-    def __init__(self, problem: Problem, cache: Cache) -> None:
+    def __init__(self, problem: Problem, incumbent: Incumbent) -> None:
         self._problem = problem
-        self._cache = cache
+        self._incumbent = incumbent
         self.refuted = False
         self._recent = deque[tuple[int, int, float]](maxlen=_RECENT)
         # The widest gap that may be mere rounding at zero, until the problem's scale is known.
@@ -52,7 +52,7 @@ class Witness:
             return
         own = to_mask(evaluation.decision)
         fitness = evaluation.fitness
-        best = self._cache.incumbent
+        best = self._incumbent.best
         larger = reach(evaluation, self._problem.leader.space.n)
         others = list(self._recent)
         if best and best.status == "optimal":
@@ -67,14 +67,14 @@ class Witness:
 
     def cross_examine(self, covers: Covers) -> None:
         """Compare the best decisions with every cover that holds them."""
-        for known in self._cache.ranking()[:_BEST] if self._problem.monotone else ():
+        for known in self._incumbent.ranking()[:_BEST] if self._problem.monotone else ():
             if known.status == "optimal" and (holding := covers.holding(known.decision)):
                 lowest = min(covers.numbers(holding).tolist(), key=covers.fitness.__getitem__)
                 if beats(known.fitness, covers.fitness[lowest]):
                     gap = known.fitness - covers.fitness[lowest]
                     self._weigh(gap, to_mask(known.decision), covers.masks[lowest])
         (gap, part, larger) = self._widest
-        best = self._cache.incumbent
+        best = self._incumbent.best
         if beats(gap, 0.0, best.fitness if best and best.feasible else 0.0):
             self._refute(part, larger)
 

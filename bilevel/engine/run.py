@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 from ..model.limits import Limits
 from ..model.problem import Problem, callers_of
 from ..model.response import Evaluation
 from ..util.errors import InputError
 from .budget import Budget
-from .cache import Cache
-from .claim import Claims, beats, supports_bound
+from .checkpoint import Checkpoint
+from .claim import beats
 from .evaluator import Evaluator
-from .pairs import Offers, Scorer
-from .reevaluation import Reevaluation
+from .incumbent import Best, Front, Incumbent
+from .pairs import Pairs
 from .result import Result
+from .solvers.worker_pool import WorkerPool
 
 
 class Run:
@@ -22,16 +22,14 @@ class Run:
 
     Attributes:
         pairs: What serves an algorithm that calls the levels; None for a black box.
-        proving: Whether a proof is under way, which only a limit may end.
+        log: The checkpoint, if any.
+        has_goals: Whether more than a limit may end the run. In a proof, nothing else does.
         certified: Whether a certificate has been written.
         own: The evaluation that stood when the search ended, as it was before its re-evaluation.
-        assumes: What the run must assume for having used a checkpoint.
         salvage: Gives the result so far, with a reason to stop, while a call hangs.
     """
 
     salvage: Callable[[str], Result]
-    _cache_kind: type[Cache] = Cache
-    _offers_kind: type[Offers] = Offers
 
     def __init__(
         self,
@@ -41,73 +39,102 @@ class Run:
         jobs: int,
         tick: Callable[[], None] | None,
     ) -> None:
+        _check_limits(problem, limits)
         self.problem = problem
         callers = callers_of(problem)
-        if callers is None and limits.max_calls:
-            raise InputError(
-                "max_calls counts calls of F and f, and this problem is a black box, with no such "
-                "levels. Use max_evals or max_follower_evals."
-            )
         self.budget = Budget(limits, tick, callers)
-        self.cache = self._cache_kind(self.budget, partial(supports_bound, problem))
         self.evaluator = Evaluator(problem, self.budget, jobs, seed)
-        self.reevaluation = Reevaluation(self.evaluator, self.cache)
-        self.claims = Claims(problem, self.cache)
-        self.pairs: tuple[Scorer, Offers] | None = None
-        if callers:
-            scorer = Scorer(callers, self.budget)
-            self.pairs = scorer, self._offers_kind(problem, scorer, self.cache)
-        self.proving = self.certified = False
+        self.pairs = Pairs(callers, self.budget) if callers else None
+        self.has_front = type(problem.leader.sense) is tuple
+        self.incumbent: Incumbent = (Front if self.has_front else Best)(self.evaluator, self.budget)
+        self.cache = self.incumbent.cache
+        self.claims = self.incumbent.claims
+        self.log: Checkpoint | None = None
+        self.has_goals = True
+        self.certified = False
         self.own: Evaluation | None = None
-        self.assumes: list[str] = []
         self._count = problem.leader.space.count
         sign = 1 if problem.leader.sense == "max" else -1
         self._target = math.inf if limits.target is None else sign * limits.target
 
-    def admit(self, evaluation: Evaluation) -> Evaluation:
-        self.budget.repeats = 0
+    def use(self, log: Checkpoint | None, pool: WorkerPool | None) -> None:
+        self.log = log
+        self.evaluator.use(log, pool)
         if self.pairs:
-            self.budget.evaluations -= self.pairs[0].has_counted(evaluation.decision)
-        self.cache.admit(evaluation)
+            self.pairs.use(log, pool)
+
+    def admit(self, evaluation: Evaluation) -> Evaluation:
+        """Count and keep the first evaluation of a decision."""
+        budget = self.budget
+        budget.repeats = 0
+        if not (self.pairs and self.pairs.has_counted(evaluation.decision)):
+            budget.evaluations += 1
+        if evaluation.status == "failed":
+            budget.failed += 1
+        self.incumbent.add(evaluation)
         return self.check_ends(evaluation)
 
     def check_ends(self, evaluation: Evaluation) -> Evaluation:
         """Stop if an evaluation ends the run; else return it, as any re-evaluation left it."""
         budget = self.budget
-        if self.proving:
-            budget.check_counts()
-            return evaluation
-        if self._reached(evaluation):
-            began = budget.mark()
-            checked = self.evaluator.check(evaluation)
-            self.claims.confront(checked)
-            if goal := self._reached(checked):  # Then this was the untimed final check.
-                budget.leave_out(began)
-                self.own = evaluation
-            evaluation = self.cache.replace(evaluation, checked)
-            if goal:
-                budget.stop(goal)
-        if self.cache.admitted >= self._count and self.cache.is_complete:
-            budget.stop("exhausted")
+        if self.has_goals:
+            if self._reached(evaluation):
+                evaluation = self._confirm(evaluation)
+            if self.cache.admitted >= self._count and self.cache.is_complete:
+                budget.stop("exhausted")
         budget.check_counts()
         return evaluation
 
-    def check_offer(self, offer: Evaluation) -> None:
-        """By the field's rule, an offer at the known optimum ends the run unchecked. A target is
-        different: a careless answer could pass it, so it is reached only after a re-evaluation."""
+    def _confirm(self, evaluation: Evaluation) -> Evaluation:
+        """A careless answer could pass any goal, so one is reached only after a re-evaluation."""
+        began = self.budget.mark()
+        checked = self.evaluator.check(evaluation)
+        self.claims.confront(checked)
+        if goal := self._reached(checked):  # Then this was the untimed final check.
+            self.budget.leave_out(began)
+            self.own = evaluation
+        self.incumbent.replace(evaluation, checked)
+        if goal:
+            self.budget.stop(goal)
+        return checked
+
+    def offer(self, offer: Evaluation) -> None:
+        """By the field's rule, an offer at the known optimum ends the run unchecked."""
+        incumbent = self.incumbent
+        incumbent.offer(offer)
+        if not isinstance(incumbent, Best):
+            return
         if offer.value is not None and self.problem.hit(offer):
             self.budget.stop("target")
-        if offer.fitness >= self._target and offer.decision not in self.reevaluation.done:
+        if offer.fitness >= self._target and offer.decision not in self.evaluator.reevaluated:
             began = self.budget.mark()
-            checked = self.reevaluation.check_offer(offer)
-            if goal := self._reached(checked):
+            if goal := self._reached(incumbent.check_offer(offer)):
                 self.budget.leave_out(began)
                 self.budget.stop(goal)
 
+    def restart(self) -> None:
+        """The algorithm has returned, and may now start afresh."""
+        self.incumbent.restart()
+        if self.pairs:
+            self.pairs.restart()
+
     def _reached(self, evaluation: Evaluation) -> str | None:
-        if evaluation.value is None:
+        if evaluation.value is None or self.has_front:
             return None
         if evaluation.fitness >= self._target or self.problem.hit(evaluation):
             return "target"
         ceiling = self.claims.ceiling
         return "bound" if ceiling < math.inf and not beats(ceiling, evaluation.fitness) else None
+
+
+def _check_limits(problem: Problem, limits: Limits) -> None:
+    if limits.max_calls and not callers_of(problem):
+        raise InputError(
+            "max_calls counts calls of F and f, and this problem is a black box, with no such "
+            "levels. Use max_evals or max_follower_evals."
+        )
+    if limits.target is not None and type(problem.leader.sense) is tuple:
+        raise InputError(
+            "A target is one value, and this leader has several objectives. End the run with "
+            "a limit, such as --max-evals or --max-seconds."
+        )

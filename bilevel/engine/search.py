@@ -15,8 +15,7 @@ from ..numerics.arrays import Floats
 from ..spaces import Decision, Subset
 from ..util.errors import InputError
 from .budget import Stop
-from .fronts import FrontRun
-from .pairs import Offers, Scorer
+from .pairs import Pairs
 from .pairs.scoring import LOWER, UPPER
 from .probes import Probes
 from .run import Run
@@ -55,15 +54,14 @@ class Search(algorithm.Search):
         self.monotone = bool(problem.monotone or problem.monotone_if)
         sense = problem.leader.sense
         self.objectives = len(sense) if type(sense) is tuple else 1
-        kind = FrontRun if self.objectives > 1 else Run
-        self.run = kind(problem, seed, self.limits, jobs, partial(watch, self) if watch else None)
+        self.run = Run(problem, seed, self.limits, jobs, partial(watch, self) if watch else None)
         self.memory = self.run.evaluator.memory
         self._suggestions: Iterator[Any] | None = None
         self._project = problem.leader.onto_equalities(self)
 
     @property
     def best(self) -> Evaluation | None:
-        return self.run.cache.incumbent
+        return self.run.incumbent.best
 
     @property
     def evaluations(self) -> int:
@@ -94,7 +92,7 @@ class Search(algorithm.Search):
         return self.run.budget.phase
 
     def ranking(self) -> list[Evaluation]:
-        return self.run.cache.ranking()
+        return self.run.incumbent.ranking()
 
     def evaluate(self, decision: Iterable[Any], hint: Any = None) -> Evaluation:
         run = self.run
@@ -103,7 +101,10 @@ class Search(algorithm.Search):
         if known := run.cache.get(decision):
             run.budget.repeat(1)
             return known
-        return run.admit(run.evaluator.evaluate_one(decision, hint))
+        if run.evaluator.direct:
+            return run.admit(run.evaluator.evaluate_directly(decision))
+        (evaluation,) = run.evaluator.evaluate((decision,), hint)
+        return run.admit(evaluation)
 
     def evaluate_many(
         self, decisions: Iterable[Iterable[Any]], hint: Any = None
@@ -122,21 +123,22 @@ class Search(algorithm.Search):
         return [found[decision] for decision in wanted]
 
     def upper(self, X: Any, Y: Any) -> Scores:
-        scorer = self._pairs()[0]
-        return scorer.score(UPPER, *scorer.read(X, Y))
+        pairs = self._pairs()
+        return pairs.score(UPPER, *pairs.read(X, Y))
 
     def lower(self, X: Any, Y: Any) -> Scores:
-        scorer = self._pairs()[0]
-        return scorer.score(LOWER, *scorer.read(X, Y))
+        pairs = self._pairs()
+        return pairs.score(LOWER, *pairs.read(X, Y))
 
     def gradient(self, X: Any, Y: Any) -> Floats:
-        scorer = self._pairs()[0]
-        return scorer.gradients(*scorer.read(X, Y))
+        pairs = self._pairs()
+        return pairs.gradients(*pairs.read(X, Y))
 
     def offer(self, x: Any, y: Any) -> None:
-        self.run.check_offer(self._pairs()[1].offer(x, y))
+        if offer := self._pairs().offer(x, y):
+            self.run.offer(offer)
 
-    def _pairs(self) -> tuple[Scorer, Offers]:
+    def _pairs(self) -> Pairs:
         if self.run.pairs is None:
             raise InputError(f"The algorithm {NEEDS_LEVELS}")
         return self.run.pairs
@@ -159,12 +161,12 @@ class Search(algorithm.Search):
     ) -> Evaluation:
         run = self.run
         known = self.evaluate(decision, hint)
-        if known.decision in run.reevaluation.done or not run.evaluator.adapter.searches:
+        if known.decision in run.evaluator.reevaluated or not run.evaluator.adapter.searches:
             return known
         kept = (
             run.evaluator.reevaluate(known, hint) if thorough else run.evaluator.retry(known, hint)
         )
-        return run.check_ends(run.cache.replace(known, kept))
+        return run.check_ends(run.incumbent.replace(known, kept))
 
     def suggestions(self) -> Iterator[Decision]:
         if self._suggestions is None:
@@ -208,9 +210,8 @@ def drive(
 ) -> str:
     """Run an algorithm until it, or a `share` of a limit, ends the run. Return the reason."""
     run = search.run
-    if (
-        run.budget.evaluations or search.calls
-    ):  # Another algorithm came first, and its clock runs on.
+    has_begun = run.budget.evaluations or search.calls
+    if has_begun:  # Another algorithm came first, and its clock runs on.
         run.budget.allow(share)
     else:
         run.budget.start(share)
@@ -226,8 +227,7 @@ def drive(
                 if stop.budget is not run.budget:
                     raise
                 reason = stop.reason
-            if run.pairs:
-                run.pairs[1].keep()
+            run.restart()
             if not restart or reason not in ("finished", "converged"):
                 return reason
             if (search.evaluations, search.calls, run.budget.repeats) == before:

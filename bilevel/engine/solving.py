@@ -107,13 +107,10 @@ def solve(
         plan = ProofPlan(search, method, prove, certificate)
         if workers:
             workers.wait_until_ready()
-        search.run.evaluator.use(log, workers)
-        if search.run.pairs:
-            search.run.pairs[0].use(log, workers)
-        search.run.salvage = lambda stop: conclude(search, method, seed, stop, False, None)[0]
-        search.run.assumes = log.assumes if log else []
+        search.run.use(log, workers)
+        search.run.salvage = lambda stop: conclude(search.run, method, seed, stop, False, None)[0]
         stop, fault = _search(search, method, plan, restart)
-        result, fault = conclude(search, method, seed, stop, verify, fault)
+        result, fault = conclude(search.run, method, seed, stop, verify, fault)
     if fault is None or isinstance(fault, KeyboardInterrupt):
         try:
             plan.write_certificate(result.bound is not None or result.proven)

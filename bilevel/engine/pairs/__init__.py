@@ -1,6 +1,5 @@
 """Algorithms that call the levels at pairs (x, y) of their own choosing, and offer an answer."""
 
-from .offers import Offers
-from .scoring import Scorer
+from .offers import Pairs
 
-__all__ = ["Offers", "Scorer"]
+__all__ = ["Pairs"]

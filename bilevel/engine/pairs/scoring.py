@@ -146,12 +146,15 @@ class Scorer:
             fitness[broken] = -np.inf
         return Scores(values, fitness, margins, violation)
 
-    def recall_upper(self, x: Batch, y: Batch) -> tuple[Any, float] | None:
-        """The leader's value and violation at a pair of one-row batches, if they are recent."""
+    def recall_upper(self, x: Batch, y: Batch) -> Scores | None:
+        """The leader's scores at a pair of one-row batches, if they are recent. Their constraints
+        are left out."""
         for X, Y, values, violations in reversed(self._recent):
             same = places_of(x, X)
             if same.any() and (same := same & places_of(y, Y)).any():
-                return values[same][0].tolist(), float(violations[same][0])
+                place = [same.argmax()]
+                found = self._scores(UPPER, values[place], np.empty((1, 0)))
+                return found._replace(violation=violations[place])
         return None
 
     def call(self, side: Effort, X: Batch, Y: Batch) -> Scores:

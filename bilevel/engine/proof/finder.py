@@ -66,11 +66,11 @@ class Finder:
         """A flattered best would make the bound loose, so each new one is re-evaluated."""
         run = self._run
         for _ in range(_MOST_CORRECTIONS):
-            best = run.cache.incumbent
-            if not best or not best.feasible or best.decision in run.reevaluation.done:
+            best = run.incumbent.best
+            if not best or not best.feasible or best.decision in run.evaluator.reevaluated:
                 break
-            run.cache.replace(best, run.evaluator.check(best))
-        self.best = run.cache.incumbent.fitness if run.cache.incumbent else -math.inf
+            run.incumbent.replace(best, run.evaluator.check(best))
+        self.best = run.incumbent.best.fitness if run.incumbent.best else -math.inf
 
     def is_sound(self, found: Evaluation) -> bool:
         return supports_bound(self._run.problem, found)

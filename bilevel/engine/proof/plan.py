@@ -63,7 +63,7 @@ class ProofPlan:
     def fulfil(self, stop: str) -> str:
         """Prove what was asked after a search that ended so. Return why the whole run ended."""
         search, run = self._search, self._search.run
-        if stop == "exhausted" and run.claims.by_enumeration(stop):
+        if stop == "exhausted" and run.claims.is_enumerated(stop):
             self._subsets = search.space.decisions()
             return stop
         brief = self._wanted == "briefly" and stop in ("converged", "finished", "stalled")
@@ -72,7 +72,7 @@ class ProofPlan:
             return stop
         run.budget.allow(1.0)
         prover = Prover(search, brief)
-        run.proving = True
+        run.has_goals = False
         try:
             with run.budget.working("proving"):
                 run.budget.check_counts()
