@@ -33,6 +33,8 @@ def _bound(bound: float, value: float) -> str:
 
 
 def _verification(result: Result) -> str:
+    if result.cut_short and not result.verified:
+        return "the answer was not verified, since the limit cut its re-evaluation short"
     if result.front:
         return f"{'every' if result.verified else 'not every'} point was re-evaluated"
     if not result.verified:

@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import partial
 from time import perf_counter
 from types import FrameType
 from typing import NamedTuple, NoReturn
@@ -16,6 +15,12 @@ from ..parallel.watchdog import abandon, alarm
 
 _TICK_SECONDS = 0.1
 _REPEATS = 10_000
+# Under a limit on counts, the final re-evaluation may take as much again, or this much.
+LEAST_RATION = 50_000
+# Of those calls, so many are kept for describing the answer.
+_KEPT_CALLS = 200
+# However late a run is, a step of its ending gets this long before it is broken into.
+_LEAST_SECONDS = 0.2
 
 
 class Stop(BaseException):
@@ -27,9 +32,10 @@ class Stop(BaseException):
 
 
 class Mark(NamedTuple):
-    """The clock and the calls at some moment."""
+    """The clock, the follower's effort and the calls at some moment."""
 
     seconds: float
+    effort: int
     upper: int
     lower: int
 
@@ -37,7 +43,8 @@ class Mark(NamedTuple):
 class Budget:
     """Counts one run's effort, keeps its clock, and raises `Stop` at a limit.
 
-    `tick` is called up to ten times a second, and whenever the `phase` changes.
+    `tick` is called up to ten times a second, and whenever the `phase` changes. No limit on
+    counts stops the first evaluation. What that takes beyond one is booked to the final check.
 
     Attributes:
         counter: The calls of the two `levels`, if the problem has any.
@@ -56,9 +63,8 @@ class Budget:
         self.phase = "searching"
         self.evaluations = self.follower_evaluations = self.failed = 0
         self.check_calls = self.repeats = 0
-        self.counter = (
-            CallCounter(*levels, math.inf, partial(self.stop, "max_calls")) if levels else None
-        )
+        self.counter = CallCounter(*levels, math.inf, self._out_of_calls) if levels else None
+        self._overdrawn: Mark | None = None
         self.start()
 
     def start(self, share: float = 1.0) -> None:
@@ -80,31 +86,76 @@ class Budget:
     @contextmanager
     def working(self, phase: str) -> Iterator[None]:
         """Name what the run is doing, and let `seconds_left` tell a follower when to end."""
-        self.phase = phase
         with ending_by(self._deadline):
-            if self._tick:
-                self._tick()
+            self._enter(phase)
             with counting(self.counter):
                 yield
 
+    def _enter(self, phase: str) -> None:
+        self.phase = phase
+        if self._tick:
+            self._tick()
+
     @contextmanager
     def checking(self) -> Iterator[None]:
-        """Lift the limits for the final re-evaluation, and keep it out of the search's effort."""
+        """Give the final re-evaluation its time, and keep it out of the search's counts."""
+        self._settle_overdraft()
         began = self.mark()
-        effort = self.follower_evaluations
-        self._max_evals = self._max_follower_evals = math.inf
+        counts = self.evaluations, self.follower_evaluations
         self._deadline = self._alarm = self._started + self.limits.promised_seconds - TOLD_SECONDS
-        if self.counter:
-            self.counter.most = math.inf
+        self._lift()
         try:
             with self.working("re-evaluating"):
                 yield
         finally:
             self.leave_out(began)
-            self.follower_evaluations = effort
+            self.evaluations = counts[0] or min(1, self.evaluations)
+            self.follower_evaluations = counts[1]
+
+    def _lift(self) -> None:
+        self._max_evals = self._max_follower_evals = math.inf
+        if self.counter:
+            self.counter.most = math.inf
+
+    @contextmanager
+    def rationed(self, began: Mark, points: int) -> Iterator[None]:
+        """Hold a check of so many points, since its mark, to as much again as the user's limit."""
+        limits = self.limits
+        if self.counter and limits.max_calls:
+            ration = max(LEAST_RATION, limits.max_calls) - self.check_calls - _KEPT_CALLS
+            self.counter.most = began.upper + began.lower + ration
+        if limits.max_follower_evals:
+            self._max_follower_evals = began.effort + max(LEAST_RATION, limits.max_follower_evals)
+        elif limits.max_evals and not limits.max_calls:
+            self._max_follower_evals = began.effort + points * max(LEAST_RATION, began.effort)
+        try:
+            yield
+        finally:
+            self._lift()
+
+    def _out_of_calls(self) -> None:
+        assert self.counter
+        if self.evaluations:
+            self.stop("max_calls")
+        self._overdrawn = self.mark()
+        self.counter.most = math.inf
+        self._enter("finishing the first decision")
+
+    def _settle_overdraft(self) -> None:
+        if self._overdrawn and self.counter:
+            self.leave_out(self._overdrawn._replace(seconds=self.seconds))
+            self.counter.most = sum(self.counter.counts)
+            self._overdrawn = None
+
+    def count_evaluation(self) -> None:
+        self.evaluations += 1
+        self.repeats = 0
+        if self._overdrawn:
+            self._settle_overdraft()
 
     def mark(self) -> Mark:
-        return Mark(self.seconds, *(self.counter.counts if self.counter else (0, 0)))
+        upper, lower = self.counter.counts if self.counter else (0, 0)
+        return Mark(self.seconds, self.follower_evaluations, upper, lower)
 
     def leave_out(self, since: Mark) -> None:
         """Book the time and the calls since a mark to the final re-evaluation."""
@@ -122,6 +173,10 @@ class Budget:
             "lower": self.counter.counts[1],
             "check": self.check_calls,
         }
+
+    @property
+    def total_calls(self) -> int:
+        return sum(self.counter.counts) if self.counter else 0
 
     @property
     def seconds(self) -> float:
@@ -151,7 +206,7 @@ class Budget:
         return max(
             self.evaluations / (limits.max_evals or math.inf),
             self.follower_evaluations / (limits.max_follower_evals or math.inf),
-            sum(self.mark()[1:]) / (limits.max_calls or math.inf),
+            self.total_calls / (limits.max_calls or math.inf),
             self.seconds / (limits.max_seconds or math.inf),
         )
 
@@ -159,11 +214,12 @@ class Budget:
         raise Stop(self, reason)
 
     def charge(self, effort: int) -> None:
-        """Count a response's effort. One that overdraws the budget is never taken up."""
+        """Count a response's effort. Only the first is taken up if it overdraws the budget."""
         self.follower_evaluations += effort
         if self.follower_evaluations > self._max_follower_evals:
             self.follower_evaluations = int(self._max_follower_evals)
-            self.stop("max_follower_evals")
+            if self.evaluations:
+                self.stop("max_follower_evals")
 
     def repeat(self, times: int) -> None:
         """Count known decisions that are proposed again. Too many in a row end the run."""
@@ -203,4 +259,4 @@ def breaking_in(budget: Budget, at: float) -> AbstractContextManager[None]:
         budget.failed += 1
         budget.stop("max_seconds")
 
-    return alarm(at - budget.seconds, ring)
+    return alarm(max(at - budget.seconds, _LEAST_SECONDS), ring)

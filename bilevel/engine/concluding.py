@@ -1,7 +1,6 @@
-"""The end of a run: its final re-evaluation, and its result."""
+"""A run's result."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,26 +8,33 @@ import numpy as np
 from ..model.algorithm import Algorithm
 from ..model.front import losses_of
 from ..model.problem import Problem
-from ..model.reformulation import Reformulation, as_given
+from ..model.reformulation import as_given
 from ..model.response import Evaluation, number, signs_of
 from ..numerics.indicators import against
-from .budget import Stop, breaking_in
+from .ending import Ending
 from .registry import name_of
 from .result import Result
 from .run import Run
+from .search import Search
 
 
 def conclude(
-    run: Run, algorithm: Algorithm, seed: int, stop: str, verify: bool, fault: BaseException | None
+    search: Search,
+    algorithm: Algorithm,
+    seed: int,
+    stop: str,
+    verify: bool,
+    fault: BaseException | None,
 ) -> tuple[Result, BaseException | None]:
     """Re-evaluate, even after a fault. Return the result, and the first fault."""
+    run = search.run
     budget, incumbent = run.budget, run.incumbent
     seconds = budget.seconds
-    ending = _Ending(run, verify, fault)
+    ending = Ending(search, verify, fault)
     with budget.checking(), incumbent.history.off_the_record():
-        ending.reevaluate()
+        ending.reevaluate(stop)
         points = incumbent.answer()
-        members = ending.describe(points)
+        members = _describe(run, ending, points)
     if fault := ending.fault:
         stop = "interrupted" if isinstance(fault, KeyboardInterrupt) else "error"
     incumbent.history.note(members["value"], seconds)
@@ -49,6 +55,7 @@ def conclude(
         calls=budget.calls,
         parameters=_parameters(algorithm),
         history_calls=incumbent.history.calls,
+        cut_short=ending.is_cut_short,
         **claim._asdict(),
         **members,
         **_own_pair(run),
@@ -56,56 +63,16 @@ def conclude(
     return result, fault
 
 
-class _Ending:
-    """The last steps of a run. A limit only cuts one short, but a fault voids the verification."""
-
-    def __init__(self, run: Run, verify: bool, fault: BaseException | None) -> None:
-        self._run = run
-        self.may_verify = verify
-        self.fault = fault
-
-    def _attempt(self, step: Callable[[], None]) -> None:
-        budget = self._run.budget
-        try:
-            with breaking_in(budget, budget.limits.overdue_seconds[1]):
-                step()
-        except Stop as limit:
-            if limit.budget is not budget:
-                raise
-        except (Exception, KeyboardInterrupt) as error:
-            self.may_verify = False
-            self.fault = self.fault or error
-
-    def reevaluate(self) -> None:
-        run = self._run
-        run.own = run.own or run.incumbent.best
-        self._attempt(self._complete_offers)
-        if self.may_verify:
-            self._attempt(run.incumbent.settle)
-
-    def _complete_offers(self) -> None:
-        run, incumbent = self._run, self._run.incumbent
-        if not run.pairs:
-            return
-        if offer := run.pairs.late_offer():
-            incumbent.offer(offer)
-        incumbent.complete_offers(run.pairs.complete)
-        if incumbent.offers:
-            run.own = incumbent.offers[0]
-
-    def describe(self, points: list[Evaluation]) -> dict[str, Any]:
-        """Return the members of a result that hold the answer. A fault costs only its details."""
-        run = self._run
-        members: dict[str, Any] = dict.fromkeys(["value", "decision", "labels", "response", "hit"])
-        members["details"] = {}
-        try:
-            if isinstance(run.problem, Reformulation):
-                points = list(map(run.problem.as_given, points))
-            describe = _describe_front if run.has_front else _describe_best
-            describe(as_given(run.problem), points, members)
-        except Exception as error:
-            self.fault = self.fault or error
-        return members
+def _describe(run: Run, ending: Ending, points: list[Evaluation]) -> dict[str, Any]:
+    """Return the members of a result that hold the answer. A fault costs only its details."""
+    members: dict[str, Any] = dict.fromkeys(["value", "decision", "labels", "response", "hit"])
+    members["details"] = {}
+    describe = _describe_front if run.has_front else _describe_best
+    try:
+        describe(as_given(run.problem), ending.as_given(points), members)
+    except Exception as error:
+        ending.fault = ending.fault or error
+    return members
 
 
 def _describe_best(problem: Problem, points: list[Evaluation], members: dict[str, Any]) -> None:

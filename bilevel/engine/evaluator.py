@@ -1,15 +1,17 @@
 """Decisions become requests, and their answers become evaluations."""
 
+import math
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 from ..model.lower_solver import Effort, LowerSolver, Request, adapt, later_stands
 from ..model.problem import Problem, for_ties
 from ..model.response import Evaluation
 from ..model.searching import Attempt
 from ..model.upper import measure
+from ..parallel.deadline import seconds_left
 from ..spaces import Decision
 from ..util.plain_data import derive_seed
 from .budget import Budget
@@ -139,7 +141,8 @@ class Evaluator:
             (kept,) = self._answers([Request(known.decision, Effort.THOROUGH, attempt)])
             is_answered = True
         is_checked = is_answered and self.adapter.can_check(kept.response)
-        self.reevaluated[known.decision] = kept.exact or is_checked
+        if kept.exact or not is_checked or seconds_left():  # Else it may have been cut short.
+            self.reevaluated[known.decision] = kept.exact or is_checked
         return kept
 
     def check(self, known: Evaluation) -> Evaluation:
@@ -189,7 +192,7 @@ class Evaluator:
             hint=hint,
             thorough=effort is Effort.THOROUGH,
             memory=self.memory,
-            max_evals=self._budget.effort_left,
+            max_evals=self._budget.effort_left if self._budget.evaluations else math.inf,
             jobs=self._jobs,
             problem=self._blank.problem,
         )
@@ -213,17 +216,21 @@ class Evaluator:
                 raise
             if response.status != "optimal":
                 self._qualify(evaluation)
-            if self.adapter.searches and not budget.seconds_left:
-                budget.charge(response.evaluations)
-                budget.stop("max_seconds")  # An answer cut short would flatter the leader.
+            if self.adapter.searches and budget.evaluations and not seconds_left():
+                self._discard(evaluation)
             yield evaluation
             left -= response.evaluations
 
     def _qualify(self, evaluation: Evaluation) -> None:
         """Mark an answer that is not optimal. One that failed for want of time ends the run."""
-        if evaluation.response.status == "failed":
-            self._budget.check_clock()
+        if evaluation.response.status == "failed" and not seconds_left():
+            self._budget.stop("max_seconds")
         evaluation.exact = self.adapter.is_exact(evaluation.response)
+
+    def _discard(self, evaluation: Evaluation) -> NoReturn:
+        """An answer that the time limit may have cut short would flatter the leader."""
+        self._budget.charge(evaluation.response.evaluations)
+        self._budget.stop("max_seconds")
 
     def _observe(self, request: Request, kept: Evaluation) -> None:
         self._solver.observe(request, kept)

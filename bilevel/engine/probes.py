@@ -29,8 +29,7 @@ class Probes:
         budget.check_clock()
         for evaluation in self._run.evaluator.evaluate(subsets, effort=Effort.PROBE):
             self.witness.see(evaluation)
-            budget.evaluations += 1
-            budget.repeats = 0
+            budget.count_evaluation()
             yield evaluation
             budget.check_counts()
 

@@ -54,6 +54,7 @@ class Result:
         front: With several objectives for the leader, the evaluations that no other dominates, by
             the first objective; else None. Then `value` and `decision` are None, `verified` is
             said of every point, and `proven` means that the front is exact and whole.
+        cut_short: Whether a limit ended the final re-evaluation before it had finished.
     """
 
     problem: str
@@ -83,6 +84,7 @@ class Result:
     history_calls: list[tuple[int, int]] = field(default_factory=list, repr=False)
     front: list[Evaluation] | None = field(default=None, repr=False)
     _front_shown: list[dict[str, Any]] | None = field(default=None, repr=False)
+    cut_short: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `bilevel solve --json` prints."""

@@ -68,7 +68,7 @@ class Run:
         budget = self.budget
         budget.repeats = 0
         if not (self.pairs and self.pairs.has_counted(evaluation.decision)):
-            budget.evaluations += 1
+            budget.count_evaluation()
         if evaluation.status == "failed":
             budget.failed += 1
         self.incumbent.add(evaluation)

@@ -73,7 +73,7 @@ class Search(algorithm.Search):
 
     @property
     def calls(self) -> int:
-        return sum(self.run.budget.mark()[1:])
+        return self.run.budget.total_calls
 
     @property
     def failed(self) -> int:

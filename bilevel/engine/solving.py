@@ -108,9 +108,9 @@ def solve(
         if workers:
             workers.wait_until_ready()
         search.run.use(log, workers)
-        search.run.salvage = lambda stop: conclude(search.run, method, seed, stop, False, None)[0]
+        search.run.salvage = lambda stop: conclude(search, method, seed, stop, False, None)[0]
         stop, fault = _search(search, method, plan, restart)
-        result, fault = conclude(search.run, method, seed, stop, verify, fault)
+        result, fault = conclude(search, method, seed, stop, verify, fault)
     if fault is None or isinstance(fault, KeyboardInterrupt):
         try:
             plan.write_certificate(result.bound is not None or result.proven)

@@ -12,12 +12,10 @@ class CallCounter:
 
     Attributes:
         counts: The upper level's calls, and the lower level's.
-        most: The limit on their sum. A call that would pass it is not made, and calls `stop`.
+        most: The limit on their sum. Before a call would pass it, `stop` is called, and may raise.
     """
 
-    def __init__(
-        self, upper: object, lower: object, most: float, stop: Callable[[], NoReturn]
-    ) -> None:
+    def __init__(self, upper: object, lower: object, most: float, stop: Callable[[], None]) -> None:
         self._upper = upper
         self._lower = lower
         self.most = most

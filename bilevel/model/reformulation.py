@@ -16,7 +16,11 @@ class Reformulation(Problem):
         raise NotImplementedError
 
     def as_given(self, known: Evaluation) -> Evaluation:
-        """Return an evaluation in the user's terms."""
+        """Return an evaluation in the user's terms, without calling any of their functions."""
+        raise NotImplementedError
+
+    def complete(self, given: Evaluation) -> Evaluation:
+        """Add to such an evaluation what takes a call."""
         raise NotImplementedError
 
 

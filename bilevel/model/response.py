@@ -1,9 +1,10 @@
 """What a follower answers, and what that is worth to the leader."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -112,6 +113,19 @@ class Tied(Response):
     ties: Ties = "open"
     dual_ties: bool = True
     complete: bool = False
+
+
+class Deferred(Response):
+    """An answer whose value would cost a call, which is made only if the value is read."""
+
+    def __init__(self, unvalued: Response, find_value: Callable[[], float | None]) -> None:
+        super().__init__(unvalued.decision, None, unvalued.status, unvalued.details)
+        del vars(self)["value"]
+        vars(self)["_find_value"] = find_value
+
+    @cached_property
+    def value(self) -> float | None:
+        return vars(self)["_find_value"]()  # type: ignore[no-any-return]
 
 
 @dataclass(slots=True, eq=False)

@@ -17,7 +17,7 @@ from ..evaluator import Evaluator
 from .interface import Incumbent
 
 # A continuous front is thinned to so many points.
-POINTS = 100
+_POINTS = 100
 # Its final re-evaluation ends after so many rounds, in each of which the gaps are filled again.
 _MOST_ROUNDS = 5
 # Of so many offers, the older half keeps only its front.
@@ -26,6 +26,8 @@ _MOST_OFFERS = 100_000
 
 class Front(Incumbent):
     """Each offer joins those before it, since a re-evaluation may take its betters away."""
+
+    most_points = _POINTS
 
     def __init__(self, evaluator: Evaluator, budget: Budget) -> None:
         super().__init__(evaluator, budget)
@@ -86,7 +88,7 @@ class Front(Incumbent):
                     rounds += 1
                 if rounds >= _MOST_ROUNDS:
                     return
-                points, gap = _spread(points, checked, POINTS, spacing if checked else 0.0)
+                points, gap = _spread(points, checked, _POINTS, spacing if checked else 0.0)
                 spacing = spacing if checked else gap
             if not points:
                 self.is_settled = True
@@ -112,8 +114,8 @@ class Front(Incumbent):
     def answer(self) -> list[Evaluation]:
         """What has been re-evaluated or, if nothing has, all that stands."""
         points = front_of(self._checked or chain(self.cache.values(), self.offers))
-        is_thinned = self._is_continuous and len(points) > POINTS
-        return front_of(_spread(points, [], POINTS)[0]) if is_thinned else points
+        is_thinned = self._is_continuous and len(points) > _POINTS
+        return front_of(_spread(points, [], _POINTS)[0]) if is_thinned else points
 
     def claim(self, points: list[Evaluation], may_verify: bool, stop: str) -> Claim:
         verified = may_verify and all(id(point.response) in self._verified for point in points)

@@ -21,7 +21,7 @@ class History:
             counts = budget.evaluations, budget.follower_evaluations
             self.changes.append(Change(*counts, seconds or budget.seconds, value))
             if budget.counter:
-                self.calls.append(budget.mark()[1:])
+                self.calls.append(budget.mark()[2:])
 
     @contextmanager
     def off_the_record(self) -> Iterator[None]:

@@ -18,8 +18,11 @@ class Incumbent(ABC):
     Attributes:
         best: An evaluation or an offer that no other beats, feasible or not.
         offers: The pairs that the algorithm has put forward, which no follower has checked.
+        most_points: About how many an answer has, at most.
         is_settled: Whether the final re-evaluation has left nothing that may be better.
     """
+
+    most_points = 1
 
     def __init__(self, evaluator: Evaluator, budget: Budget) -> None:
         self._evaluator = evaluator

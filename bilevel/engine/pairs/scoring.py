@@ -40,6 +40,7 @@ class Scorer:
         self._counter: CallCounter = budget.counter
         self._xs = RowReader(callers[0].level.space, "x")
         self._ys = RowReader(callers[1].level.space, "y")
+        self._latest: Batch | None = None
         self._known = set[int]()
         self._recent = deque[tuple[Batch, Batch, Floats, Floats]](maxlen=_RECENT)
 
@@ -68,6 +69,7 @@ class Scorer:
         budget.check_clock()
         if not len(X):
             return Scores(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty(0))
+        self._latest = X
         count = len(X)
         reason = None
         if count > self._counter.left:
@@ -94,9 +96,26 @@ class Scorer:
         if not caller.level.jac:
             raise ValueError("The algorithm asked for gradients, and the problem has no jac.")
         self._budget.check_clock()
+        if len(X) > self._budget.effort_left:
+            self._budget.stop("max_follower_evals")
+        if len(X) > self._counter.left:
+            self._budget.stop("max_calls")
         self._budget.charge(len(X))
         is_vectorized = caller.level.vectorized
         return caller.gradients(arguments(X, is_vectorized), arguments(Y, is_vectorized), len(X))
+
+    def promising(self) -> Decision | None:
+        """The x of the best recent call of F, or else of the latest call of f."""
+        best = None
+        for X, _, values, violations in self._recent:
+            fitness = self._scores(UPPER, values, np.empty((len(X), 0))).fitness
+            losses = -fitness.reshape(len(X), -1).sum(axis=1)
+            place = int(np.lexsort((losses, violations))[0])
+            if best is None or (violations[place], losses[place]) < best[0]:
+                best = (violations[place], losses[place]), self._xs.decision(X, place)
+        if best:
+            return best[1]
+        return None if self._latest is None else self._xs.decision(self._latest, 0)
 
     def has_counted(self, decision: Decision) -> bool:
         """Whether F has been called at a decision, which then counts as an evaluation already."""

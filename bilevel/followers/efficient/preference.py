@@ -12,7 +12,7 @@ from ...model.calls import COUNTER
 from ...model.level import Caller, Function, Level
 from ...model.problem import Problem
 from ...model.reformulation import Reformulation
-from ...model.response import Evaluation, Response
+from ...model.response import Deferred, Evaluation, Response
 from ...model.searching import Attempt
 from ...numerics.arrays import Floats, widths
 from ...numerics.descent import Descent
@@ -196,20 +196,24 @@ class WithPreference(Reformulation):
         return {"given": self._given}
 
     def hit(self, evaluation: Evaluation) -> bool | None:
-        response = Response(evaluation.response.decision, status=evaluation.response.status)
-        decision = self._widened.narrow(evaluation.decision)
-        return self._given.hit(replace(evaluation, decision=decision, response=response))
+        given = self.as_given(evaluation)
+        response = Deferred(given.response, lambda: self.complete(given).response.value)
+        return self._given.hit(replace(given, response=response))
 
     @property
     def given(self) -> Problem:
         return self._given
 
     def as_given(self, known: Evaluation) -> Evaluation:
-        follower: Any = self.follower
-        x = self._widened.narrow(known.decision)
         y = known.response.decision
-        values = follower.unscalarised.at(vector(x), vector(y))[0]
-        return replace(known, decision=x, response=answer_of(y, values, "feasible"))
+        response = Response(y, None, "feasible", {"follower_decision": list(y)})
+        return replace(known, decision=self._widened.narrow(known.decision), response=response)
+
+    def complete(self, given: Evaluation) -> Evaluation:
+        follower: Any = self.follower
+        y = given.response.decision
+        values = follower.unscalarised.at(vector(given.decision), vector(y))[0]
+        return replace(given, response=answer_of(y, values, "feasible"))
 
 
 def answer_of(y: Decision, values: Floats, status: Any) -> Response:

@@ -63,7 +63,7 @@ def _path_of_pairs(algorithm: Algorithm, space: Space, seed: int, sense: Any) ->
     options = {"leader_sense": sense, "follower_sense": sense, "vectorized": True}
     problem = Problem.from_functions(objective, objective, leader=space, follower=space, **options)
     for calls in _CALLS:  # A nested search may take long over its first offer.
-        if solve(problem, algorithm, seed=seed, max_calls=calls, verify=False).value is not None:
+        if solve(problem, algorithm, seed=seed, max_calls=calls, verify=False).own:
             return asked
     return []
 

@@ -73,10 +73,10 @@ def test_the_follower_is_asked_exactly_max_evals_distinct_decisions(limit, jobs)
 
 
 @given(st.integers(1, 100))
-def test_an_answer_that_overdraws_the_followers_budget_is_not_counted(limit):
+def test_an_answer_that_overdraws_the_followers_budget_is_not_counted_unless_it_is_first(limit):
     problem = toy(SPACE, lambda d: bl.Response(value=sum(d), evaluations=7))
     result = bl.solve(problem, "random", seed=1, max_follower_evals=limit)
-    assert (result.evaluations, result.follower_evaluations) == (limit // 7, limit)
+    assert (result.evaluations, result.follower_evaluations) == (max(1, limit // 7), limit)
 
 
 def test_the_time_limit_ends_a_batch_midway(monkeypatch):
