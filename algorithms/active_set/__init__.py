@@ -133,7 +133,7 @@ class _AnnealingAndSCIP:
                 raise InputError(FOLLOWER_UNBOUNDED)
             is_spent = self._moves < last
             if self._is_proving:
-                seconds = min(share * (search.seconds - began), search.seconds_left)
+                seconds = share * (search.seconds - began)
                 nodes = _NODES_A_MOVE * turn * (_QUADRATIC if self._cost.curved.any() else 1)
                 limits = (seconds, math.inf) if is_timed else (math.inf, nodes)
                 if self._prove(*limits):

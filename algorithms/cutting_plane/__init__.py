@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 
 import numpy as np
@@ -141,7 +142,9 @@ class MasterAndLocalSearch:
             self._solving = None
             self._take_up(*solving.result())
         if not (self._solving or self._closed or self._master.unbounded):
-            self._solving = thread.submit(self._solve_master, list(self._cuts), self._pool.best)
+            self._solving = thread.submit(
+                copy_context().run, self._solve_master, list(self._cuts), self._pool.best
+            )
 
     def run(self, share: float) -> None:
         """Search until the master has nothing left, or for a share of the time or patience."""

@@ -11,7 +11,7 @@ from ..model.problem import Problem, for_ties
 from ..model.response import Evaluation
 from ..model.searching import Attempt
 from ..model.upper import measure
-from ..parallel.deadline import seconds_left
+from ..parallel.deadline import has_cut, seconds_left
 from ..spaces import Decision
 from ..util.plain_data import derive_seed
 from .budget import Budget
@@ -123,7 +123,7 @@ class Evaluator:
         except (Exception, KeyboardInterrupt) as error:
             blame(error, self.problem, decision)
             raise
-        if response.status != "optimal":
+        if response.status != "optimal" or has_cut():
             self._qualify(evaluation)
         self._budget.charge(response.evaluations)
         return evaluation
@@ -214,7 +214,7 @@ class Evaluator:
                 if not (self._log and self._log.is_frozen):  # Else the fault is the file's.
                     blame(error, self.problem, request.decision)
                 raise
-            if response.status != "optimal":
+            if response.status != "optimal" or has_cut():
                 self._qualify(evaluation)
             if self.adapter.searches and budget.evaluations and not seconds_left():
                 self._discard(evaluation)
@@ -222,8 +222,8 @@ class Evaluator:
             left -= response.evaluations
 
     def _qualify(self, evaluation: Evaluation) -> None:
-        """Mark an answer that is not optimal. One that failed for want of time ends the run."""
-        if evaluation.response.status == "failed" and not seconds_left():
+        """Mark an answer that is not optimal. One that the time limit spoilt ends the run."""
+        if has_cut() or (evaluation.response.status == "failed" and not seconds_left()):
             self._budget.stop("max_seconds")
         evaluation.exact = self.adapter.is_exact(evaluation.response)
 

@@ -18,7 +18,6 @@ from ..numerics.exact import ExactProgram
 from ..numerics.highs import Bounds, sparse_rows
 from ..numerics.scaling import column_units
 from ..numerics.tie_breaker import TieBreaker
-from ..parallel.deadline import seconds_left
 from ..parallel.threads import PerThread
 from ..spaces import Decision
 from ..util.errors import InputError
@@ -137,7 +136,7 @@ class LinearFollower(Follower):
         except InputError:
             self._local.program = None
             raise
-        found = program.solve(seconds_left())
+        found = program.solve()
         if found == "unbounded":
             raise InputError(
                 "the follower's program is unbounded: c improves without end. "
@@ -177,7 +176,7 @@ class LinearFollower(Follower):
         breaker = TieBreaker(
             program, leader_cost if leader_sense == "min" else -leader_cost, pessimistic
         )
-        found, point = breaker.choose(arrays.columns, seconds_left())
+        found, point = breaker.choose(arrays.columns)
         if found == "unbounded":
             raise InputError("leader_c is unbounded among the follower's optima. Bound y.")
         return point, not _has_numerical_warning(breaker)

@@ -7,7 +7,6 @@ import numpy as np
 from ..numerics.arrays import Floats
 from ..numerics.highs import Program
 from ..numerics.quadratic import Polyhedron, solve_convex
-from ..parallel.deadline import seconds_left
 from .kkt import KKTSystem
 
 # HiGHS's tolerances, which are well below the size at which a multiplier shows a tie.
@@ -28,8 +27,7 @@ def strict_program(cost: Any, polyhedron: Polyhedron) -> Program:
 
 
 def solved(program: Program, warm: bool) -> str:
-    """Solve within the run's time. A warm start that fails is followed by a cold one."""
-    program.configure(time_limit=seconds_left())
+    """A warm start that fails is followed by a cold one."""
     if warm and (status := program.resolve()) in ("optimal", "infeasible"):
         return status
     status = program.solve()

@@ -8,7 +8,6 @@ from ..numerics.exact import ExactProgram
 from ..numerics.quadratic import ArrayBounds, Polyhedron, Quadratic, near
 from ..numerics.scip import Tree
 from ..numerics.tie_breaker import TieBreaker
-from ..parallel.deadline import seconds_left
 from .kkt import KKTSystem
 
 # SCIP's point is made exact within the first of these shares of its size that allows it.
@@ -68,7 +67,7 @@ class KKTTieBreaker:
     def _lowest(self, cost: Floats, columns: ArrayBounds) -> tuple[str, Floats | None]:
         self._program.set_cost(cost)
         self._program.set_columns(*columns)
-        status = self._program.solve(seconds_left())
+        status = self._program.solve()
         return status, self._program.x if status == "optimal" else None
 
     def _least(self, cost: Quadratic, face: Polyhedron) -> tuple[str, Floats | None]:
@@ -84,7 +83,7 @@ class KKTTieBreaker:
             if np.allclose(*ends, rtol=_SAME, atol=_SAME):
                 return self._lowest(cost.gradient(point), face.columns)
         tree = Tree(cost, face)
-        tree.grow(seconds_left())
+        tree.grow()
         if tree.status != "closed" or (point := tree.point) is None:
             return "unbounded" if tree.status == "unbounded" else "failed", None
         for reach in _REACHES:
@@ -102,4 +101,4 @@ class KKTTieBreaker:
             return status, None
         integer = self._kkt.polyhedron.integer
         breaker = TieBreaker(self._program, cost, True, *self._leader, self._leads, integer)
-        return breaker.choose(columns, seconds_left())
+        return breaker.choose(columns)

@@ -15,7 +15,6 @@ from ..model.response import Response
 from ..numerics.arrays import Floats
 from ..numerics.exact import ExactProgram
 from ..numerics.tie_breaker import TieBreaker
-from ..parallel.deadline import seconds_left
 from ..parallel.threads import PerThread
 from ..spaces import Decision, Space, Subset
 from ..util.errors import InputError
@@ -125,14 +124,14 @@ class MIBLPFollower(Follower):
             return Response(status="infeasible")
         own, chooser = self._programs()
         own.set_columns(lower, upper)
-        status = own.solve(seconds_left())
+        status = own.solve()
         if status == "unbounded":
             raise InputError(
                 "The follower's problem is unbounded. Bound its variables, or check its sense."
             )
         answer = best = own.x if status == "optimal" else None
         if chooser and answer is not None:
-            status, best = chooser.choose((lower, upper), seconds_left())
+            status, best = chooser.choose((lower, upper))
         if status == "unbounded":
             raise InputError("The leader's objective is unbounded: a variable has no finite range.")
         if best is None:

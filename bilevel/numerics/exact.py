@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, vstack
 
+from ..parallel.deadline import note_cut, solver_seconds
 from .arrays import Floats
 from .highs import LEAN, Bounds, Program, defaults, sparse_rows, spread
 from .scaling import Scaling, column_units
@@ -136,8 +137,11 @@ class ExactProgram:
         return bool(np.count_nonzero(slack) + np.count_nonzero(inside) >= len(slack))
 
     def solve(self, seconds: float = np.inf, start: Floats | None = None) -> str:
-        """Return "optimal", "infeasible", "unbounded" or, also when time runs out, "failed"."""
-        deadline = perf_counter() + seconds
+        """Return "optimal", "infeasible", "unbounded" or, also when time runs out, "failed".
+
+        Without `seconds`, it ends at the run's deadline.
+        """
+        deadline = perf_counter() + solver_seconds(seconds)
         start = None if start is None else start / self._units
         best = None
         pending = [self._columns]
@@ -150,6 +154,7 @@ class ExactProgram:
             self._program.set_columns(lower, upper)
             status = self._run(deadline, start)
             if status == "late":
+                note_cut(seconds)
                 return "failed"
             if status == "infeasible":
                 continue
@@ -187,7 +192,7 @@ class ExactProgram:
             if status not in ("feasible", "failed"):
                 break
             start = self._program.x if status == "feasible" else start
-        return status
+        return "late" if status in ("feasible", "failed") and perf_counter() >= deadline else status
 
     def _noise(self, point: Floats) -> float:
         """How far a point's cost may be off, in view of rounding and of HiGHS's tolerances."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
+from ..parallel.deadline import note_cut, solver_seconds
 from ..util.errors import InputError
 from .arrays import Floats
 
@@ -83,7 +84,7 @@ class Program:
     def configure(self, **options: float | str | bool) -> None:
         """Set HiGHS options; one that this version lacks is passed over.
 
-        `time_limit` holds for each solve.
+        `time_limit` holds for each solve. Without it, a solve ends at the run's deadline.
         """
         self._seconds = float(options.pop("time_limit", self._seconds))
         for name, value in options.items():
@@ -137,11 +138,13 @@ class Program:
         highs, kinds = self._highs, highspy.HighsModelStatus
         # For a linear program, HiGHS holds the limit against all the solves of one object.
         spent = 0.0 if self._is_mip else highs.getRunTime()
-        highs.setOptionValue("time_limit", self._seconds + spent)
+        highs.setOptionValue("time_limit", solver_seconds(self._seconds) + spent)
         _run(highs)
         status = highs.getModelStatus()
+        if status == kinds.kTimeLimit:
+            note_cut(self._seconds)
         if status == kinds.kUnboundedOrInfeasible:
-            return "unbounded" if self._has_point() else "infeasible"
+            return self._unbounded_or_infeasible()
         known = {
             kinds.kOptimal: "optimal",
             kinds.kInfeasible: "infeasible",
@@ -152,15 +155,18 @@ class Program:
         found = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
         return "feasible" if found else "failed"
 
-    def _has_point(self) -> bool:
+    def _unbounded_or_infeasible(self) -> str:
         lp = self._highs.getLp()
         probe = highspy.Highs()
         lp.col_cost_ = np.zeros(lp.num_col_)
         probe.setOptionValue("output_flag", False)
         probe.setOptionValue("threads", 1)
+        probe.setOptionValue("time_limit", solver_seconds(self._seconds))
         _accepted(probe.passModel(lp))
         _run(probe)
-        return bool(probe.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+        kinds = highspy.HighsModelStatus
+        words = {kinds.kOptimal: "unbounded", kinds.kInfeasible: "infeasible"}
+        return words.get(probe.getModelStatus(), "failed")
 
     @property
     def x(self) -> NDArray[np.float64]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array, triu, vstack
 
+from ..parallel.deadline import solver_seconds
 from .arrays import Flags, Floats
 
 ArrayBounds = tuple[Floats, Floats]
@@ -88,6 +89,7 @@ def solve_convex(cost: Quadratic, polyhedron: Polyhedron) -> Interior:
     above = ~equal & np.isfinite(lower)
     settings.verbose = False
     settings.max_threads = 1
+    settings.time_limit = solver_seconds()
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _ACCURACY
     found = clarabel.DefaultSolver(
         csc_array(triu(cost.hessian)),

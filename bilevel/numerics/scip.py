@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import triu
 
+from ..parallel.deadline import solver_seconds
 from .arrays import Floats
 from .quadratic import Polyhedron, Quadratic
 
@@ -71,12 +72,15 @@ class Tree:
         if math.isfinite(low) or math.isfinite(high):
             self._scip.addCons(ExprCons(expression, _finite(low), _finite(high)))
 
-    def grow(self, seconds: float, nodes: float = math.inf, cutoff: float = math.inf) -> None:
+    def grow(
+        self, seconds: float = math.inf, nodes: float = math.inf, cutoff: float = math.inf
+    ) -> None:
         """Search for so long, or so many nodes more, among the points below a cutoff."""
         scip = self._scip
         if cutoff < self._cutoff:
             scip.setObjlimit(cutoff)
             self._cutoff = cutoff
+        seconds = min(seconds, solver_seconds())
         scip.setParam("limits/time", min(scip.getSolvingTime() + seconds, scip.infinity()))
         done = scip.getNTotalNodes() if scip.getStageName() != "PROBLEM" else 0
         scip.setParam("limits/totalnodes", done + int(nodes) if nodes < math.inf else -1)

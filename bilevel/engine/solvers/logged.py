@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from ...model.calls import CallCounter
 from ...model.lower_solver import Adapter, Effort, LowerSolver, Request
 from ...model.response import Evaluation, Response
-from ...parallel.deadline import seconds_left
+from ...parallel.deadline import has_cut, seconds_left
 from ...spaces import Decision
 from ...util.plain_data import derive_seed
 from ..checkpoint import Checkpoint
@@ -78,5 +78,5 @@ class Logged(LowerSolver):
         if not isinstance(response, Response) or response.evaluations > request.attempt.max_evals:
             return
         is_doubtful = self._adapter.searches or response.status in ("failed", "feasible")
-        if seconds_left() or not is_doubtful:
+        if seconds_left() or not (is_doubtful or has_cut()):
             self._log.note(*self._key(request), response, calls, is_pair=request.y is not None)

@@ -15,7 +15,7 @@ from ...model.lower_solver import Request, adapt
 from ...model.problem import Problem, callers_of, for_ties
 from ...model.response import Response
 from ...model.upper import measure
-from ...parallel.deadline import set_seconds_left
+from ...parallel.deadline import has_cut, set_seconds_left
 from ...parallel.processes import own_worker
 from ...parallel.threads import PerThread
 from .levels import Levels
@@ -81,7 +81,7 @@ def _answers(copy: Copy, requests: list[Request], calls_left: float) -> Iterator
         except _OverdrawnError:
             yield Response(status="failed"), [0, int(calls_left) + 1]
             return
-        yield response, counter.counts
+        yield Response(status="failed") if has_cut() else response, counter.counts
 
 
 def work(job: Job, packed: bytes | None) -> Done | str | None:

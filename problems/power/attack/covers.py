@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
-from bilevel.plugin import Decision, Program, seconds_left
+from bilevel.plugin import Decision, Program
 
 from ..grid.targets import Targets
 from ..operator.dispatch import Dispatcher
@@ -48,9 +48,7 @@ class SparseFlows:
         weight = np.maximum(self._hit @ np.array(weights), 1e-3)
         m = len(standing)
         upper = np.concatenate([*(self._limit * standing), self._tail])
-        program = Program(
-            0, self._matrix, (0, 0), (0, upper), presolve="off", time_limit=seconds_left()
-        )
+        program = Program(0, self._matrix, (0, 0), (0, upper), presolve="off")
         for share in _SHARES:
             program.set_rows(
                 np.append(self._demand, 0), np.append(self._demand, share * value / self._unit)

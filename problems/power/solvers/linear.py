@@ -96,7 +96,7 @@ class Linear(ElasticSolver):
         status = program.solve()
         if status not in ("optimal", "infeasible") and seconds_left():  # The basis can be singular.
             cost = self._cost(network)
-            program = Program(cost, self._matrix, rows, columns, time_limit=seconds_left())
+            program = Program(cost, self._matrix, rows, columns)
             status = program.solve()
         self._local.infeasible = status == "infeasible"
         if status != "optimal":

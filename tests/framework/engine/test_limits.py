@@ -11,7 +11,7 @@ import pytest
 
 import bilevel as bl
 from bilevel.engine.solving import accepted
-from bilevel.plugin import seconds_left
+from bilevel.plugin import Program, seconds_left
 from bilevel.problems.miblp import MIBLP
 from bilevel.util.loading import registered
 from support import counted, toy
@@ -243,3 +243,19 @@ def test_a_refuted_best_is_not_replaced_by_one_that_went_unchecked():
     guess = toy(bl.Binary(1), lambda x: bl.Response(value=x[0], status="feasible"), verify=verify)
     result = bl.solve(guess, max_seconds=0.05)
     assert (result.value, result.verified, result.cut_short) == (9, True, True)
+
+
+def test_a_solver_reads_the_deadline_itself_and_what_it_cuts_short_is_no_answer(tmp_path):
+    rng = np.random.default_rng(0)
+    weights = rng.integers(0, 100, (6, 60))  # A market split, which takes hours.
+    halves = weights.sum(axis=1) // 2
+
+    def heedless(x):
+        if x[0]:
+            Program(0, weights, (halves, halves), (0, 1), integer=True).solve()
+        return -x[0]
+
+    problem = toy(bl.Binary(1), heedless)
+    result = bl.solve(problem, "exhaustive", max_seconds=0.2, checkpoint=tmp_path / "log")
+    assert (result.value, result.stop, result.failed, result.bound) == (0, "max_seconds", 0, None)
+    assert "(1,)" not in (tmp_path / "log").read_text()
