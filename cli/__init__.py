@@ -11,7 +11,7 @@ from bilevel import InputError
 from bilevel.util.streams import discard_output
 
 from .app import app
-from .watchdog import own_process
+from .process import own_process
 
 __all__ = ["main"]
 

@@ -3,13 +3,11 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from bilevel import Result, Search
-from bilevel.engine.search import Search as EngineSearch
+from bilevel.engine.guard import Guard
 from bilevel.util.terminal import progress_bar
-
-from .watchdog import Watchdog
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,18 +18,16 @@ _LONG_SECONDS, _SLOW_SECONDS = 10.0, 2e-3
 
 
 @contextmanager
-def watching(
-    exhaustive: bool, idle_cores: int, watchdog: Watchdog
-) -> Iterator[Callable[[Search], None]]:
+def watching(exhaustive: bool, idle_cores: int, guard: Guard) -> Iterator[Callable[[Search], None]]:
     """Yield a `watch` for `solve` that shows how near the run is to a limit.
 
-    It also hands the search to the `watchdog`.
+    It also hands the search to the `guard`.
     """
     with progress_bar() as show:
 
         def watch(search: Search) -> None:
             nonlocal idle_cores
-            watchdog.search = cast(EngineSearch, search)
+            guard.watch(search)
             is_slow = search.seconds > max(_LONG_SECONDS, _SLOW_SECONDS * search.evaluations)
             if idle_cores and is_slow and not search.follower.threadsafe:
                 print(

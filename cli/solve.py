@@ -2,22 +2,23 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
 import bilevel as bl
+from bilevel.engine.guard import Guard
 from bilevel.engine.solving import count_jobs
 from bilevel.util.terminal import Jobs, Json
 from bilevel.util.writing import check_writable
 
 from .answer import is_answered, show
 from .arguments import Plot, ProblemName, build_problem
+from .process import OWNS_PROCESS
 from .progress import watching
-from .watchdog import Watchdog
 
 
 def _option(metavar: str, help: str, *names: str) -> Any:
@@ -77,7 +78,7 @@ def solve(
     built = build_problem(problem, factory, options, plot)
     idle_cores = 0 if processes or scheduler else count_jobs(None) - 1
     fault: BaseException | None = None
-    watchdog, display = Watchdog(), ExitStack()
+    display = ExitStack()
 
     def report(result: bl.Result) -> int:
         display.close()
@@ -85,15 +86,13 @@ def solve(
         show(built, replace(result, problem=problem, algorithm=named), as_json, plot, csv)
         if result.stop == "interrupted":
             print("Interrupted.", *getattr(fault, "__notes__", [])[:1], file=sys.stderr)
-            return 128 + watchdog.signals[0] if watchdog.signals else 130
-        is_certified = bool(watchdog.search and watchdog.search.run.certified)
+            return 128 + guard.signals[0] if guard.signals else 130
+        is_certified = bool(guard.run and guard.run.certified)
         return int(not is_answered(result) or bool(certificate and not is_certified))
 
-    with (
-        display,
-        watchdog.guarding(lambda stop: report(cast(Any, watchdog.search).run.salvage(stop))),
-    ):
-        watch = display.enter_context(watching(algorithm == "exhaustive", idle_cores, watchdog))
+    guard = Guard(report)
+    with display, guard.interrupting(), guard.guarding() if OWNS_PROCESS.get() else nullcontext():
+        watch = display.enter_context(watching(algorithm == "exhaustive", idle_cores, guard))
         method = bl.load_algorithm(algorithm or "default", **_parameters(settings or []))
         try:
             result = bl.solve(

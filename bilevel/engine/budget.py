@@ -11,7 +11,7 @@ from typing import NamedTuple, NoReturn
 from ..model.calls import CallCounter, counting
 from ..model.limits import TOLD_SECONDS, Limits
 from ..parallel.deadline import ending_by
-from ..parallel.watchdog import abandon, alarm
+from ..parallel.interrupts import abandon, alarm
 
 _TICK_SECONDS = 0.1
 _REPEATS = 10_000

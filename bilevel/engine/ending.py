@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ..model.reformulation import Reformulation
 from ..model.response import Evaluation
-from ..parallel.watchdog import abandoned
+from ..parallel.interrupts import abandoned
 from .budget import Stop, breaking_in
 from .search import Search
 

@@ -4,6 +4,7 @@ import os
 import secrets
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 from ..model import algorithm as interface
@@ -108,7 +109,7 @@ def solve(
         if workers:
             workers.wait_until_ready()
         search.run.use(log, workers)
-        search.run.salvage = lambda stop: conclude(search, method, seed, stop, False, None)[0]
+        search.run.salvage = partial(_salvage, search, method, seed)
         stop, fault = _search(search, method, plan, restart)
         result, fault = conclude(search, method, seed, stop, verify, fault)
     if fault is None or isinstance(fault, KeyboardInterrupt):
@@ -122,6 +123,11 @@ def solve(
         vars(fault)["result"] = result
         raise fault
     return result
+
+
+def _salvage(search: Search, method: Algorithm, seed: int, stop: str) -> Result:
+    search.run.budget.failed += 1  # The call that hangs.
+    return conclude(search, method, seed, stop, False, None)[0]
 
 
 def _search(

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import TypeVar
 
+from .interrupts import abandon
 from .threads import DaemonThreads
-from .watchdog import abandon
 
 T = TypeVar("T")
 # A solver that watches the clock needs this long to notice that its time is up.

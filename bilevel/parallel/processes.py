@@ -1,23 +1,28 @@
 """Processes of this machine."""
 
+import json
 import multiprocessing
 import os
+import secrets
 import signal
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from itertools import islice
+from pathlib import Path
 from typing import Any, TypeVar
 
+from .interrupts import abandoned, end_programs
 from .threads import thread_limits
-from .watchdog import abandoned
 
 T = TypeVar("T")
 
 DIED = "Its worker died."
 _OWN: dict[tuple[str, int], "Worker"] = {}
+_LAST_WORDS: list[Path] = []
 
 
 def new_pool(processes: int) -> Any:
@@ -34,10 +39,15 @@ def new_pool(processes: int) -> Any:
 
 
 class Worker:
-    """One process, which starts when it is needed, and can be ended with all that it started."""
+    """One process, which starts when it is needed, and can be ended with all that it started.
+
+    Attributes:
+        last_words: The file in which it leaves a task's outcome, if it must end itself.
+    """
 
     def __init__(self) -> None:
         self._pool: Any = None
+        self.last_words = Path(tempfile.gettempdir(), f"bilevel-{secrets.token_hex()}")
 
     @property
     def is_running(self) -> bool:
@@ -78,11 +88,27 @@ def end_own_workers(purpose: str) -> None:
 
 
 def submit_task(worker: Worker, execute: Callable[[T], Any], task: T) -> Future[Any]:
-    return worker.submit(_do, execute, task)
+    return worker.submit(_do, execute, task, worker.last_words)
 
 
-def _do(execute: Callable[[T], Any], task: T) -> tuple[Any, int]:
+def _do(execute: Callable[[T], Any], task: T, last_words: Path) -> tuple[Any, int]:
+    _LAST_WORDS[:] = [last_words]
     return execute(task), abandoned()
+
+
+def leave_outcome(outcome: Any) -> None:
+    """In a worker that is about to end itself, hand on what its task has come to, as JSON."""
+    with _LAST_WORDS[0].open("x", encoding="utf-8") as file:
+        json.dump(outcome, file)
+
+
+def _left_outcome(worker: Worker) -> Any:
+    try:
+        return json.loads(worker.last_words.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return DIED
+    finally:
+        worker.last_words.unlink(missing_ok=True)
 
 
 def outcome_of(future: Future[Any], worker: Worker) -> Any:
@@ -94,7 +120,7 @@ def outcome_of(future: Future[Any], worker: Worker) -> Any:
         outcome, is_spent = future.result()
     else:
         is_spent = isinstance(error, BrokenProcessPool)
-        outcome = DIED if is_spent else repr(error)
+        outcome = _left_outcome(worker) if is_spent else repr(error)
     if is_spent:
         worker.end()
     return outcome
@@ -134,9 +160,14 @@ def _start_worker(parent: int) -> None:
     """Leave Ctrl-C and standard output to the parent, and do not outlive it."""
 
     def watch() -> None:
-        while os.name != "posix" or os.getppid() == parent:
-            time.sleep(0.5)
+        import psutil
+
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         _end_group(os.getpid())
+        end_programs(psutil.Process().children(recursive=True))  # Windows has no groups.
         os._exit(1)
 
     with suppress(OSError, AttributeError):

@@ -1,6 +1,7 @@
 """Calls that never return. Each would hang for ten minutes, and so fail its test's timeout."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -117,10 +118,10 @@ def test_a_study_replaces_the_workers_of_hung_runs(hanging, caplog, on_cluster):
         n_workers=int(on_cluster), processes=False, dashboard_address="127.0.0.1:0"
     ) as dask:
         where = {"scheduler": dask.scheduler_address} if on_cluster else {"jobs": 1}
-        outcome = run_study(study("gil", "python", max_seconds=0.5), "out", **where)
+        outcome = run_study(study("gil", "python", "compiled", max_seconds=0.5), "out", **where)
     ((keys, why),) = outcome.failures.items()
     assert "how=gil" in keys[0] and "hung" in why
-    assert [(run["value"], run["overdue"]) for run in load_runs("out")] == [(4, True)]
+    assert [(run["value"], run["overdue"]) for run in load_runs("out")] == [(4, True)] * 2
     assert "how=python, exhaustive, run 1 was overdue" in caplog.text
 
 
@@ -158,3 +159,69 @@ def test_an_empty_batch_looks_at_the_clock():
             search.evaluate_many([])
 
     assert bl.solve(toy(bl.Binary(1), sum), Idle(), max_seconds=0.05).stop == "max_seconds"
+
+
+def test_an_overrun_that_no_signal_can_end_leaves_the_best_so_far():
+    def answer(x):
+        if x[0] == 3:
+            blocked = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+            time.sleep(2)
+            signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
+        return x[0]
+
+    result = bl.solve(toy(bl.Integer([0], [9]), answer, "max"), "exhaustive", max_seconds=0.1)
+    assert (result.value, result.verified, result.stop) == (2, True, "max_seconds")
+
+
+def test_a_fronts_points_are_not_each_waited_for():
+    def f(x, y):
+        time.sleep(600 if hung else 0)
+        return (y[0] - x[0]) ** 2, (y[0] - 1) ** 2
+
+    def watch(search):
+        hung.extend(range(search.evaluations > 30))
+
+    line, hung = bl.Real([-3], [3]), []
+    both = dict.fromkeys(["leader_sense", "follower_sense"], ("min", "min"))
+    problem = bl.Problem.from_functions(
+        lambda x, y: (x[0], y[0] - 2 * x[0]), f, leader=line, follower=line, **both
+    )
+    result = bl.solve(problem, seed=1, max_seconds=1, watch=watch)
+    assert (len(result.front) > 1, result.verified, result.cut_short) == (True, False, True)
+
+
+def test_an_import_is_never_broken_into(folder, monkeypatch):
+    def answer(x):
+        if x[0]:
+            import slow_to_import  # noqa: F401
+
+            time.sleep(600)
+        return 0
+
+    (folder / "slow_to_import.py").write_text("import time\ntime.sleep(1)\nIS_WHOLE = True")
+    monkeypatch.syspath_prepend(folder)
+    assert bl.solve(toy(bl.Binary(1), answer), max_seconds=0.05).failed == 1
+    assert sys.modules.pop("slow_to_import").IS_WHOLE
+
+
+def test_without_posix_signals_a_hang_in_python_is_still_ended(monkeypatch):
+    def answer(x):
+        while x[0]:
+            pass
+        return 0
+
+    monkeypatch.delattr(signal, "pthread_kill")
+    result = bl.solve(toy(bl.Binary(1), answer), max_seconds=0.05)
+    assert (result.value, result.stop) == (0, "max_seconds")
+
+
+def test_without_posix_calls_workers_and_their_programs_end_with_their_parent(hanging, folder):
+    (folder / "sitecustomize.py").write_text("import os\ndel os.setsid, os.killpg, os.getppid")
+    environment = os.environ | {"PYTHONPATH": str(folder)}
+    with subprocess.Popen([*SOLVE, "--processes", "2"], env=environment) as child:
+        while child.poll() is None and not Path("programs.txt").exists():
+            time.sleep(0.05)
+        workers = psutil.Process(child.pid).children()
+        child.kill()
+    with open("programs.txt", "a") as file:
+        print(*(worker.pid for worker in workers), file=file)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from ...model.calls import CallCounter
 from ...model.lower_solver import Effort, LowerSolver, Request
 from ...model.response import Evaluation, Response
-from ...parallel.watchdog import abandon, alarm
+from ...parallel.interrupts import abandon, alarm
 from ..budget import Budget
 from .worker_pool import OVERDUE, WorkerPool
 

@@ -1,22 +1,24 @@
 """One run, as a worker does it."""
 
 import hashlib
-import math
 import tempfile
 import threading
 import traceback
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...engine.guard import Guard
 from ...engine.registry import load_algorithm
-from ...engine.search import Search
+from ...engine.result import Result
 from ...engine.solving import solve
 from ...model.problem import Problem
-from ...parallel.processes import outcome_of, own_worker, submit_task
-from ...parallel.watchdog import abandoned, exit_after
+from ...model.response import Evaluation
+from ...parallel.interrupts import abandoned
+from ...parallel.processes import leave_outcome, outcome_of, own_worker, submit_task
 from ...util.json_lines import Record
 from ...util.plain_data import jsonable
 from .pairing import FOLLOWER_KEYS, load_paired, taken_out
@@ -24,7 +26,8 @@ from .plugin import Plugin, mirrored
 from .versions import REVISIONS, versions
 
 _UNPACKING = threading.Lock()
-_FAR_OVERDUE_SECONDS = 2.0
+# Workers share their machine, so one gets this much longer before it counts as stuck.
+_LEEWAY_SECONDS = 1.5
 _DRAWN_POINTS = 170
 
 
@@ -52,44 +55,42 @@ def execute(task: Task) -> Record | str:
     With a time limit it must have a process to itself, which it ends if it cannot keep the limit.
     """
     before = abandoned()
-    is_timed = bool(task.settings["max_seconds"])
-
-    searches: list[Search] = []
-
-    def watch(search: object) -> None:
-        assert isinstance(search, Search)
-        searches[:] = [search]
-        if is_timed:
-            left = max(0.0, search.limits.promised_seconds - search.seconds)
-            exit_after(left + _FAR_OVERDUE_SECONDS)
-
     try:
         root = None if task.files is None else _unpack(task.files)
-        (problem, options) = task.problem.resolved(root)
-        (algorithm, parameters) = task.algorithm.resolved(root)
+        problem, options = task.problem.resolved(root)
+        algorithm, parameters = task.algorithm.resolved(root)
         follower = taken_out("algorithm", algorithm, parameters, FOLLOWER_KEYS)
         built = load_paired(problem, options, follower)
         method = load_algorithm(algorithm, **parameters)
-        result = solve(built, method, **task.settings, jobs=1, watch=watch)
-        own = _own_score(built, searches[0].run.own) if result.calls and result.own else {}
-        libraries = versions(task.problem, task.algorithm, root)
+
+        def recorded(result: Result) -> Record:
+            record = _record(built, result, guard.run.own if guard.run else None)
+            if abandoned() > before:
+                record["overdue"] = True
+            record["versions"] = versions(task.problem, task.algorithm, root)
+            record["revision"] = REVISIONS.get(algorithm, 1) if isinstance(algorithm, str) else 1
+            return record
+
+        def report(result: Result) -> int:
+            leave_outcome(recorded(result))
+            return 1
+
+        guard = Guard(report, _LEEWAY_SECONDS)
+        with guard.guarding() if task.settings["max_seconds"] else nullcontext():
+            result = solve(built, method, **task.settings, jobs=1, watch=guard.watch)
+        return recorded(result)
     except (Exception, SystemExit):
         return traceback.format_exc().strip()
-    finally:
-        if is_timed:
-            exit_after(math.inf)
-    paths: Record = jsonable({"history": result.history, "history_calls": result.history_calls})
-    return (
-        result.to_dict()
-        | paths
-        | own
-        | (_front_facts(built) if result.front is not None else {})
-        | ({"overdue": True} if abandoned() > before else {})
-        | {
-            "versions": libraries,
-            "revision": REVISIONS.get(algorithm, 1) if isinstance(algorithm, str) else 1,
-        }
-    )
+
+
+def _record(problem: Problem, result: Result, own: Evaluation | None) -> Record:
+    record = result.to_dict()
+    record |= jsonable({"history": result.history, "history_calls": result.history_calls})
+    if own and result.calls and result.own:
+        record |= _own_score(problem, own)
+    if result.front is not None:
+        record |= _front_facts(problem)
+    return record
 
 
 def _front_facts(problem: Problem) -> Record:
@@ -99,7 +100,7 @@ def _front_facts(problem: Problem) -> Record:
     return dict(jsonable({"known_front": drawn, "objective_names": problem.objective_names}))
 
 
-def _own_score(problem: Problem, own: Any) -> Record:
+def _own_score(problem: Problem, own: Evaluation) -> Record:
     """How the problem judges the algorithm's own pair. By the field's rule, a hit ignores f."""
     facts = problem.details(own)
     unvalued = replace(own, response=replace(own.response, value=None))
