@@ -57,6 +57,8 @@ def _effort(result: bl.Result) -> str:
     text = f"{result.algorithm}, seed {result.seed}: {result.evaluations:,} evaluations"
     if result.follower_evaluations != result.evaluations:
         text += f" ({result.follower_evaluations:,} by the follower)"
+    if result.model_solves:
+        text += f" and {result.model_solves:,} model solves"
     if result.calls and not is_answered(result):
         text += f" and {sum(result.calls.values()):,} calls"
     return f"{text} in {result.seconds:.2f} s, {result.failed:,} failed"

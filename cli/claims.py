@@ -1,6 +1,7 @@
 """A result's claim in words. The engine has decided it; nothing here adds to it."""
 
 from bilevel import Result
+from bilevel.engine.claim import relative_gap
 from bilevel.util.terminal import digits
 
 
@@ -28,7 +29,7 @@ def _bound(bound: float, value: float) -> str:
     text = f"{digits(bound)}; no decision gives a better value"
     if bound == value:
         return text
-    share = f", or {abs(bound / value - 1):.2%}" if value else ""
+    share = f", or {relative_gap(value, bound):.2%}" if bound else ""
     return f"{text} (the gap is {abs(bound - value):.4g}{share})"
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from bilevel import Result, Search
+from bilevel.engine.claim import relative_gap
 from bilevel.engine.guard import Guard
 from bilevel.util.terminal import progress_bar
 
@@ -45,15 +46,27 @@ def watching(exhaustive: bool, idle_cores: int, guard: Guard) -> Iterator[Callab
                 (search.evaluations, min(search.space.count, 1e300) if exhaustive else None),
             ]
             shares = [done / most for done, most in pairs if most]
-            value = search.best.value if search.best else None
-            best = "" if value is None or search.objectives > 1 else f", best {value:.6g}"
-            calls = f", {search.calls:,} calls" if search.calls else ""
-            text = f"{search.phase}: {search.evaluations:,} evaluations{calls}{best}"
-            show(
-                max(shares, default=0), 1 if shares and search.phase == "searching" else None, text
-            )
+            total = 1 if shares and search.phase == "searching" else None
+            show(max(shares, default=0), total, status_line(search))
 
         yield watch
+
+
+def status_line(search: Search) -> str:
+    facts = [f"{search.evaluations:,} evaluations"]
+    if search.calls:
+        facts.append(f"{search.calls:,} calls")
+    if search.model_solves:
+        facts.append(f"{search.model_solves:,} model solves")
+    value = search.best.value if search.best and search.objectives == 1 else None
+    bound = search.bound
+    if value is not None:
+        facts.append(f"best {value:.6g}")
+    if bound is not None:
+        facts.append(f"bound {bound:.6g}")
+    if value is not None and bound:
+        facts.append(f"gap {relative_gap(value, bound):.2%}")
+    return f"{search.phase}: {', '.join(facts)}"
 
 
 def draw_progress(result: Result, figure: "Figure") -> None:

@@ -13,7 +13,9 @@ from bilevel.matrix.duality import without_products
 from bilevel.matrix.kkt_solver import KKTSolver
 from bilevel.matrix.miblp_levels import MIBLPFollower
 from bilevel.matrix.model import NEEDS_MATRICES
+from bilevel.numerics.arrays import Floats
 from bilevel.numerics.scip import Tree
+from bilevel.plugin import Decision
 
 from ..exhaustive import Exhaustive
 from .annealing import RegionAnnealing
@@ -32,9 +34,8 @@ _PATIENCE, _LEAST_PATIENCE = 30, 500
 _MOST_PAIRS = 1000
 # A bound within this share of a value meets it, since SCIP's tolerances allow no finer word.
 _MET = 1e-6
-# A new best is checked once the moves have grown by this factor since the last check, or when the
-# time that is left would do for only so many checks.
-_WAIT, _LAST = 1.2, 6
+# A new best is put to the follower once the moves have grown by this factor since the last one was.
+_WAIT = 1.2
 # A pessimist gains nothing on a tie, so it tries these shares of the way into the region.
 _INWARDS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)
 
@@ -87,7 +88,7 @@ class _AnnealingAndSCIP:
         )
         self._best: Candidate | None = None
         self._confirmed: Candidate | None = None
-        self._due = self._check_seconds = 0.0
+        self._due = 0.0
         self._optimistic = math.inf  # The least cost on any region so far.
         self._moves = self._progress = 0
         is_small = search.prove and len(kkt.sides) <= _MOST_PAIRS
@@ -97,7 +98,9 @@ class _AnnealingAndSCIP:
         kkt = self._kkt
         if not suits_vertices(kkt):
             return self._regions
-        return Vertices(kkt, oracle or KKTSolver(kkt, True).primal, lambda: self._regions)
+        return Vertices(
+            kkt, oracle or KKTSolver(kkt, True).primal, lambda: self._regions, self._search.charge
+        )
 
     @cached_property
     def _cost(self) -> Any:
@@ -105,7 +108,7 @@ class _AnnealingAndSCIP:
 
     @cached_property
     def _regions(self) -> Regions:
-        return Regions(self._kkt, self._cost)
+        return Regions(self._kkt, self._cost, self._search.charge)
 
     @cached_property
     def _tree(self) -> Tree:
@@ -124,10 +127,8 @@ class _AnnealingAndSCIP:
             while self._moves < last and (is_timed or self._moves < 2 * self._progress + patience):
                 self._moves += 1
                 self._annealing.step(self._judge, self._best)
-                if self._moves >= self._due or search.seconds_left < _LAST * self._check_seconds:
+                if self._moves >= self._due:
                     self._check_best()
-                search.evaluate_many([])  # The search checks its clock.
-                self._check_counts()
             self._check_best()
             if not (self._best or self._kkt.has_duals):
                 raise InputError(FOLLOWER_UNBOUNDED)
@@ -142,13 +143,6 @@ class _AnnealingAndSCIP:
                 return
             turn *= 2
 
-    def _check_counts(self) -> None:
-        """Each move solves the follower at least once, so a limit on counts holds for moves too."""
-        for limit in ("max_evals", "max_follower_evals"):
-            if self._moves >= (getattr(self._search.limits, limit) or math.inf):
-                self._check_best()
-                self._search.stop(limit)
-
     def _judge(self, found: Candidate) -> Candidate | None:
         """An optimist's cost is known, so only a new best is put to the follower, now and then."""
         self._optimistic = min(self._optimistic, found.cost)
@@ -159,22 +153,24 @@ class _AnnealingAndSCIP:
         if found.beats(self._best):
             self._best = found
             self._progress = self._moves
+            self._search.offer(self._decision(found.x))
         return found
 
     def _check_best(self) -> None:
         if self._best is not self._confirmed and self._best:
-            began = self._search.seconds
             checked = self._checked(self._best)
             is_better = checked and checked.beats(self._confirmed)
             self._best = self._confirmed = checked if is_better else self._confirmed
             self._due = _WAIT * self._moves
-            self._check_seconds = self._search.seconds - began
+
+    def _decision(self, x: Floats) -> Decision:
+        return self._search.space.repair(x * self._units, self._search.rng)
 
     def _checked(self, found: Candidate) -> Candidate | None:
         search = self._search
         shares = _INWARDS if self._pessimistic else (0.0,)
-        points = [(found.x + share * (found.inside - found.x)) * self._units for share in shares]
-        value = max(search.evaluate(search.space.repair(x, search.rng)) for x in points).value
+        points = [found.x + share * (found.inside - found.x) for share in shares]
+        value = max(search.evaluate(self._decision(x)) for x in points).value
         return None if value is None else found._replace(cost=value / self._kkt.unit)
 
     def _prove(self, seconds: float, nodes: float) -> bool:
@@ -196,6 +192,7 @@ class _AnnealingAndSCIP:
         is_met = bound >= incumbent - _MET * (1 + abs(incumbent)) if incumbent < math.inf else False
         if bound > -math.inf:
             search.report_bound(unit * (incumbent if is_met else bound))
+        search.charge(model_solves=1)
         return tree.status == "closed" and not (self._pessimistic and bound < math.inf)
 
     def _incumbent(self) -> float:

@@ -40,6 +40,12 @@ class Candidate(NamedTuple):
         return other is None or self.cost < other.cost - ROUNDING * (1 + abs(other.cost))
 
 
+class Charge(Protocol):
+    """The type of `Search.charge`."""
+
+    def __call__(self, *, model_solves: int = 0, evaluations: int = 0) -> None: ...
+
+
 class Landscape(Protocol):
     """What annealing needs to know of a problem."""
 
@@ -50,8 +56,9 @@ class Landscape(Protocol):
 class Regions:
     """Solves for the leader on one region after another, each from the last one's basis."""
 
-    def __init__(self, kkt: KKTSystem, cost: Quadratic) -> None:
+    def __init__(self, kkt: KKTSystem, cost: Quadratic, charge: Charge) -> None:
         self._kkt = kkt
+        self._charge = charge
         self._cost = cost
         model = kkt.model
         self._answers = KKTSolver(kkt, warm=True)
@@ -67,15 +74,25 @@ class Regions:
 
     def optimise(self, x: Floats, rng: Generator) -> Candidate | None:
         kkt = self._kkt
-        status, w = self._answers.to(x, optimistic=True)
+        status, w = self._answer(x)
         if status == "infeasible" and (allowed := self._allowed(x)) is not None:
-            w = self._answers.to(allowed, optimistic=True)[1]
+            w = self._answer(allowed)[1]
         if w is None:
             return None
         loose, pressed = kkt.states(w)
         is_for_prices = rng.random() < self._tight_share
         found = self._in_region(~loose & (pressed | is_for_prices), w)
         return found and found._replace(overshoot=0.0 if is_for_prices else _OVERSHOOT)
+
+    def _answer(self, x: Floats) -> tuple[str, Floats | None]:
+        found = self._answers.to(x, optimistic=True)
+        self._charge(evaluations=1)
+        return found
+
+    def _solved(self, program: Program) -> str:
+        status = solved(program, warm=True)
+        self._charge(model_solves=1)
+        return status
 
     def from_inexact(self, w: Floats) -> Candidate | None:
         """The best on the region of a point that keeps the conditions only within a tolerance."""
@@ -97,7 +114,7 @@ class Regions:
             polyhedron = Polyhedron(matrix, (sides, sides), columns, np.r_[model.integer, ones < 0])
             self._nearest = strict_program(np.r_[0 * model.cost, ones], polyhedron)
         self._nearest.set_rows(np.r_[model.row_lower, x], np.r_[model.row_upper, x])
-        return self._nearest.x[model.linking] if solved(self._nearest, True) == "optimal" else None
+        return self._nearest.x[model.linking] if self._solved(self._nearest) == "optimal" else None
 
     def _in_region(self, tight: Flags, w: Floats, is_feasible: bool = False) -> Candidate | None:
         kkt, cost = self._kkt, self._cost
@@ -105,7 +122,7 @@ class Regions:
         linking = kkt.model.linking
         if not cost.curved.any():
             self._program.set_columns(*columns)
-            status = solved(self._program, warm=True)
+            status = self._solved(self._program)
             if status == "unbounded":
                 raise InputError(UNBOUNDED)
             best = self._program.x if status == "optimal" else None
@@ -118,7 +135,7 @@ class Regions:
         self._program.set_columns(*columns)
         for cost in (self._cost.gradient(w), 0):
             self._program.set_cost(cost)
-            status = solved(self._program, warm=True)
+            status = self._solved(self._program)
             if status != "unbounded":
                 break
         return self._program.x if status == "optimal" else None

@@ -14,7 +14,7 @@ from bilevel.matrix.kkt_solver import solved, strict_program
 from bilevel.numerics.arrays import Floats
 from bilevel.numerics.quadratic import Polyhedron
 
-from .regions import Candidate, Landscape
+from .regions import Candidate, Charge, Landscape
 
 # With fewer of the follower's columns for each price, a region is solved sooner as a whole.
 _LARGE = 20
@@ -47,9 +47,12 @@ class Vertices:
     each price, and last what it costs besides. None may cost less than its part does.
     """
 
-    def __init__(self, kkt: KKTSystem, oracle: Oracle, fallback: Callable[[], Landscape]) -> None:
+    def __init__(
+        self, kkt: KKTSystem, oracle: Oracle, fallback: Callable[[], Landscape], charge: Charge
+    ) -> None:
         self._kkt = kkt
         self._oracle = oracle
+        self._charge = charge
         self._fallback = fallback
         model, own = kkt.model, kkt.own
         self._leads = leads = np.flatnonzero(model.leader_columns)
@@ -75,10 +78,15 @@ class Vertices:
         prohibitive = np.minimum(
             model.upper[model.linking], _PROHIBITIVE * abs(follower.cost).max()
         )
-        first = oracle(np.maximum(model.lower[model.linking], prohibitive), False)
+        first = self._answer(np.maximum(model.lower[model.linking], prohibitive), False)
         rows: Any = [] if first is None else self._terms(first)
         self._at_high_prices = [(part, row.tobytes()) for part, row in enumerate(rows)]
         self._restart([])
+
+    def _answer(self, x: Floats, optimistic: bool) -> Floats | None:
+        primal = self._oracle(x, optimistic)
+        self._charge(evaluations=1)
+        return primal
 
     def _restart(self, kept: list[tuple[int, bytes]]) -> None:
         model = self._kkt.model
@@ -118,7 +126,7 @@ class Vertices:
         return np.asarray(self._sums @ primal + 0.0).reshape(self._shape)
 
     def optimise(self, x: Floats, rng: Generator) -> Candidate | None:
-        primal = self._oracle(x, True)
+        primal = self._answer(x, True)
         if primal is None:
             return None
         terms = self._terms(primal)
@@ -150,12 +158,13 @@ class Vertices:
         program.set_cost(cost / (abs(cost).max() or 1) + np.pad(self._nudge, (0, len(terms))))
         for _ in range(_MOST_ROUNDS):
             status = solved(program, warm=True)
+            self._charge(model_solves=1)
             if status != "optimal":
                 return status == "infeasible", None
             w[leads], costs = np.split(program.x, [len(leads)])
             self._last_needed[program.duals != 0] = self._solves
             x = w[leads][self._linking]
-            other = self._oracle(x, False)
+            other = self._answer(x, False)
             if other is None:
                 break
             rivals = self._terms(other)

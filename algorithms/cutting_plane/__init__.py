@@ -120,6 +120,7 @@ class MasterAndLocalSearch:
         bound = min(master.rounded_up(outcome.bound), best_then)
         if master.exact and not pool.failed and bound > -math.inf:
             self._search.report_bound(model.sign * (bound + model.offset))
+        self._search.charge(model_solves=1)
         self._closed = outcome.bound == math.inf
         learnt = pool.learn(outcome.points, self._cuts, most=8)
         solved = outcome.points and outcome.bound >= master.below(
@@ -162,7 +163,7 @@ class MasterAndLocalSearch:
                 began, evaluations = search.seconds, search.evaluations
                 seconds = method() + search.follower.cost * (search.evaluations - evaluations)
                 spent[method] += search.seconds - began if self._timed else seconds
-                search.evaluate_many([])  # The search checks its clock.
+                search.charge()  # A turn may have found nothing to do.
                 if pool.best < best:
                     best = pool.best
                     progress = sum(spent.values())

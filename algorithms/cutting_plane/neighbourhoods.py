@@ -66,6 +66,7 @@ class NeighbourhoodSearch:
         if pool.best < self._reoptimised:  # The leader's best reply to the follower's answer.
             self._reoptimised = pool.best
             found = master.solve([], self._box(model.follower_columns, point), pool.best, **limits)
+            pool.search.charge(model_solves=1)
             pool.learn(found.points, [], most=1)
             return found.seconds
         held = np.zeros(len(point), bool)
@@ -83,6 +84,7 @@ class NeighbourhoodSearch:
         before = len(cuts)
         for _ in range(_ROUNDS):
             found = master.solve(cuts, box, pool.best, **limits)
+            pool.search.charge(model_solves=1)
             seconds += found.seconds
             if not pool.learn(found.points, cuts, most=4):
                 break

@@ -96,6 +96,7 @@ class Walk:
             np.append(model.row_lower, -np.inf), np.append(model.row_upper, most)
         )
         status = self._relaxed.solve()
+        self._pool.search.charge(model_solves=1)
         floor = math.inf if status == "infeasible" else self._scale * self._relaxed.bound
         if len(self._floors) > 20_000:
             self._floors.clear()

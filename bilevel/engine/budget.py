@@ -62,7 +62,7 @@ class Budget:
         self._tick = tick
         self.phase = "searching"
         self.evaluations = self.follower_evaluations = self.failed = 0
-        self.check_calls = self.repeats = 0
+        self.model_solves = self.check_calls = self.repeats = 0
         self.counter = CallCounter(*levels, math.inf, self._out_of_calls) if levels else None
         self._overdrawn: Mark | None = None
         self.start()

@@ -40,6 +40,13 @@ def beats(fitness: float, other: float, scale: float = 0.0) -> bool:
     return fitness > other and not math.isclose(fitness, other, rel_tol=_ROUNDING, abs_tol=noise)
 
 
+def relative_gap(value: float, bound: float) -> float:
+    """The distance between them as a share of the bound. Fitnesses give the same."""
+    if bound == value:
+        return 0.0
+    return abs(bound - value) / abs(bound) if bound and math.isfinite(bound) else math.inf
+
+
 def supports_bound(problem: Problem, found: Evaluation) -> bool:
     """The one rule for claims: whether the leader can get no more from a decision than was found.
 
@@ -74,6 +81,9 @@ class Claims:
             raise ValueError("A bound must be a number, not NaN.")
         sentences = (assumes,) if isinstance(assumes, str) else tuple(assumes)
         self._keep([*self._bounds, Bound(self._sign * value, sentences)])
+
+    def as_value(self, fitness: float) -> float | None:
+        return self._sign * fitness + 0.0 if math.isfinite(fitness) else None
 
     def confront(self, verified: Evaluation) -> None:
         """Drop the bounds that a verified value disproves."""
@@ -113,7 +123,7 @@ class Claims:
         certain = answer is None or (verified and answer.status == "optimal")
         return Claim(
             verified=verified and answer is not None,
-            bound=self._sign * bound.fitness + 0.0 if math.isfinite(bound.fitness) else None,
+            bound=self.as_value(bound.fitness),
             proven=certain and bound.fitness == best and not assumes,
             assumes=assumes,
         )

@@ -50,6 +50,7 @@ def conclude(
         evaluations=budget.evaluations,
         follower_evaluations=budget.follower_evaluations,
         failed=budget.failed,
+        model_solves=budget.model_solves,
         seconds=seconds,
         history=incumbent.history.changes,
         calls=budget.calls,

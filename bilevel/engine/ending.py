@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 
 from ..model.reformulation import Reformulation
 from ..model.response import Evaluation
@@ -31,7 +32,7 @@ class Ending:
         self.is_cut_short = False
         self._has_hung = False
 
-    def _attempt(self, step: Callable[[], None]) -> bool:
+    def _attempt(self, step: Callable[[], object]) -> bool:
         """Say whether a step had the time and the counts that it needed."""
         if self._has_hung:
             return False
@@ -55,6 +56,8 @@ class Ending:
         run, incumbent = self._run, self._run.incumbent
         began = run.budget.mark()
         run.has_goals = False
+        if run.nominee is not None:
+            self._attempt(partial(self._search.evaluate, run.nominee))
         run.own = run.own or incumbent.best
         self._attempt(self._complete_offers)
         if stop.startswith("max_") and not (run.cache or incumbent.offers or run.budget.failed):

@@ -55,6 +55,7 @@ class Result:
             the first objective; else None. Then `value` and `decision` are None, `verified` is
             said of every point, and `proven` means that the front is exact and whole.
         cut_short: Whether a limit ended the final re-evaluation before it had finished.
+        model_solves: The programs that the algorithm solved on a model of its own.
     """
 
     problem: str
@@ -85,6 +86,7 @@ class Result:
     front: list[Evaluation] | None = field(default=None, repr=False)
     _front_shown: list[dict[str, Any]] | None = field(default=None, repr=False)
     cut_short: bool = False
+    model_solves: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `bilevel solve --json` prints."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from ..model.limits import Limits
 from ..model.problem import Problem, callers_of
 from ..model.response import Evaluation
+from ..spaces import Decision
 from ..util.errors import InputError
 from .budget import Budget
 from .checkpoint import Checkpoint
@@ -26,6 +27,7 @@ class Run:
         has_goals: Whether more than a limit may end the run. In a proof, nothing else does.
         certified: Whether a certificate has been written.
         own: The evaluation that stood when the search ended, as it was before its re-evaluation.
+        nominee: The last decision that was offered without an answer.
         salvage: Gives the result so far, with a reason to stop, while a call hangs.
     """
 
@@ -53,6 +55,7 @@ class Run:
         self.has_goals = True
         self.certified = False
         self.own: Evaluation | None = None
+        self.nominee: Decision | None = None
         self._count = problem.leader.space.count
         sign = 1 if problem.leader.sense == "max" else -1
         self._target = math.inf if limits.target is None else sign * limits.target

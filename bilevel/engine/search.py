@@ -80,6 +80,14 @@ class Search(algorithm.Search):
         return self.run.budget.failed
 
     @property
+    def model_solves(self) -> int:
+        return self.run.budget.model_solves
+
+    @property
+    def bound(self) -> float | None:
+        return self.run.claims.as_value(self.run.claims.ceiling)
+
+    @property
     def seconds(self) -> float:
         return self.run.budget.seconds
 
@@ -134,9 +142,20 @@ class Search(algorithm.Search):
         pairs = self._pairs()
         return pairs.gradients(*pairs.read(X, Y))
 
-    def offer(self, x: Any, y: Any) -> None:
-        if offer := self._pairs().offer(x, y):
+    def offer(self, x: Any, y: Any = None) -> None:
+        if y is None:
+            self.run.nominee = self._valid(x)
+        elif offer := self._pairs().offer(x, y):
             self.run.offer(offer)
+
+    def charge(self, *, model_solves: int = 0, evaluations: int = 0) -> None:
+        budget = self.run.budget
+        budget.model_solves += model_solves
+        for _ in range(evaluations):
+            budget.count_evaluation()
+            budget.charge(1)
+            budget.check_counts()
+        budget.check_clock()
 
     def _pairs(self) -> Pairs:
         if self.run.pairs is None:
@@ -187,13 +206,16 @@ class Search(algorithm.Search):
     def stop(self, reason: str) -> NoReturn:
         self.run.budget.stop(reason)
 
-    def _canonical(self, decision: Iterable[Any]) -> Decision:
+    def _valid(self, decision: Iterable[Any]) -> Decision:
         try:
-            valid = self.space.validate(decision)
+            return self.space.validate(decision)
         except (InputError, TypeError) as error:
             raise ValueError(
                 f"The algorithm proposed the invalid decision {decision}: {error}"
             ) from None
+
+    def _canonical(self, decision: Iterable[Any]) -> Decision:
+        valid = self._valid(decision)
         project = self._project
         if project is None:
             return valid

@@ -197,7 +197,9 @@ class MIBLPLeader(Leader):
             program = model.joint_program(model.cost + weight * scale * model.follower_cost)
             for _ in range(4):
                 program.configure(mip_max_nodes=1000, time_limit=search.seconds_left / 4)
-                if program.solve() not in ("optimal", "feasible"):
+                status = program.solve()
+                search.charge(model_solves=1)
+                if status not in ("optimal", "feasible"):
                     break
                 x = (program.x * model.units)[model.linking]
                 decision = self.space.repair(x, search.rng)

@@ -78,6 +78,16 @@ class Search(ABC):
 
     @property
     @abstractmethod
+    def model_solves(self) -> int:
+        """The programs that the algorithm has solved on a model of its own."""
+
+    @property
+    @abstractmethod
+    def bound(self) -> float | None:
+        """The tightest that has been reported without assumptions, if any."""
+
+    @property
+    @abstractmethod
     def seconds(self) -> float:
         """The time since the run began."""
 
@@ -121,11 +131,21 @@ class Search(ABC):
         """Call the lower level's `jac` at some pairs. Each row is one call."""
 
     @abstractmethod
-    def offer(self, x: Any, y: Any) -> None:
+    def offer(self, x: Any, y: Any = None) -> None:
         """Say that this pair is the answer now. It replaces the last offer, and is checked only
         when the run ends. It costs a call of F, unless `upper` has lately scored the pair.
 
         With several objectives for the leader, it joins the earlier offers instead.
+
+        Without y it suits any problem: x is evaluated when the run ends, however that happens.
+        """
+
+    @abstractmethod
+    def charge(self, *, model_solves: int = 0, evaluations: int = 0) -> None:
+        """Count work that the algorithm has just done itself, and end the run if it is at a limit.
+
+        Each solve of its own copy of the follower's problem is one of the `evaluations`. Any other
+        program, such as a master problem, is one of the `model_solves`.
         """
 
     @abstractmethod

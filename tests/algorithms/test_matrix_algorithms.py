@@ -6,8 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bilevel as bl
+from bilevel.cli.progress import status_line
+from bilevel.matrix.kkt_solver import KKTSolver
 from bilevel.problems.miblp import MIBLP
+from bilevel.problems.models import from_pyomo
 from bilevel.study import load_runs, run_study
+from pyomo_models import tariff
 from stored_runs import arrays
 from support import toy
 
@@ -68,3 +72,35 @@ def test_a_study_takes_them(tmp_path):
     }
     run_study(study, tmp_path, jobs=1)
     assert [(run["value"], run["proven"]) for run in load_runs(tmp_path)] == [(-22, True)]
+
+
+@pytest.mark.parametrize("limit", [1, 7, 200])
+def test_every_solve_of_the_follower_is_counted_and_limited(monkeypatch, limit):
+    def to(self, x, optimistic=False, real=KKTSolver.to):
+        solves.append(phase[-1])
+        return real(self, x, optimistic)
+
+    model, solves, phase = tariff(), [], []
+    problem = from_pyomo(model, model.home)
+    monkeypatch.setattr(KKTSolver, "to", to)
+    result = bl.solve(
+        problem, seed=1, max_evals=limit, prove=False, watch=lambda s: phase.append(s.phase)
+    )
+    assert result.evaluations == result.follower_evaluations == solves.count("searching") == limit
+    assert solves.count("re-evaluating") <= 1
+    assert (result.value > 0, result.model_solves > 0) == (True, limit > 1)
+
+
+def test_the_progress_shows_the_work_the_bound_and_the_gap():
+    class Own(bl.Algorithm):
+        def run(self, search):
+            search.evaluate([6])
+            search.report_bound(8)
+            search.charge(model_solves=5, evaluations=2)
+            search.offer([7])
+            lines.append(status_line(search))
+
+    lines = []
+    result = bl.solve(toy(bl.Integer([0], [9]), sum, "max"), Own())
+    assert lines == ["searching: 3 evaluations, 5 model solves, best 6, bound 8, gap 25.00%"]
+    assert (result.value, result.evaluations, result.model_solves) == (7, 3, 5)

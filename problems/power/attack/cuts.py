@@ -84,7 +84,9 @@ def worst_cuts(
     while allowance > 0:
         began = search.seconds
         program.configure(time_limit=min(allowance, search.seconds_left))
-        if program.solve() not in ("optimal", "feasible"):
+        status = program.solve()
+        search.charge(model_solves=1)
+        if status not in ("optimal", "feasible"):
             return
         allowance -= search.seconds - began
         chosen = np.flatnonzero(program.x[n : n + k] > 0.5)

@@ -47,6 +47,7 @@ class Defender(Leader):
 
     def _next_defence(self, pool: AttackPool, search: Search) -> Decision | None:
         defence = self.against(pool, search) if pool.attacks else None
+        search.charge(model_solves=1 if pool.attacks else 0)
         if defence is not None:
             return defence
         return search.best.decision if search.best else self.space.sample(search.rng)
