@@ -7,7 +7,7 @@ from typing import Annotated
 from bilevel import Algorithm, Search, Within
 
 from .acceptance import Metropolis
-from .common import Count
+from .common import Count, first_point
 
 Temperature = Annotated[float, Within(1e-9)]
 
@@ -31,7 +31,7 @@ class Annealing(Algorithm):
 
     def run(self, search: Search) -> None:
         space, rng = search.space, search.rng
-        here = search.evaluate(space.sample(rng))
+        here = first_point(search)
         rule = Metropolis(self.hot, self.cold)
         for step in range(self.steps):
             there = search.evaluate(space.neighbour(here.decision, rng))

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from bilevel import Algorithm, Real, Search, WarmStart, Within
 
-from .common import Count, suggested
+from .common import Count, starting_points
 from .stages.answers import Generations, ReevaluatedGenerations
 from .stages.batched import BatchedSolves, can_batch
 from .stages.boundaries import try_bounds, try_discontinuities
@@ -57,7 +57,7 @@ class CMA(Algorithm):
         restarts = Restarts(
             search, Generations(search, self.share), self.population, self.step, False
         )
-        start = max(suggested(search, self.suggest), default=None)
+        start = max(starting_points(search, self.suggest), default=None)
         restarts.until_idle(restarts.first(start, self.step), self.patience)
 
     def _run_in_stages(self, search: Search) -> None:
@@ -66,7 +66,7 @@ class CMA(Algorithm):
             BatchedSolves(search) if is_batched else ReevaluatedGenerations(search, self.share)
         )
         restarts = Restarts(search, answers, self.population, self.step, polish=True)
-        start = space_filling_start(search, answers, suggested(search, self.suggest))
+        start = space_filling_start(search, answers, starting_points(search, self.suggest))
         best = restarts.first(start, _INFORMED * self.step)
         best = restarts.until_checked(best, self.patience)
         edge = try_discontinuities(try_bounds(best.elite, search), search)

@@ -21,6 +21,17 @@ def suggested(search: Search, wanted: bool, most: int | None = None) -> list[Eva
     return [search.evaluate(decision) for decision in islice(search.suggestions(), count)]
 
 
+def starting_points(search: Search, suggest: bool, most: int | None = None) -> list[Evaluation]:
+    """The user's starts, and the leader's suggestions if those are wanted."""
+    return search.starts + suggested(search, suggest, most)
+
+
+def first_point(search: Search, suggest: bool = False) -> Evaluation:
+    """The best of the `starting_points`, or else a random decision."""
+    points = starting_points(search, suggest)
+    return max(points) if points else search.evaluate(search.space.sample(search.rng))
+
+
 def affordable(search: Search, evaluations: int) -> int:
     """Cut a wait down to what suits the follower's stated cost. A time limit is for using."""
     seconds = max(_MOST_SECONDS, 2 * (search.limits.max_seconds or 0))

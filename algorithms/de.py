@@ -7,7 +7,7 @@ import numpy as np
 
 from bilevel import Algorithm, Integer, Real, Search, Within
 
-from .common import Count, Share, Vectors, suggested
+from .common import Count, Share, Vectors, starting_points
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class DE(Algorithm):
         upper = space.upper + 0.499 * space.integer
         genomes = rng.uniform(lower, upper, (size, space.n))
         for i, seed in enumerate(
-            sorted(suggested(search, self.suggest), reverse=True)[: size // 4]
+            sorted(starting_points(search, self.suggest), reverse=True)[: size // 4]
         ):
             genomes[i] = seed.decision
         members = search.evaluate_many([space.repair(genome, rng) for genome in genomes])

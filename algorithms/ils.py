@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bilevel import Algorithm, Search
 
-from .common import Count, NonNegative, Patience, suggested
+from .common import Count, NonNegative, Patience, first_point
 from .operators import swap_search
 
 
@@ -29,7 +29,7 @@ class ILS(Algorithm):
     def run(self, search: Search) -> None:
         space, rng = search.space, search.rng
         patience = Patience(search, self.patience) if self.patience else None
-        start = max(suggested(search, self.suggest) or [search.evaluate(space.sample(rng))])
+        start = first_point(search, self.suggest)
         here = swap_search(start, search, self.effort)
         for _ in range(self.iterations):
             if patience and patience.is_spent(here):

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 from bilevel import Algorithm, Evaluation, Search
+from bilevel.plugin import Decision
 
 from .acceptance import Merit, Metropolis
-from .common import Count, suggested
+from .common import Count, starting_points
 from .stages.answer_pool import WORST, AnswerPool
 
 _HOT, _COLD = 0.3, 0.01
@@ -32,11 +33,13 @@ class Pooled(Algorithm):
 
     def run(self, search: Search) -> None:
         pool = AnswerPool(search)
-        best = max(suggested(search, True), default=None)
+        best = max(starting_points(search, True), default=None)
         idle = 0
         pool.add((best and best.response.decision) or search.lower_space.sample(search.rng))
+        start = best.decision if best else search.space.sample(search.rng)
         while idle < self.patience:
-            checked = self._cool(search, pool, _merit(best))
+            checked = self._cool(search, pool, start, _merit(best))
+            start = search.space.sample(search.rng)
             if checked and _merit(checked) < _merit(best):
                 best, idle = checked, 0
             else:
@@ -45,12 +48,13 @@ class Pooled(Algorithm):
                 search.offer(best.decision, best.response.decision)
         search.stop("converged")
 
-    def _cool(self, search: Search, pool: AnswerPool, record: Merit) -> Evaluation | None:
+    def _cool(
+        self, search: Search, pool: AnswerPool, here: Decision, record: Merit
+    ) -> Evaluation | None:
         """Return the re-evaluation of the best decision, if that seemed to beat the record."""
         space = search.space
         rng = search.rng
         steps = self.steps * search.space.n
-        here = space.sample(rng)
         champion = None
         merit = WORST
         rule = Metropolis(_HOT, _COLD)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bilevel import Algorithm, Search
 
-from .common import Count
+from .common import Count, first_point
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Tabu(Algorithm):
 
     def run(self, search: Search) -> None:
         space, rng = search.space, search.rng
-        here = best = search.evaluate(space.sample(rng))
+        here = best = first_point(search)
         changed = space.changes
         free_from = Counter[Hashable]()
         for iteration in range(self.iterations):

@@ -30,15 +30,10 @@ _ON_A_PROBLEM: dict[str, Callable[..., None]] = {
 }
 _SWITCHES = ("--help", "--json", "--restart", "--verify", "--prove", "--no-prove")
 # Flags that came after the first release. A plugin's option of the same name keeps that name.
-_NEWER: tuple[str, ...] = (
-    "prove",
-    "certificate",
-    "processes",
-    "scheduler",
-    "checkpoint",
-    "max_calls",
-)
-_NEWER += ("max_answer_seconds", "csv")
+_NEWER = {
+    *("prove", "certificate", "processes", "scheduler", "checkpoint", "max_calls"),
+    *("max_answer_seconds", "csv", "start"),
+}
 
 
 def application(name: str, words: list[str]) -> Callable[..., Any]:
@@ -66,7 +61,7 @@ def _giving_way(command: Callable[..., None], factory: Any) -> Callable[..., Non
     """Rename each newer flag that the problem also has, as `--prove` to `--run-prove`."""
     options = {name.removeprefix("no_") for name in options_of(factory)} if factory else set()
     parameters = dict(inspect.signature(command).parameters)
-    clashes = options & parameters.keys() & set(_NEWER)
+    clashes = options & parameters.keys() & _NEWER
     for name in clashes:
         kind, info = get_args(parameters[name].annotation)
         flag = f"--run-{name.replace('_', '-')}"

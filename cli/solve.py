@@ -47,6 +47,9 @@ def solve(
         float | None, _option("S", "An answer that takes longer counts as failed.")
     ] = None,
     target: Annotated[float | None, _option("V", "Stop at a value as good as this.")] = None,
+    start: Annotated[
+        list[str] | None, _option("TEXT", "A decision to start from. It may be repeated.")
+    ] = None,
     restart: Annotated[bool, typer.Option("--restart", help="Start afresh until a limit.")] = False,
     prove: Annotated[
         bool | None,
@@ -105,6 +108,7 @@ def solve(
                 max_seconds=max_seconds,
                 max_answer_seconds=max_answer_seconds,
                 target=target,
+                start=start,
                 restart=restart,
                 jobs=jobs,
                 watch=watch,

@@ -85,6 +85,7 @@ class _AnnealingAndSCIP:
             (space.lower / units, space.upper / units),
             lambda x: space.repair(x * units, search.rng) / units,
             search.rng,
+            search.starts[0].decision / units if search.starts else None,
         )
         self._best: Candidate | None = None
         self._confirmed: Candidate | None = None

@@ -30,6 +30,7 @@ class RegionAnnealing:
         draw: Gives a random decision, for as long as no region has been found.
         box: Where decisions are drawn from.
         allowed: Brings a point among the leader's decisions.
+        start: The first decision, if the user has given one.
     """
 
     def __init__(
@@ -39,7 +40,9 @@ class RegionAnnealing:
         box: ArrayBounds,
         allowed: Callable[[Floats], Floats],
         rng: Generator,
+        start: Floats | None,
     ) -> None:
+        self._start = start
         self._landscape = landscape
         self._draw = draw
         self._box = box
@@ -60,6 +63,8 @@ class RegionAnnealing:
         here, rng = self._here, self._rng
         if here:
             there = self._descend(self._moved(here.x))
+        elif self._start is not None and self._age == 1:
+            there = self._descend(self._start)
         else:  # At the lowest prices the follower buys most, which shows the leader its market.
             there = self._descend(self._allowed(self._box[0]) if self._age == 1 else self._draw())
         if there is None or (there := judge(there)) is None:

@@ -33,6 +33,13 @@ class _SubsetProblem(Leader, Follower):
         vector[self._elements[list(subset)]] = 1
         return tuple(vector.tolist())
 
+    def starts(self) -> list[Decision]:
+        """The user's, as subsets. One that passes the budget is no decision here."""
+        given = [start.decision for start in self._search.starts if start.feasible]
+        if self.space is self._search.space:
+            return given
+        return [tuple(np.flatnonzero(np.array(x)[self._elements]).tolist()) for x in given]
+
     def _narrowed(self, response: Response) -> Response:
         scores, uses, elements = response.scores, response.uses, self._elements
         return replace(
@@ -68,5 +75,6 @@ def search_subsets(search: Search, model: LinearModel, blocking: Blocking | None
         max_evals=most and max(1, most - search.evaluations - 1),
         max_seconds=None if math.isinf(left) else max(1e-3, (0.97 if monotone else 0.4) * left),
         jobs=1,
+        start=view.starts(),
         prove=monotone and search.prove,
     ).bound

@@ -9,7 +9,7 @@ import numpy as np
 from bilevel import Algorithm, Evaluation, Real, Search
 from bilevel.plugin import Decision
 
-from ..common import Count, suggested
+from ..common import Count, starting_points
 from .genetic import fittest, offspring
 from .nsga2 import PopulationSize
 
@@ -36,7 +36,7 @@ class Pareto(Algorithm):
 
     def run(self, search: Search) -> None:
         space, rng, size = search.space, search.rng, self.population
-        members = suggested(search, True)
+        members = starting_points(search, True)
         members += search.evaluate_many(space.sample(rng) for _ in range(size))
         explored = set[Decision]()
         record = list[Evaluation]()

@@ -6,7 +6,7 @@ from math import inf
 
 from bilevel import Algorithm, Evaluation, Search, Subset
 
-from ..common import Count, Patience, affordable, suggested
+from ..common import Count, Patience, affordable, starting_points, suggested
 from ..operators import swap_search
 from .oversize import grow_and_shrink
 from .scored_moves import ScoredMoves
@@ -45,7 +45,7 @@ class Guided(Algorithm):
         moves = ScoredMoves(search, self.scores)
         # Beside responses this expensive, suggestions cost nothing, so all of them come first.
         most = None if search.follower.cost >= _VERY_EXPENSIVE_SECONDS else 1
-        first = suggested(search, self.suggest, most)
+        first = starting_points(search, self.suggest, most)
         usual = affordable(search, (_PATIENCE_IF_SUGGESTED if first else _PATIENCE) * space.n)
         if first and search.monotone and search.prove is True:
             usual = max(30, usual // 5)  # The proof that follows finds any better decision itself.

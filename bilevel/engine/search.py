@@ -51,6 +51,7 @@ class Search(algorithm.Search):
         self.jobs = jobs
         self.own_algorithm = problem.own_algorithm()
         self.prove = False
+        self.starts = []
         self.monotone = bool(problem.monotone or problem.monotone_if)
         sense = problem.leader.sense
         self.objectives = len(sense) if type(sense) is tuple else 1
@@ -228,7 +229,11 @@ class Search(algorithm.Search):
 
 
 def drive(
-    method: algorithm.Algorithm, search: Search, restart: bool = False, share: float = 1.0
+    method: algorithm.Algorithm,
+    search: Search,
+    restart: bool = False,
+    share: float = 1.0,
+    starts: Sequence[Decision] = (),
 ) -> str:
     """Run an algorithm until it, or a `share` of a limit, ends the run. Return the reason."""
     run = search.run
@@ -243,6 +248,8 @@ def drive(
             try:
                 with run.budget.working("searching"):
                     run.budget.check_counts()
+                    if starts and not search.starts:
+                        search.starts = sorted(search.evaluate_many(starts), reverse=True)
                     method.run(search)
                 reason = "finished"
             except Stop as stop:

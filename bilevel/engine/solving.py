@@ -11,7 +11,8 @@ from ..model import algorithm as interface
 from ..model.algorithm import Algorithm, ProofWanted
 from ..model.limits import Limits
 from ..model.problem import Problem, callers_of
-from ..model.reformulation import reformulate
+from ..model.reformulation import Reformulation, reformulate
+from ..spaces import Decision
 from ..util.errors import InputError, listing
 from ..util.loading import registered
 from ..util.options import Count, NonNegative, Option
@@ -23,6 +24,7 @@ from .registry import check_accepts, load_algorithm, name_of
 from .result import Interrupted, Result
 from .search import NEEDS_LEVELS, Search, drive
 from .solvers.worker_pool import WorkerPool
+from .starts import Starts, read_starts
 
 
 def solve(
@@ -45,6 +47,7 @@ def solve(
     checkpoint: str | Path | None = None,
     max_calls: int | None = None,
     max_answer_seconds: float | None = None,
+    start: Starts = None,
 ) -> Result:
     """Search for the leader's best decision, and re-evaluate it.
 
@@ -69,6 +72,8 @@ def solve(
         max_calls: The most calls of both levels together, for a problem that has levels.
         max_answer_seconds: An answer that takes longer counts as failed. Copies of the follower
             then answer, as with `processes`, so that one can be ended.
+        start: Decisions, as text or in Python's form. They are evaluated first, and the default
+            begins at the best.
 
     Raises:
         Exception: Whatever a follower raised, with the best so far as its `result`.
@@ -89,7 +94,10 @@ def solve(
     if prove is None:
         prove = "briefly" if certificate or (algorithm is None and verify) else False
     method = accepted(algorithm, problem)
+    starts = read_starts(problem, start)
     problem = as_searched(problem, method)
+    if isinstance(problem, Reformulation):
+        starts = list(map(problem.widen, starts))
     with ExitStack() as stack:
         log = None
         workers = None
@@ -110,7 +118,7 @@ def solve(
             workers.wait_until_ready()
         search.run.use(log, workers)
         search.run.salvage = partial(_salvage, search, method, seed)
-        stop, fault = _search(search, method, plan, restart)
+        stop, fault = _search(search, method, plan, restart, starts)
         result, fault = conclude(search, method, seed, stop, verify, fault)
     if fault is None or isinstance(fault, KeyboardInterrupt):
         try:
@@ -131,14 +139,14 @@ def _salvage(search: Search, method: Algorithm, seed: int, stop: str) -> Result:
 
 
 def _search(
-    search: Search, method: Algorithm, plan: ProofPlan, restart: bool
+    search: Search, method: Algorithm, plan: ProofPlan, restart: bool, starts: list[Decision]
 ) -> tuple[str, BaseException | None]:
     """Search and prove. Return why that ended, or the fault that ended it."""
     budget = search.run.budget
     budget.start()
     try:
         with breaking_in(budget, search.limits.overdue_seconds[0]):
-            stop = drive(method, search, restart, plan.share)
+            stop = drive(method, search, restart, plan.share, starts)
             if plan.sequel and stop not in ("bound", "exhausted"):
                 stop = drive(plan.sequel, search)
             return plan.fulfil(stop), None

@@ -34,6 +34,7 @@ class Search(ABC):
         objectives: How many the leader has.
         jobs: The threads that the run may use.
         own_algorithm: The algorithm that the problem brings with it, if any.
+        starts: The evaluations of the decisions that the user gave to start from, best first.
         memory: What a follower that searches has remembered in this run.
     """
 
@@ -49,6 +50,7 @@ class Search(ABC):
     objectives: int
     jobs: int
     own_algorithm: "Algorithm | None"
+    starts: list[Evaluation]
     memory: Any
 
     @property

@@ -2,6 +2,7 @@
 
 from functools import singledispatch
 
+from ..spaces import Decision
 from .follower import Follower
 from .problem import Problem
 from .response import Evaluation
@@ -17,6 +18,10 @@ class Reformulation(Problem):
 
     def as_given(self, known: Evaluation) -> Evaluation:
         """Return an evaluation in the user's terms, without calling any of their functions."""
+        raise NotImplementedError
+
+    def widen(self, decision: Decision) -> Decision:
+        """Return one of its decisions that stands for one of the user's."""
         raise NotImplementedError
 
     def complete(self, given: Evaluation) -> Evaluation:

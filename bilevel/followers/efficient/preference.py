@@ -209,6 +209,9 @@ class WithPreference(Reformulation):
         response = Response(y, None, "feasible", {"follower_decision": list(y)})
         return replace(known, decision=self._widened.narrow(known.decision), response=response)
 
+    def widen(self, decision: Decision) -> Decision:
+        return self._widened.widen(decision, [0.5] * (len(self._given.follower.sense) - 1))
+
     def complete(self, given: Evaluation) -> Evaluation:
         follower: Any = self.follower
         y = given.response.decision

@@ -12,6 +12,7 @@ from ...engine.proof.plan import ProofPlan
 from ...engine.registry import load_algorithm
 from ...engine.search import Search
 from ...engine.solving import accepted
+from ...engine.starts import read_starts
 from ...model.algorithm import Algorithm
 from ...model.limits import Limits
 from ...model.problem import callers_of
@@ -41,7 +42,7 @@ _SETTINGS = [
 class Instance:
     """One problem with its options. `name` stands for it in the journal and the report.
 
-    `budget` holds the limits that it sets for itself.
+    `budget` holds the limits that it sets for itself, and any start.
     """
 
     name: str
@@ -194,6 +195,15 @@ def _own_budget(entry: Entry, limits: Limits) -> dict[str, Any]:
     return {key: getattr(limits, key) for key in given}
 
 
+def _own_start(entry: Entry) -> dict[str, Any]:
+    """Take a problem's start out of its table. A list there is several starts, and no sweep."""
+    name = Plugin(entry.name, {}).resolved()[0]
+    if not taken_out("problem", name, entry.values, ("start",)):
+        return {}
+    entry.swept = [key for key in entry.swept if key != "start"]
+    return {"start": jsonable(entry.table["start"])}
+
+
 def _instances(
     entries: dict[str, Entry],
     methods: list[_Competitor],
@@ -205,9 +215,11 @@ def _instances(
     for place, entry in entries.items():
         with located(place):
             budget = _own_budget(entry, limits)
+            start = _own_start(entry)
             plugins = list(entry.plugins())
             for plugin, best_known in zip(plugins, entry.best_known(plugins), strict=True):
                 problem = load_paired(*plugin.resolved(), {})
+                read_starts(problem, start.get("start"))
                 if settings["score"] == "own" and not callers_of(problem):
                     raise InputError(
                         'score = "own" goes by the calls of F and f, and this problem is a black '
@@ -246,7 +258,7 @@ def _instances(
                     best_known,
                     space.n,
                     continuous,
-                    budget,
+                    budget | start,
                     jsonable(problem.published),
                 )
     return list(instances.values())
