@@ -32,7 +32,7 @@ _SWITCHES = ("--help", "--json", "--restart", "--verify", "--prove", "--no-prove
 # Flags that came after the first release. A plugin's option of the same name keeps that name.
 _NEWER = {
     *("prove", "certificate", "processes", "scheduler", "checkpoint", "max_calls"),
-    *("max_answer_seconds", "csv", "start"),
+    *("max_answer_seconds", "csv", "start", "gap"),
 }
 
 

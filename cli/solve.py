@@ -47,6 +47,9 @@ def solve(
         float | None, _option("S", "An answer that takes longer counts as failed.")
     ] = None,
     target: Annotated[float | None, _option("V", "Stop at a value as good as this.")] = None,
+    gap: Annotated[
+        float | None, _option("G", "Stop within this share of the bound, such as 0.01.")
+    ] = None,
     start: Annotated[
         list[str] | None, _option("TEXT", "A decision to start from. It may be repeated.")
     ] = None,
@@ -108,6 +111,7 @@ def solve(
                 max_seconds=max_seconds,
                 max_answer_seconds=max_answer_seconds,
                 target=target,
+                gap=gap,
                 start=start,
                 restart=restart,
                 jobs=jobs,

@@ -76,5 +76,6 @@ def search_subsets(search: Search, model: LinearModel, blocking: Blocking | None
         max_seconds=None if math.isinf(left) else max(1e-3, (0.97 if monotone else 0.4) * left),
         jobs=1,
         start=view.starts(),
+        gap=search.limits.gap if monotone and search.prove and not model.offset else None,
         prove=monotone and search.prove,
     ).bound

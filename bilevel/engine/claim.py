@@ -85,6 +85,14 @@ class Claims:
     def as_value(self, fitness: float) -> float | None:
         return self._sign * fitness + 0.0 if math.isfinite(fitness) else None
 
+    def closeness(self, fitness: float, gap: float | None) -> str | None:
+        """Return "bound" if a fitness meets the ceiling, and "gap" if it is within that share."""
+        if self.ceiling == math.inf:
+            return None
+        if not beats(self.ceiling, fitness):
+            return "bound"
+        return "gap" if gap and relative_gap(fitness, self.ceiling) <= gap else None
+
     def confront(self, verified: Evaluation) -> None:
         """Drop the bounds that a verified value disproves."""
         if beats(verified.fitness, self.ceiling):

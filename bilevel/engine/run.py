@@ -10,7 +10,6 @@ from ..spaces import Decision
 from ..util.errors import InputError
 from .budget import Budget
 from .checkpoint import Checkpoint
-from .claim import beats
 from .evaluator import Evaluator
 from .incumbent import Best, Front, Incumbent
 from .pairs import Pairs
@@ -126,8 +125,7 @@ class Run:
             return None
         if evaluation.fitness >= self._target or self.problem.hit(evaluation):
             return "target"
-        ceiling = self.claims.ceiling
-        return "bound" if ceiling < math.inf and not beats(ceiling, evaluation.fitness) else None
+        return self.claims.closeness(evaluation.fitness, self.budget.limits.gap)
 
 
 def _check_limits(problem: Problem, limits: Limits) -> None:
@@ -136,8 +134,9 @@ def _check_limits(problem: Problem, limits: Limits) -> None:
             "max_calls counts calls of F and f, and this problem is a black box, with no such "
             "levels. Use max_evals or max_follower_evals."
         )
-    if limits.target is not None and type(problem.leader.sense) is tuple:
+    if type(problem.leader.sense) is tuple and (limits.target, limits.gap) != (None, None):
+        goal = "target" if limits.gap is None else "gap"
         raise InputError(
-            "A target is one value, and this leader has several objectives. End the run with "
+            f"A {goal} is one value, and this leader has several objectives. End the run with "
             "a limit, such as --max-evals or --max-seconds."
         )

@@ -1,5 +1,6 @@
 """Run an algorithm on a problem."""
 
+import logging
 import os
 import secrets
 from collections.abc import Callable
@@ -48,6 +49,7 @@ def solve(
     max_calls: int | None = None,
     max_answer_seconds: float | None = None,
     start: Starts = None,
+    gap: float | None = None,
 ) -> Result:
     """Search for the leader's best decision, and re-evaluate it.
 
@@ -74,6 +76,8 @@ def solve(
             then answer, as with `processes`, so that one can be ended.
         start: Decisions, as text or in Python's form. They are evaluated first, and the default
             begins at the best.
+        gap: Stop when a verified value is within this share of the bound, such as 0.01. It
+            implies `prove` for a problem that offers a proof.
 
     Raises:
         Exception: Whatever a follower raised, with the best so far as its `result`.
@@ -83,7 +87,7 @@ def solve(
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs a Problem, not {problem!r}. load_problem makes one by name.")
     limits = Limits(
-        max_evals, max_follower_evals, max_seconds, target, max_calls, max_answer_seconds
+        max_evals, max_follower_evals, max_seconds, target, max_calls, max_answer_seconds, gap
     )
     if restart and not limits.bounded and target is None:
         raise InputError("restart needs a limit, such as --max-evals or --max-seconds, to end.")
@@ -91,7 +95,7 @@ def solve(
         raise InputError("Give either --processes or --scheduler, not both.")
     seed = Option("seed", NonNegative | None).convert(seed)
     jobs = count_jobs(jobs)
-    if prove is None:
+    if prove is None and gap is None:
         prove = "briefly" if certificate or (algorithm is None and verify) else False
     method = accepted(algorithm, problem)
     starts = read_starts(problem, start)
@@ -120,6 +124,8 @@ def solve(
         search.run.salvage = partial(_salvage, search, method, seed)
         stop, fault = _search(search, method, plan, restart, starts)
         result, fault = conclude(search, method, seed, stop, verify, fault)
+    if gap is not None and result.bound is None and not (result.proven or fault):
+        logging.getLogger("bilevel").warning("The gap had no effect, since no bound was found.")
     if fault is None or isinstance(fault, KeyboardInterrupt):
         try:
             plan.write_certificate(result.bound is not None or result.proven)
@@ -147,7 +153,7 @@ def _search(
     try:
         with breaking_in(budget, search.limits.overdue_seconds[0]):
             stop = drive(method, search, restart, plan.share, starts)
-            if plan.sequel and stop not in ("bound", "exhausted"):
+            if plan.sequel and stop not in ("bound", "gap", "exhausted"):
                 stop = drive(plan.sequel, search)
             return plan.fulfil(stop), None
     except Stop as limit:

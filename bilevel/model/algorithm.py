@@ -27,7 +27,7 @@ class Search(ABC):
         levels: The upper `Level` and the lower, to read and not to call; None for a black box.
         follower: The problem's follower, to read its `cost`; do not call it.
         rng: The run's NumPy generator, and an algorithm's only source of randomness.
-        limits: `max_evals`, `max_follower_evals`, `max_calls`, `max_seconds` and `target`.
+        limits: `max_evals`, `max_follower_evals`, `max_calls`, `max_seconds`, `target` and `gap`.
         hint: The hint from the level above, when this run is a nested follower's.
         monotone: Whether adding an element to a subset is said never to hurt the leader.
         prove: Whether the caller wants a proof: True, False or "briefly".

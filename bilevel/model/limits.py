@@ -19,6 +19,7 @@ STOPS = {
     "converged": "it no longer improved; --restart with a limit searches on",
     "stalled": "it only repeated decisions that it had seen",
     "bound": "its answer met the bound",
+    "gap": "its answer came within the gap of the bound",
     "target": "it reached the target",
     "max_evals": "it reached the limit on evaluations",
     "max_follower_evals": "it reached the limit on the follower's evaluations",
@@ -39,6 +40,7 @@ class Limits:
     target: float | None = None
     max_calls: Count | None = None
     max_answer_seconds: Annotated[float, Within(1e-9)] | None = None
+    gap: Annotated[float, Within(0, 1)] | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)

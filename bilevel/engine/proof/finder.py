@@ -19,6 +19,8 @@ _LATER, _FORBIDDEN = 0.15, 0.03
 # Direct evaluations wait until there are this many, so that threads have work.
 _BATCH = 64
 _MOST_CORRECTIONS = 50
+# Covers may use this share of the gap that the user allows. The rest is for rounding.
+_OF_THE_GAP = 0.999
 
 
 class Node(NamedTuple):
@@ -39,7 +41,6 @@ class Finder:
     """Evaluates for the proof. A better decision raises the bar, and earlier covers stay valid.
 
     Attributes:
-        slack: How far above the best a cover may lie. It widens the gap, and shortens the proof.
         direct: The decisions that were evaluated one by one.
         open: Those of them that got no answer on which a proof may rest.
         can_guess: Whether the problem offers guesses at covers.
@@ -52,7 +53,7 @@ class Finder:
         self._run = search.run
         self._space = search.space
         self.covers = Covers(search.space.n)
-        self.slack = 0.0
+        self._slack = 0.0
         self.guesses = 0
         self.direct: list[Decision] = []
         self.open: list[Decision] = []
@@ -71,6 +72,17 @@ class Finder:
                 break
             run.incumbent.replace(best, run.evaluator.check(best))
         self.best = run.incumbent.best.fitness if run.incumbent.best else -math.inf
+
+    @property
+    def slack(self) -> float:
+        """How far above the best a cover may lie. It widens the gap, and shortens the proof."""
+        gap = self._search.limits.gap
+        if not gap or not math.isfinite(self.best):
+            return self._slack
+        return max(self._slack, _OF_THE_GAP * gap / (1 + gap) * abs(self.best))
+
+    def loosen(self, slack: float) -> None:
+        self._slack = max(self._slack, slack)
 
     def is_sound(self, found: Evaluation) -> bool:
         return supports_bound(self._run.problem, found)

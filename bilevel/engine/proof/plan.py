@@ -9,13 +9,14 @@ from ...spaces import Decision, Subset
 from ...util.errors import InputError
 from ...util.writing import check_writable, replacing
 from ..budget import Stop
-from ..claim import beats
 from ..search import Search
 from .prover import Prover
 
 
 class ProofPlan:
     """What a caller asked for. It is checked before the search starts.
+
+    None asks for a proof if the problem offers any way to one.
 
     Attributes:
         share: The share of each limit that the search may use before the proof.
@@ -26,17 +27,21 @@ class ProofPlan:
         self,
         search: Search,
         algorithm: Algorithm,
-        wanted: ProofWanted,
+        wanted: ProofWanted | None,
         certificate: str | Path | None,
     ) -> None:
+        own = search.own_algorithm
+        if wanted is None:
+            can_prove = search.monotone or algorithm.proves or (own and own.proves)
+            wanted = bool(can_prove or certificate)
         if wanted not in (True, False, "briefly"):
             raise InputError(f'prove must be True, False or "briefly", not {wanted!r}.')
+        wanted = wanted if wanted == "briefly" else bool(wanted)
         self._search = search
         self._path = None if certificate is None else Path(certificate)
         if self._path and not wanted:
             raise InputError("A certificate needs a proof, so it cannot go with --no-prove.")
         self._wanted = search.prove = True if self._path else wanted
-        own = search.own_algorithm
         self.sequel = (
             own if own and own.proves and not algorithm.proves and wanted is True else None
         )
@@ -67,7 +72,7 @@ class ProofPlan:
             self._subsets = search.space.decisions()
             return stop
         brief = self._wanted == "briefly" and stop in ("converged", "finished", "stalled")
-        needed = self._wanted is True and (stop != "bound" or self._path)
+        needed = self._wanted is True and (stop not in ("bound", "gap") or self._path)
         if not search.monotone or search._probes.witness.refuted or not (brief or needed):
             return stop
         run.budget.allow(1.0)
@@ -89,8 +94,11 @@ class ProofPlan:
                 assumes = () if problem.monotone else [str(problem.monotone_if)]
                 run.claims.report(sign * prover.proof.fitness, assumes)
                 self._subsets = prover.proof.subsets
-        met = search.best and not beats(run.claims.ceiling, search.best.fitness)
-        return "bound" if met and stop.startswith("max_") else stop
+        best = search.best
+        met = best and best.feasible and run.claims.closeness(best.fitness, search.limits.gap)
+        if met == "gap" and best and run.evaluator.reevaluated.get(best.decision):
+            return "gap"
+        return "bound" if met == "bound" and stop.startswith("max_") else stop
 
     def write_certificate(self, has_bound: bool) -> None:
         if not self._path:

@@ -180,4 +180,4 @@ class Prover:
         late = (budget.share_used - self._share_before) / (1 - self._share_before or 1)
         if late > 0.5 and math.isfinite(finder.best) and not self._brief:
             span = self.proof.fitness - finder.best if self.proof else 2 * abs(finder.best)
-            finder.slack = max(finder.slack, span * min(1.0, 2 ** (20 * (late - 0.95))))
+            finder.loosen(span * min(1.0, 2 ** (20 * (late - 0.95))))

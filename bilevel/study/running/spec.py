@@ -26,7 +26,14 @@ from .pairing import FOLLOWER_KEYS, load_paired, taken_out
 from .plugin import Plugin, as_written
 
 MOST_RUNS = 10**6
-_LIMITS = ("max_evals", "max_follower_evals", "max_seconds", "max_calls", "max_answer_seconds")
+_LIMITS = (
+    "max_evals",
+    "max_follower_evals",
+    "max_seconds",
+    "max_calls",
+    "max_answer_seconds",
+    "gap",
+)
 _SETTINGS = [
     Option("runs", Count, 10),
     Option("seed", NonNegative, 1),
