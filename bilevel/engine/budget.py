@@ -175,6 +175,11 @@ class Budget:
         }
 
     @property
+    def progress(self) -> int:
+        """A count that grows as a run goes on, and repeats with its seed."""
+        return self.evaluations + self.follower_evaluations + self.total_calls
+
+    @property
     def total_calls(self) -> int:
         return sum(self.counter.counts) if self.counter else 0
 

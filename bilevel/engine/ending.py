@@ -54,11 +54,16 @@ class Ending:
     def reevaluate(self, stop: str) -> None:
         """`stop` is why the search ended."""
         run, incumbent = self._run, self._run.incumbent
+        keeper = run.keeper
         began = run.budget.mark()
         run.has_goals = False
+        if keeper:
+            keeper.end_search()
         if run.nominee is not None:
             self._attempt(partial(self._search.evaluate, run.nominee))
         run.own = run.own or incumbent.best
+        if keeper and keeper.is_behind:
+            self._attempt(keeper.restore)
         self._attempt(self._complete_offers)
         if stop.startswith("max_") and not (run.cache or incumbent.offers or run.budget.failed):
             self._attempt(self._evaluate_one)
@@ -66,6 +71,16 @@ class Ending:
             self.is_cut_short = self.may_verify and not self._attempt(incumbent.settle)
         if self.is_cut_short:
             logging.getLogger("bilevel").warning(_CUT_SHORT)
+        if keeper:
+            self._attempt(self._keep_the_better)
+
+    def _keep_the_better(self) -> None:
+        """A longer search can end worse than a shorter one did, as with its last offer."""
+        run = self._run
+        assert run.keeper
+        if not run.has_front:
+            run.keeper.restore(only_verified=True)
+        run.keeper.keep(run.incumbent.answer())
 
     def _complete_offers(self) -> None:
         run, incumbent = self._run, self._run.incumbent

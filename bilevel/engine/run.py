@@ -12,6 +12,7 @@ from .budget import Budget
 from .checkpoint import Checkpoint
 from .evaluator import Evaluator
 from .incumbent import Best, Front, Incumbent
+from .keeping import Keeper
 from .pairs import Pairs
 from .result import Result
 from .solvers.worker_pool import WorkerPool
@@ -22,7 +23,7 @@ class Run:
 
     Attributes:
         pairs: What serves an algorithm that calls the levels; None for a black box.
-        log: The checkpoint, if any.
+        log: The checkpoint, if any. Its `keeper` follows the incumbent.
         has_goals: Whether more than a limit may end the run. In a proof, nothing else does.
         certified: Whether a certificate has been written.
         own: The evaluation that stood when the search ended, as it was before its re-evaluation.
@@ -51,6 +52,7 @@ class Run:
         self.cache = self.incumbent.cache
         self.claims = self.incumbent.claims
         self.log: Checkpoint | None = None
+        self.keeper: Keeper | None = None
         self.has_goals = True
         self.certified = False
         self.own: Evaluation | None = None
@@ -61,6 +63,7 @@ class Run:
 
     def use(self, log: Checkpoint | None, pool: WorkerPool | None) -> None:
         self.log = log
+        self.keeper = Keeper(log, self.incumbent, self.evaluator, self.budget) if log else None
         self.evaluator.use(log, pool)
         if self.pairs:
             self.pairs.use(log, pool)
@@ -74,7 +77,16 @@ class Run:
         if evaluation.status == "failed":
             budget.failed += 1
         self.incumbent.add(evaluation)
+        if self.keeper:
+            self.keeper.follow(evaluation)
         return self.check_ends(evaluation)
+
+    def replace(self, old: Evaluation, new: Evaluation) -> Evaluation:
+        """Keep a later evaluation of a decision."""
+        self.incumbent.replace(old, new)
+        if self.keeper:
+            self.keeper.follow(new)
+        return self.check_ends(new)
 
     def check_ends(self, evaluation: Evaluation) -> Evaluation:
         """Stop if an evaluation ends the run; else return it, as any re-evaluation left it."""
@@ -104,6 +116,8 @@ class Run:
         """By the field's rule, an offer at the known optimum ends the run unchecked."""
         incumbent = self.incumbent
         incumbent.offer(offer)
+        if self.keeper:
+            self.keeper.follow(offer)
         if not isinstance(incumbent, Best):
             return
         if offer.value is not None and self.problem.hit(offer):

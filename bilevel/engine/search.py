@@ -186,7 +186,7 @@ class Search(algorithm.Search):
         kept = (
             run.evaluator.reevaluate(known, hint) if thorough else run.evaluator.retry(known, hint)
         )
-        return run.check_ends(run.incumbent.replace(known, kept))
+        return run.replace(known, kept)
 
     def suggestions(self) -> Iterator[Decision]:
         if self._suggestions is None:

@@ -4,7 +4,8 @@ The file is JSON, one object a line. The first has `"checkpoint": "bilevel"`, th
 `problem`, `algorithm` and `seed`, and a `fingerprint` of the code and data. Each further line has
 the request `asked`, the whole `answer` or its plain `parts`, and its `calls`; the first few also
 have their `worth` to the leader. A line with `volatile` names data that the problem changed by
-itself, and one with `trusted` a change that was taken on trust. `identity/` reads format 1.
+itself, and one with `trusted` a change that was taken on trust. One with `best` has a decision that
+was the best at some `progress`. `identity/` reads format 1.
 """
 
 import json
@@ -26,6 +27,7 @@ from ...util.writing import check_writable, lock, writing_to
 from ..identity.fingerprint import INSIDE, fingerprint
 from ..identity.public_data import PUBLIC, View
 from . import header
+from .held import Candidate, Held
 from .records import as_record, fields_of, partial_response, whole_response
 from .spot_checks import SPOT_CHECKS, is_repeated, still_holds
 
@@ -41,6 +43,7 @@ class Checkpoint:
     Attributes:
         seed: The run's seed, which is the file's if none was given.
         assumes: What the run must assume for having used the file.
+        held: The best decisions of the runs before this one.
         is_frozen: Whether nothing more is written, as after an error of the file's.
     """
 
@@ -48,6 +51,7 @@ class Checkpoint:
         self, path: Path, problem: Problem, algorithm: object, seed: int | None, spare_seed: int
     ) -> None:
         self.assumes: list[str] = []
+        self.held = Held()
         self._path = path
         self._problem = problem
         self._lines = JsonLines(path, _MOST_LINES)
@@ -110,6 +114,7 @@ class Checkpoint:
         self._view = PUBLIC
         self._opening = new["fingerprint"]
         self._volatile.clear()
+        self.held = Held()
         self._lines.end = 0
         self._append(new | {"seed": self.seed})
 
@@ -117,6 +122,8 @@ class Checkpoint:
         record = line.content
         if "volatile" in record:
             self._volatile.update(record["volatile"])
+        elif "best" in record:
+            self.held.index(record)
         elif "trusted" in record:
             self._trust(record["trusted"])
         elif fields_of(record).get("status") == "failed":
@@ -201,6 +208,16 @@ class Checkpoint:
                 self._end_spot_checks()
             self._append(record)
             self._written += 1
+
+    @property
+    def is_vouched_for(self) -> bool:
+        """Whether no spot check is still to come."""
+        return not self._checks_left
+
+    def hold(self, candidate: Candidate, progress: int) -> None:
+        """Note a decision that is now the best."""
+        if self.is_vouched_for and (record := self.held.as_news(candidate, progress)):
+            self._append(record)
 
     def _add_worth(self, record: Record, decision: Decision, response: Response) -> None:
         """The first answers are logged with the leader's value, for later spot checks."""

@@ -63,6 +63,9 @@ class Best(Incumbent):
         self.best = best
         self.history.note(best.value if best else None)
 
+    def newcomer(self, latest: Evaluation) -> Evaluation | None:
+        return self.best
+
     def ranking(self) -> list[Evaluation]:
         feasible = (known for known in self.cache.values() if known.feasible)
         return sorted(feasible, key=lambda known: -known.fitness)

@@ -57,6 +57,11 @@ class Front(Incumbent):
             half = _MOST_OFFERS // 2
             self.offers = front_of(self.offers[:half]) + self.offers[half:]
 
+    def newcomer(self, latest: Evaluation) -> Evaluation | None:
+        is_cached = self.cache.get(latest.decision) is latest  # Offers are too many to follow.
+        is_on_front = is_cached and any(p.decision == latest.decision for p in self.ranking())
+        return latest if is_on_front else None
+
     def ranking(self) -> list[Evaluation]:
         front = front_of(self.cache.values() if self._is_stale else self._candidates)
         owners = dict.fromkeys(point.decision for point in front)

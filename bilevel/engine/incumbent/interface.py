@@ -53,6 +53,10 @@ class Incumbent(ABC):
         """The search is over. `complete` gives an offer the follower's own value of it."""
 
     @abstractmethod
+    def newcomer(self, latest: Evaluation) -> Evaluation | None:
+        """What may have become part of the answer, now that an evaluation has been taken in."""
+
+    @abstractmethod
     def ranking(self) -> list[Evaluation]:
         """See `Search.ranking`."""
 

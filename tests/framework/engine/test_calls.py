@@ -67,7 +67,7 @@ def test_the_limit_falls_on_the_same_call_in_processes_and_after_a_resume(tmp_pa
             "seconds": 0
         }
 
-    solve(6000, checkpoint=tmp_path / "log")
+    solve(3000, checkpoint=tmp_path / "log")
     assert solve() == solve(processes=2) == solve(checkpoint=tmp_path / "log")
 
 

@@ -146,9 +146,7 @@ def attainable(kind):
 
 
 def losses(result):
-    return np.array([point.value for point in result.front or [result]]).reshape(
-        len(result.front or [0]), -1
-    )
+    return np.array([point.value for point in result.front])
 
 
 @pytest.mark.parametrize(("kind", "name"), cases())
@@ -259,3 +257,33 @@ def test_a_solver_reads_the_deadline_itself_and_what_it_cuts_short_is_no_answer(
     result = bl.solve(problem, "exhaustive", max_seconds=0.2, checkpoint=tmp_path / "log")
     assert (result.value, result.stop, result.failed, result.bound) == (0, "max_seconds", 0, None)
     assert "(1,)" not in (tmp_path / "log").read_text()
+
+
+@pytest.mark.parametrize(("kind", "name"), cases()[::2])
+def test_a_resume_never_reports_less_than_its_checkpoint_holds(tmp_path, kind, name):
+    for key, limits in draws(kind, name, KINDS[kind](Counter())):
+        first, again = (
+            bl.solve(
+                KINDS[kind](Counter()), name, seed=1, checkpoint=tmp_path / key, **{key: limit}
+            )
+            for limit in limits
+        )
+        if not first.front:
+            assert again.value <= first.value + 1e-9, (key, limits)
+        else:  # A continuous front is thinned.
+            excess = (losses(again)[:, None] - losses(first)).max(axis=2).min(axis=0)
+            assert excess.max() < 0.02, (key, limits)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [("real model", "default"), ("nested", "blcmaes"), ("nested", "cma")]
+)
+def test_nor_does_it_after_a_kill(tmp_path, kind, name):
+    def solve(max_evals):
+        return bl.solve(KINDS[kind](Counter()), name, seed=1, checkpoint=log, max_evals=max_evals)
+
+    log = tmp_path / "log"
+    first = solve(60)
+    lines = log.read_text().splitlines(keepends=True)
+    log.write_text("".join(line for line in lines if '"verified"' not in line))
+    assert solve(1).value == pytest.approx(first.value, abs=1e-5)
