@@ -3,29 +3,22 @@
 import math
 from dataclasses import dataclass
 
-from bilevel import Algorithm, Permutation, Real, Search, Subset
+from bilevel import Algorithm, Search, Subset
 
-from .cma import CMA
 from .common import affordable
-from .de import DE
 from .exhaustive import Exhaustive
-from .fronts.pareto import Pareto
-from .guided import Guided
-from .ils import ILS
-from .pooled import Pooled
-from .stages.answers import is_left_to_us
+from .heuristic import choose_heuristic
 
 _ENUMERATION_SECONDS = 4.0
 _SEARCH_SECONDS = 1e-5
-# A follower with up to so many answers tries them all at each decision, and so is exact.
-_FEW_ANSWERS = 5000
 
 
 @dataclass(frozen=True)
 class Default(Algorithm):
     """Choose: exhaustive if that is quick, else pareto, pooled, guided, cma, de or ils.
 
-    The choice rests on the size of the space and the follower's stated cost, never on a clock.
+    The choice rests on the size of the space and the follower's stated cost, and never on a
+    clock unless there is a time limit.
     """
 
     several_objectives = True
@@ -43,29 +36,9 @@ class Default(Algorithm):
         )
         # NumPy's floats cannot be compared with a count that is beyond their range.
         if space.count <= float(most) and isinstance(space, Exhaustive.spaces):
-            return Exhaustive()
-        if search.own_algorithm:
-            return search.own_algorithm
-        if search.objectives > 1:
-            return Pareto()
-        if _has_large_discrete_follower(search) and space.count < math.inf:
-            return Pooled()
-        if isinstance(space, Subset):
-            return Guided()
-        if isinstance(space, Real) and space.integer.any():
-            return DE(suggest=True, reevaluate=True)
-        if isinstance(space, Real):  # An expensive follower leaves less patience for idle descents.
-            return CMA(patience=max(2, affordable(search, 1000) // 100), suggest=True, polish=True)
-        patience = affordable(search, 500 * space.n)
-        return ILS(iterations=10**9, effort=patience, patience=patience, suggest=True)
+            may_be_cut = limits.max_calls or limits.max_follower_evals or limits.max_seconds
+            return Exhaustive(adaptive=bool(may_be_cut))
+        return choose_heuristic(search)
 
     def run(self, search: Search) -> None:
         self.prepare(search).run(search)
-
-
-def _has_large_discrete_follower(search: Search) -> bool:
-    space = search.lower_space
-    if not is_left_to_us(search):
-        return False
-    is_discrete = isinstance(space, Subset | Permutation) or space.count < math.inf
-    return bool(is_discrete and space.count > _FEW_ANSWERS)

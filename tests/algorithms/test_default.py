@@ -68,3 +68,23 @@ def test_blind_swaps_leave_a_time_limit_to_the_later_suggestions():
     problem.leader.suggest = lambda search: rounds
     result = bl.solve(problem, "guided", seed=1, max_seconds=30, target=1)
     assert result.decision == needle and result.evaluations < 400
+
+
+@pytest.mark.parametrize("limit", ["max_calls", "max_follower_evals"])
+@pytest.mark.parametrize(("most", "is_enough"), [(10_000, False), (120_000, True)])
+def test_the_default_searches_if_a_limit_would_cut_its_enumeration_short(limit, most, is_enough):
+    problem = bl.Problem.from_functions(
+        lambda x, y: (x[0] - 22) ** 2 + (x[1] - 27) ** 2,
+        lambda x, y: (y[0] - x[0]) ** 2,
+        leader=bl.Integer([0, 0], [29, 29]),
+        follower=bl.Integer([0], [79]),
+    )
+    result = bl.solve(problem, seed=1, **{limit: most})
+    assert (result.value, result.proven) == (0, is_enough)
+
+
+def test_so_it_does_if_the_followers_cost_is_understated(monkeypatch):
+    problem = toy(bl.Integer([0], [999]), lambda x: abs(x[0] - 900))
+    monkeypatch.setattr("bilevel.engine.budget.perf_counter", lambda: len(problem.follower.asked))
+    monkeypatch.setattr("bilevel.parallel.deadline.perf_counter", lambda: 0)
+    assert bl.solve(problem, seed=1, max_seconds=200).value == 0
