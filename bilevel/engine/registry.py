@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 
 from ..model.algorithm import Algorithm
 from ..model.problem import Problem
-from ..spaces import Space
-from ..util.errors import InputError, advice, listing
+from ..util.errors import InputError, advice
 from ..util.loading import PluginKind, load_object, registered
 from ..util.options import convert_all
 
@@ -87,19 +86,3 @@ def _offers(module: str, kind: type) -> bool:
         return getattr(import_module(module), kind.__name__) is kind
     is_inside = f"{kind.__module__}.".startswith(f"{module}.")
     return is_inside or getattr(sys.modules.get(module), kind.__name__, None) is kind
-
-
-def check_accepts(algorithm: Algorithm, space: Space) -> None:
-    """Refuse an algorithm on a space that it does not accept, and name those that do."""
-    if not isinstance(space, algorithm.spaces):
-        able = [
-            name
-            for name, point in registered("algorithm").items()
-            if isinstance(space, getattr(kind := point.load(), "spaces", ()))
-            and getattr(kind, "levels", None) is not True
-            and getattr(kind, "needs_matrices", None) is not True
-        ]
-        raise InputError(
-            f"{name_of('algorithm', algorithm)} does not accept the space "
-            f"{type(space).__name__}. These do: {listing(able)}."
-        )

@@ -10,6 +10,7 @@ from ..model import algorithm
 from ..model.level import Caller, Scores
 from ..model.limits import Limits
 from ..model.problem import Problem, callers_of
+from ..model.reformulation import as_given
 from ..model.response import Evaluation
 from ..numerics.arrays import Floats
 from ..spaces import Decision, Subset
@@ -19,11 +20,7 @@ from .pairs import Pairs
 from .pairs.scoring import LOWER, UPPER
 from .probes import Probes
 from .run import Run
-
-NEEDS_LEVELS = (
-    "calls F and f at pairs (x, y), so it needs a problem with levels, such as smd, classic or one "
-    "made by Problem.from_functions. This problem's follower is a black box."
-)
+from .suitability import NEEDS_LEVELS, accepted
 
 
 class Search(algorithm.Search):
@@ -49,7 +46,6 @@ class Search(algorithm.Search):
         self.limits = limits or Limits()
         self.hint = hint
         self.jobs = jobs
-        self.own_algorithm = problem.own_algorithm()
         self.prove = False
         self.starts = []
         self.monotone = bool(problem.monotone or problem.monotone_if)
@@ -59,6 +55,13 @@ class Search(algorithm.Search):
         self.memory = self.run.evaluator.memory
         self._suggestions: Iterator[Any] | None = None
         self._project = problem.leader.onto_equalities(self)
+
+    @cached_property
+    def own_algorithm(self) -> algorithm.Algorithm | None:  # type: ignore[override]
+        """It is checked and prepared as one that the user names is."""
+        problem = self.run.problem
+        own = as_given(problem).own_algorithm()
+        return own and accepted(own, problem).prepare(self)
 
     @property
     def best(self) -> Evaluation | None:

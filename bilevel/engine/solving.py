@@ -11,21 +11,21 @@ from pathlib import Path
 from ..model import algorithm as interface
 from ..model.algorithm import Algorithm, ProofWanted
 from ..model.limits import Limits
-from ..model.problem import Problem, callers_of
+from ..model.problem import Problem
 from ..model.reformulation import Reformulation, reformulate
 from ..spaces import Decision
-from ..util.errors import InputError, listing
-from ..util.loading import registered
+from ..util.errors import InputError
 from ..util.options import Count, NonNegative, Option
 from .budget import Stop, breaking_in
 from .checkpoint import Checkpoint
 from .concluding import conclude
 from .proof.plan import ProofPlan
-from .registry import check_accepts, load_algorithm, name_of
+from .registry import name_of
 from .result import Interrupted, Result
-from .search import NEEDS_LEVELS, Search, drive
+from .search import Search, drive
 from .solvers.worker_pool import WorkerPool
 from .starts import Starts, read_starts
+from .suitability import accepted
 
 
 def solve(
@@ -164,38 +164,11 @@ def _search(
         return "", error
 
 
-def accepted(algorithm: str | Algorithm | None, problem: Problem) -> Algorithm:
-    """Return the algorithm that is meant, once it is known to accept a problem."""
-    if algorithm is None or isinstance(algorithm, str):
-        own = (
-            problem.own_algorithm()
-            if algorithm and algorithm not in registered("algorithm")
-            else None
-        )
-        is_own = own and name_of("algorithm", own) == algorithm
-        algorithm = own if is_own else load_algorithm(algorithm or "default")
-    if isinstance(algorithm, type):
-        algorithm = algorithm()
-    if not isinstance(algorithm, Algorithm):
-        raise InputError(f"An algorithm is a name or an instance of Algorithm, not {algorithm!r}.")
-    if type(algorithm).levels is True and not callers_of(problem):
-        raise InputError(f"{name_of('algorithm', algorithm)} {NEEDS_LEVELS}")
-    is_on_pairs = type(algorithm).levels is True
-    seen = [problem.leader.sense, *([problem.follower.sense] if is_on_pairs else [])]
-    if tuple in map(type, seen) and type(algorithm).several_objectives is not True:
-        points = registered("algorithm").items()
-        able = [n for n, point in points if getattr(point.load(), "several_objectives", 0) is True]
-        raise InputError(
-            f"{name_of('algorithm', algorithm)} is for one objective, and this problem has "
-            f"several. These handle them: {listing(able)}."
-        )
-    check_accepts(algorithm, problem.leader.space)
-    return algorithm
-
-
 def as_searched(problem: Problem, algorithm: Algorithm) -> Problem:
     """Let an algorithm choose the preference of a follower with several objectives, if it can."""
-    if type(algorithm).levels is True:
+    if name_of("algorithm", algorithm) == "default":
+        algorithm = problem.own_algorithm() or algorithm
+    if getattr(type(algorithm), "levels", None) is True:
         return problem
     wider = reformulate(problem.follower, problem)
     return wider if isinstance(wider.leader.space, algorithm.spaces) else problem

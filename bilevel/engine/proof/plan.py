@@ -30,7 +30,8 @@ class ProofPlan:
         wanted: ProofWanted | None,
         certificate: str | Path | None,
     ) -> None:
-        own = search.own_algorithm
+        needs_own = wanted not in (False, "briefly") or certificate
+        own = search.own_algorithm if needs_own else None
         if wanted is None:
             can_prove = search.monotone or algorithm.proves or (own and own.proves)
             wanted = bool(can_prove or certificate)

@@ -5,7 +5,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from ...engine.registry import check_accepts, load_algorithm
+from ...engine.registry import load_algorithm, name_of
+from ...engine.suitability import check_accepts, general_algorithms
 from ...model.algorithm import Algorithm
 from ...model.level import Caller, Function, Level
 from ...model.response import Evaluation, Response, Sense
@@ -123,6 +124,14 @@ class NestedFollower(SearchingFollower):
                     f'The follower has no algorithm "{algorithm}". {advice(algorithm, names)}'
                 )
             algorithm = load_algorithm(algorithm)
+        algorithm = algorithm() if isinstance(algorithm, type) else algorithm
+        kind = type(algorithm)
+        if not isinstance(algorithm, Algorithm) or kind.levels is True or kind.needs_matrices:
+            usable = [*general_algorithms(self.space), *(METHODS if self._smooth else ())]
+            raise InputError(
+                f"A follower has one level, so it cannot use {name_of('algorithm', algorithm)}. "
+                f"This one can use: {listing(usable, most=len(usable))}."
+            )
         check_accepts(algorithm, self.space)
         return algorithm
 

@@ -11,8 +11,8 @@ from typing import Any, Literal, NamedTuple
 from ...engine.proof.plan import ProofPlan
 from ...engine.registry import load_algorithm
 from ...engine.search import Search
-from ...engine.solving import accepted
 from ...engine.starts import read_starts
+from ...engine.suitability import accepted
 from ...model.algorithm import Algorithm
 from ...model.limits import Limits
 from ...model.problem import callers_of

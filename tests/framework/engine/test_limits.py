@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import bilevel as bl
-from bilevel.engine.solving import accepted
+from bilevel.engine.suitability import accepted
 from bilevel.plugin import Program, seconds_left
 from bilevel.problems.miblp import MIBLP
 from bilevel.util.loading import registered

@@ -234,3 +234,24 @@ def test_a_wrong_gradient_is_named(factor):
         f.fault for f in check_problem(tracking(jac=lambda x, y: factor * (y - x))) if f.fault
     ]
     assert ["jac disagrees" in fault for fault in faults] == [True] * (factor != 2)
+
+
+def test_a_problems_own_algorithm_runs_as_if_it_had_been_named():
+    class Mine(bl.Problem):
+        def own_algorithm(self):
+            return bl.load_algorithm("blcmaes")
+
+    parts = tracking()
+    own = bl.solve(Mine(parts.leader, parts.follower), seed=1, max_calls=2000)
+    named = bl.solve(parts, "blcmaes", seed=1, max_calls=2000)
+    assert gist(own) == gist(named) | {"problem": "Mine"}
+    box = toy(LINE, sum)
+    with pytest.raises(bl.InputError, match="needs a problem with levels"):
+        bl.solve(Mine(box.leader, box.follower))
+    assert bl.solve(Mine(box.leader, box.follower), "random", max_evals=1).evaluations == 1
+
+
+@pytest.mark.parametrize("name", ["pooled", "blcmaes", "active-set"])
+def test_a_follower_is_told_which_algorithms_it_can_use(name):
+    with pytest.raises(bl.InputError, match=f"cannot use {name}. .*can use: annealing, cma.*slsqp"):
+        tracking(follower_algorithm=name)
