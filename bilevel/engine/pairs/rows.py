@@ -1,6 +1,5 @@
 """An algorithm's rows of decisions, checked and made ready for a level's functions."""
 
-from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -62,11 +61,11 @@ class RowReader:
                 f"{place}: {why}"
             ) from None
 
-    def keys(self, batch: Batch) -> Sequence[Hashable]:
-        """Equal decisions have equal keys."""
+    def keys(self, batch: Batch) -> list[int]:
+        """Equal decisions have equal keys. A number's own hash will not do: -1 has that of -2."""
         if isinstance(batch, list):
-            return batch
-        return (batch + 0).view(f"V{batch.strides[0]}").ravel().tolist()  # type: ignore[no-any-return]
+            return [hash(repr(decision)) for decision in batch]
+        return list(map(hash, (batch + 0).view(f"V{batch.strides[0]}").ravel().tolist()))
 
     def decision(self, batch: Batch, place: int) -> Decision:
         return self.space.validate(

@@ -120,7 +120,7 @@ class Scorer:
     def has_counted(self, decision: Decision) -> bool:
         """Whether F has been called at a decision, which then counts as an evaluation already."""
         reader = self._xs
-        return bool(self._known) and hash(reader.keys(reader.read([decision]))[0]) in self._known
+        return bool(self._known) and reader.keys(reader.read([decision]))[0] in self._known
 
     def _count_decisions(self, X: Batch) -> int:
         """Count the new decisions as evaluations. Return how many rows fit within `max_evals`."""
@@ -129,7 +129,7 @@ class Scorer:
         known = self._known
         if len(known) > _MOST_KNOWN:
             known.clear()
-        keys = list(map(hash, self._xs.keys(X))) if len(X) else []
+        keys = self._xs.keys(X) if len(X) else []
         before = len(known)
         left = budget.evals_left
         if len(keys) <= left:

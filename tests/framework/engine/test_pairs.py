@@ -255,3 +255,10 @@ def test_a_problems_own_algorithm_runs_as_if_it_had_been_named():
 def test_a_follower_is_told_which_algorithms_it_can_use(name):
     with pytest.raises(bl.InputError, match=f"cannot use {name}. .*can use: annealing, cma.*slsqp"):
         tracking(follower_algorithm=name)
+
+
+def test_decisions_with_equal_hashes_are_counted_apart():
+    space = bl.Product(a=bl.Integer([-2], [0]), b=bl.Integer([-2], [0]))
+    problem = tracking(F=lambda x, y: x.a[0], leader=space)
+    X = [((a,), (b,)) for a in (-1, -2) for b in (-1, -2)]
+    assert bl.solve(problem, Script(lambda search: search.upper(X * 2, [[0]] * 8))).evaluations == 4
