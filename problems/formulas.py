@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any
 
-from bilevel import Evaluation, InputError, Problem, Within
+from bilevel import InputError, Problem, Within
 from bilevel.plugin import advice
 
 Accuracy = Annotated[float, Within(0)]
@@ -49,19 +49,11 @@ class FromFormulas(Problem):
 
 
 class Scored(FromFormulas):
-    """A hit needs both errors to be small, since a careless follower can flatter the leader."""
+    """An instance whose two optimal values are known, and must be met within an accuracy."""
 
     _optimum: tuple[float, ...]
     _accuracy: float
 
-    def _errors(self, evaluation: Evaluation) -> list[float]:
-        pairs = zip((evaluation.value, evaluation.response.value), self._optimum, strict=True)
-        return [abs(value - best) for value, best in pairs if value is not None]
-
-    def hit(self, evaluation: Evaluation) -> bool | None:
-        return max(self._errors(evaluation)) < self._accuracy if self._accuracy else None
-
-    def details(self, evaluation: Evaluation) -> dict[str, Any]:
-        errors = self._errors(evaluation) if evaluation.feasible else [None, None]
-        facts = {"upper_error": errors[0], "lower_error": errors[1], "optimum": self._optimum[0]}
-        return super().details(evaluation) | facts
+    @property
+    def _known_optimum(self) -> tuple[float, ...]:  # type: ignore[override]
+        return (*self._optimum, self._accuracy)

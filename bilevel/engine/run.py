@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from ..model.limits import Limits
-from ..model.problem import Problem, callers_of
-from ..model.response import Evaluation
+from ..model.lower_solver import overrides
+from ..model.problem import Problem, callers_of, known_optimum
+from ..model.response import Deferred, Evaluation
 from ..spaces import Decision
 from ..util.errors import InputError
 from .budget import Budget
@@ -120,13 +123,22 @@ class Run:
             self.keeper.follow(offer)
         if not isinstance(incumbent, Best):
             return
-        if offer.value is not None and self.problem.hit(offer):
+        if offer.value is not None and self._is_at_optimum(offer, offer.value):
             self.budget.stop("target")
         if offer.fitness >= self._target and offer.decision not in self.evaluator.reevaluated:
             began = self.budget.mark()
             if goal := self._reached(incumbent.check_offer(offer)):
                 self.budget.leave_out(began)
                 self.budget.stop(goal)
+
+    def _is_at_optimum(self, offer: Evaluation, value: float) -> bool:
+        """A problem's own `hit` may read the follower's value too, which then costs a call."""
+        if not overrides(self.problem, Problem, "hit"):
+            optimum = known_optimum(self.problem)
+            return bool(optimum and optimum.is_near(value))
+        assert self.pairs
+        response = Deferred(offer.response, partial(self.pairs.follower_value, offer))
+        return bool(self.problem.hit(replace(offer, response=response)))
 
     def restart(self) -> None:
         """The algorithm has returned, and may now start afresh."""

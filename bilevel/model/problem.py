@@ -1,5 +1,6 @@
 """A leader with its follower, and what an answer is worth."""
 
+import inspect
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,6 +18,7 @@ from .follower import Follower
 from .front import Summed, as_point, valueless
 from .leader import Leader
 from .level import Caller, Function, Level
+from .optimum import KnownOptimum
 from .response import Evaluation, Response, Senses, check_sense, numbers
 from .ties import Watched, may_be_open, open_tie
 from .upper import appraise
@@ -50,6 +52,17 @@ def callers_of(problem: "Problem") -> tuple[Caller, Caller] | None:
     return (upper, lower) if isinstance(upper, Caller) and isinstance(lower, Caller) else None
 
 
+def _takes_both_sides(kind: type) -> bool:
+    first = list(inspect.signature(kind).parameters.values())[:2]
+    is_open = bool(first) and first[0].kind is inspect.Parameter.VAR_POSITIONAL
+    return is_open or [parameter.name for parameter in first] == ["leader", "follower"]
+
+
+def known_optimum(problem: "Problem") -> KnownOptimum | None:
+    known = problem._known_optimum
+    return KnownOptimum(*known) if known else None
+
+
 class Problem:
     """A leader and its follower. Subclass it to say more about an answer.
 
@@ -81,6 +94,7 @@ class Problem:
     zero_sum: bool = False
     monotone: bool = False
     monotone_if: str | None = None
+    _known_optimum: tuple[float, float | None, float] | None = None
 
     def __init__(
         self,
@@ -136,8 +150,9 @@ class Problem:
                     "exhaustive can still prove a front."
                 )
 
-    @staticmethod
+    @classmethod
     def from_functions(
+        cls,
         F: Function,
         f: Function,
         *,
@@ -166,11 +181,14 @@ class Problem:
         row for each. `jac(x, y)` is the gradient of f in y.
 
         Where a sense is a tuple, that level's objective returns as many numbers.
+
+        Called on a subclass, it makes one of those, if that is made from a leader and a follower.
         """
         upper = Level(leader, F, G, leader_sense, H, vectorized, names="FGH")
         lower = Level(follower, f, g, follower_sense, h, vectorized, jac)
         parts = load_object(_BUILDER)(upper, lower, follower_algorithm, follower_evals)
-        return Problem(*parts, pessimistic=pessimistic)
+        kind = cls if _takes_both_sides(cls) else Problem
+        return kind(*parts, pessimistic=True) if pessimistic else kind(*parts)
 
     def judge(self, decision: Decision, response: Response) -> Evaluation:
         """Work out what a response is worth to the leader. A failure is worth nothing."""
@@ -249,7 +267,8 @@ class Problem:
 
         None means that no optimum is known.
         """
-        return None
+        optimum = known_optimum(self)
+        return optimum.hit(evaluation) if optimum else None
 
     def known_front(self) -> Any:
         """With several objectives, return the values of the true front, a row for each point.
@@ -260,7 +279,8 @@ class Problem:
 
     def details(self, evaluation: Evaluation) -> dict[str, Any]:
         """Return the facts about an answer that go into the JSON output."""
-        return dict(evaluation.response.details)
+        optimum = known_optimum(self)
+        return dict(evaluation.response.details) | (optimum.facts(evaluation) if optimum else {})
 
     def explain(self, details: dict[str, Any]) -> dict[str, str]:
         """Return the headings and lines with which the terminal shows those facts."""

@@ -51,6 +51,10 @@ class Pairs(Scorer):
             self._last = kind(x, response, "infeasible", violation=violation, exact=False)
         return self._last
 
+    def follower_value(self, offer: Evaluation) -> Any:
+        pair = self.read([offer.decision], [offer.response.decision])
+        return _first(self.score(LOWER, *pair).value)
+
     def complete(self, offer: Evaluation) -> Evaluation:
         """Add the follower's value of an offer, and hold it to the follower's constraints."""
         y = offer.response.decision

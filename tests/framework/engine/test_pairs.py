@@ -262,3 +262,26 @@ def test_decisions_with_equal_hashes_are_counted_apart():
     problem = tracking(F=lambda x, y: x.a[0], leader=space)
     X = [((a,), (b,)) for a in (-1, -2) for b in (-1, -2)]
     assert bl.solve(problem, Script(lambda search: search.upper(X * 2, [[0]] * 8))).evaluations == 4
+
+
+def test_a_subclass_keeps_its_hooks_and_its_hit_sees_both_values():
+    class Known(bl.Problem):
+        def hit(self, evaluation):
+            return abs(evaluation.value - 0.5) + abs(evaluation.response.value) < 1e-5
+
+    parts = tracking()
+    problem = Known.from_functions(
+        parts.upper.objective, parts.lower.objective, leader=LINE, follower=LINE
+    )
+    result = bl.solve(counted(problem, true := Counter()), "blcmaes", seed=1)
+    assert (type(problem), result.stop) == (Known, "target")
+    assert sum(result.calls.values()) == true.total()
+
+
+def test_a_subclass_that_is_made_otherwise_may_still_build_on_from_functions():
+    class Sized(bl.Problem):
+        def __init__(self, n):
+            made = self.from_functions(max, max, leader=bl.Binary(n), follower=bl.Binary(n))
+            super().__init__(made.leader, made.follower)
+
+    assert Sized(3).leader.space.n == 3

@@ -1,0 +1,33 @@
+"""A test problem's known optimum, by which a run is scored and stopped."""
+
+from typing import Any, NamedTuple
+
+from .response import Evaluation
+
+
+class KnownOptimum(NamedTuple):
+    """A hit needs both errors to be small, since a careless follower can flatter the leader."""
+
+    value: float
+    follower_value: float | None
+    accuracy: float
+
+    def is_near(self, value: float) -> bool:
+        """By the field's rule, this alone ends a run at an offered pair."""
+        return abs(value - self.value) < self.accuracy
+
+    def hit(self, evaluation: Evaluation) -> bool | None:
+        errors = [error for error in self._errors(evaluation) if error is not None]
+        return bool(errors) and max(errors) < self.accuracy if self.accuracy else None
+
+    def facts(self, evaluation: Evaluation) -> dict[str, Any]:
+        upper, lower = self._errors(evaluation)
+        return {"upper_error": upper, "lower_error": lower, "optimum": self.value}
+
+    def _errors(self, evaluation: Evaluation) -> tuple[float | None, float | None]:
+        if evaluation.value is None:
+            return None, None
+        upper = abs(evaluation.value - self.value)
+        if self.follower_value is None or evaluation.response.value is None:
+            return upper, None
+        return upper, abs(evaluation.response.value - self.follower_value)
