@@ -44,10 +44,13 @@ def _hand_over(context: typer.Context) -> None:
     if jobs := re.search(r"(?:^| )--jobs[ =]([1-9]\d*)", " ".join(context.args)):
         for name, threads in thread_limits(int(jobs[1])).items():
             os.environ.setdefault(name, threads)
+    from bilevel.engine.notices import quietly
+
     from .dispatch import application
 
     name = context.info_name or ""
-    application(name, context.args)(context.args, prog_name=f"bilevel {name}")
+    with quietly():  # Each command prints a problem's warnings itself.
+        application(name, context.args)(context.args, prog_name=f"bilevel {name}")
 
 
 _PLUGINS = {

@@ -13,6 +13,7 @@ from ..model.response import Evaluation, Response
 from ..model.searching import Attempt
 from ..spaces import Decision
 from .evaluator import blame
+from .notices import quietly
 from .solvers.batches import Batched
 from .solving import count_jobs
 
@@ -23,7 +24,8 @@ def evaluate(
     """Evaluate one decision, given as text or in Python's form. A subset may have any size."""
     space = problem.leader.space
     chosen = space.parse(decision) if isinstance(decision, str) else space.canonical(decision)
-    return next(evaluate_timed(problem, [chosen], verify, count_jobs(None)))[0]
+    with quietly():
+        return next(evaluate_timed(problem, [chosen], verify, count_jobs(None)))[0]
 
 
 def evaluate_timed(

@@ -11,6 +11,7 @@ from ..model.problem import Problem
 from ..util.errors import InputError, advice
 from ..util.loading import PluginKind, load_object, registered
 from ..util.options import convert_all
+from .notices import warn_of
 
 T = TypeVar("T")
 # The names under which some algorithms ran before they were registered.
@@ -50,7 +51,9 @@ def make(expected: type[T], factory: Any, name: Any, values: Mapping[str, Any]) 
 def load_problem(name: str, instance: Any = None, /, **options: Any) -> Problem:
     """Make a problem from a registered name or `FILE.py:NAME`, as the command line does."""
     values = options if instance is None else {"instance": instance, **options}
-    return make(Problem, find("problem", name), name, values)
+    problem = make(Problem, find("problem", name), name, values)
+    warn_of(problem)
+    return problem
 
 
 def load_algorithm(name: str, /, **parameters: Any) -> Algorithm:

@@ -19,6 +19,7 @@ from ..util.options import Count, NonNegative, Option
 from .budget import Stop, breaking_in
 from .checkpoint import Checkpoint
 from .concluding import conclude
+from .notices import quietly, warn_of
 from .proof.plan import ProofPlan
 from .registry import name_of
 from .result import Interrupted, Result
@@ -99,6 +100,7 @@ def solve(
         prove = "briefly" if certificate or (algorithm is None and verify) else False
     method = accepted(algorithm, problem)
     starts = read_starts(problem, start)
+    given = problem
     problem = as_searched(problem, method)
     if isinstance(problem, Reformulation):
         starts = list(map(problem.widen, starts))
@@ -116,6 +118,8 @@ def solve(
             workers = WorkerPool(problem, int(processes or 1), scheduler, limits.max_answer_seconds)
             stack.enter_context(closing(workers))
         problem.follower.prepare()  # First, since it may correct the follower's stated cost.
+        warn_of(given)
+        stack.enter_context(quietly())
         method = method.prepare(search)
         plan = ProofPlan(search, method, prove, certificate)
         if workers:

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 # The ready-made followers build on this folder, so `from_functions` finds its builder by name.
 _BUILDER = "bilevel.followers.functions:from_levels"
 _PLAIN = (float, int, type(None))  # A follower's values that need no conversion.
-_UNTOLD = (
+UNTOLD = (
     "The problem is pessimistic, but its follower is never told so, and breaks its ties in its own "
     "way. If it already picks the tie that is worst for the leader, set its breaks_ties = True."
 )
@@ -127,7 +127,7 @@ class Problem:
                 f"A monotone problem needs a Subset, not a {type(leader.space).__name__}."
             )
         if pessimistic and not follower.breaks_ties:
-            warnings.warn(_UNTOLD, stacklevel=2)
+            warnings.warn(UNTOLD, stacklevel=2)
 
     def _definition(self) -> dict[str, Any]:
         """What tells it from another problem, in a checkpoint or a journal."""
@@ -288,7 +288,7 @@ class Problem:
 
     def warnings(self) -> list[str]:
         """Return what a user should know before searching."""
-        return [_UNTOLD] if self.pessimistic and not self.follower.breaks_ties else []
+        return [UNTOLD] if self.pessimistic and not self.follower.breaks_ties else []
 
     def draw(self, details: dict[str, Any], figure: "Figure") -> bool:
         """Draw an answer on a Matplotlib figure, and say whether there was a picture."""

@@ -18,6 +18,7 @@ from ...model.upper import measure
 from ...parallel.deadline import has_cut, set_seconds_left
 from ...parallel.processes import own_worker
 from ...parallel.threads import PerThread
+from ..notices import quietly
 from .levels import Levels
 
 _LOADED = PerThread()
@@ -76,7 +77,7 @@ def _answers(copy: Copy, requests: list[Request], calls_left: float) -> Iterator
     for _ in requests:
         counter = CallCounter(upper, lower, calls_left, _overdrawn)
         try:
-            with counting(counter):
+            with counting(counter), quietly():
                 response = next(responses)
         except _OverdrawnError:
             yield Response(status="failed"), [0, int(calls_left) + 1]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from ...engine.notices import warn_of
 from ...util.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,4 +37,6 @@ def from_pyomo(
         raise InputError('from_pyomo needs Pyomo: pip install "bilevel[pyomo]"') from None
     from .problem import PyomoProblem
 
-    return PyomoProblem(model, read_parts(model, follower, duals), pessimistic)
+    problem = PyomoProblem(model, read_parts(model, follower, duals), pessimistic)
+    warn_of(problem)
+    return problem

@@ -11,6 +11,7 @@ from typing import Any
 
 from ...engine.checkpoint.spot_checks import at_old_answer, is_near
 from ...engine.evaluating import evaluate
+from ...engine.notices import quietly
 from ...model.lower_solver import adapt
 from ...model.problem import Problem
 from ...spaces import Product
@@ -24,6 +25,7 @@ from .spec import Instance, Study
 _LEGACY_VERSION = "0.3.0"
 
 
+@quietly()
 def migrated(
     study: Study, records: list[Record], vouched: dict[str, str], folder: Path
 ) -> list[Record]:

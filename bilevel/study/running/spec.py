@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from ...engine.notices import quietly
 from ...engine.proof.plan import ProofPlan
 from ...engine.registry import load_algorithm
 from ...engine.search import Search
@@ -101,6 +102,7 @@ class _Competitor(NamedTuple):
     follower: dict[str, Any]
 
 
+@quietly()
 def read_study(study: Path | Mapping[str, Any], prepare: bool = False) -> Study:
     """Read a study. With `prepare`, also compile once what its workers would each compile."""
     if isinstance(study, Mapping):

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...engine.guard import Guard
+from ...engine.notices import quietly
 from ...engine.registry import load_algorithm
 from ...engine.result import Result
 from ...engine.solving import solve
@@ -49,6 +50,7 @@ class Task(NamedTuple):
         )
 
 
+@quietly()
 def execute(task: Task) -> Record | str:
     """Do a run on a newly built problem. Return its part of the record, or why there is none.
 

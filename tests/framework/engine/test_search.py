@@ -259,3 +259,18 @@ def test_a_follower_with_a_memory_answers_batches_on_threads_as_it_would_on_one(
     one, two = (bl.solve(problem, "random", seed=1, max_evals=150, jobs=n) for n in (1, 2))
     assert [change[::3] for change in one.history] == [change[::3] for change in two.history]
     assert len(threads) == 2
+
+
+def test_a_problems_warnings_are_pythons_and_come_once(recwarn, cli):
+    problem = toy(SPACE, sum)
+    problem.warnings = lambda: ["Two lines were left out."]
+    for _ in range(2):
+        bl.solve(problem, max_evals=1)
+    grid = bl.load_problem("power", "case9", budget=1, load_scale=3)
+    assert [(str(w.message)[:15], w.filename) for w in recwarn] == [
+        ("Two lines were ", __file__),
+        ("The intact grid", __file__),
+    ]
+    bl.solve(grid)
+    ran = cli("solve", "power", "case9", "--budget", 1, "--load-scale", 3)
+    assert (len(recwarn), ran.err.count("The intact grid already")) == (2, 1)
