@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from ..model.problem import Problem
+from ..model.problem import Problem, assumptions
 from ..model.response import Evaluation
 from .cache import Cache
 
@@ -125,7 +125,7 @@ class Claims:
             known = (evaluation.fitness for evaluation in self._cache.values())
             bounds.append(Bound(max(self.forgotten, max(known, default=-math.inf))))
         bound = min(bounds, key=lambda b: (b.fitness, len(b.assumes)), default=Bound(math.inf))
-        assumes = [*problem.assumes, *bound.assumes]
+        assumes = [*assumptions(problem), *bound.assumes]
         if bounds and problem.pessimistic and not problem.follower.breaks_ties:
             assumes.append("the follower, which is not told to, breaks its ties against the leader")
         certain = answer is None or (verified and answer.status == "optimal")
@@ -143,7 +143,7 @@ class Claims:
         is_told = problem.follower.breaks_ties or not problem.pessimistic
         is_certain = verified and is_told and all(point.status == "optimal" for point in points)
         proven = is_settled and is_certain and self.is_enumerated(stop) and not problem.assumes
-        return Claim(verified and bool(points), None, proven, list(problem.assumes))
+        return Claim(verified and bool(points), None, proven, assumptions(problem))
 
     def is_enumerated(self, stop: str) -> bool:
         """Whether every decision has an answer on which a bound may rest."""

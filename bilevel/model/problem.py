@@ -58,6 +58,11 @@ def _takes_both_sides(kind: type) -> bool:
     return is_open or [parameter.name for parameter in first] == ["leader", "follower"]
 
 
+def assumptions(problem: "Problem") -> list[str]:
+    """Its `assumes`, which may be one sentence."""
+    return [problem.assumes] if isinstance(problem.assumes, str) else list(problem.assumes)
+
+
 def known_optimum(problem: "Problem") -> KnownOptimum | None:
     known = problem._known_optimum
     return KnownOptimum(*known) if known else None

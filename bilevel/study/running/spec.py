@@ -16,7 +16,7 @@ from ...engine.starts import read_starts
 from ...engine.suitability import accepted
 from ...model.algorithm import Algorithm
 from ...model.limits import Limits
-from ...model.problem import callers_of
+from ...model.problem import assumptions, callers_of
 from ...spaces import Permutation, Subset
 from ...util.errors import InputError, advice, located
 from ...util.files import read_lines
@@ -250,7 +250,7 @@ def _instances(
                 for warning in (
                     problem.warnings()
                     if prepare
-                    else map("It assumes that {}.".format, problem.assumes)
+                    else map("It assumes that {}.".format, assumptions(problem))
                 ):
                     logging.getLogger("bilevel").warning("%s: %s", instance_name(plugin), warning)
                 files = {

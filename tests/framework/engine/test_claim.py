@@ -170,3 +170,9 @@ def test_zero_sum_does_not_excuse_a_constraint_that_an_inexact_answer_broke():
     assert claim(bl.solve(problem, "exhaustive")) == (7, 7, False)
     problem.leader.violation = lambda decision, response: float(response.value > 7)
     assert claim(bl.solve(problem, "exhaustive")) == (7, None, False)
+
+
+def test_one_assumption_may_be_given_as_a_sentence():
+    problem = toy(bl.Binary(1), sum)
+    problem.assumes = "no losses"
+    assert bl.solve(problem).assumes == ["no losses"]
