@@ -44,7 +44,7 @@ def application(name: str, words: list[str]) -> Callable[..., Any]:
         command = _ON_A_PROBLEM[name]
         factory = None
         text = inspect.getdoc(command)
-        if problem := _problem_among(words):
+        if problem := _problem_among(words, command):
             with diverted():
                 is_algorithm = name == "check" and problem in registered("algorithm")
                 factory = find("algorithm" if is_algorithm else "problem", problem)
@@ -77,10 +77,18 @@ def _giving_way(command: Callable[..., None], factory: Any) -> Callable[..., Non
     return run
 
 
-def _problem_among(words: list[str]) -> str | None:
-    """The first word that is neither a flag nor a flag's value."""
+def _problem_among(words: list[str], command: Callable[..., None]) -> str | None:
+    """The first word that is neither a flag nor a flag's value.
+
+    Only the problem knows which of its own flags take values. So after one of those, a word is
+    taken for the problem if it names one.
+    """
+    own = {f"--{name.replace('_', '-')}" for name in inspect.signature(command).parameters}
     for before, word in zip(["", *words], words, strict=False):
         is_value = before.startswith("--") and "=" not in before and before not in _SWITCHES
+        is_named = word in registered("problem") or ".py:" in word
+        if is_named and before not in {*own, "--set", "--follower-algorithm"}:
+            is_value = False
         if not word.startswith("-") and not is_value:
             return word
     return None

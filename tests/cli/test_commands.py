@@ -243,3 +243,14 @@ def test_noise_is_printed_as_zero_and_small_values_are_not(cli, folder, scale, s
     words = "solve", "p.py:problem", "--seed", 1, "--max-evals", 300
     assert f" {shown} (minimised)" in cli(*words).out
     assert cli(*words, "--json").json["value"] > 0
+
+
+def test_a_problems_switch_may_come_before_its_name(cli):
+    options = "case9", "--budget", 1, "--json"
+    before = cli("solve", "--keep-pmin", "power", *options).json
+    assert before["details"] == cli("solve", "power", "--keep-pmin", *options).json["details"]
+
+
+def test_the_package_runs_as_a_module():
+    done = subprocess.run([sys.executable, "-m", "bilevel", "--version"], capture_output=True)
+    assert done.stdout.startswith(b"bilevel ")
