@@ -62,25 +62,25 @@ class Ending:
         if run.nominee is not None:
             self._attempt(partial(self._search.evaluate, run.nominee))
         run.own = run.own or incumbent.best
-        if keeper and keeper.is_behind:
+        if keeper and keeper.is_behind and (run.has_front or run.budget.limits.max_seconds):
             self._attempt(keeper.restore)
         self._attempt(self._complete_offers)
         if stop.startswith("max_") and not (run.cache or incumbent.offers or run.budget.failed):
             self._attempt(self._evaluate_one)
         with run.budget.rationed(began, incumbent.most_points):
-            self.is_cut_short = self.may_verify and not self._attempt(incumbent.settle)
+            self._settle()
+            # Restored only now, the file's best changes nothing in a run that does as well itself.
+            if keeper and not run.has_front:
+                self._attempt(partial(keeper.restore, only_verified=not keeper.is_behind))
+                self._settle()
         if self.is_cut_short:
             logging.getLogger("bilevel").warning(_CUT_SHORT)
         if keeper:
-            self._attempt(self._keep_the_better)
+            self._attempt(lambda: keeper.keep(incumbent.answer()))
 
-    def _keep_the_better(self) -> None:
-        """A longer search can end worse than a shorter one did, as with its last offer."""
-        run = self._run
-        assert run.keeper
-        if not run.has_front:
-            run.keeper.restore(only_verified=True)
-        run.keeper.keep(run.incumbent.answer())
+    def _settle(self) -> None:
+        if self.may_verify and not self.is_cut_short:
+            self.is_cut_short = not self._attempt(self._run.incumbent.settle)
 
     def _complete_offers(self) -> None:
         run, incumbent = self._run, self._run.incumbent

@@ -50,7 +50,10 @@ class Keeper:
         return bool(self._budget.limits.max_seconds) or self._progress < self._log.held.progress
 
     def restore(self, only_verified: bool = False) -> None:
-        """Give the incumbent what the file holds and this run has not re-evaluated itself."""
+        """Give the incumbent what the file holds and this run has not re-evaluated itself.
+
+        A verified answer counts even in a run that has gone farther, since that may end worse.
+        """
         evaluator, incumbent = self._evaluator, self._incumbent
         for candidate in self._log.held.candidates() if self._log.is_vouched_for else ():
             is_wanted = candidate.is_verified or not only_verified

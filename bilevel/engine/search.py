@@ -56,8 +56,12 @@ class Search(algorithm.Search):
         self._suggestions: Iterator[Any] | None = None
         self._project = problem.leader.onto_equalities(self)
 
+    @property
+    def own_algorithm(self) -> algorithm.Algorithm | None:
+        return self._own_algorithm
+
     @cached_property
-    def own_algorithm(self) -> algorithm.Algorithm | None:  # type: ignore[override]
+    def _own_algorithm(self) -> algorithm.Algorithm | None:
         """It is checked and prepared as one that the user names is."""
         problem = self.run.problem
         own = as_given(problem).own_algorithm()

@@ -33,7 +33,6 @@ class Search(ABC):
         prove: Whether the caller wants a proof: True, False or "briefly".
         objectives: How many the leader has.
         jobs: The threads that the run may use.
-        own_algorithm: The algorithm that the problem brings with it, if any.
         starts: The evaluations of the decisions that the user gave to start from, best first.
         memory: What a follower that searches has remembered in this run.
     """
@@ -49,9 +48,13 @@ class Search(ABC):
     prove: ProofWanted
     objectives: int
     jobs: int
-    own_algorithm: "Algorithm | None"
     starts: list[Evaluation]
     memory: Any
+
+    @property
+    @abstractmethod
+    def own_algorithm(self) -> "Algorithm | None":
+        """The algorithm that the problem brings with it, if any."""
 
     @property
     @abstractmethod

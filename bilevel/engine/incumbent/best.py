@@ -89,6 +89,7 @@ class Best(Incumbent):
         return checked
 
     def settle(self) -> None:
+        self.is_settled = False
         self._settle_offers()
         self._settle_ranking()
         self.is_settled = True
@@ -96,7 +97,7 @@ class Best(Incumbent):
     def _settle_offers(self) -> None:
         """Check offers, best first, until one holds that the rest do not claim to beat."""
         best = None
-        for offer in self.offers:
+        for offer in sorted(self.offers, reverse=True):
             if best and best.feasible:
                 if best >= offer:
                     break

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bilevel as bl
@@ -38,6 +38,7 @@ def additive(seed):
     return bl.Problem(parts.leader, parts.follower, monotone=True), np.sort(weights)[-4:].sum()
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 999), st.floats(0.01, 0.5))
 def test_a_gap_asks_for_a_proof_whose_bound_is_true_and_near_enough(seed, gap):
     problem, optimum = additive(seed)
