@@ -20,9 +20,12 @@ A = TypeVar("A")
 B = TypeVar("B")
 T = TypeVar("T")
 
-# What `math` raises where a function is not defined.
-_UNDEFINED = (ArithmeticError, ValueError)
 _NO_MARGINS = np.empty(0)
+
+
+def means_undefined(error: BaseException) -> bool:
+    """Whether an error is one that `math` raises where a function is not defined."""
+    return isinstance(error, ArithmeticError | ValueError) and not isinstance(error, InputError)
 
 
 def if_defined(
@@ -34,8 +37,8 @@ def if_defined(
     """
     try:
         return function(x, y)
-    except _UNDEFINED as error:
-        if isinstance(error, InputError) or (is_excused and not is_excused(x, y)):
+    except Exception as error:
+        if not means_undefined(error) or (is_excused and not is_excused(x, y)):
             raise
         return None
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from ...model.arrays import on_edge, stacked, vector
-from ...model.level import Caller, if_defined
+from ...model.level import Caller, means_undefined
 from ...model.lower_solver import Adapter, Effort, Request
 from ...model.response import Response
 from ...numerics.arrays import Floats
@@ -42,14 +42,15 @@ class Levels(Adapter):
     ) -> Iterator[LevelValue]:
         """Call a plain function on vectors. On a bound it may be undefined, as a logarithm is."""
         at = caller.at
-        is_on_edge = self._is_on_edge
         for x, y in zip(X, Y, strict=True):
             try:
-                outcome = if_defined(at, x, y, is_on_edge)
+                outcome: LevelValue = at(x, y)
             except (Exception, KeyboardInterrupt) as error:
-                error.add_note(f"The pair was x = {shown(x)}, y = {shown(y)}.")
-                raise
-            yield outcome or (math.nan, None)
+                if not (means_undefined(error) and self._is_on_edge(x, y)):
+                    error.add_note(f"The pair was x = {shown(x)}, y = {shown(y)}.")
+                    raise
+                outcome = math.nan, None
+            yield outcome
 
     def _is_on_edge(self, x: Any, y: Any) -> bool:
         upper, lower = self._callers
