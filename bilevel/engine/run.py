@@ -60,6 +60,7 @@ class Run:
         self.certified = False
         self.own: Evaluation | None = None
         self.nominee: Decision | None = None
+        self._can_hit = bool(overrides(problem, Problem, "hit") or known_optimum(problem))
         self._count = problem.leader.space.count
         sign = 1 if problem.leader.sense == "max" else -1
         self._target = math.inf if limits.target is None else sign * limits.target
@@ -74,8 +75,9 @@ class Run:
     def admit(self, evaluation: Evaluation) -> Evaluation:
         """Count and keep the first evaluation of a decision."""
         budget = self.budget
-        budget.repeats = 0
-        if not (self.pairs and self.pairs.has_counted(evaluation.decision)):
+        if self.pairs and self.pairs.has_counted(evaluation.decision):
+            budget.repeats = 0
+        else:
             budget.count_evaluation()
         if evaluation.status == "failed":
             budget.failed += 1
@@ -149,8 +151,10 @@ class Run:
     def _reached(self, evaluation: Evaluation) -> str | None:
         if evaluation.value is None or self.has_front:
             return None
-        if evaluation.fitness >= self._target or self.problem.hit(evaluation):
+        if evaluation.fitness >= self._target or (self._can_hit and self.problem.hit(evaluation)):
             return "target"
+        if self.claims.ceiling == math.inf:
+            return None
         return self.claims.closeness(evaluation.fitness, self.budget.limits.gap)
 
 

@@ -112,7 +112,7 @@ class Search(algorithm.Search):
 
     def evaluate(self, decision: Iterable[Any], hint: Any = None) -> Evaluation:
         run = self.run
-        decision = self._canonical(decision)
+        decision = self._canonical(decision) if self._project else self._valid(decision)
         run.budget.check_clock()
         if known := run.cache.get(decision):
             run.budget.repeat(1)

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from typing import cast
 
 import numpy as np
 
@@ -42,8 +43,8 @@ def appraise(
 
     Both responses are the same answer, but may be watched apart.
     """
-    if isinstance(leader, Upper):
-        return leader.appraise(decision, for_constraints, for_objective)
+    if Upper in type(leader).__mro__:  # For an abstract class, `isinstance` is slow.
+        return cast(Upper, leader).appraise(decision, for_constraints, for_objective)
     violation = leader.violation(decision, for_constraints)
     if type(violation) is not float:
         violation = number(violation, "The leader's violation()", decision=decision)
