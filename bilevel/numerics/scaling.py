@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
-from .arrays import Floats
+from .arrays import Flags, Floats
 from .highs import Bounds, sparse_rows, spread
 
 # A variable of a size in this range keeps its unit, and so does a program of such numbers alone.
@@ -23,6 +23,8 @@ _LEAST = (1e-4, 1024.0)
 _GREATEST = 1e10
 # HiGHS may miss a real variable's bound by 1e-7. Beyond this ratio, that hides a row's other terms.
 _WIDEST = 1e7
+# A bound this many times beyond a variable's least size may stand for no bound at all.
+_IDLE = 1e3
 _PASSES = 3
 _EXACT_UP_TO = 2.0**53
 
@@ -100,17 +102,23 @@ def common_step(sizes: Floats) -> float | None:
     return float(np.gcd.reduce(sizes.astype(np.int64)))
 
 
-def column_units(matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike) -> Floats:
+def column_units(
+    matrix: Any,
+    rows: Bounds,
+    columns: Bounds,
+    integer: ArrayLike,
+    ordinary: tuple[float, float] = _ORDINARY_SIZE,
+) -> Floats:
     """An integer variable keeps its unit. A real one gets the median of the sizes that its bounds
-    and its rows suggest, so that one big-M or one epsilon does not decide."""
+    and its rows suggest, so that one big-M or one epsilon does not decide. Idle bounds say nothing.
+    """
     m, n = np.shape(matrix)
     is_real = spread(integer, n) == 0
     units = np.ones(n)
     sides = _magnitudes(rows, m)
     bounds = _magnitudes(columns, n)
-    numbers = np.abs(
-        np.hstack([matrix.data if issparse(matrix) else np.ravel(matrix), sides, bounds])
-    )
+    data = matrix.data if issparse(matrix) else np.ravel(matrix)
+    numbers = np.abs(np.hstack([data, sides.ravel(), bounds.ravel()]))
     low, high = _ORDINARY_NUMBER
     if not is_real.any() or ((numbers == 0) | ((low <= numbers) & (numbers <= high))).all():
         return units
@@ -118,6 +126,9 @@ def column_units(matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike)
     matrix.eliminate_zeros()
     row = _row_of(matrix)
     column = matrix.indices
+    is_finite = np.isfinite(spread(columns[0], n)) & np.isfinite(spread(columns[1], n))
+    most = np.where(is_finite, bounds.max(axis=0), 0.0)
+    sides, bounds = _without_idle(matrix, sides, bounds, is_real)
     known = 1.0 * ~is_real
     own = np.flatnonzero(is_real & (bounds > _NOISE))
     for _ in range(_PASSES):  # A size that is found passes on through the rows.
@@ -134,16 +145,44 @@ def column_units(matrix: Any, rows: Bounds, columns: Bounds, integer: ArrayLike)
         known[found] = np.clip(1.0, *medians)
         if known.all():
             break
-    is_finite = np.isfinite(spread(columns[0], n)) & np.isfinite(spread(columns[1], n))
-    known = np.where(is_real & is_finite & (bounds > _NOISE), np.minimum(known, bounds), known)
-    is_odd = (known > 0) & ((known < _ORDINARY_SIZE[0]) | (known > _ORDINARY_SIZE[1]))
-    return np.where(is_odd, power_of_two(known), units)
+    known = np.where(is_real & (most > _NOISE), np.minimum(known, most), known)
+    return unit_for(known, ordinary)
+
+
+def unit_for(sizes: Floats, ordinary: tuple[float, float] = _ORDINARY_SIZE) -> Floats:
+    """A size that is ordinary or unknown keeps the unit 1."""
+    is_odd = (sizes > 0) & ((sizes < ordinary[0]) | (sizes > ordinary[1]))
+    return np.where(is_odd, power_of_two(sizes), 1.0)
+
+
+def _without_idle(
+    matrix: Any, sides: Floats, bounds: Floats, is_real: Flags
+) -> tuple[Floats, Floats]:
+    """The larger size of each row's and each column's bounds, of those that are not idle.
+
+    A bound is idle if it is far beyond the least size that any of the data suggests.
+    """
+    m, n = matrix.shape
+    row = _row_of(matrix)
+    column = matrix.indices
+    least_side, least = (np.where(s > _NOISE, s, np.inf).min(axis=0) for s in (sides, bounds))
+    least[~is_real] = 1.0
+    for _ in range(_PASSES):
+        terms = matrix.data * least[column]
+        least_term = _per_row(np.minimum, row, terms, m, np.inf)
+        hints = np.where(least_side < _IDLE * least_term, least_side, least_term)
+        suggested = _per_row(np.minimum, column, hints[row] / matrix.data, n, np.inf)
+        least = np.where(is_real, np.minimum(least, suggested), least)
+    far_sides = _IDLE * _per_row(np.maximum, row, matrix.data * least[column], m, 0.0)
+    return (sides * (sides <= far_sides)).max(axis=0), (bounds * (bounds <= _IDLE * least)).max(
+        axis=0
+    )
 
 
 def _magnitudes(bounds: Bounds, n: int) -> Floats:
-    """The larger size of each pair of bounds, of those that are finite."""
+    """The sizes of the lower bounds, and of the upper. An infinite one has none."""
     sizes = np.abs([spread(side, n) for side in bounds])
-    return np.asarray(np.where(sizes < math.inf, sizes, 0.0).max(axis=0))
+    return np.asarray(np.where(sizes < math.inf, sizes, 0.0))
 
 
 def _row_of(matrix: Any) -> Any:

@@ -5,7 +5,7 @@ from scipy.sparse import csc_array, csr_array
 
 import bilevel as bl
 from bilevel.numerics.highs import sparse_rows
-from bilevel.plugin import ExactProgram, Program
+from bilevel.plugin import ExactProgram, Program, Scaling
 
 
 @pytest.mark.parametrize("big", [1e3, 1e7, 1e10, 1e13])
@@ -63,3 +63,12 @@ def test_a_matrix_of_any_form_gives_the_same_sparse_rows(form):
     rows = sparse_rows(form(dense))
     assert (type(rows), rows.dtype, rows.nnz) == (csr_array, float, 3)
     assert rows.toarray().tolist() == dense.tolist()
+
+
+@pytest.mark.parametrize("far", [1e4, 1e7, 1e10])
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_an_idle_bound_does_not_set_a_unit(far, unit):
+    matrix = np.array([[3, -2, 1], [1, 1, 0]]) / unit
+    columns = np.array([[-far, -far, 0], [3, far, 4]]) * unit
+    units = Scaling.find(matrix, ([15, -far], [far, far]), columns, False).units
+    assert (units / unit > 0.1).all() and (units / unit < 20).all()
