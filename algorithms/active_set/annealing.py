@@ -1,17 +1,18 @@
 """Simulated annealing over the local optima of the regions."""
 
-from collections.abc import Callable
-
 import numpy as np
-from numpy.random import Generator
 
+from bilevel.matrix.kkt_solver import KKTSolver
 from bilevel.numerics.arrays import Floats
-from bilevel.numerics.quadratic import ArrayBounds
 
 from ..acceptance import Metropolis
+from .guide import Guide
 from .regions import Candidate, Landscape
+from .vertices import Vertices, suits_vertices
 
 _HOT, _COLD = 0.5, 0.02
+# It waits so many moves for each variable.
+_PATIENCE, _LEAST_PATIENCE = 30, 100
 # The first cooling takes so many moves for each variable, and each is so much longer than the last.
 _FIRST_COOLING, _GROWTH = 5, 1.5
 # A move changes so many variables on average. Each is drawn afresh, put on a bound, or stepped by
@@ -25,49 +26,36 @@ _STEPS = (-2.0, -0.3)
 class RegionAnnealing:
     """Each `step` moves a few variables, and descends from there.
 
-    Args:
-        landscape: The regions.
-        draw: Gives a random decision, for as long as no region has been found.
-        box: Where decisions are drawn from.
-        allowed: Brings a point among the leader's decisions.
-        start: The first decision, if the user has given one.
+    Attributes:
+        patience: The moves for which it is worth waiting for progress.
     """
 
-    def __init__(
-        self,
-        landscape: Landscape,
-        draw: Callable[[], Floats],
-        box: ArrayBounds,
-        allowed: Callable[[Floats], Floats],
-        rng: Generator,
-        start: Floats | None,
-    ) -> None:
-        self._start = start
-        self._landscape = landscape
-        self._draw = draw
-        self._box = box
-        self._allowed = allowed
-        self._rng = rng
+    def __init__(self, guide: Guide) -> None:
+        self._guide = guide
+        self._landscape = _landscape(guide)
+        self._rng = guide.search.rng
         self._here: Candidate | None = None
-        self._length = float(_FIRST_COOLING * len(box[0]))
+        n = guide.search.space.n
+        self.patience = max(_LEAST_PATIENCE, _PATIENCE * n)
+        self._length = float(_FIRST_COOLING * n)
         self._age = 0
         self._rule = Metropolis(_HOT, _COLD)
 
-    def step(self, judge: Callable[[Candidate], Candidate | None], best: Candidate | None) -> None:
-        """`judge` sees each local optimum, and returns it with the cost that stands."""
+    def step(self) -> None:
+        guide = self._guide
         if self._age >= self._length:
             self._length = _GROWTH * self._length
             self._age = 0
-            self._here = best
+            self._here = guide.best
         self._age += 1
         here, rng = self._here, self._rng
         if here:
             there = self._descend(self._moved(here.x))
-        elif self._start is not None and self._age == 1:
-            there = self._descend(self._start)
+        elif guide.start is not None and self._age == 1:
+            there = self._descend(guide.start)
         else:  # At the lowest prices the follower buys most, which shows the leader its market.
-            there = self._descend(self._allowed(self._box[0]) if self._age == 1 else self._draw())
-        if there is None or (there := judge(there)) is None:
+            there = self._descend(guide.allowed(guide.box[0]) if self._age == 1 else guide.draw())
+        if there is None or (there := guide.judge(there)) is None:
             return
         if here and here.beats(there):
             loss = there.cost - here.cost
@@ -78,9 +66,13 @@ class RegionAnnealing:
 
     def _descend(self, x: Floats) -> Candidate | None:
         found = self._landscape.optimise(x, self._rng)
-        while found and not (self._here and np.allclose(found.x, self._here.x)):
+        while (
+            found
+            and not found.is_on_ray
+            and not (self._here and np.allclose(found.x, self._here.x))
+        ):
             onward = found.x + found.overshoot * (found.x - found.inside)
-            further = self._landscape.optimise(self._allowed(onward), self._rng)
+            further = self._landscape.optimise(self._guide.allowed(onward), self._rng)
             if further is None or not further.beats(found):
                 break
             found = further
@@ -88,7 +80,7 @@ class RegionAnnealing:
 
     def _moved(self, x: Floats) -> Floats:
         rng = self._rng
-        (lower, upper) = self._box
+        (lower, upper) = self._guide.box
         n = len(x)
         kinds = rng.random(n)
         width = upper - lower
@@ -99,4 +91,12 @@ class RegionAnnealing:
             stepped,
         )
         changed = rng.permutation(n) < rng.geometric(1 / _CHANGED)
-        return self._allowed(np.where(changed, values, x))
+        return self._guide.allowed(np.where(changed, values, x))
+
+
+def _landscape(guide: Guide) -> Landscape:
+    kkt = guide.kkt
+    if not suits_vertices(kkt):
+        return guide.regions
+    oracle = guide.follower.oracle or KKTSolver(kkt, warm=True).primal
+    return Vertices(kkt, oracle, lambda: guide.regions, guide.search.charge)

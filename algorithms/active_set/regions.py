@@ -7,12 +7,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy.sparse import block_array, eye_array
 
-from bilevel import InputError
-from bilevel.matrix.convex import UNBOUNDED
-from bilevel.matrix.kkt import KKTSystem
 from bilevel.matrix.kkt_solver import KKTSolver, solved, strict_program
+from bilevel.matrix.single_level import SingleLevel
 from bilevel.numerics.arrays import Flags, Floats
-from bilevel.numerics.quadratic import ArrayBounds, Polyhedron, Quadratic, near, solve_convex
+from bilevel.numerics.quadratic import ArrayBounds, Polyhedron, near, solve_convex
 from bilevel.plugin import Program
 
 # A gain below this share of the cost is rounding.
@@ -23,18 +21,22 @@ _OVERSHOOT = 1e-3
 _FRANK_WOLFE_STEPS = 12
 # An inexact point is brought onto its region within the first of these shares that allows it.
 _REACHES = (1e-8, 1e-6, 1e-4)
+# A ray is followed for so many times the size of its start.
+_FAR = 1e4
 
 
 class Candidate(NamedTuple):
     """A decision, its optimistic cost, and another decision of the same region.
 
-    A descent goes on from this share of the way between them, beyond x.
+    A descent goes on from this share of the way between them, beyond x. If the cost falls without
+    end, x lies far out on that ray.
     """
 
     cost: float
     x: Floats
     inside: Floats
     overshoot: float = 0.0
+    is_on_ray: bool = False
 
     def beats(self, other: "Candidate | None") -> bool:
         return other is None or self.cost < other.cost - ROUNDING * (1 + abs(other.cost))
@@ -56,21 +58,21 @@ class Landscape(Protocol):
 class Regions:
     """Solves for the leader on one region after another, each from the last one's basis."""
 
-    def __init__(self, kkt: KKTSystem, cost: Quadratic, charge: Charge) -> None:
+    def __init__(self, single_level: SingleLevel, charge: Charge) -> None:
+        kkt, cost, self._polyhedron, _ = single_level
         self._kkt = kkt
         self._charge = charge
         self._cost = cost
         model = kkt.model
         self._answers = KKTSolver(kkt, warm=True)
-        self._program = strict_program(cost.cost, kkt.polyhedron)
+        self._program = strict_program(cost.cost, self._polyhedron)
         self._nearest: Program | None = None
         # Where a bound is tight and has no multiplier, prices gain room if it is held tight, and
         # quantities if it is let go.
-        in_rows = abs(model.matrix[model.follower_rows]) @ model.leader_columns
         has_prices = model.prices.any() or model.dual_columns.any()
         self._tight_share = 0.0
         if has_prices:
-            self._tight_share = 0.5 if in_rows.any() else 1.0
+            self._tight_share = 0.5 if model.quantities.any() else 1.0
 
     def optimise(self, x: Floats, rng: Generator) -> Candidate | None:
         kkt = self._kkt
@@ -113,22 +115,32 @@ class Regions:
             columns = np.r_[model.lower, 0 * ones], np.r_[model.upper, np.inf * ones]
             polyhedron = Polyhedron(matrix, (sides, sides), columns, np.r_[model.integer, ones < 0])
             self._nearest = strict_program(np.r_[0 * model.cost, ones], polyhedron)
-        self._nearest.set_rows(np.r_[model.row_lower, x], np.r_[model.row_upper, x])
+        linear = model.without_rows(model.row_products.rows)
+        self._nearest.set_rows(np.r_[linear.row_lower, x], np.r_[linear.row_upper, x])
         return self._nearest.x[model.linking] if self._solved(self._nearest) == "optimal" else None
 
     def _in_region(self, tight: Flags, w: Floats, is_feasible: bool = False) -> Candidate | None:
-        kkt, cost = self._kkt, self._cost
-        columns = kkt.active_set_bounds(tight, ~tight)
-        linking = kkt.model.linking
-        if not cost.curved.any():
-            self._program.set_columns(*columns)
-            status = self._solved(self._program)
-            if status == "unbounded":
-                raise InputError(UNBOUNDED)
-            best = self._program.x if status == "optimal" else None
-        else:
-            best = self._curved(w if is_feasible else self._vertex(w, columns), columns)
-        return None if best is None else Candidate(cost(best), best[linking], w[linking])
+        columns = self._kkt.active_set_bounds(tight, ~tight)
+        status, best = self._least(columns, w, is_feasible)
+        is_on_ray = status == "unbounded"
+        if is_on_ray:
+            reach = _FAR * (1 + abs(w).max())
+            lower, upper = (np.nan_to_num(side, posinf=reach, neginf=-reach) for side in columns)
+            status, best = self._least((lower, upper), w, is_feasible)
+        if best is None:
+            return None
+        linking = self._kkt.model.linking
+        return Candidate(self._cost(best), best[linking], w[linking], is_on_ray=is_on_ray)
+
+    def _least(
+        self, columns: ArrayBounds, w: Floats, is_feasible: bool
+    ) -> tuple[str, Floats | None]:
+        if self._cost.curved.any():
+            start = w if is_feasible else self._vertex(w, columns)
+            return ("failed", None) if start is None else self._curved(start, columns)
+        self._program.set_columns(*columns)
+        status = self._solved(self._program)
+        return status, self._program.x if status == "optimal" else None
 
     def _vertex(self, w: Floats, columns: ArrayBounds) -> Floats | None:
         """Minimise the cost as it is linearised at a point. Failing that, take any point."""
@@ -140,21 +152,24 @@ class Regions:
                 break
         return self._program.x if status == "optimal" else None
 
-    def _curved(self, w: Floats | None, columns: ArrayBounds) -> Floats | None:
+    def _curved(self, w: Floats, columns: ArrayBounds) -> tuple[str, Floats | None]:
         """Hold the integer variables, descend, and then cross over to an exact point."""
-        if w is None:
-            return None
-        cost, polyhedron = self._cost, self._kkt.polyhedron
+        cost, polyhedron = self._cost, self._polyhedron
         lower, upper = (np.where(polyhedron.integer, w.round(), side) for side in columns)
         if cost.is_convex:
             found = solve_convex(cost, polyhedron._replace(columns=(lower, upper)))
             if found.status == "unbounded":
-                raise InputError(UNBOUNDED)
-            w = found.point if found.status == "feasible" else w
+                return found.status, None
+            end = found.point if found.status == "feasible" else w
         else:
-            w = self._frank_wolfe(w, (lower, upper))
-        points = (self._vertex(w, near(w, cost.curved, (lower, upper), r)) for r in _REACHES)
-        return next((point for point in points if point is not None), None)
+            end = self._frank_wolfe(w, (lower, upper))
+        # A solver that has stalled may end worse than it began, or outside the region.
+        for inexact in sorted((end, w), key=cost):
+            for reach in _REACHES:
+                point = self._vertex(inexact, near(inexact, cost.curved, (lower, upper), reach))
+                if point is not None:
+                    return "optimal", point
+        return "failed", None
 
     def _frank_wolfe(self, w: Floats, columns: ArrayBounds) -> Floats:
         """Move towards the vertex that the gradient points to, as far as that gains."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.sparse import block_diag, csr_array, eye_array, hstack
 
-from bilevel.matrix.convex import Oracle
+from bilevel.matrix.follower import Oracle
 from bilevel.matrix.kkt import KKTSystem
 from bilevel.matrix.kkt_solver import solved, strict_program
 from bilevel.numerics.arrays import Floats
@@ -36,7 +36,8 @@ def suits_vertices(kkt: KKTSystem) -> bool:
     crossing = model.matrix[rows][:, leads], model.matrix[~rows][:, follows]
     curved = model.products[leads][:, leads], kkt.curvature, model.duals
     is_large = len(kkt.own) > _LARGE * len(model.linking)
-    return is_large and not any(part.count_nonzero() for part in (*crossing, *curved))
+    is_plain = not (kkt.curved_rows or model.is_game)
+    return is_large and is_plain and not any(part.count_nonzero() for part in (*crossing, *curved))
 
 
 class Vertices:

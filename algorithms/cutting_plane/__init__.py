@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel import Algorithm, InputError, Integer, Real, Search, Subset
-from bilevel.matrix.convex import ConvexFollower
-from bilevel.matrix.miblp_levels import MIBLPFollower
-from bilevel.matrix.model import NEEDS_MATRICES, LinearModel
+from bilevel.matrix.follower import MatrixFollower
+from bilevel.matrix.model import NEEDS_MATRICES, MatrixModel
 from bilevel.matrix.space import Unbounded
 
 from ..de import DE
@@ -39,14 +38,14 @@ class CuttingPlane(Algorithm):
     proves = needs_matrices = True
 
     def prepare(self, search: Search) -> Algorithm:
-        model = _follower(search).given
+        model = _follower(search).model
         if not len(model.linking):
             return Exhaustive()
         return self if model.integer[model.linking].all() else CuttingPlaneDE()
 
     def run(self, search: Search) -> None:
         follower = _follower(search)
-        model = follower.given
+        model = follower.model
         if follower.blocking or model.interdiction:
             bound = search_subsets(search, model, follower.blocking)
             if bound is not None:
@@ -66,20 +65,20 @@ class CuttingPlaneDE(Algorithm):
     needs_matrices = True
 
     def prepare(self, search: Search) -> Algorithm:
-        return self if len(_follower(search).given.linking) else Exhaustive()
+        return self if len(_follower(search).model.linking) else Exhaustive()
 
     def run(self, search: Search) -> None:
-        MasterAndLocalSearch(search, _follower(search).given).run(share=_BEFORE_DE)
+        MasterAndLocalSearch(search, _follower(search).model).run(share=_BEFORE_DE)
         DE(suggest=True).run(search)
 
 
-def _follower(search: Search) -> MIBLPFollower:
-    if isinstance(search.follower, ConvexFollower) or isinstance(search.space, Unbounded):
-        raise InputError(
-            "cutting-plane needs an miblp whose leader has finite bounds. Use active-set."
-        )
-    if not isinstance(search.follower, MIBLPFollower):
+def _follower(search: Search) -> MatrixFollower:
+    if not isinstance(search.follower, MatrixFollower):
         raise InputError(f"cutting-plane {NEEDS_MATRICES}")
+    if not search.follower.model.is_linear or isinstance(search.space, Unbounded):
+        raise InputError(
+            "cutting-plane needs a linear model whose leader has finite bounds. Use active-set."
+        )
     return search.follower
 
 
@@ -89,7 +88,7 @@ class MasterAndLocalSearch:
     Only a time limit lets a clock decide anything. Otherwise the effort is estimated from counts.
     """
 
-    def __init__(self, search: Search, model: LinearModel) -> None:
+    def __init__(self, search: Search, model: MatrixModel) -> None:
         space = search.space
         n = len(model.linking)
         box = (

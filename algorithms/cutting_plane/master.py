@@ -13,8 +13,8 @@ import numpy as np
 from scipy.sparse import block_array, coo_array, csr_array, diags_array, eye_array, vstack
 
 from bilevel.matrix.blocking import droppable
-from bilevel.matrix.model import LinearModel
-from bilevel.matrix.space import implied_bounds, least_activity
+from bilevel.matrix.model import MatrixModel
+from bilevel.matrix.ranges import implied_bounds, least_activity
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Program
 
@@ -73,7 +73,7 @@ class Master:
         unit: What a cut's value of 1 is in the follower's cost.
     """
 
-    def __init__(self, model: LinearModel, lower: Floats, upper: Floats) -> None:
+    def __init__(self, model: MatrixModel, lower: Floats, upper: Floats) -> None:
         self.model = model
         self.box = (model.lower.copy(), model.upper.copy())
         self.box[0][model.linking] = lower
@@ -281,7 +281,7 @@ class Master:
         )
 
 
-def _spread(model: LinearModel) -> float:
+def _spread(model: MatrixModel) -> float:
     """The widest ratio of a number in one row or cost to the least, or to their integer step."""
     rows = [
         *np.split(model.matrix.data, model.matrix.indptr[1:-1]),

@@ -8,14 +8,14 @@ import numpy as np
 
 from bilevel import Follower, Integer, Leader, Problem, Response, Search, Subset, solve
 from bilevel.matrix.blocking import Blocking
-from bilevel.matrix.model import LinearModel
+from bilevel.matrix.model import MatrixModel
 from bilevel.plugin import Decision
 
 
 class _SubsetProblem(Leader, Follower):
     """Both levels of the subset problem. Every answer comes from the real search."""
 
-    def __init__(self, search: Search, model: LinearModel, blocking: Blocking | None) -> None:
+    def __init__(self, search: Search, model: MatrixModel, blocking: Blocking | None) -> None:
         self._search = search
         self._model = model
         self.cost = search.follower.cost
@@ -59,7 +59,7 @@ class _SubsetProblem(Leader, Follower):
         return float(self._model.cost @ (response.decision / self._model.units))
 
 
-def search_subsets(search: Search, model: LinearModel, blocking: Blocking | None) -> float | None:
+def search_subsets(search: Search, model: MatrixModel, blocking: Blocking | None) -> float | None:
     """Search, and prove if that is wanted. Return a bound on the leader's cost, if one is found."""
     if isinstance(search.space, Integer) and not search.space.upper.any():
         return None

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from bilevel.matrix.space import least_activity
+from bilevel.matrix.ranges import least_activity
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Program
 

@@ -14,7 +14,7 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from ..util.errors import InputError, advice, located
 from ..util.files import plain, read_lines
-from .model import LinearModel
+from .model import MatrixModel
 
 # Keywords that take one word, under the names of the oldest dialect.
 _VALUES = {key: key for key in ("N", "M", "LC", "LR", "LO", "OS", "IC", "IB")} | {
@@ -154,14 +154,14 @@ def aux_beside(mps: Path) -> Path:
     raise InputError(f"There is no {mps.with_name(stem)}.aux. Name the AUX file with --aux.")
 
 
-def with_follower(model: LinearModel, row_names: list[str], path: Path) -> LinearModel:
+def with_follower(model: MatrixModel, row_names: list[str], path: Path) -> MatrixModel:
     """Mark the follower's part, as an AUX file gives it."""
     text = "\n".join(read_lines(path))
     with located(path):
         return apply_aux(model, row_names, parse_aux(text))
 
 
-def apply_aux(model: LinearModel, row_names: list[str], aux: Aux) -> LinearModel:
+def apply_aux(model: MatrixModel, row_names: list[str], aux: Aux) -> MatrixModel:
     if aux.budget is not None:
         row_names = ["budget", *row_names, *(f"interdict {name}" for name in model.names)]
         model = _interdiction(model, aux.costs, aux.budget)
@@ -184,6 +184,7 @@ def apply_aux(model: LinearModel, row_names: list[str], aux: Aux) -> LinearModel
         follower_rows=np.isin(np.arange(m), rows),
         follower_cost=cost,
         follower_unit=aux.sense,
+        row_names=row_names,
     )
 
 
@@ -202,7 +203,7 @@ def _places(words: list[Word], names: list[str], what: str) -> list[int]:
     return list(places)
 
 
-def _interdiction(model: LinearModel, costs: list[float], budget: float) -> LinearModel:
+def _interdiction(model: MatrixModel, costs: list[float], budget: float) -> MatrixModel:
     """Put a binary x in front for each column y, with a budget on x and rows y + u x <= u."""
     n = len(model.names)
     upper = model.upper
@@ -229,5 +230,9 @@ def _interdiction(model: LinearModel, costs: list[float], budget: float) -> Line
         integer=joined(True, model.integer),
         offset=-model.offset,
         sign=1,
+        products=None,
+        follower_products=None,
+        duals=None,
+        searched=np.arange(n),
         interdiction=True,
     )

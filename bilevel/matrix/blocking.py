@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from ..numerics.arrays import Floats
-from .model import LinearModel
+from .model import MatrixModel
 
 
 class Blocking(NamedTuple):
@@ -19,7 +19,7 @@ class Blocking(NamedTuple):
     blocked: NDArray[np.intp]
 
 
-def _pairs(model: LinearModel) -> tuple[NDArray[np.intp], NDArray[np.intp]] | None:
+def _pairs(model: MatrixModel) -> tuple[NDArray[np.intp], NDArray[np.intp]] | None:
     """Places among the linking columns, and the column that each blocks, if they do no more."""
     linking = model.linking
     own = np.flatnonzero(model.follower_columns)
@@ -36,7 +36,7 @@ def _pairs(model: LinearModel) -> tuple[NDArray[np.intp], NDArray[np.intp]] | No
     return None if model.lower[own[on_y.indices]].any() else (on_x.indices, own[on_y.indices])
 
 
-def find_blocking(model: LinearModel) -> Blocking | None:
+def find_blocking(model: MatrixModel) -> Blocking | None:
     linking, own = model.linking, model.follower_columns
     if model.interdiction or (pairs := _pairs(model)) is None or len(pairs[0]) != len(linking):
         return None
@@ -50,7 +50,7 @@ def find_blocking(model: LinearModel) -> Blocking | None:
     return Blocking(row, costs[linking], float(most[0]), pairs[1][np.argsort(pairs[0])])
 
 
-def droppable(model: LinearModel) -> Any | None:
+def droppable(model: MatrixModel) -> Any | None:
     """What the linking columns block, if an answer stays feasible without it, as in a packing.
 
     The matrix has a row for each linking column, with a 1 at each column that it holds at zero.

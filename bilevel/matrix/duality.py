@@ -16,11 +16,11 @@ from .kkt import KKTSystem
 
 # A sum this far below its terms has cancelled.
 _CANCELLED = 1e-12
+_LESS = 0.01
 
 
-def without_products(kkt: KKTSystem) -> Quadratic:
-    """A cost that equals the leader's on every region, and is linear or convex if that can be."""
-    given = kkt.leader
+def without_products(kkt: KKTSystem, given: Quadratic) -> Quadratic:
+    """A function that equals another on every region, and is linear or convex if that can be."""
     if given.is_convex:
         return given
     size = len(given.cost)
@@ -36,12 +36,21 @@ def without_products(kkt: KKTSystem) -> Quadratic:
     curved = kkt.follower.hessian.tocoo()
     is_own = np.isin(curved.row, kkt.own) & np.isin(curved.col, kkt.own)
     unwanted = ~np.isin(keys, _key(curved.row[is_own], curved.col[is_own], size))
-    weights = _least_left(terms[unwanted], wanted[unwanted])
+    harm = _harm(kkt, *np.divmod(keys, size))
+    weights = _least_left(terms[unwanted], wanted[unwanted], harm[unwanted])
     left = wanted + terms @ weights
     kept = abs(left) > _CANCELLED * (abs(wanted) + abs(terms) @ abs(weights))
     half = csr_array((left[kept], np.divmod(keys[kept], size)), (size, size))
     other = Quadratic(given.cost + linear @ weights, csr_array(half + half.T), given.offset)
-    return other if other.is_convex or other.hessian.nnz < given.hessian.nnz else given
+    return other if other.is_convex or harm[kept].sum() < harm[wanted != 0].sum() else given
+
+
+def _harm(kkt: KKTSystem, first: Any, second: Any) -> Any:
+    """A product is less in the way if a decision fixes one factor, and least if that is integer."""
+    harm = np.ones(len(kkt.polyhedron.integer))
+    linking = kkt.model.linking
+    harm[linking] = np.where(kkt.model.integer[linking], _LESS**2, _LESS)
+    return np.minimum(harm[first], harm[second])
 
 
 def _key(first: Any, second: Any, size: int) -> Any:
@@ -66,12 +75,12 @@ def _identities(kkt: KKTSystem) -> tuple[Any, tuple[Any, Any, Any]]:
     return linear, (keys, rows.row[plain], rows.data[plain])
 
 
-def _least_left(terms: Any, wanted: Any) -> Any:
-    """The weights that make `wanted + terms @ weights` least in the 1-norm."""
+def _least_left(terms: Any, wanted: Any, harm: Any) -> Any:
+    """The weights that make `wanted + terms @ weights` least, in a 1-norm that weighs the harm."""
     (m, n) = terms.shape
     eye = eye_array(terms.shape[0])
     program = Program(
-        np.r_[np.zeros(n), np.ones(2 * m)],
+        np.r_[np.zeros(n), harm, harm],
         hstack([terms, eye, -eye], format="csr"),
         (-wanted, -wanted),
         (np.r_[np.full(n, -np.inf), np.zeros(2 * m)], np.inf),

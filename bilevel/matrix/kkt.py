@@ -9,13 +9,16 @@ from scipy.sparse.csgraph import connected_components
 
 from ..numerics.arrays import Flags, Floats
 from ..numerics.highs import Program
-from ..numerics.quadratic import ArrayBounds, Polyhedron, Quadratic
-from .model import ConvexModel
+from ..numerics.quadratic import ArrayBounds, CurvedRow, Polyhedron, Quadratic
+from ..numerics.scip import Pair
+from .model import MatrixModel
 
 # A slack or a multiplier below this share of its terms is zero.
 _ZERO = 1e-9
 # Costs are brought to the middle size, unless their greatest is between the other two.
 _ORDINARY = (0.5, 64.0, 4096.0)
+# A larger bound says nothing of a scaled variable's size.
+_IDLE = 1e3
 
 
 def _gains(sizes: Any) -> Any:
@@ -36,13 +39,20 @@ def _padded(matrix: Any, size: int) -> Any:
     return padded
 
 
+def row_function(model: MatrixModel, row: int) -> CurvedRow:
+    _, first, second, values = model.row_products.where(model.row_products.rows == row)
+    half = csr_array((values, (first, second)), model.products.shape)
+    function = Quadratic(model.matrix[[row]].toarray()[0], csr_array(half + half.T))
+    return CurvedRow(function, model.row_lower[row], model.row_upper[row])
+
+
 class KKTSystem:
     """With a slack for each inequality, the follower has only equalities and bounds.
 
     A point w holds the model's columns and those slacks, which are its `primal` part; a dual for
     each equality; and a multiplier for each finite bound. It is an optimal answer if it lies in
-    the `polyhedron`, and each bound is tight or its multiplier zero. Such a choice is a *active-set
-    region*.
+    the `polyhedron`, and each bound is tight or its multiplier zero. Such a choice is an *active
+    set*, and its points are a *region*. The follower's rows must hold no product.
 
     Attributes:
         own: The follower's columns and the slacks. `parts` numbers its independent parts.
@@ -51,10 +61,13 @@ class KKTSystem:
             rows that tie columns to duals follow, and those from `leader_row` on are the leader's.
         bounded: For each bound, its column; `sides` has its value, and `signs` 1 for a lower one.
         leader: The leader's cost, in a unit of its own. The user's value is `unit` times that.
+        curved_rows: The leader's rows that hold products. The polyhedron leaves them free.
     """
 
-    def __init__(self, model: ConvexModel) -> None:
+    def __init__(self, model: MatrixModel) -> None:
         self.model = model
+        curved = np.unique(model.row_products.rows)
+        linear = model.without_rows(curved)
         n = len(model.cost)
         self._add_slacks()
         primal = self.feasible.matrix
@@ -74,7 +87,7 @@ class KKTSystem:
         pull = _placing(self.bounded, self.primal, self.signs)[self.own]
         blocks = [
             [primal, None, None],
-            [self.follower.hessian[self.own], -primal[:, self.own].T, -pull],
+            [self.follower.hessian[self.own], -self._controlled()[:, self.own].T, -pull],
             [to_model[model.dual_columns], -duals[model.dual_columns], None],
             [model.matrix[leads] @ to_model, None, None],
         ]
@@ -86,18 +99,37 @@ class KKTSystem:
         columns = np.r_[lower, -free[:m], np.zeros(len(self.signs))], np.r_[upper, free]
         self.polyhedron = Polyhedron(
             block_array(blocks, format="csr"),
-            (np.r_[sides, model.row_lower[leads]], np.r_[sides, model.row_upper[leads]]),
+            (np.r_[sides, linear.row_lower[leads]], np.r_[sides, linear.row_upper[leads]]),
             columns,
             np.r_[model.integer, np.zeros(size - n, bool)],
         )
         # In a product, a column that stands for a dual is replaced by that dual.
         lift = diags_array(1.0 * ~model.dual_columns) @ eye_array(n, size)
-        lift = lift + duals @ eye_array(m, size, k=self.primal)
-        hessian = csr_array(lift.T @ model.products @ lift)
-        cost = np.pad(model.cost, (0, size - n))
-        gain = float(_gains(np.abs(np.r_[cost, hessian.data]).max()))
-        self.leader = Quadratic(cost, hessian, model.offset) * gain
+        self._lift = lift + duals @ eye_array(m, size, k=self.primal)
+        cost = self.lifted(model.objective)
+        gain = float(_gains(np.abs(np.r_[cost.cost, cost.hessian.data]).max()))
+        self.leader = cost * gain
         self.unit = model.sign / gain
+        rows = (row_function(model, row) for row in curved)
+        self.curved_rows = [row._replace(function=self.lifted(row.function)) for row in rows]
+
+    def lifted(self, function: Quadratic) -> Quadratic:
+        """A function of the model's columns, as one of w."""
+        cost = np.pad(function.cost, (0, self._lift.shape[1] - len(function.cost)))
+        hessian = csr_array(self._lift.T @ function.hessian @ self._lift)
+        return Quadratic(cost, hessian, function.offset)
+
+    def _controlled(self) -> Any:
+        """In a game, a row's dual acts only on the columns of the player whose row it is."""
+        model, matrix = self.model, self.feasible.matrix
+        if model.own_matrix is None:
+            return matrix
+        own = model.own_matrix[model.follower_rows]
+        return block_array([[own, matrix[:, len(model.cost) :]]], format="csr")
+
+    def pairs(self) -> list[Pair]:
+        parts = self.bounded, self.sides, self.signs, self.multipliers
+        return list(zip(*(part.tolist() for part in parts), strict=True))
 
     def _add_slacks(self) -> None:
         model, rows = self.model, self.model.follower_rows
@@ -119,6 +151,7 @@ class KKTSystem:
         links.eliminate_zeros()
         count, parts = connected_components(links, directed=False)
         typical = np.nan_to_num(np.abs(self.feasible.columns), posinf=1.0).max(axis=0)
+        typical = np.where(typical > _IDLE, 1.0, typical)
         sizes = np.zeros(count)
         np.maximum.at(sizes, parts[: len(own)], abs(cost[own]))
         np.maximum.at(sizes, parts[: len(own)], abs(hessian[own]) @ typical)

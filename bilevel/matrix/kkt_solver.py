@@ -7,6 +7,7 @@ import numpy as np
 from ..numerics.arrays import Floats
 from ..numerics.highs import Program
 from ..numerics.quadratic import Polyhedron, solve_convex
+from ..numerics.scip import Tree
 from .kkt import KKTSystem
 
 # HiGHS's tolerances, which are well below the size at which a multiplier shows a tie.
@@ -40,7 +41,7 @@ class KKTSolver:
     def __init__(self, kkt: KKTSystem, warm: bool) -> None:
         self._kkt = kkt
         self._warm = warm
-        self._is_linear = not kkt.curvature.nnz
+        self._is_linear = not (kkt.curvature.nnz or kkt.model.is_game)
         self._is_held = ~np.isin(np.arange(kkt.primal), kkt.own)
         polyhedron = kkt.feasible
         if not self._is_linear:
@@ -49,6 +50,7 @@ class KKTSolver:
             polyhedron = Polyhedron(
                 matrix[:count], (sides[:count], sides[:count]), columns, integer & False
             )
+        self._polyhedron = polyhedron
         self._program = strict_program(0, polyhedron)
 
     def to(self, x: Floats, optimistic: bool = False) -> tuple[str, Floats | None]:
@@ -57,7 +59,7 @@ class KKTSolver:
         An `optimistic` answer leans the leader's way, which may guide a search but is not exact.
         """
         if not self._is_linear:
-            return self._to_quadratic(x)
+            return self._crossed_over(x, *self._inexact(x))
         status = self._solve_linear(x, optimistic)
         if status != "optimal":
             return status, None
@@ -84,15 +86,26 @@ class KKTSolver:
         self._program.set_cost(cost)
         return solved(self._program, self._warm)
 
-    def _to_quadratic(self, x: Floats) -> tuple[str, Floats | None]:
-        """An interior point shows which bounds are tight, and a crossover makes that exact."""
-        kkt, program = self._kkt, self._program
+    def _inexact(self, x: Floats) -> tuple[str, Floats | None]:
+        """An interior point's answer or, in a game, SCIP's."""
+        kkt = self._kkt
+        if kkt.model.is_game:
+            columns = kkt.at(x, self._polyhedron.columns)
+            tree = Tree(kkt.leader * 0, self._polyhedron._replace(columns=columns), kkt.pairs())
+            tree.grow()
+            return "infeasible" if tree.bound == np.inf else "feasible", tree.point
         feasible = kkt.feasible
         cost = kkt.follower.holding(self._is_held, self._held(x)[: kkt.primal])
         found = solve_convex(cost, feasible._replace(columns=kkt.at(x, feasible.columns)))
         if found.status == "failed":
             return found.status, None
-        w = kkt.with_duals(found.point, found.duals)
+        return found.status, kkt.with_duals(found.point, found.duals)
+
+    def _crossed_over(self, x: Floats, verdict: str, w: Floats | None) -> tuple[str, Floats | None]:
+        """An inexact point shows which bounds are tight, and a crossover makes that exact."""
+        kkt, program = self._kkt, self._program
+        if w is None:
+            return "infeasible" if verdict == "infeasible" else "failed", None
         program.set_columns(*kkt.at(x, kkt.polyhedron.columns))
         for _ in range(_CROSSOVERS):
             tight = w[kkt.multipliers] > kkt.slacks(w)
@@ -102,8 +115,8 @@ class KKTSolver:
             program.set_cost(gap)
             status = solved(program, self._warm)
             if status != "optimal":
-                is_agreed = status == "infeasible" and found.status != "feasible"
-                return found.status if is_agreed else "failed", None
+                is_agreed = status == "infeasible" and verdict != "feasible"
+                return verdict if is_agreed else "failed", None
             w = program.x
             if np.minimum(kkt.slacks(w), w[kkt.multipliers]).max(initial=0) <= _GAP:
                 return status, w

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from ..util.errors import InputError
 from ..util.files import plain, read_lines
-from .model import LinearModel
+from .model import MatrixModel
 
 _NUMBER = re.compile(
     r"[-+]?((\d++\.?\d*+|\.\d++)([ed][-+]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII
@@ -32,7 +32,7 @@ _BOUNDS: dict[str, tuple[float | str | None, float | str | None]] = {
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 
 
-def read_mps(path: Path) -> tuple[LinearModel, list[str]]:
+def read_mps(path: Path) -> tuple[MatrixModel, list[str]]:
     """Return a file's model, with no follower yet, and its rows' names."""
     lines = list(map(plain, read_lines(path)))
     if not any(line.strip().upper() == "ENDATA" for line in lines):
@@ -80,7 +80,7 @@ class _MPSReader:
 
     def read(
         self, lines: list[str], split: Callable[[str], list[str]]
-    ) -> tuple[LinearModel, list[str]]:
+    ) -> tuple[MatrixModel, list[str]]:
         section = ""
         for number, line in enumerate(lines, start=1):
             words = line.split()
@@ -201,7 +201,7 @@ class _MPSReader:
         if kind in ("LI", "UI", "BV"):
             self.integer.add(name)
 
-    def _model(self) -> tuple[LinearModel, list[str]]:
+    def _model(self) -> tuple[MatrixModel, list[str]]:
         free = [name for name, kind in self.kinds.items() if kind == "N"]
         if self.objective and self.objective not in free:
             raise InputError(f'OBJNAME names "{self.objective[:30]}", which is no N row')
@@ -218,7 +218,7 @@ class _MPSReader:
         at_row, at_column, values = np.array(cells).reshape(-1, 3).T
         m = len(rows)
         n = len(self.columns)
-        model = LinearModel(
+        model = MatrixModel(
             list(self.columns),
             self.sign
             * np.array([entries.get(objective, 0.0) for entries in self.columns.values()]),

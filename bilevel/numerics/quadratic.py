@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array, eye_array, triu, vstack
+from scipy.sparse import coo_array, csc_array, csr_array, diags_array, eye_array, triu, vstack
 
 from ..parallel.deadline import solver_seconds
 from .arrays import Flags, Floats
@@ -50,22 +50,49 @@ class Quadratic:
 
     @cached_property
     def is_convex(self) -> bool:
-        part = csr_array(self.hessian)[self.curved][:, self.curved]
-        diagonal = part.diagonal()
-        if (diagonal <= 0).any():
-            return False
-        if (abs(part).sum(axis=0) <= 2 * diagonal).all():  # Gershgorin's discs.
-            return True
-        values = np.linalg.eigvalsh(part.toarray() / np.sqrt(np.outer(diagonal, diagonal)))
-        return bool(values[0] >= -_ROUNDING * values[-1])
+        return is_semidefinite(self.hessian)
 
     def holding(self, held: Flags, w: Floats) -> "Quadratic":
         """The same function, where some columns stay as they are in `w`."""
         fixed = w * held
-        free = ~held
-        hessian = csr_array(self.hessian.multiply(free).multiply(free[:, None]))
-        hessian.eliminate_zeros()
-        return Quadratic(self.gradient(fixed) * free, hessian, self(fixed))
+        return Quadratic(self.gradient(fixed) * ~held, masked(self.hessian, ~held), self(fixed))
+
+
+class CurvedRow(NamedTuple):
+    """Bounds on a quadratic function."""
+
+    function: Quadratic
+    lower: float
+    upper: float
+
+
+def masked(matrix: Any, kept: Flags) -> Any:
+    """A square matrix with zeros outside some rows and the same columns."""
+    entries = coo_array(matrix)
+    inside = kept[entries.row] & kept[entries.col] & (entries.data != 0)
+    places = entries.row[inside], entries.col[inside]
+    return csr_array((entries.data[inside], places), matrix.shape)
+
+
+def is_semidefinite(matrix: Any) -> bool:
+    """Whether a sparse symmetric matrix is positive semidefinite, but for rounding."""
+    from scipy.sparse.linalg import splu
+
+    sums = abs(matrix).sum(axis=0)
+    diagonal = matrix.diagonal()
+    if (sums <= 2 * diagonal).all():  # Gershgorin's discs.
+        return True
+    curved = sums > 0
+    if (diagonal[curved] <= 0).any():
+        return False
+    scale = diags_array(diagonal[curved] ** -0.5)
+    part = scale @ csr_array(matrix)[curved][:, curved] @ scale
+    shifted = csc_array(part + _ROUNDING * abs(part).sum(axis=0).max() * eye_array(curved.sum()))
+    try:  # Without pivoting, this is an LDL' factorisation, and U holds D.
+        factors = splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return False
+    return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())
 
 
 class Interior(NamedTuple):

@@ -1,7 +1,8 @@
 """A quadratic cost on a polyhedron with complementary pairs, solved globally by SCIP."""
 
 import math
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,18 @@ from scipy.sparse import triu
 
 from ..parallel.deadline import solver_seconds
 from .arrays import Floats
-from .quadratic import Polyhedron, Quadratic
+from .quadratic import CurvedRow, Polyhedron, Quadratic
 
 # SCIP closes its gap to this share of the value.
 _GAP = 1e-8
 _FEASIBILITY = 1e-7
+# Presolving would carry a bound beyond this into other rows, and swamp them.
+_FAR = 1e5
 _CLOSED = ("optimal", "gaplimit", "infeasible")
+_OPEN = ("timelimit", "totalnodelimit")
+
+# A column, one of its bounds, 1 if that is the lower one, and the column of its multiplier.
+Pair = tuple[int, float, float, int]
 
 
 def _finite(side: float) -> float | None:
@@ -22,49 +29,68 @@ def _finite(side: float) -> float | None:
 
 
 class Tree:
-    """A branch-and-bound search, which each call of `grow` takes further.
+    """A branch-and-bound search, which each call of `grow` takes further. It never raises.
 
-    A pair (column, side, sign, multiplier) asks that the column is at that bound, or that the
-    multiplier is zero. It is a special ordered set, SOS1, so no big-M is needed.
+    Args:
+        pairs: Each asks that its column is at its bound, or that its multiplier is zero. It is a
+            special ordered set, SOS1, so no big-M is needed.
+        floor: Any lower cost counts as this one. SCIP goes wrong where a relaxation is unbounded.
+        names: Those of the columns.
+
+    Attributes:
+        failure: What went wrong, if the tree is stuck.
     """
 
     def __init__(
         self,
         cost: Quadratic,
         polyhedron: Polyhedron,
-        pairs: Iterable[tuple[int, float, float, int]] = (),
+        pairs: Iterable[Pair] = (),
+        curved_rows: Iterable[CurvedRow] = (),
+        floor: float = -math.inf,
+        names: Sequence[str] | None = None,
     ) -> None:
-        from pyscipopt import Model, quicksum
+        from pyscipopt import Model
 
         self._scip = scip = Model()
         scip.hideOutput()
         scip.setParams({"limits/gap": _GAP, "numerics/feastol": _FEASIBILITY})
-        self._columns = w = [
-            scip.addVar(vtype="I" if is_integer else "C", lb=_finite(low), ub=_finite(high))
-            for low, high, is_integer in zip(*polyhedron.columns, polyhedron.integer, strict=True)
+        self.failure: str | None = None
+        self._cutoff = math.inf
+        names = names or [""] * len(polyhedron.integer)
+        columns = zip(names, polyhedron.integer, *polyhedron.columns, strict=True)
+        self._columns = [
+            scip.addVar(name, "I" if is_integer else "C", _finite(low), _finite(high))
+            for name, is_integer, low, high in columns
         ]
         matrix = polyhedron.matrix
-        for row, (low, high) in enumerate(zip(*polyhedron.rows, strict=True)):
+        for row, sides in enumerate(zip(*polyhedron.rows, strict=True)):
             part = slice(*matrix.indptr[row : row + 2])
-            terms = zip(matrix.data[part].tolist(), matrix.indices[part], strict=True)
-            self._within(quicksum(a * w[j] for a, j in terms), low, high)
-        for column, side, sign, multiplier in pairs:
-            slack = w[column]
-            if side or sign < 0:
-                slack = scip.addVar()
-                self._within(w[column] - sign * slack, side, side)
-            scip.addConsSOS1([slack, w[multiplier]])
-        total = quicksum(float(cost.cost[j]) * w[j] for j in np.flatnonzero(cost.cost))
-        upper = triu(cost.hessian).tocoo()
-        if upper.nnz:
-            products = zip(upper.data.tolist(), upper.row, upper.col, strict=True)
-            curved = scip.addVar(lb=None)
-            total += curved
-            scip.addCons(
-                quicksum(a / (1 + (i == j)) * w[i] * w[j] for a, i, j in products) <= curved
-            )
-        scip.setObjective(total + cost.offset)
-        self._cutoff = math.inf
+            self._within(self._sum(matrix.data[part], matrix.indices[part]), *sides)
+        for function, low, high in curved_rows:
+            self._within(self._linear(function) + self._products(function), low, high)
+        for pair in pairs:
+            self._complement(*pair)
+        self._minimise(cost, floor)
+
+    def _sum(self, weights: Floats, columns: Any) -> Any:
+        from pyscipopt import quicksum
+
+        terms = zip(weights.tolist(), columns.tolist(), strict=True)
+        return quicksum(weight * self._columns[column] for weight, column in terms)
+
+    def _linear(self, function: Quadratic) -> Any:
+        columns = np.flatnonzero(function.cost)
+        return self._sum(function.cost[columns], columns) + function.offset
+
+    def _products(self, function: Quadratic) -> Any:
+        from pyscipopt import quicksum
+
+        w = self._columns
+        upper = triu(function.hessian).tocoo()
+        weights = np.where(upper.row == upper.col, upper.data / 2, upper.data).tolist()
+        products = zip(weights, upper.row.tolist(), upper.col.tolist(), strict=True)
+        return quicksum(weight * w[i] * w[j] for weight, i, j in products)
 
     def _within(self, expression: Any, low: float, high: float) -> None:
         from pyscipopt import ExprCons
@@ -72,44 +98,71 @@ class Tree:
         if math.isfinite(low) or math.isfinite(high):
             self._scip.addCons(ExprCons(expression, _finite(low), _finite(high)))
 
+    def _complement(self, column: int, side: float, sign: float, multiplier: int) -> None:
+        scip = self._scip
+        slack = self._columns[column]
+        if side or sign < 0:
+            slack = scip.addVar(f"slack_{multiplier}")
+            self._within(self._columns[column] - sign * slack, side, side)
+        if abs(side) > _FAR:
+            scip.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
+        scip.addConsSOS1([slack, self._columns[multiplier]], [1, 2], f"pair_{multiplier}")
+
+    def _minimise(self, cost: Quadratic, floor: float) -> None:
+        scip = self._scip
+        total = self._linear(cost)
+        if cost.hessian.nnz or floor > -math.inf:
+            above = scip.addVar("objective", lb=_finite(floor))
+            self._within(total + self._products(cost) - above, -math.inf, 0)
+            total = above
+        scip.setObjective(total)
+
     def grow(
         self, seconds: float = math.inf, nodes: float = math.inf, cutoff: float = math.inf
     ) -> None:
         """Search for so long, or so many nodes more, among the points below a cutoff."""
         scip = self._scip
-        if cutoff < self._cutoff:
-            scip.setObjlimit(cutoff)
-            self._cutoff = cutoff
         seconds = min(seconds, solver_seconds())
-        scip.setParam("limits/time", min(scip.getSolvingTime() + seconds, scip.infinity()))
-        done = scip.getNTotalNodes() if scip.getStageName() != "PROBLEM" else 0
-        scip.setParam("limits/totalnodes", done + int(nodes) if nodes < math.inf else -1)
-        scip.optimizeNogil()
+        # On another thread, SCIP would leave its own handler of Ctrl-C in place of Python's.
+        scip.setParam("misc/catchctrlc", threading.current_thread() is threading.main_thread())
+        try:
+            if cutoff < self._cutoff:
+                scip.setObjlimit(cutoff)
+                self._cutoff = cutoff
+            scip.setParam("limits/time", min(scip.getSolvingTime() + seconds, scip.infinity()))
+            done = scip.getNTotalNodes() if scip.getStageName() != "PROBLEM" else 0
+            scip.setParam("limits/totalnodes", done + int(nodes) if nodes < math.inf else -1)
+            scip.optimizeNogil()
+        except Exception as error:  # Its errors have no class of their own.
+            self.failure = str(error).rstrip("!")
+            return
         if scip.getStatus() == "userinterrupt":
             raise KeyboardInterrupt
+        if scip.getStatus() not in (*_CLOSED, *_OPEN):
+            self.failure = f'SCIP ended as "{scip.getStatus()}"'
 
     @property
     def status(self) -> str:
-        """It is "closed", "unbounded", "stuck", or "open" if it can grow further."""
-        status = self._scip.getStatus()
-        if status in _CLOSED or status == "unbounded":
-            return "closed" if status in _CLOSED else status
-        return "open" if status in ("timelimit", "totalnodelimit") else "stuck"
+        """It is "closed", "stuck", or "open" if it can grow further."""
+        if self.failure:
+            return "stuck"
+        return "closed" if self._scip.getStatus() in _CLOSED else "open"
 
     @property
     def bound(self) -> float:
         """No point costs less, to SCIP's tolerances."""
         scip = self._scip
+        if self.failure:
+            return -math.inf
         if scip.getStatus() == "infeasible":
             return self._cutoff
-        if self.status in ("unbounded", "stuck") or scip.getDualbound() <= -scip.infinity():
-            return -math.inf
-        return min(float(scip.getDualbound()), self._cutoff)
+        bound = float(scip.getDualbound())
+        return min(bound, self._cutoff) if bound > -scip.infinity() else -math.inf
 
     @property
     def point(self) -> Floats | None:
         """The best that it has found."""
-        if not self._scip.getNSols():
+        if self.failure or not self._scip.getNSols():
             return None
         best = self._scip.getBestSol()
         return np.array([best[column] for column in self._columns])

@@ -28,7 +28,10 @@ class TieBreaker:
 
     Attributes:
         doubt: As for an `ExactProgram`.
+        has_no_worst: Whether a pessimist's last "unbounded" was a loss without limit.
     """
+
+    has_no_worst = False
 
     def __init__(
         self,
@@ -88,6 +91,7 @@ class TieBreaker:
         if (sides[0] > sides[1] + 1e-7).any():
             return "infeasible", None
         status, worst = self._extreme(-self._cost * ~leads, deadline)
+        self.has_no_worst = status == "unbounded"
         if status != "optimal":
             return "unbounded" if status == "unbounded" else "failed", None
         if self._rest is None:

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array, hstack
 
 from bilevel import Evaluation
-from bilevel.matrix.convex import ConvexProblem
 from bilevel.matrix.kkt_solver import LEAN
-from bilevel.matrix.model import ConvexModel, LinearModel
+from bilevel.matrix.model import MatrixModel
+from bilevel.matrix.problem import MatrixProblem
 from bilevel.numerics.arrays import Floats
+from bilevel.numerics.quadratic import Quadratic
 from bilevel.plugin import check_arguments
 
 from .drawing import draw
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 __all__ = ["Pricing"]
 
 
-class Pricing(ConvexProblem):
+class Pricing(MatrixProblem):
     """Set tolls for the most revenue, when each commodity takes its cheapest path.
 
     Ties go the leader's way. A decision has a toll for each tolled arc, in the file's order.
@@ -42,7 +43,7 @@ class Pricing(ConvexProblem):
     def _routes(self, x: Floats, optimistic: bool) -> Floats:
         network = self._network
         lengths = self._network.costs.copy()
-        units = self._model.units
+        units = self.follower.model.units
         lengths[network.tolled] += (x * units[: len(x)]).clip(0) * (1 - LEAN * optimistic)
         return np.asarray(
             np.append(x, network.paths(lengths) / units[len(x) :].reshape(-1, len(lengths)))
@@ -88,7 +89,7 @@ def _ceilings(network: RoadNetwork) -> Floats:
     ]
 
 
-def _arc_model(network: RoadNetwork, ceilings: Floats) -> ConvexModel:
+def _arc_model(network: RoadNetwork, ceilings: Floats) -> MatrixModel:
     """The columns are the tolls, and then each commodity's share on each arc."""
     tolls = len(ceilings)
     arcs = len(network.costs)
@@ -103,7 +104,9 @@ def _arc_model(network: RoadNetwork, ceilings: Floats) -> ConvexModel:
     paying = tolls + arcs * np.arange(count)[:, None] + np.flatnonzero(network.tolled)
     pairs = np.tile(np.arange(tolls), count), paying.ravel()
     paid = csr_array((np.repeat(network.demands, tolls), pairs), (size, size))
-    linear = LinearModel(
+    cost = np.r_[np.zeros(tolls), np.outer(network.demands, network.costs).ravel()]
+    products = csr_array(paid + paid.T)
+    return MatrixModel(
         names=[f"column {column}" for column in range(size)],
         cost=np.zeros(size),
         matrix=hstack([csr_array((supply.size, tolls)), block_diag([incidence] * count)], "csr"),
@@ -114,7 +117,9 @@ def _arc_model(network: RoadNetwork, ceilings: Floats) -> ConvexModel:
         integer=np.zeros(size, bool),
         follower_columns=np.arange(size) >= tolls,
         follower_rows=np.ones(supply.size, bool),
-        follower_cost=np.r_[np.zeros(tolls), np.outer(network.demands, network.costs).ravel()],
+        follower_cost=cost,
+        follower_products=products,
+        follower_objective=Quadratic(cost, products),
+        products=-products,
         sign=-1,
     )
-    return ConvexModel.of(linear, products=-(paid + paid.T), follower_products=paid + paid.T)

@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 import bilevel as bl
 from bilevel.algorithms.active_set.regions import Regions
 from bilevel.matrix.miblp import MIBLP
+from bilevel.matrix.single_level import SingleLevel
 
 
 def random_program(seed, pessimistic=False, scale=1.0, **changes):
@@ -95,10 +96,10 @@ def test_a_seed_repeats_and_a_proof_can_follow_any_algorithm_or_be_left_out():
 
 @settings(max_examples=25)
 @given(st.integers(0, 10**6))
-def test_the_piece_of_an_answer_holds_that_answer(seed):
+def test_the_region_of_an_answer_holds_that_answer(seed):
     problem, rng = random_program(seed)[0], np.random.default_rng(seed)
     kkt = problem.follower.kkt_system()
     known = bl.evaluate(problem, x := np.array(problem.leader.space.sample(rng)))
     if known.feasible:
-        found = Regions(kkt, kkt.leader).optimise(x, rng)
+        found = Regions(SingleLevel.of(kkt), lambda **_: None).optimise(x, rng)
         assert kkt.unit * found.cost <= known.value + 1e-7

@@ -25,6 +25,7 @@ from ...util.errors import InputError, listing
 from ...util.json_lines import JsonLines, Line, Record
 from ...util.writing import check_writable, lock, writing_to
 from ..identity.fingerprint import INSIDE, fingerprint
+from ..identity.legacy import is_rebuilt
 from ..identity.public_data import PUBLIC, View
 from . import header
 from .held import Candidate, Held
@@ -61,6 +62,7 @@ class Checkpoint:
         self._changed: list[str] = []  # What the user has changed since the file was written.
         self._checks_left = self._written = 0
         self._is_first_edition = self.is_frozen = self._has_strayed = self._has_warned = False
+        self._is_rebuilt = False  # Then each answer is checked by its values as it is used.
         self._view = PUBLIC
         check_writable(path)
         with writing_to(path):
@@ -103,6 +105,9 @@ class Checkpoint:
 
     def _check_same_run(self, stored: Record, wanted: Record) -> None:
         try:
+            self._is_rebuilt = stored["format"] == 1 and is_rebuilt(self._problem)
+            if self._is_rebuilt:
+                stored["problem"]["classes"][1:] = wanted["problem"]["classes"][1:]
             why = header.mismatch(stored, wanted)
             stored["fingerprint"] = dict(stored["fingerprint"])
         except (ValueError, KeyError, TypeError, AttributeError):
@@ -132,6 +137,8 @@ class Checkpoint:
             self._places[record["asked"]] = line.place
 
     def _plan_spot_checks(self, stored: Record) -> None:
+        if self._is_rebuilt:
+            return
         then = stored["fingerprint"]
         now = self._opening
         changed = header.differences(then, now) - self._volatile
@@ -153,6 +160,8 @@ class Checkpoint:
             return None  # It is asked again, and `note` compares the two answers.
         if self._checks_left:
             self._count_check(decision, still_holds(self._problem, decision, record, ask))
+        elif self._is_rebuilt and not kind.startswith(("upper", "lower")):
+            self._check(decision, still_holds(self._problem, decision, record, None))
         return whole_response(record) or self._in_part(record, ask)
 
     def _in_part(self, record: Record, ask: Callable[[], Response] | None) -> Response | None:
@@ -231,10 +240,13 @@ class Checkpoint:
             return False
         return asked in self._places or not self._has_strayed
 
-    def _count_check(self, decision: Decision, agrees: bool) -> None:
+    def _check(self, decision: Decision, agrees: bool) -> None:
         if not agrees:
             chosen = self._problem.leader.space.format(decision)
             self._refuse(f"is from another problem, which answers the decision {chosen} otherwise")
+
+    def _count_check(self, decision: Decision, agrees: bool) -> None:
+        self._check(decision, agrees)
         self._checks_left -= 1
         if not self._checks_left and self._changed:
             self._end_spot_checks()

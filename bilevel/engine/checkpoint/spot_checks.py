@@ -3,12 +3,14 @@
 import json
 import math
 from collections.abc import Callable
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
 from ...model.arrays import vector
 from ...model.calls import NO_COUNTER, counting
+from ...model.follower import Follower
 from ...model.level import Caller
 from ...model.problem import Problem
 from ...model.response import Response
@@ -42,23 +44,27 @@ def still_holds(
     """
     parts = fields_of(old)
     with counting(NO_COUNTER):
-        new = ask() if ask else at_old_answer(problem, decision, decode(parts.get("decision")))
+        logged = Response(
+            decode(parts.get("decision")), decode(parts.get("value")), parts["status"]
+        )
+        new = ask() if ask else at_old_answer(problem.follower, decision, logged)
         if new is None:
             return True
         if ask and new.status != parts.get("status"):
             return False
         if "worth" in old and not is_near(problem.judge(decision, new).value, old["worth"]):
             return False
-    return is_near(new.value, decode(parts.get("value")))
+    return is_near(new.value, logged.value)
 
 
-def at_old_answer(problem: Problem, decision: Decision, y: Any) -> Response | None:
-    """The follower's response if it were held to y. None unless its level is given by functions."""
-    caller = problem.follower._caller
-    if not isinstance(caller, Caller) or y is None:
+@singledispatch
+def at_old_answer(follower: Follower, decision: Decision, old: Response) -> Response | None:
+    """The follower's response if it were held to an old one's y. None if that takes asking it."""
+    caller = follower._caller
+    if not isinstance(caller, Caller) or old.decision is None:
         return None
-    value, _ = caller.at(vector(decision), vector(y))
-    return Response(y, value, "feasible")
+    value, _ = caller.at(vector(decision), vector(old.decision))
+    return Response(old.decision, value, "feasible")
 
 
 def is_near(a: Any, b: Any) -> bool:

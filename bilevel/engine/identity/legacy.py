@@ -7,6 +7,7 @@ attribute is renamed, or an attribute is added, it needs an entry here.
 from collections.abc import Iterable
 from typing import Any
 
+from ...model.problem import Problem
 from .public_data import Part, View, is_ours
 
 # For today's name, the name then.
@@ -14,27 +15,21 @@ _CLASSES = {
     "ActiveSet": "PieceSearch",
     "CuttingPlane": "MasterSearch",
     "CuttingPlaneDE": "MasterThenDE",
-    "KKTSystem": "Conditions",
-    "LinearModel": "Model",
-    "MIBLPFollower": "Reaction",
-    "MIBLPLeader": "Planner",
-    "RoadNetwork": "Network",
     "WithFront": "Formulas",
     "_HardenedAttacker": "_Attacker",
     "_SitedAttacker": "_Attacker",
 }
 # The same for the attributes of a class and its subclasses. None is for one that did not exist.
-_ATTRIBUTES: dict[str, dict[str, str | None]] = {
-    "ConvexFollower": {"pessimistic": "_pessimistic", "oracle": None, "_kkt": "_conditions"},
-    "ConvexProblem": {"_kkt": "_conditions"},
-    "FromFormulas": {"_instance": None},
-    "KKTSystem": {"polyhedron": "region"},
-    "LinearModel": {"numerical_warning": "doubt"},
-    "MIBLPFollower": {"pessimistic": "_pessimistic", "given": None, "blocking": None},
-    "Unbounded": {"_unlimited": "_whole"},
-}
+_ATTRIBUTES: dict[str, dict[str, str | None]] = {"FromFormulas": {"_instance": None}}
+# These are made of other objects than they were, so only the values of their answers tell them.
+_REBUILT = {"MatrixFollower", "PyomoProblem"}
 # These algorithms held their problem's model, which a header described among their parameters.
 HELD_A_MODEL = ("PieceSearch", "MasterSearch", "MasterThenDE")
+
+
+def is_rebuilt(problem: Problem) -> bool:
+    kinds = (*type(problem).__mro__, *type(problem.follower).__mro__)
+    return any(is_ours(kind) and kind.__name__ in _REBUILT for kind in kinds)
 
 
 class LegacyView(View):

@@ -109,7 +109,7 @@ def as_levels(parts: Parts, terms: Terms, obstacle: str, pessimistic: bool) -> P
         )
     symbols = Symbols(parts)
     leads = parts.row_owners == LEADER
-    in_space = leads & terms.is_linear & (abs(terms.matrix) @ parts.follows == 0)
+    in_space = leads & (terms.rows.degrees == 1) & (abs(terms.rows.matrix) @ parts.follows == 0)
     top, *below = (symbols.of(objective, objective.expr) for objective in parts.objectives)
     cost = sum(parts.sense(0) * parts.sense(owner) * part for owner, part in enumerate(below))
     G, H = _constraints(parts, symbols, leads & ~in_space)
@@ -160,7 +160,7 @@ def _space(parts: Parts, terms: Terms, columns: Flags, rows: Flags, obstacle: st
         )
     if not rows.any():
         return Integer(lower, upper) if integer.all() else Real(lower, upper, integer)
-    matrix = terms.matrix[rows][:, columns].toarray()
+    matrix = terms.rows.matrix[rows][:, columns].toarray()
     (low, high) = (s[rows] for s in terms.sides)
     equal = low == high
     below = ~equal & np.isfinite(high)

@@ -1,81 +1,116 @@
 """A Pyomo model as matrices, if its rows are linear and its objectives at most quadratic."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
-from ...numerics.quadratic import Quadratic
+from ...numerics.arrays import Floats, Ints
+from ...numerics.quadratic import Quadratic, is_semidefinite, masked
 from ...util.errors import InputError
-from ..model import ConvexModel, LinearModel
+from ..model import MatrixModel, RowProducts
 from .parts import LEADER, Parts, bounds
+
+
+class Polynomials(NamedTuple):
+    """Some expressions, with a row for each. One whose `degree` is 3 is beyond quadratic."""
+
+    constants: Floats
+    matrix: Any
+    products: RowProducts
+    degrees: Ints
+
+    def weighted_sum(self, weights: Floats) -> Quadratic:
+        rows, first, second, values = self.products
+        n = self.matrix.shape[1]
+        half = csr_array((weights[rows] * values, (first, second)), (n, n))
+        hessian = csr_array(half + half.T)
+        hessian.eliminate_zeros()
+        return Quadratic(weights @ self.matrix, hessian, float(weights @ self.constants))
 
 
 class Terms:
     """Reads the coefficients of a model's expressions.
 
     Attributes:
-        matrix: A row for each constraint, with `sides`. It is empty unless `is_linear`.
-        objectives: The leader's, and then each follower's; None if one is beyond quadratic.
+        rows: The constraints' bodies. Their bounds, less the constants, are the `sides`.
+        objectives: The leader's, and then each follower's.
     """
 
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
-        self._n = len(parts.variables)
         self._columns = {id(variable): place for place, variable in enumerate(parts.variables)}
-        forms = [_form(row, row.body, quadratic=False) for row in parts.constraints]
-        self.is_linear = np.array([form.is_linear() for form in forms], bool)
-        entries = [
-            (value, row, self._columns[id(variable)])
-            for row, form in enumerate(forms)
-            for variable, value in zip(form.linear_vars, form.linear_coefs, strict=True)
-            if self.is_linear[row]
-        ]
-        self.matrix = _sparse(entries, (len(forms), self._n))
-        constants = np.array([form.constant for form in forms], float)
-        self.sides = [side - constants for side in bounds(parts.constraints)]
-        self.objectives = [self._quadratic(objective) for objective in parts.objectives]
+        self.rows = self._read([(row, row.body) for row in parts.constraints])
+        self.objectives = self._read([(goal, goal.expr) for goal in parts.objectives])
+        self.sides = [side - self.rows.constants for side in bounds(parts.constraints)]
+        self._senses = np.array([parts.sense(owner) for owner in parts.owners], float)
 
-    def _quadratic(self, objective: Any) -> Quadratic | None:
-        form = _form(objective, objective.expr, True)
+    def _read(self, expressions: list[tuple[Any, Any]]) -> Polynomials:
         columns = self._columns
-        cost = np.zeros(self._n)
-        if form.nonlinear_expr is not None:
-            return None
-        cost[[columns[id(variable)] for variable in form.linear_vars]] = form.linear_coefs
-        products = zip(form.quadratic_vars, form.quadratic_coefs, strict=True)
-        entries = [(value, columns[id(a)], columns[id(b)]) for (a, b), value in products]
-        half = _sparse(entries, (self._n, self._n))
-        return Quadratic(cost, csr_array(half + half.T), float(form.constant))
+        constants, degrees, linear, products = [], [], [], []
+        for row, (component, expression) in enumerate(expressions):
+            form = _form(component, expression)
+            is_beyond = form is None or form.nonlinear_expr is not None
+            constants.append(0.0 if is_beyond else form.constant)
+            degrees.append(3 if is_beyond else 2 if form.quadratic_vars else 1)
+            if not is_beyond:
+                terms = zip(form.linear_vars, form.linear_coefs, strict=True)
+                linear += [(row, columns[id(variable)], value) for variable, value in terms]
+                pairs = zip(form.quadratic_vars, form.quadratic_coefs, strict=True)
+                products += [(row, columns[id(a)], columns[id(b)], v) for (a, b), v in pairs]
+        *places, values = np.array(products, float).reshape(-1, 4).T
+        return Polynomials(
+            np.array(constants, float),
+            _sparse(linear, (len(expressions), len(columns))),
+            RowProducts(*(part.astype(int) for part in places), values),  # type: ignore[call-arg]
+            np.array(degrees, int),
+        )
 
     def obstacle(self) -> str | None:
         """Why the model is neither linear nor has a convex follower."""
         parts = self._parts
-        for row in np.flatnonzero(~self.is_linear)[:1]:
+        for row in np.flatnonzero(self.rows.degrees > 1)[:1]:
             return f"{parts.constraints[row].name} is not linear"
-        for owner, cost in enumerate(self.objectives, start=LEADER):
-            name = parts.objectives[owner + 1].name
-            integer = parts.integer & parts.follows
-            if cost is None:
-                return f"{name} is neither linear nor quadratic"
-            if cost.curved.any() and integer.any():
+        for place in np.flatnonzero(self.objectives.degrees > 2)[:1]:
+            return f"{parts.objectives[place].name} is neither linear nor quadratic"
+        for place in np.flatnonzero(self.objectives.degrees > 1)[:1]:
+            if (parts.integer & parts.follows).any():
+                name = parts.objectives[place].name
                 return f"{name} has products, and the follower has integer variables"
-            own = cost.holding(~parts.follows, np.zeros(self._n)) * parts.sense(owner)
-            if owner != LEADER and not own.is_convex:
-                return f"{name} is not {'convex' if parts.sense(owner) > 0 else 'concave'}"
-        return None
+        return self.nonconvexity()
 
-    def model(self) -> ConvexModel:
-        """Independent followers become one, which minimises the sum of their costs."""
+    def nonconvexity(self) -> str | None:
+        """Name a follower that is not convex in its own variables, if there is one."""
         parts = self._parts
-        given = [cost for cost in self.objectives if cost]
-        top, *below = (cost * parts.sense(owner) for owner, cost in enumerate(given, start=LEADER))
+        rows, first, second, _ = self.objectives.products
+        owners = parts.column_owners
+        is_own = (rows > 0) & (owners[first] == rows - 1) & (owners[second] == rows - 1)
+        own = self.objectives._replace(products=self.objectives.products.where(is_own))
+        hessian = own.weighted_sum(self._senses).hessian
+        if is_semidefinite(hessian):
+            return None
+        owner = next(
+            o for o in parts.owners[1:] if not is_semidefinite(masked(hessian, owners == o))
+        )
+        shape = "convex" if parts.sense(owner) > 0 else "concave"
+        return f"{parts.objectives[owner + 1].name} is not {shape}"
+
+    def model(self) -> MatrixModel:
+        """The followers become one, whose value is the sum of theirs in the first one's sense."""
+        parts = self._parts
+        is_leader = np.array(parts.owners) == LEADER
+        top = self.objectives.weighted_sum(self._senses * is_leader)
+        slopes, products = self._own_slopes()
         lower, upper = bounds(parts.variables)
-        linear = LinearModel(
+        duals = [
+            (column, row, parts.signs[row] * parts.sense(parts.row_owners[row]))
+            for column, row in parts.duals.items()
+        ]
+        return MatrixModel(
             names=parts.names,
             cost=top.cost,
-            matrix=self.matrix,
+            matrix=self.rows.matrix,
             row_lower=self.sides[0],
             row_upper=self.sides[1],
             lower=lower,
@@ -83,26 +118,38 @@ class Terms:
             integer=parts.integer,
             follower_columns=parts.follows,
             follower_rows=parts.row_owners != LEADER,
-            follower_cost=np.sum([cost.cost for cost in below], axis=0) * parts.follows,
+            follower_cost=slopes,
             offset=top.offset,
             sign=parts.sense(LEADER),
             follower_unit=parts.sense(0),
-        )
-        duals = [
-            (parts.signs[row] * parts.sense(parts.row_owners[row]), column, row)
-            for column, row in parts.duals.items()
-        ]
-        return ConvexModel.of(
-            linear,
             products=top.hessian,
-            follower_products=sum(cost.hessian for cost in below),
-            duals=_sparse(duals, self.matrix.shape[::-1]),
+            follower_products=products,
+            follower_objective=self.objectives.weighted_sum(self._senses * ~is_leader),
+            row_products=self.rows.products,
+            duals=_sparse(duals, self.rows.matrix.shape[::-1]),
+            row_names=[row.name for row in parts.constraints],
         )
 
+    def _own_slopes(self) -> tuple[Floats, Any]:
+        """Each follower's slopes in its own variables. The leader's rows mirror the prices."""
+        owners, follows = self._parts.column_owners, self._parts.follows
+        n = len(owners)
+        linear = self.objectives.matrix.tocoo()
+        is_own = follows[linear.col] & (owners[linear.col] == linear.row - 1)
+        slopes = np.bincount(linear.col, is_own * self._senses[linear.row] * linear.data, n)
+        rows, first, second, values = self.objectives.products
+        rows, values = np.tile(rows, 2), np.tile(self._senses[rows] * values, 2)
+        column, other = np.r_[first, second], np.r_[second, first]
+        is_own = follows[column] & (owners[column] == rows - 1)
+        own = csr_array((values[is_own], (column[is_own], other[is_own])), (n, n))
+        products = csr_array(own + (own - masked(own, follows)).T)
+        products.eliminate_zeros()
+        return slopes.astype(float), products
 
-def _form(component: Any, expression: Any, quadratic: bool) -> Any:
+
+def _form(component: Any, expression: Any) -> Any:
     try:
-        return generate_standard_repn(expression, quadratic=quadratic)
+        return generate_standard_repn(expression, quadratic=True)
     except (ValueError, TypeError, ArithmeticError) as error:
         raise InputError(
             f"{component.name} cannot be translated: {str(error).splitlines()[0].rstrip('.')}. Use "
@@ -112,5 +159,5 @@ def _form(component: Any, expression: Any, quadratic: bool) -> Any:
 
 
 def _sparse(entries: list[Any], shape: tuple[int, int]) -> Any:
-    values, rows, columns = np.array(entries, float).reshape(-1, 3).T
+    rows, columns, values = np.array(entries, float).reshape(-1, 3).T
     return csr_array((values, (rows.astype(int), columns.astype(int))), shape)

@@ -1,6 +1,8 @@
 """Which variables, constraints and objectives of a Pyomo model belong to which level."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,14 +39,19 @@ class Parts:
     signs: dict[int, int]
 
     @property
+    def owners(self) -> range:
+        """The leader, and then each follower."""
+        return range(LEADER, len(self.objectives) - 1)
+
+    @cached_property
     def names(self) -> list[str]:
         return [variable.name for variable in self.variables]
 
-    @property
+    @cached_property
     def follows(self) -> Flags:
         return np.asarray(self.column_owners != LEADER)
 
-    @property
+    @cached_property
     def integer(self) -> Flags:
         return np.array([variable.is_integer() for variable in self.variables])
 
@@ -77,11 +84,11 @@ def read_parts(model: Any, follower: Any, duals: Any) -> Parts:
         return None if block is None else places.get(id(block), LEADER)
 
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    goals = list(model.component_data_objects(pyo.Objective, active=True))
-    objectives = [
-        _only([goal for goal in goals if owner(goal) == place], block)
-        for place, block in enumerate([model, *blocks], start=LEADER)
-    ]
+    goals = defaultdict(list)
+    for goal in model.component_data_objects(pyo.Objective, active=True):
+        goals[owner(goal)].append(goal)
+    levels = enumerate([model, *blocks], start=LEADER)
+    objectives = [_only(goals[place], block) for place, block in levels]
     used = {id(variable): variable for variable, _ in pairs}
     standing_in = set(used)
     for part in (*objectives, *constraints):
@@ -143,8 +150,9 @@ def _only(objectives: list[Any], block: Any) -> Any:
 
 
 def _check_variables(parts: Parts, blocks: list[Any]) -> None:
+    owners = set(parts.column_owners.tolist())
     for place, block in enumerate(blocks):
-        if place not in parts.column_owners:
+        if place not in owners:
             raise InputError(f"{block.name} has no variable to set. Declare them on that block.")
     for variable in parts.variables:
         if not (variable.is_continuous() or variable.is_integer()):

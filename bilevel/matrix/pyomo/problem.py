@@ -11,9 +11,8 @@ from ...model.algorithm import Algorithm
 from ...model.problem import Problem
 from ...model.response import Evaluation
 from ...util.errors import InputError
-from ..convex import ConvexProblem
-from ..miblp import MIBLP
-from ..model import in_words
+from ..problem import MatrixProblem
+from ..variables import by_level, in_words
 from .matrices import Terms
 from .parts import Parts
 
@@ -30,7 +29,7 @@ class PyomoProblem(Problem):
     """What `from_pyomo` returns.
 
     Attributes:
-        route: "miblp", "regions" or "levels".
+        route: "miblp", "pieces" or "levels".
     """
 
     def __init__(self, model: Any, parts: Parts, pessimistic: bool) -> None:
@@ -43,24 +42,13 @@ class PyomoProblem(Problem):
 
             self.route = "levels"
             self._inner = as_levels(parts, terms, obstacle, pessimistic)
-            self._searched = np.flatnonzero(~self._follows)
-            self._costs = None
         else:
             matrices = terms.model()
-            is_linear = not (matrices.products.nnz or matrices.follower_products.nnz or parts.duals)
-            has_integers = (
-                not matrices.has_real_follower or matrices.integer[matrices.linking].all()
-            )
-            self.route = "miblp" if is_linear and has_integers else "pieces"
-            kind: Any = MIBLP if self.route == "miblp" else ConvexProblem
-            self._inner = kind.__new__(kind)
-            self._inner._start(matrices.linear() if kind is MIBLP else matrices, pessimistic)
-            self._searched = matrices.linking
-            self._costs = [
-                cost * (parts.sense(0) * parts.sense(owner))
-                for owner, cost in enumerate(terms.objectives[1:])
-                if cost
-            ]
+            is_discrete = matrices.integer[matrices.linking].all()
+            is_miblp = matrices.is_linear and (is_discrete or not matrices.has_real_follower)
+            self.route = "miblp" if is_miblp else "pieces"
+            self._inner = MatrixProblem.__new__(MatrixProblem)
+            self._inner._start(matrices, pessimistic, with_rows=not is_miblp)
         inner = self._inner
         _MODELS[self] = (model, parts.variables)
         super().__init__(inner.leader, inner.follower, pessimistic=pessimistic)
@@ -74,27 +62,20 @@ class PyomoProblem(Problem):
 
     def details(self, evaluation: Evaluation) -> dict[str, Any]:
         answer = evaluation.response.decision
-        if answer is None:
-            return {}
+        if answer is None or isinstance(self._inner, MatrixProblem):
+            return self._inner.details(evaluation)
+        searched = np.flatnonzero(~self._follows)
         point = np.zeros(len(self._names))
-        value = evaluation.response.value
-        if self._costs is None:
-            point[self._searched] = evaluation.decision[: len(self._searched)]
-            point[self._follows] = answer
-        else:
-            point[:] = answer
-            value = sum(cost(point) for cost in self._costs)
-        numbers = zip(point.tolist(), self._integer, strict=True)
-        values = [round(number) if is_integer else number for number, is_integer in numbers]
+        point[searched] = evaluation.decision[: len(searched)]
+        point[self._follows] = answer
         return {
-            "searched": [self._names[column] for column in self._searched],
-            "leader": {self._names[i]: values[i] for i in np.flatnonzero(~self._follows)},
-            "follower": {self._names[i]: values[i] for i in np.flatnonzero(self._follows)},
-            "follower_value": value,
+            "searched": [self._names[column] for column in searched],
+            **by_level(self._names, point, self._integer, self._follows),
+            "follower_value": evaluation.response.value,
         }
 
     def explain(self, details: dict[str, Any]) -> dict[str, str]:
-        return in_words(details)
+        return in_words(details) if "leader" in details else super().explain(details)
 
     def load(self, result: Result | Evaluation) -> None:
         """Write both levels' values, and the duals, into the model's variables."""

@@ -1,7 +1,7 @@
 """Journals whose digests of Python objects are from an earlier release.
 
-The digests of version 0.3.0 can be taken again. In a journal from before that, a problem is known
-by the value that it gives to a run's answer.
+The digests of version 0.3.0 can be taken again. In a journal from before that, or if it is a matrix
+model, a problem is known by the value that it gives to a run's answer.
 """
 
 import json
@@ -11,9 +11,11 @@ from typing import Any
 
 from ...engine.checkpoint.spot_checks import at_old_answer, is_near
 from ...engine.evaluating import evaluate
+from ...engine.identity.legacy import is_rebuilt
 from ...engine.notices import quietly
 from ...model.lower_solver import adapt
 from ...model.problem import Problem
+from ...model.response import Response
 from ...spaces import Product
 from ...util.errors import InputError
 from ...util.json_lines import Record
@@ -49,9 +51,11 @@ def migrated(
 
 
 def _is_vouched_for(instance: Instance, record: Record, folder: Path) -> bool:
-    if not instance.plugin.objects or record["versions"].get("bilevel") == _LEGACY_VERSION:
-        return False  # The digests could be compared, and they differ.
+    if not instance.plugin.objects:
+        return False
     problem = load_paired(*instance.plugin.resolved(), {})
+    if record["versions"].get("bilevel") == _LEGACY_VERSION and not is_rebuilt(problem):
+        return False  # The digests could be compared, and they differ.
     runs = read_journal(folder, details=True)
     same = (run for run in runs if run.get("code_digest") == record["code_digest"])
     answers = (point for run in same for point in run.get("front") or [run])
@@ -76,7 +80,8 @@ def _gives_its_value(problem: Problem, answer: Record) -> bool:
     except InputError:
         return False
     details: dict[str, Any] = answer.get("details") or {}
-    if old := at_old_answer(problem, decision, details.get("follower_decision")):
+    logged = Response(details.get("follower_decision"))
+    if old := at_old_answer(problem.follower, decision, logged):
         value = problem.judge(decision, old).value
         return is_near(value, answer["value"]) and is_near(old.value, details["follower_value"])
     if adapt(problem.follower).searches:

@@ -1,27 +1,33 @@
-"""The leader's choice among the follower's optimal answers, and among their duals."""
+"""Answers of a linear or convex quadratic follower, with its duals."""
+
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import vstack
 
-from ..numerics.arrays import Floats
-from ..numerics.exact import ExactProgram
-from ..numerics.quadratic import ArrayBounds, Polyhedron, Quadratic, near
-from ..numerics.scip import Tree
-from ..numerics.tie_breaker import TieBreaker
-from .kkt import KKTSystem
+from ...numerics.arrays import Floats
+from ...numerics.exact import ExactProgram
+from ...numerics.quadratic import ArrayBounds, Polyhedron, Quadratic, near
+from ...numerics.tie_breaker import TieBreaker
+from ..duality import without_products
+from ..kkt import KKTSystem
+from ..kkt_solver import KKTSolver
+from .curved import least
+from .interface import Answer, unsolved
 
 # SCIP's point is made exact within the first of these shares of its size that allows it.
 _REACHES = (1e-7, 1e-5)
 _SAME = 1e-9
 
 
-class KKTTieBreaker:
+class ConvexAnswers:
     """One answer marks out all the others: a bound with a multiplier stays tight, one with a slack
     has no multiplier, and the curvature's rows keep their values."""
 
     def __init__(self, kkt: KKTSystem, pessimistic: bool) -> None:
         self._kkt = kkt
         self._pessimistic = pessimistic
+        self._solver = KKTSolver(kkt, warm=False)
         polyhedron = kkt.polyhedron
         first = kkt.leader_row
         size = len(polyhedron.integer)
@@ -48,7 +54,22 @@ class KKTTieBreaker:
         lower, upper = ((), ()) if self._pessimistic else self._leader[1]
         return np.r_[sides, lower], np.r_[sides, upper]
 
-    def choose(self, x: Floats, w: Floats) -> tuple[str, Floats | None]:
+    def to(self, x: Floats) -> Answer:
+        status, w = self._solver.to(x)
+        if status == "unbounded" and self._kkt.has_duals:
+            return Answer("infeasible")  # At these prices it has no optimal answer.
+        if w is None:
+            return unsolved(status, "follower")
+        status, w = self._choose(x, w)
+        if w is None:
+            return unsolved(status, "leader")
+        return Answer(status, w[: len(self._kkt.model.cost)])
+
+    @cached_property
+    def _simpler_cost(self) -> Quadratic:
+        return without_products(self._kkt, self._kkt.leader)
+
+    def _choose(self, x: Floats, w: Floats) -> tuple[str, Floats | None]:
         """Return "optimal" and the point that stands; or "infeasible", "unbounded" or "failed"."""
         kkt = self._kkt
         loose, pressed = kkt.states(w)
@@ -56,6 +77,8 @@ class KKTTieBreaker:
         face = Polyhedron(self._matrix, self._rows(w), columns, self._integer)
         self._program.set_rows(*face.rows)
         cost = kkt.leader.holding(self._pinned, w)
+        if cost.curved.any():
+            cost = self._simpler_cost.holding(self._pinned, w)
         if not self._pessimistic:
             return self._least(cost, face)
         status, worst = self._least(cost.holding(self._leads, w) * -1, face)
@@ -82,10 +105,9 @@ class KKTTieBreaker:
             ends = point[cost.curved], other[cost.curved]
             if np.allclose(*ends, rtol=_SAME, atol=_SAME):
                 return self._lowest(cost.gradient(point), face.columns)
-        tree = Tree(cost, face)
-        tree.grow()
-        if tree.status != "closed" or (point := tree.point) is None:
-            return "unbounded" if tree.status == "unbounded" else "failed", None
+        status, point = least(cost, face)
+        if point is None:
+            return "unbounded" if status == "unbounded" else "failed", None
         for reach in _REACHES:
             found = self._lowest(
                 cost.gradient(point), near(point, cost.curved, face.columns, reach)

@@ -1,0 +1,119 @@
+"""The problem over a matrix model, and the choice of its algorithm."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..engine.registry import load_algorithm
+from ..model.algorithm import Algorithm, Search
+from ..model.leader import Leader
+from ..model.problem import Problem
+from ..model.response import Evaluation, Response
+from ..spaces import Decision, Space
+from .follower import MatrixFollower
+from .model import MatrixModel
+from .ranges import why_infeasible
+from .space import linking_space
+from .variables import by_level, in_words
+
+
+class MatrixLeader(Leader):
+    """Its value is linear or quadratic in the columns of both levels."""
+
+    def __init__(self, follower: MatrixFollower, space: Space) -> None:
+        self.model = follower.model
+        self.space = space
+        self.sense = "min" if self.model.sign > 0 else "max"
+        self._given = follower.given
+        self._blocking = follower.blocking
+
+    def _definition(self) -> dict[str, Any]:
+        return {"model": self._given}
+
+    def value(self, decision: Decision, response: Response) -> float:
+        return self._given.value(response.decision)
+
+    def violation(self, decision: Decision, response: Response) -> float:
+        blocking = self._blocking
+        if blocking is None:
+            return 0.0
+        return max(0.0, math.fsum(blocking.costs * decision) - blocking.budget * (1 + 1e-12))
+
+    def suggest(self, search: Search) -> Iterator[Any]:
+        """Let the leader set every column, but make it care more and more for the follower's cost.
+
+        Then hold the follower to each answer that it gave, and let the leader move again.
+        """
+        model = self.model
+        if model.interdiction or not (model.is_linear and len(model.linking)):
+            return
+        scale = np.abs(model.cost).sum() / (np.abs(model.follower_cost).sum() or 1)
+        for weight in (0, 0.3, 1, 3, 10, 1000):
+            program = model.joint_program(model.cost + weight * scale * model.follower_cost)
+            for _ in range(4):
+                program.configure(mip_max_nodes=1000, time_limit=search.seconds_left / 4)
+                status = program.solve()
+                search.charge(model_solves=1)
+                if status not in ("optimal", "feasible"):
+                    break
+                x = (program.x * model.units)[model.linking]
+                decision = self.space.repair(x, search.rng)
+                yield decision
+                answer = search.evaluate(decision).response.decision
+                if answer is None:
+                    break
+                held = model.follower_columns
+                answer = answer / model.units
+                program.set_columns(
+                    np.where(held, answer, model.lower), np.where(held, answer, model.upper)
+                )
+
+
+class MatrixProblem(Problem):
+    """A decision holds the model's linking columns, and the follower settles the rest."""
+
+    follower: MatrixFollower
+
+    def _start(self, given: MatrixModel, pessimistic: bool, with_rows: bool = False) -> None:
+        """With `with_rows`, the space keeps the leader's rows that hold only linking columns."""
+        follower = MatrixFollower(given)
+        leader = MatrixLeader(follower, linking_space(follower.model, with_rows))
+        monotone = given.interdiction and follower.monotone
+        super().__init__(leader, follower, pessimistic=pessimistic, monotone=monotone)
+
+    def own_algorithm(self) -> Algorithm | None:
+        name = None if self.monotone else route(self.follower.model, self.leader.space)
+        return load_algorithm(name) if name else None
+
+    def warnings(self) -> list[str]:
+        found = []
+        if doubt := self.follower.numerical_warning:
+            found.append(f"Nothing can be proven, since {doubt}.")
+        elif self.leader.space.count == 1 and (reason := why_infeasible(self.follower.model)):
+            found.append(f"No decision is feasible, since {reason}.")
+        return found
+
+    def details(self, evaluation: Evaluation) -> dict[str, Any]:
+        given, response = self.follower.given, evaluation.response
+        if response.decision is None:
+            return {key: fact for key, fact in response.details.items() if key == "failure"}
+        values = by_level(given.names, response.decision, given.integer, given.follower_columns)
+        searched = [given.names[column] for column in given.linking]
+        return {"searched": searched, **values, "follower_value": response.value}
+
+    def explain(self, details: dict[str, Any]) -> dict[str, str]:
+        return in_words(details) if "leader" in details else super().explain(details)
+
+
+def route(model: MatrixModel, space: Space) -> str | None:
+    """Name the algorithm for a model. None leaves the choice to the general default."""
+    if not len(model.linking):
+        return None
+    is_discrete = model.integer[model.linking].all() and space.count < math.inf
+    if model.is_linear and is_discrete:
+        return "cutting-plane"
+    if model.has_real_follower:
+        return "active-set"
+    return "cutting-plane-de"
