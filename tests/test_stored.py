@@ -16,6 +16,7 @@ from support import ROOT
 
 STORED = ROOT / "tests/stored"
 FACTS = json.loads((STORED / "followers/resumed.json").read_text())
+MATRIX_MODELS = {"integer-arrays", "real-arrays", "convex-pyomo"}
 # A digest of a user's function covers its bytecode, which differs between Python's versions.
 same_python = pytest.mark.skipif(
     list(sys.version_info[:2]) != FACTS["python"], reason="The files are from another Python."
@@ -29,6 +30,13 @@ def stored(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path / "followers")
 
 
+def searched_answers(log):
+    """That release did not re-evaluate a matrix model's answer, so a resume may add that one."""
+    asked = [line for line in log.read_text().splitlines() if '"asked"' in line]
+    is_matrix = log.stem in MATRIX_MODELS
+    return sum(not (is_matrix and '"look ' in line) for line in asked)
+
+
 def every_problem():
     return {name: make(0) for name, make in PROBLEMS.items()}
 
@@ -37,12 +45,12 @@ def every_problem():
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_an_old_checkpoint_is_asked_no_more_than_its_release_asked(stored, name):
     then, log = FACTS["resumed"][name], Path(f"{name}.jsonl")
-    answers = log.read_text().count('"asked"')
+    answers = searched_answers(log)
     now = resume(PROBLEMS[name](0), log)
     assert now["values"] == pytest.approx(then["values"])
     assert now["assumes"] == then["assumes"]
     assert now["asked"] <= then["asked"]
-    assert log.read_text().count('"asked"') == answers
+    assert searched_answers(log) == answers
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -55,7 +63,9 @@ def test_an_old_checkpoint_of_another_problem_is_refused(stored, name):
 def test_an_old_journal_over_objects_opens_whole_and_extends(stored, caplog):
     outcome = run_study(study(every_problem(), runs=2), ".", jobs=2)
     assert (outcome.resumed, outcome.ran) == (len(PROBLEMS), len(PROBLEMS))
-    assert "journal" not in caplog.text
+    checked_by_values = set(re.findall(r'The journal knows "(.*?)"', caplog.text))
+    assert checked_by_values == MATRIX_MODELS | {"smooth-pyomo"}
+    assert caplog.text.count("journal") == len(checked_by_values)
 
 
 # That release could not see inside CasADi's functions.
