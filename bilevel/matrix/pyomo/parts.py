@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import is_potentially_variable
 from pyomo.core.expr.visitor import identify_variables
 
 from ...numerics.arrays import Flags, Floats
@@ -186,6 +187,7 @@ def _match_duals(parts: Parts, pairs: list[tuple[Any, Any]]) -> None:
     columns, rows = (
         {id(c): i for i, c in enumerate(s)} for s in (parts.variables, parts.constraints)
     )
+    followers = {id(parts.variables[column]) for column in np.flatnonzero(parts.follows)}
     for variable, constraint in pairs:
         column = columns.get(id(variable))
         row = rows.get(id(constraint))
@@ -206,11 +208,28 @@ def _match_duals(parts: Parts, pairs: list[tuple[Any, Any]]) -> None:
                 f"{parts.variables[column].name} is integer. Make that real, or fix it."
             )
         parts.duals[column] = row
-        parts.signs[row] = 1
-        # Pyomo keeps `y >= x` as `x <= y`. The side without the follower's variables is the right.
-        if not constraint.equality and len(sides := constraint.expr.args) == 2:
-            left, right = (
-                [parts.follows[columns[id(v)]] for v in identify_variables(side, False)]
-                for side in sides
-            )
-            parts.signs[row] = -1 if left and not any(left) and any(right) else 1
+        parts.signs[row] = _sign(constraint, followers)
+
+
+def _sign(constraint: Any, followers: set[int]) -> int:
+    """-1 if the right-hand side stands on the left of the constraint as Pyomo keeps it.
+
+    Pyomo keeps `a >= b` as `b <= a`, and Python turns `a == b` round if b is of a subclass of a's.
+    Where the order is lost, the right is the side without the follower's variables.
+    """
+    sides = constraint.expr.args
+    if len(sides) != 2 or not all(map(is_potentially_variable, sides)):
+        return 1
+    left, right = map(type, sides)
+    if constraint.equality and (left is right or not issubclass(left, right)):
+        return 1
+    on_left, on_right = (
+        any(id(variable) in followers for variable in identify_variables(side)) for side in sides
+    )
+    if on_left and on_right:
+        raise InputError(
+            f"The sign of the dual of {constraint.name} cannot be told, since Pyomo does not keep "
+            "which side was written first. Put all the follower's variables on the left, as in "
+            "supply - export >= demand."
+        )
+    return -1 if on_right else 1

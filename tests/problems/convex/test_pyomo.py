@@ -154,6 +154,40 @@ def test_a_dual_is_the_gain_for_a_unit_more_on_the_right(form, sense, scale):
     assert bl.evaluate(problem, [2]).value == pytest.approx(expected)
 
 
+def market_with(form):
+    """One more unit of demand costs 7."""
+    m = pyo.ConcreteModel()
+    m.x, m.price, m.low = pyo.Var(bounds=(1, 3)), pyo.Var(), pyo.Block()
+    m.load = pyo.Var(initialize=5)
+    m.load.fix()
+    made = m.low.made = pyo.Var(range(2), bounds=(0, 20))
+    sold = m.low.sold = pyo.Var(bounds=(0, 1))
+    m.low.row = pyo.Constraint(expr=eval(form, {"m": m, "made": made, "sold": sold}))
+    m.low.goal = pyo.Objective(expr=7 * made[0] + 9 * made[1] + m.x * sold)
+    m.goal = pyo.Objective(expr=m.price)
+    return from_pyomo(m, m.low, duals=[(m.price, m.low.row)])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "made[0] + made[1] - sold >= 5",
+        "made[0] + made[1] >= m.load",
+        "made[0] + made[1] == 5 + sold",
+        "made[0] == m.x",
+        "1 * (made[0] - sold) + 2 * (made[1] - sold) / 2 == m.x + 4",
+    ],
+)
+def test_a_price_keeps_its_sign_however_the_balance_is_written(form):
+    assert bl.evaluate(market_with(form), [2]).value == pytest.approx(7)
+
+
+@pytest.mark.parametrize("form", ["made[0] + made[1] >= 5 + sold", "made[0] == sold"])
+def test_a_dual_whose_sign_is_lost_is_refused(form):
+    with pytest.raises(bl.InputError, match=r"sign of the dual of low\.row.*on the left"):
+        market_with(form)
+
+
 @pytest.mark.parametrize("curvatures", [(0, 0), (4, 6), (0, 5)])
 def test_a_tariff_is_proven_and_each_consumer_would_choose_what_is_loaded(curvatures):
     m = tariff(curvatures, hours=6)
