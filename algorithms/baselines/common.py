@@ -9,6 +9,9 @@ from bilevel.numerics.arrays import Floats
 
 from ..acceptance import Merit
 
+# An algorithm's own arrays may take this much memory.
+_MOST_GIGABYTES = 4
+
 
 class OnRealPairs(Algorithm):
     """An algorithm that needs real variables at both levels."""
@@ -24,7 +27,18 @@ class OnRealPairs(Algorithm):
                     f"{whose}'s are not all real. The default algorithm takes any spaces, as do "
                     "ga and annealing."
                 )
+        nx, ny = (box.n for box in boxes(search))
+        gigabytes = 8e-9 * self._numbers_held(nx, ny)
+        if gigabytes > _MOST_GIGABYTES:
+            raise InputError(
+                f"{type(self).__name__.lower()} would need {gigabytes:,.0f} GB for {nx:,} and "
+                f"{ny:,} variables, and its limit is {_MOST_GIGABYTES} GB. Use the default algorithm."
+            )
         return self
+
+    def _numbers_held(self, nx: int, ny: int) -> float:
+        """About how many numbers its largest arrays hold, for so many variables at each level."""
+        return 0
 
 
 def boxes(search: Search) -> tuple[Any, Any]:

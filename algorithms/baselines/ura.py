@@ -11,6 +11,7 @@ from bilevel.plugin import Strategies
 
 from ..acceptance import Merit
 from ..common import Count
+from ..stages.restarts import usual_population
 from .common import OnRealPairs, best_of_each, boxes, lower_merits, mirrored, uniform
 
 _SLOTS_A_SAMPLE = 3
@@ -37,6 +38,10 @@ class URA(OnRealPairs):
     leader_window: Count = 60
     follower_cap: Count = 50
     follower_window: Count = 10
+
+    def _numbers_held(self, nx: int, ny: int) -> float:
+        """Each slot has a covariance and its axes, and both are copied for a round."""
+        return 4 * (_SLOTS_A_SAMPLE * usual_population(nx) * ny**2 + nx**2)
 
     def run(self, search: Search) -> None:
         most = search.calls + self.calls

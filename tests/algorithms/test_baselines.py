@@ -184,3 +184,11 @@ def test_other_spaces_are_refused_with_what_would_work(name, cli):
     with pytest.raises(bl.InputError, match=r"real variables at both levels.*default"):
         bl.solve(problem, name)
     assert cli("solve", "power", "--algorithm", name).status == 2
+
+
+@pytest.mark.parametrize("name", ["bleaq2", "ura"])
+def test_a_baseline_refuses_a_size_that_would_not_fit_in_memory(name):
+    box = bl.Real([0] * 2000, [1] * 2000)
+    problem = bl.Problem.from_functions(np.dot, np.dot, leader=box, follower=box)
+    with pytest.raises(bl.InputError, match=r"would need [\d,]+ GB .* limit is 4 GB"):
+        bl.solve(problem, name)

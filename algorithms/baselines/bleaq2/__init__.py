@@ -47,6 +47,10 @@ class BLEAQ2(OnRealPairs):
     follower_window: Count = 100
     solve_chance: Share = 1.0
 
+    def _numbers_held(self, nx: int, ny: int) -> float:
+        """A full quadratic is fitted to more samples than it has terms."""
+        return quadratic_terms(max(nx, ny)) ** 2
+
     def run(self, search: Search) -> None:
         population = Population(search, self, _TOLERANCES[0])
         size = len(population.members)
