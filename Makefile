@@ -1,13 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCE := bilevel problems algorithms cli
+EXTRAS := .[cluster,docs,pandapower,pyomo,pypowsybl,test]
 
 # A minute's worth: the engine's laws, the spaces, the encodings and the grid's follower.
 QUICK := tests/framework/util tests/framework/numerics tests/framework/spaces tests/problems/power/operator \
 	$(addprefix tests/framework/engine/test_,brute_force.py claim.py search.py) \
 	$(addprefix tests/algorithms/test_,default.py encodings.py)
 
-.PHONY: demo install lint check test coverage docs data bench
+.PHONY: demo install lint check test lowest coverage docs data bench
 
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
@@ -24,7 +25,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(PIP) --editable ".[cluster,docs,pandapower,pyomo,pypowsybl,test]"
+	$(PIP) --editable "$(EXTRAS)"
 	@touch $@ .venv/runnable
 
 lint: install
@@ -39,6 +40,14 @@ check: lint
 
 test: lint
 	$(PYTEST)
+
+# The same tests, with each dependency at the lower bound that pyproject.toml gives it.
+LOWEST := .venv/lowest
+lowest: install
+	$(PIP) uv
+	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable "$(EXTRAS)"
+	$(LOWEST)/bin/pytest --quiet --numprocesses 2
 
 coverage: install
 	$(PYTEST) $(addprefix --cov=,$(SOURCE)) --cov-report=html --cov-report=term:skip-covered

@@ -89,19 +89,31 @@ def lock(stem: str, refusal: str) -> "BaseFileLock":
     from filelock import FileLock, SoftFileLock, Timeout
 
     options: dict[str, Any] = {"timeout": 0, "thread_local": False}
-    held: BaseFileLock = FileLock(f"{stem}.lock", fallback_to_soft=False, **options)
+    held: BaseFileLock
+    if _has_flock(Path(stem).parent):
+        held = FileLock(f"{stem}.lock", **options)
+    else:
+        held = SoftFileLock(f"{stem}.running", **options)
+        refusal += f" If it was killed, delete {held.lock_file}: this file system has no flock."
     try:
-        try:
-            held.acquire()
-        except OSError as error:
-            if error.errno not in _NO_FLOCK:
-                raise
-            held = SoftFileLock(f"{stem}.running", **options)
-            refusal += f" If it was killed, delete {held.lock_file}: this file system has no flock."
-            held.acquire()
+        held.acquire()
     except Timeout:
         raise InputError(refusal) from None
     return held
+
+
+def _has_flock(folder: Path) -> bool:
+    """Each version of filelock meets its absence in another way, so we try it first."""
+    try:
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except ImportError:  # Windows has locks of its own.
+        return True
+    except OSError as error:
+        return error.errno not in _NO_FLOCK
+    return True
 
 
 def check_plot_file(path: Path) -> None:
