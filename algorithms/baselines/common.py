@@ -32,7 +32,7 @@ class OnRealPairs(Algorithm):
         if gigabytes > _MOST_GIGABYTES:
             raise InputError(
                 f"{type(self).__name__.lower()} would need {gigabytes:,.0f} GB for {nx:,} and "
-                f"{ny:,} variables, and its limit is {_MOST_GIGABYTES} GB. Use the default algorithm."
+                f"{ny:,} variables, and its limit is {_MOST_GIGABYTES} GB. Use the default."
             )
         return self
 

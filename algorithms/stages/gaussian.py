@@ -26,11 +26,12 @@ class Gaussian:
         self._rng = rng
         self._lower = box.lower
         self._width = widths(box)
+        self._limits = [self._unit(side) for side in box.limits]
         self.population = population
         if isinstance(start, WarmStart):
             covariance = np.asarray(start.covariance) / np.outer(self._width, self._width)
             covariance += (1e-12 * covariance.trace() + 1e-24) * np.eye(box.n)
-            centre = self._unit(start.mean).clip(0, 1)
+            centre = self._unit(start.mean).clip(*self._limits)
             self._strategy = cma.Strategy(centre, 1.0, cmatrix=covariance, lambda_=population)
         else:
             self._strategy = cma.Strategy(rng.random(box.n), start, lambda_=population)
@@ -55,7 +56,7 @@ class Gaussian:
         strategy = self._strategy
         normal = self._rng.standard_normal((self.population, strategy.dim))
         points = strategy.centroid + strategy.sigma * normal @ strategy.BD.T
-        inside = points.clip(0, 1)
+        inside = points.clip(*self._limits)
         points = np.where(points == inside, points, (inside + strategy.centroid) / 2)
         return np.asarray(self._lower + self._width * points)
 

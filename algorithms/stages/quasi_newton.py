@@ -27,6 +27,8 @@ _LEAST_STEPS, _MOST_STEPS = 2, 10
 _SLOWED = 0.4
 # A violation is charged at this multiple of its Lagrange multiplier.
 _PENALTY = 2
+# No step needs more room from a bound than this.
+_AMPLE = 1e3
 
 
 class QuasiNewton:
@@ -114,7 +116,7 @@ class QuasiNewton:
                 Y,
                 self._terms[rows],
                 _DIFFERENCE,
-                (box.lower, box.upper),
+                box.limits,
                 self._unit,
             )
         return finite(slopes)
@@ -149,8 +151,12 @@ class QuasiNewton:
         ways = -(H @ slopes[:, 0, :, None])[..., 0]
         count = self._terms.shape[1] - 1
         normals = np.hstack([slopes[:, 1:], np.vstack([eye, -eye])[None].repeat(len(rows), axis=0)])
-        sides = (self.Y[rows] - box.lower) / self._unit, (box.upper - self.Y[rows]) / self._unit
-        room = np.hstack([self._terms[rows, 1:], *sides]) + (normals @ ways[..., None])[..., 0]
+        lower, upper = box.limits
+        sides = (self.Y[rows] - lower) / self._unit, (upper - self.Y[rows]) / self._unit
+        room = (
+            np.hstack([self._terms[rows, 1:], *np.minimum(sides, _AMPLE)])
+            + (normals @ ways[..., None])[..., 0]
+        )
         self._weights[rows, 1:] = 0
         for i in np.flatnonzero((room < 0).any(axis=1)):
             multipliers = multipliers_in(H[i], normals[i], room[i])
@@ -162,7 +168,7 @@ class QuasiNewton:
         """Backtrack to the least of a parabola, until the exact penalty has fallen enough."""
         box = self._box
         for _ in range(_BACKTRACKS if len(rows) else 0):
-            trials = (self.Y[rows] + ways * self._unit).clip(box.lower, box.upper)
+            trials = (self.Y[rows] + ways * self._unit).clip(*box.limits)
             terms = self._call(rows, trials[:, None])[:, 0]
             now = self._terms[rows]
             linear = (

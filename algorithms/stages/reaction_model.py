@@ -37,18 +37,14 @@ class ReactionModel:
 
     def probes(self) -> Floats:
         """Decisions so near the anchor that their answers stay in its basin."""
-        steps = inwards(self._x, _PROBE, self._xs.upper, self._unit)
-        return np.asarray(
-            (self._x + np.diag(steps * self._unit)).clip(self._xs.lower, self._xs.upper)
-        )
+        steps = inwards(self._x, _PROBE, self._xs.limits[1], self._unit)
+        return np.asarray((self._x + np.diag(steps * self._unit)).clip(*self._xs.limits))
 
     def starts(self, X: Floats) -> Floats:
         """For each x: the anchor's answer, the prediction from that, and that from the `rival`."""
         anchors = (self._x, self._y), self.rival
         predicted = [y + (X - x) / self._unit @ self._slopes for x, y in anchors]
-        return np.stack([0 * predicted[0] + self._y, *predicted], 1).clip(
-            self._ys.lower, self._ys.upper
-        )
+        return np.stack([0 * predicted[0] + self._y, *predicted], 1).clip(*self._ys.limits)
 
     def learn(self, X: Floats, Y: Floats, chosen: Floats, share: float) -> None:
         """Fit a share of some answers, and move the anchor to the one that was predicted best.

@@ -9,6 +9,7 @@ from scipy.sparse import block_array, csr_array, issparse
 
 from ..numerics.arrays import Floats
 from ..numerics.checks import checked_flags
+from ..spaces.unbounded import Unbounded
 from ..util.errors import InputError
 from ..util.options import check_arguments
 from .auxiliary import aux_beside, with_follower
@@ -16,7 +17,6 @@ from .model import MatrixModel
 from .mps import read_mps
 from .problem import MatrixProblem
 from .ranges import linking_bounds
-from .space import Unbounded
 
 _Bounds = tuple[ArrayLike, ArrayLike]
 

@@ -1,45 +1,20 @@
 """The decisions of a model: its linking columns, within the ranges that its rows leave them."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
-from numpy.random import Generator
 
-from ..numerics.arrays import Flags, Floats
-from ..spaces import Decision, Integer, Real, Space, Subset
+from ..spaces import Integer, Real, Space, Subset
+from ..spaces.unbounded import Unbounded
 from ..util.errors import InputError
 from .model import MatrixModel
 from .ranges import linking_bounds
 
 # A side with no bound is sampled up to this many times the model's greatest number.
 _REACH = 2
-# HiGHS takes nothing larger.
-_HUGE = 1e15
 # A space with rows holds dense matrices of this width, so a wider one leaves them to the follower.
 _MOST_WITH_ROWS = 1000
 
 
-class Unbounded(Real):
-    """Some ranges have no end. `lower` and `upper` then only say where to sample."""
-
-    def __init__(self, lower: Floats, upper: Floats, integer: Flags, reach: Floats) -> None:
-        low = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - reach)
-        super().__init__(low, np.where(np.isfinite(upper), upper, low.clip(0) + reach), integer)
-        self._unlimited = Real(lower.clip(-_HUGE), upper.clip(max=_HUGE), integer)
-
-    @property
-    def count(self) -> float:
-        return np.inf
-
-    def validate(self, decision: Iterable[Any]) -> Decision:
-        return self._unlimited.validate(decision)
-
-    def repair(self, decision: Iterable[Any], rng: Generator) -> Decision:
-        return self._unlimited.repair(decision, rng)
-
-    def parse(self, text: str) -> Decision:
-        return self._unlimited.parse(text)
+__all__ = ["Unbounded", "linking_space"]
 
 
 def linking_space(model: MatrixModel, with_rows: bool = False) -> Space:

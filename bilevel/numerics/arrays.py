@@ -17,6 +17,9 @@ class Ranges(Protocol):
     upper: Floats
     integer: Flags
 
+    @property
+    def limits(self) -> tuple[Floats, Floats]: ...
+
     def __hash__(self) -> int: ...
 
 

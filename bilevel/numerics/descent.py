@@ -35,6 +35,8 @@ METHODS = {
 _FORWARD_STEP, _CENTRAL_STEP = 1.5e-8, 1e-6
 _STEEPEST = 10.0
 _ROUNDS = 4
+# A bound so many units away would only cost a solver its precision.
+_NO_BOUND = 1e11
 _SHORT: dict[str, Any] = {"ftol": 1e-9, "maxiter": 6}
 
 
@@ -71,8 +73,9 @@ class Descent:
         self._step = step
         self._free = free = np.flatnonzero(~box.integer & (box.lower < box.upper))
         self._unit = unit = units(box)[free]
-        self._lower = box.lower[free] / unit
-        self._upper = box.upper[free] / unit
+        lower, upper = (side[free] / unit for side in box.limits)
+        self._lower = np.where(lower < -_NO_BOUND, -np.inf, lower)
+        self._upper = np.where(upper > _NO_BOUND, np.inf, upper)
         # Near zero, a step goes by the range, but stays small if the range is merely generous.
         self._least = np.clip(1 / unit, 4e-3, 1.0)
         self._values = lru_cache(maxsize=2)(lambda key: self._at(np.frombuffer(key)))
@@ -131,7 +134,7 @@ class Descent:
             if len(rows)
         ]
         if method == "nelder-mead":
-            inwards = np.where(2 * part < self._lower + self._upper, 0.05, -0.05)
+            inwards = np.where(part - self._lower < self._upper - part, 0.05, -0.05)
             changes["initial_simplex"] = np.vstack([part, part + np.diag(inwards)])
         path = deque[Floats](maxlen=4)
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from ..numerics.arrays import Floats
 from ..numerics.checks import checked_flags
 from ..util.errors import InputError
 from ..util.files import parse_number, plain
@@ -54,6 +55,11 @@ class Box(Space):
     def _definition(self) -> dict[str, Any]:
         rows = self._polytope.rows() if self._polytope else None
         return {"lower": self.lower, "upper": self.upper, "integer": self.integer, "rows": rows}
+
+    @property
+    def limits(self) -> tuple[Floats, Floats]:
+        """The bounds. They are wider than `lower` and `upper` only for a model that lacks some."""
+        return self.lower, self.upper
 
     @property
     def count(self) -> float:

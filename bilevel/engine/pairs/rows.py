@@ -32,7 +32,8 @@ class RowReader:
                 batch = np.array(rows, dtype=float, order="C")
             except (TypeError, ValueError):
                 batch = np.empty(0)
-            if batch.shape[1:] == (box.n,) and ((batch >= box.lower) & (batch <= box.upper)).all():
+            lower, upper = box.limits
+            if batch.shape[1:] == (box.n,) and ((batch >= lower) & (batch <= upper)).all():
                 if box._polytope:
                     batch = self._projected(batch, box._polytope)
                 if not len(self._integer):

@@ -13,6 +13,7 @@ from ...model.level import Caller, if_defined
 from ...model.response import Response, Ties
 from ...model.searching import Attempt
 from ...spaces import Box, Decision
+from ...spaces.unbounded import Unbounded
 from .descents import Descents
 from .lower import Lower, Reply, SpentError
 from .memory import BASIN, Memory, NestedResponse, Survey, WarmStart, apart, distance
@@ -73,6 +74,10 @@ class NestedSearch:
             return Response(status="failed", evaluations=lower.evaluations + 1)
         if chosen is None:
             return Response(status="failed", evaluations=lower.evaluations)
+        if isinstance(self._space, Unbounded) and self._space.has_run_off(chosen.y):
+            return Response(
+                status="infeasible", evaluations=lower.evaluations
+            )  # It has no optimum.
         return self._response(chosen)
 
     def _starts(self) -> list[Decision]:
