@@ -4,6 +4,7 @@ import numpy as np
 
 from ..numerics.arrays import Floats, as_units
 from ..numerics.exact import ExactProgram
+from ..numerics.highs import Program
 from .model import MatrixModel
 
 # A bound may be missed by this share of a real variable's unit, and by rounding in its terms.
@@ -54,16 +55,17 @@ def can_do_better(model: MatrixModel, z: Floats) -> bool | None:
     reach = 1.0 if model.has_real_follower else np.inf
     activity = model.matrix[rows] @ z
     matrix = model.matrix if model.own_matrix is None else model.own_matrix
-    program = ExactProgram(
-        slopes / as_units(terms.max()),
-        matrix[rows][:, own],
-        (
-            (model.row_lower[rows] - activity).clip(max=0),
-            (model.row_upper[rows] - activity).clip(0),
-        ),
-        ((model.lower - z)[own].clip(-reach, 0), (model.upper - z)[own].clip(0, reach)),
-        model.integer[own],
-    )
-    if program.solve() != "optimal":
+    sides = _room(model.row_lower[rows] - activity, model.row_upper[rows] - activity, np.inf)
+    steps = _room((model.lower - z)[own], (model.upper - z)[own], reach)
+    kind = Program if model.has_real_follower else ExactProgram
+    cost = slopes / as_units(terms.max())
+    program = kind(cost, matrix[rows][:, own], sides, steps, model.integer[own])
+    if program.doubt or program.solve() != "optimal":
         return None
     return bool(-slopes @ program.x > _GAIN * (terms @ abs(program.x) + terms.max()))
+
+
+def _room(below: Floats, above: Floats, reach: float) -> tuple[Floats, Floats]:
+    """How far a step may go each way. What rounding has left beside a bound is no room."""
+    lower, upper = below.clip(-reach, 0), above.clip(0, reach)
+    return np.where(lower < -_ROUNDING, lower, 0.0), np.where(upper > _ROUNDING, upper, 0.0)

@@ -16,6 +16,8 @@ _TOLERANCE = 1e-9
 LEAN = 1e-6
 # A crossover takes so many steps to bring the products of slacks and multipliers below this.
 _CROSSOVERS, _GAP = 6, 1e-9
+# A bound beyond this is probably idle, and would cost an interior-point method its precision.
+_FAR = 1e6
 
 
 def strict_program(cost: Any, polyhedron: Polyhedron) -> Program:
@@ -59,7 +61,10 @@ class KKTSolver:
         An `optimistic` answer leans the leader's way, which may guide a search but is not exact.
         """
         if not self._is_linear:
-            return self._crossed_over(x, *self._inexact(x))
+            status, w = self._crossed_over(x, *self._inexact(x, _FAR))
+            if status == "failed" and not self._kkt.model.is_game:
+                return self._crossed_over(x, *self._inexact(x, np.inf))
+            return status, w
         status = self._solve_linear(x, optimistic)
         if status != "optimal":
             return status, None
@@ -86,8 +91,8 @@ class KKTSolver:
         self._program.set_cost(cost)
         return solved(self._program, self._warm)
 
-    def _inexact(self, x: Floats) -> tuple[str, Floats | None]:
-        """An interior point's answer or, in a game, SCIP's."""
+    def _inexact(self, x: Floats, far: float) -> tuple[str, Floats | None]:
+        """An interior point's answer or, in a game, SCIP's. Bounds beyond `far` are left out."""
         kkt = self._kkt
         if kkt.model.is_game:
             columns = kkt.at(x, self._polyhedron.columns)
@@ -96,7 +101,9 @@ class KKTSolver:
             return "infeasible" if tree.bound == np.inf else "feasible", tree.point
         feasible = kkt.feasible
         cost = kkt.follower.holding(self._is_held, self._held(x)[: kkt.primal])
-        found = solve_convex(cost, feasible._replace(columns=kkt.at(x, feasible.columns)))
+        lower, upper = feasible.columns
+        columns = np.where(lower < -far, -np.inf, lower), np.where(upper > far, np.inf, upper)
+        found = solve_convex(cost, feasible._replace(columns=kkt.at(x, columns)))
         if found.status == "failed":
             return found.status, None
         return found.status, kkt.with_duals(found.point, found.duals)
@@ -115,9 +122,15 @@ class KKTSolver:
             program.set_cost(gap)
             status = solved(program, self._warm)
             if status != "optimal":
-                is_agreed = status == "infeasible" and verdict != "feasible"
-                return verdict if is_agreed else "failed", None
+                return self._why_none(x) if status == "infeasible" else "failed", None
             w = program.x
             if np.minimum(kkt.slacks(w), w[kkt.multipliers]).max(initial=0) <= _GAP:
                 return status, w
         return "failed", None
+
+    def _why_none(self, x: Floats) -> str:
+        """The conditions cannot hold, so either the follower's rows cannot, or it has no duals."""
+        feasible = self._kkt.feasible
+        rows = feasible._replace(columns=self._kkt.at(x, feasible.columns))
+        status = solved(strict_program(0, rows), warm=False)
+        return "unbounded" if status == "optimal" else status
