@@ -12,12 +12,13 @@ from ...model.front import Summed, all_of
 from ...model.level import Caller, if_defined
 from ...model.response import Response, Ties
 from ...model.searching import Attempt
+from ...numerics.ipopt import SmoothProgram
 from ...spaces import Box, Decision
 from ...spaces.unbounded import Unbounded
 from .descents import Descents
 from .lower import Lower, Reply, SpentError
 from .memory import BASIN, Memory, NestedResponse, Survey, WarmStart, apart, distance
-from .survey import BRIEF, THOROUGH, GlobalSearch, confirm_best
+from .survey import BRIEF, RESTARTS, THOROUGH, GlobalSearch, confirm_best
 from .ties import TieSearch
 
 ENUMERABLE = 5000
@@ -40,12 +41,14 @@ class SolverChoice(NamedTuple):
         max_evals: Its budget for one answer.
         is_adaptive: Whether the user named no algorithm, so that any other means may help it.
         is_named: Whether the user chose the algorithm or the budget.
+        program: The follower's problem for IPOPT, which then takes the place of SLSQP.
     """
 
     algorithm: str | Algorithm
     max_evals: int
     is_adaptive: bool
     is_named: bool
+    program: SmoothProgram | None = None
 
 
 class NestedSearch:
@@ -57,7 +60,7 @@ class NestedSearch:
         self._solver = solver
         self._attempt = attempt
         self._memory: Memory = attempt.memory
-        self._lower = lower = Lower(caller, x, attempt)
+        self._lower = lower = Lower(caller, x, attempt, solver.program)
         self._space = lower.space
         self._is_continuous = isinstance(lower.space, Box) and lower.space.count == math.inf
         self._ties = TieSearch(lower, attempt.problem) if attempt.problem else None
@@ -231,9 +234,9 @@ class NestedSearch:
         """Return the distinct local optima, best first."""
         lower, memory = self._lower, self._memory
         descents = Descents(lower)
-        breadth = self.breadth
+        breadth = RESTARTS if lower.is_large else self.breadth
         if not self._attempt.thorough:
-            breadth = BRIEF
+            breadth = breadth._replace(blind=0) if lower.is_large else BRIEF
             starts = self._promising(starts)[:1]
         # Several basins may be no more than the points of one tie.
         is_multimodal = memory.is_multimodal and not memory.ties_matter

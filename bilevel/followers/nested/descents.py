@@ -61,12 +61,10 @@ class Descents:
         # SLSQP is slow to give up where nothing is feasible, so it is not asked twice.
         if not (end.violation and lower.replies and min(lower.replies).violation):
             try:
-                end, converged = self.run(
-                    self._watched(known) if known else self._values, start, method, **self._own
-                )
+                end, converged = self._solve(start, method, known)
             except _MergedError:
                 return
-        if 0 < end.violation < math.inf:
+        if 0 < end.violation < math.inf and not self._is_left_to_ipopt:
             inside, converged = self.run(
                 lambda point: _shortfall(self._values(point)),
                 min(end, lower.reply(start)).y,
@@ -85,6 +83,16 @@ class Descents:
         lower.replies.append(end)
         if not converged and not end.violation:
             self.stuck.add(end)
+
+    @property
+    def _is_left_to_ipopt(self) -> bool:
+        """On a small follower, a dense method may help where IPOPT has stopped."""
+        return bool(self._lower.program) and self._lower.is_large
+
+    def _solve(self, start: Decision, method: str, known: Sequence[Reply]) -> tuple[Reply, bool]:
+        if self._lower.program:
+            return self._lower.solve_program(start)
+        return self.run(self._watched(known) if known else self._values, start, method, **self._own)
 
     def _watched(self, known: Sequence[Reply]) -> Callable[[Floats], Floats]:
         places = np.array([r.y for r in known])
@@ -105,6 +113,10 @@ class Descents:
 
     def crawl(self, start: Reply) -> Reply | None:
         """Go on without slopes, as at a kink. Return None if even that does not converge."""
+        if self._lower.is_large:  # A simplex would get nowhere, so the descent starts afresh.
+            end, converged = self._solve(start.y, "slsqp", ())
+            is_settled = converged or not self.can_improve(min(start, end))
+            return min(start, end) if is_settled else None
 
         def barred(point: Floats) -> Floats:
             reply = self._lower.reply(point.tolist())
@@ -119,6 +131,8 @@ class Descents:
 
     def refine(self, start: Reply, level: float = 0.0) -> Reply:
         """Go on down to rounding, or until the slope is below `level`."""
+        if self._is_left_to_ipopt:
+            return start
         point = np.array(start.y, float)
         end = Descent(self._values, point, self._box, **self._own).refine(level)
         return min(start, self._reply(end))

@@ -13,6 +13,7 @@ from ...model.response import Evaluation, Response, Sense
 from ...model.searching import Attempt, SearchingFollower
 from ...numerics.arrays import Floats
 from ...numerics.descent import METHODS
+from ...numerics.ipopt import SmoothProgram
 from ...spaces import Box, Decision, Real, Space
 from ...util.errors import InputError, advice, listing
 from ...util.loading import registered
@@ -42,6 +43,7 @@ class NestedFollower(SearchingFollower):
 
     reconsiders = True
     _caller: Caller
+    _program: SmoothProgram | None = None  # For a level whose exact derivatives are known.
 
     def __init__(
         self,
@@ -84,6 +86,9 @@ class NestedFollower(SearchingFollower):
         other = copy.copy(self)
         other._choose_solver(algorithm or self._asked[0], max_evals or self._asked[1])
         return other
+
+    def _use_ipopt(self, program: SmoothProgram) -> None:
+        self._program = program
 
     def _choose_solver(self, algorithm: str | Algorithm | None, max_evals: int | None) -> None:
         space = self.space
@@ -146,7 +151,10 @@ class NestedFollower(SearchingFollower):
         return NestedSearch(self._caller, self._choice(), decision, attempt).run()
 
     def _choice(self) -> SolverChoice:
-        return SolverChoice(self.algorithm, self.max_evals, self._adaptive, self.has_named_solver)
+        program = self._program if self._adaptive else None
+        return SolverChoice(
+            self.algorithm, self.max_evals, self._adaptive, self.has_named_solver, program
+        )
 
     def tie(self, value: float, memory: Any) -> float:
         scale = memory.scales.loss if memory and memory.scales else 1.0

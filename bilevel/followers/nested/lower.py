@@ -10,6 +10,7 @@ import numpy as np
 from ...engine.search import Search, drive
 from ...model.algorithm import Algorithm
 from ...model.arrays import on_edge, stacked, vector
+from ...model.calls import COUNTER
 from ...model.follower import Follower
 from ...model.leader import Leader
 from ...model.level import Caller, if_defined
@@ -19,6 +20,7 @@ from ...model.response import Response
 from ...model.searching import Attempt
 from ...numerics.arrays import Floats
 from ...numerics.descent import merit
+from ...numerics.ipopt import SmoothProgram
 from ...parallel.deadline import seconds_left
 from ...spaces import Decision
 from .leader import tolerances, typical_sizes
@@ -28,6 +30,8 @@ from .memory import Scales, apart
 TIE, EXACT_TIE = 1e-11, 4e-15
 # The scales come from so many decisions of the leader's, each with so many of the follower's.
 _SAMPLED_X, _SAMPLED_Y = 3, 7
+# With more variables than this, only methods that use slopes are worth their calls.
+LARGE = 30
 
 
 class SpentError(Exception):
@@ -54,7 +58,10 @@ class Lower(Follower):
     cost = 2e-5
     scales: Scales
 
-    def __init__(self, caller: Caller, x: Decision, attempt: Attempt) -> None:
+    def __init__(
+        self, caller: Caller, x: Decision, attempt: Attempt, program: SmoothProgram | None = None
+    ) -> None:
+        self.program = program
         self._functions = caller
         self._attempt = attempt
         self.x = x
@@ -89,6 +96,20 @@ class Lower(Follower):
         """The slope of the loss, from the user's `jac`."""
         self.spend()
         return self._functions.gradient(vector(self.x), y) / self.unit
+
+    def solve_program(self, start: Decision, nudge: float = 0.0) -> tuple[Reply, bool]:
+        """Run IPOPT, and say whether it converged. A `nudge` weighs the leader's objective in."""
+        assert self.program
+        self.spend()
+        parameters = np.r_[self.x, 1 / self.unit, nudge]
+        point, has_converged, calls = self.program.solve(parameters, np.array(start, float))
+        self.evaluations += calls
+        COUNTER.get().take(self._functions, calls + 1)
+        return self.reply(self.space.repair(point, self.rng)), has_converged
+
+    @property
+    def is_large(self) -> bool:
+        return self.space.n > LARGE
 
     @property
     def has_equalities(self) -> bool:

@@ -34,6 +34,8 @@ class Breadth(NamedTuple):
 
 BRIEF = Breadth(samples=16, valleys=2, blind=0, scan=32, populations=(4,))
 THOROUGH = Breadth(samples=96, valleys=8, blind=10, scan=256, populations=(15, 30, 60, 120, 120))
+# For a large follower: restarts, and a scan only if they end at several optima.
+RESTARTS = Breadth(samples=1, valleys=1, blind=2, scan=32, populations=())
 
 _MOST_SAMPLES, _NEIGHBOURS = 512, 4
 # On each line, so many of the lowest valleys are looked at closer: twice, by so many points.
@@ -66,7 +68,7 @@ class GlobalSearch:
             self._descend(starts[0])
         else:
             self.multistart(starts)
-        if can_sample:
+        if can_sample and (not self._lower.is_large or self._has_local_optima()):
             self.scan_lines()
             if self._box.n > 1 and (
                 is_multimodal or self._box.integer.any() or self._has_local_optima()
@@ -194,6 +196,6 @@ def confirm_best(lower: Lower, descents: Descents) -> Reply | None:
     lower.replies += filter(None, map(descents.crawl, unsettled))
     best = min(lower.replies)
     refined = descents.refine(best)
-    if best in descents.stuck or descents.can_improve(refined):
+    if best in descents.stuck or (not lower.is_large and descents.can_improve(refined)):
         return descents.crawl(refined)
     return refined

@@ -77,6 +77,8 @@ class TieSearch:
         lower.replies = [best]
         liked = sorted(rivals, key=self.worth, reverse=not self._problem.pessimistic)
         lower.replies += [descents.refine(r, TIE) for r in dict.fromkeys(liked[:3] + rivals[:3])]
+        if lower.is_large and not (rivals or lower.program):
+            return  # Restarts that all end at one point show that there is no tie.
         for weight in (_NUDGE, _LAST_NUDGE):
             start = self.choice()
             count = len(lower.replies)
@@ -97,6 +99,9 @@ class TieSearch:
         """Descend with a nudge towards the problem's wishes, then without: only a tie survives."""
         lower, problem = self._lower, self._problem
         side = 1 if (problem.leader.sense == "min") != problem.pessimistic else -1
+        if lower.program and lower.is_large:
+            descents.descend(lower.solve_program(start, weight * side / lower.scales.wish)[0].y)
+            return
         wishes: list[Wish] = [lambda value, margins: side * value / lower.scales.wish]
         if problem.pessimistic and problem.leader._caller:
             # A pessimist also fears any tie that breaks one of its constraints.
