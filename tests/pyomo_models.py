@@ -53,3 +53,40 @@ def tolls(path):
         revenue += k["demand"] * paid
     m.revenue = pyo.Objective(expr=revenue, sense=pyo.maximize)
     return m
+
+
+def market(kind, hours=12, rivals=6, seed=0, curved=False):
+    """A firm with two plants is paid the prices of a market with ramp limits.
+
+    It "bids" a price for each plant and hour, "withholds" capacity, or "invests" in each plant. The
+    rivals' marginal costs rise if the market is `curved`. Return the model and its duals.
+    """
+    rng, times, plants = np.random.default_rng(seed), range(hours), range(2 + rivals)
+    costs = np.r_[12, 18, np.sort(rng.uniform(10, 70, rivals))].round(1).tolist()
+    sizes = rng.uniform(60, 160, len(plants)).round().tolist()
+    loads = sum(sizes) * (0.6 + 0.2 * np.sin(np.arange(hours) / 3) + rng.uniform(0, 0.05, hours))
+    m = pyo.ConcreteModel()
+    m.price, m.market = pyo.Var(times), pyo.Block()
+    most = 100 if kind == "bids" else max(sizes[:2])
+    m.x = pyo.Var(range(2), [0] if kind == "invests" else times, bounds=(0, most))
+    made = m.market.made = pyo.Var(plants, times, bounds=lambda _, i, t: (0, sizes[i]))
+    unserved = m.market.unserved = pyo.Var(times, bounds=(0, None))
+    m.market.rules = pyo.ConstraintList()
+    cost = 100 * sum(unserved.values())
+    for i, t in made:
+        is_bid = i < 2 and kind == "bids"
+        cost += (m.x[i, t] if is_bid else costs[i]) * made[i, t]
+        if curved and i >= 2:
+            cost += 0.04 * made[i, t] ** 2
+        if i < 2 and not is_bid:
+            m.market.rules.add(made[i, t] <= m.x[i, 0 if kind == "invests" else t])
+        if t:
+            m.market.rules.add((-0.3 * sizes[i], made[i, t] - made[i, t - 1], 0.3 * sizes[i]))
+    supply = [sum(made[:, t]) + unserved[t] for t in times]
+    m.market.balance = pyo.Constraint(times, rule=lambda _, t: supply[t] == round(loads[t]))
+    m.market.cost = pyo.Objective(expr=cost)
+    profit = sum((m.price[t] - costs[i]) * made[i, t] for i in range(2) for t in times)
+    if kind == "invests":
+        profit -= 5 * hours * sum(m.x.values())
+    m.profit = pyo.Objective(expr=profit, sense=pyo.maximize)
+    return m, [(m.price, m.market.balance)]

@@ -4,13 +4,16 @@ import math
 from dataclasses import dataclass
 
 from bilevel import Algorithm, InputError, Integer, Real, Search
-from bilevel.matrix.follower import FOLLOWER_UNBOUNDED, MatrixFollower
+from bilevel.matrix.follower import FOLLOWER_UNBOUNDED, matrices_of
 from bilevel.matrix.model import NEEDS_MATRICES
+from bilevel.matrix.single_level import SingleLevel
 
 from ..exhaustive import Exhaustive
 from .annealing import RegionAnnealing
 from .guide import Guide
+from .penalty import PenaltyMethod, blocks_of
 from .proof import Proof
+from .vertices import suits_vertices
 
 # Turns double in length. The first has so many moves, and SCIP gets so many nodes a move.
 _FIRST_TURN, _NODES_A_MOVE = 8, 8
@@ -18,6 +21,9 @@ _FIRST_TURN, _NODES_A_MOVE = 8, 8
 _SHARE, _PROVING_SHARE = 0.5, 3.0
 # Only --prove gives SCIP more complementary pairs than this.
 _MOST_PAIRS = 1000
+
+
+Method = PenaltyMethod | RegionAnnealing
 
 
 @dataclass(frozen=True)
@@ -33,39 +39,88 @@ class ActiveSet(Algorithm):
     proves = needs_matrices = True
 
     def prepare(self, search: Search) -> Algorithm:
-        follower = search.follower
-        if not isinstance(follower, MatrixFollower):
+        follower = matrices_of(search.follower)
+        if follower is None:
             raise InputError(f"active-set {NEEDS_MATRICES}")
         if not follower.model.has_real_follower:
             raise InputError(
                 "active-set needs a follower whose variables are all real. Use cutting-plane."
             )
+        if len(follower.model.follower_row_products.rows):
+            raise InputError("active-set needs a follower whose rows hold no product of variables.")
         return Exhaustive() if search.space.count == 1 else self
 
     def run(self, search: Search) -> None:
         before = search.best
-        guide = Guide(search)
-        is_small = search.prove and len(guide.kkt.sides) <= _MOST_PAIRS
-        may_prove = (search.prove is True or is_small) and not guide.kkt.model.numerical_warning
-        _take_turns(search, guide, RegionAnnealing(guide), Proof(guide) if may_prove else None)
+        self._search(search, Guide(search))
         # It evaluates so little that a restart which brought nothing would never reach a limit.
         is_idle = before and search.best and not search.best > before
         search.stop("stalled" if is_idle or not search.best else "converged")
 
+    def _search(self, search: Search, guide: Guide) -> None:
+        is_small = search.prove and len(guide.kkt.sides) <= _MOST_PAIRS
+        may_prove = (search.prove is True or is_small) and not guide.kkt.model.numerical_warning
+        _take_turns(search, guide, _methods(guide), Proof(guide) if may_prove else None)
 
-def _take_turns(search: Search, guide: Guide, method: RegionAnnealing, proof: Proof | None) -> None:
-    """Without a time limit, the method goes on for as long again as its last progress took."""
+
+@dataclass(frozen=True)
+class PADM(ActiveSet):
+    """The penalty alternating direction method of Kleinert and Schmidt (2021), with restarts.
+
+    It is for a matrix model whose follower is a linear or convex quadratic program. It gives no
+    bound.
+    """
+
+    proves = False
+
+    def prepare(self, search: Search) -> Algorithm:
+        follower = matrices_of(search.follower)
+        if follower is None:
+            raise InputError(f"padm {NEEDS_MATRICES}")
+        model = follower.model
+        is_convex = model.has_real_follower and not len(model.follower_row_products.rows)
+        if not (is_convex and blocks_of(SingleLevel.of(follower.kkt_system()))):
+            raise InputError(
+                "padm needs one linear or convex quadratic follower, and a leader whose objective "
+                "is convex but for products of prices and quantities. Use the default."
+            )
+        return Exhaustive() if search.space.count == 1 else self
+
+    def _search(self, search: Search, guide: Guide) -> None:
+        blocks = blocks_of(guide.single_level)
+        assert blocks
+        _take_turns(search, guide, [PenaltyMethod(guide, blocks)], None)
+
+
+def _methods(guide: Guide) -> list[Method]:
+    """Annealing does better without any product, and with a problem's own quick oracle. The penalty
+    method does better where a linear follower sees only prices. Otherwise each wins at times."""
+    kkt = guide.kkt
+    blocks = None if kkt.model.is_linear or guide.follower.oracle else blocks_of(guide.single_level)
+    if blocks is None:
+        return [RegionAnnealing(guide)]
+    if kkt.curvature.nnz or kkt.model.quantities.any() or suits_vertices(kkt):
+        return [RegionAnnealing(guide), PenaltyMethod(guide, blocks)]
+    return [PenaltyMethod(guide, blocks)]
+
+
+def _take_turns(search: Search, guide: Guide, methods: list[Method], proof: Proof | None) -> None:
+    """The methods get equal numbers of moves. Without a time limit, they go on for as long again as
+    their last progress took."""
     is_timed = search.seconds_left < math.inf
     share = _PROVING_SHARE if search.prove is True else _SHARE
+    spent = dict.fromkeys(methods, 0)
+    patience = sum(method.patience for method in methods)
     turn = _FIRST_TURN
     while True:
         began = search.seconds
         last = guide.moves + turn
-        while guide.moves < last and (
-            is_timed or guide.moves < 2 * guide.progress + method.patience
-        ):
+        while guide.moves < last and (is_timed or guide.moves < 2 * guide.progress + patience):
+            method = min(spent, key=spent.__getitem__)
+            before = guide.moves
             method.step()
             guide.count_move()
+            spent[method] += guide.moves - before
         guide.confirm()
         if not (guide.best or guide.kkt.has_duals) and guide.has_feasible_rows():
             raise InputError(FOLLOWER_UNBOUNDED)

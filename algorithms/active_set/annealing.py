@@ -6,6 +6,7 @@ from bilevel.matrix.kkt_solver import KKTSolver
 from bilevel.numerics.arrays import Floats
 
 from ..acceptance import Metropolis
+from ..moves import moved
 from .guide import Guide
 from .regions import Candidate, Landscape
 from .vertices import Vertices, suits_vertices
@@ -15,12 +16,6 @@ _HOT, _COLD = 0.5, 0.02
 _PATIENCE, _LEAST_PATIENCE = 30, 100
 # The first cooling takes so many moves for each variable, and each is so much longer than the last.
 _FIRST_COOLING, _GROWTH = 5, 1.5
-# A move changes so many variables on average. Each is drawn afresh, put on a bound, or stepped by
-# a share of its range that is uniform on a logarithmic scale.
-_CHANGED = 2.5
-_AFRESH = 0.3
-_ON_BOUND = 0.2
-_STEPS = (-2.0, -0.3)
 
 
 class RegionAnnealing:
@@ -50,7 +45,7 @@ class RegionAnnealing:
         self._age += 1
         here, rng = self._here, self._rng
         if here:
-            there = self._descend(self._moved(here.x))
+            there = self._descend(guide.allowed(moved(here.x, *guide.box, rng)))
         elif guide.start is not None and self._age == 1:
             there = self._descend(guide.start)
         else:  # At the lowest prices the follower buys most, which shows the leader its market.
@@ -77,21 +72,6 @@ class RegionAnnealing:
                 break
             found = further
         return found
-
-    def _moved(self, x: Floats) -> Floats:
-        rng = self._rng
-        (lower, upper) = self._guide.box
-        n = len(x)
-        kinds = rng.random(n)
-        width = upper - lower
-        stepped = x + width * rng.normal(size=n) * 10 ** rng.uniform(*_STEPS, n)
-        values = np.select(
-            [kinds < _AFRESH, kinds < _AFRESH + _ON_BOUND],
-            [lower + width * rng.random(n), np.where(rng.random(n) < 0.5, lower, upper)],
-            stepped,
-        )
-        changed = rng.permutation(n) < rng.geometric(1 / _CHANGED)
-        return self._guide.allowed(np.where(changed, values, x))
 
 
 def _landscape(guide: Guide) -> Landscape:

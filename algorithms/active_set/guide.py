@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bilevel import InputError, Search
-from bilevel.matrix.follower import UNBOUNDED, MatrixFollower
+from bilevel.matrix.follower import UNBOUNDED, matrices_of
 from bilevel.matrix.single_level import SingleLevel
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Decision
@@ -32,14 +32,14 @@ class Guide:
     """
 
     def __init__(self, search: Search) -> None:
-        follower = search.follower
-        assert isinstance(follower, MatrixFollower)
+        follower = matrices_of(search.follower)
+        assert follower
         self.search = search
         self.follower = follower
         self.kkt = follower.kkt_system()
         self.best: Candidate | None = None
         self.optimistic = math.inf
-        self.moves = self.progress = 0
+        self.moves = self.progress = self._confirmed_progress = 0
         self._units = follower.model.units[follower.model.linking]
         self._confirmed: Candidate | None = None
         self._due = 0.0
@@ -109,7 +109,9 @@ class Guide:
             checked = self._checked(self.best)
             if checked and checked.beats(self._confirmed):
                 self._confirmed = checked
+                self._confirmed_progress = self.progress
             self.best = self._confirmed
+            self.progress = self._confirmed_progress
             self._due = _WAIT * self.moves
 
     def _checked(self, found: Candidate) -> Candidate | None:

@@ -11,6 +11,7 @@ from bilevel.matrix.kkt_solver import KKTSolver, solved, strict_program
 from bilevel.matrix.single_level import SingleLevel
 from bilevel.numerics.arrays import Flags, Floats
 from bilevel.numerics.quadratic import ArrayBounds, Polyhedron, near, solve_convex
+from bilevel.numerics.scip import Tree
 from bilevel.plugin import Program
 
 # A gain below this share of the cost is rounding.
@@ -23,13 +24,17 @@ _FRANK_WOLFE_STEPS = 12
 _REACHES = (1e-8, 1e-6, 1e-4)
 # A ray is followed for so many times the size of its start.
 _FAR = 1e4
+# SCIP gets so many nodes for a region.
+_NODES = 10
+# Flips end after so many in a row that gain nothing.
+_IDLE_FLIPS = 2
 
 
 class Candidate(NamedTuple):
     """A decision, its optimistic cost, and another decision of the same region.
 
     A descent goes on from this share of the way between them, beyond x. If the cost falls without
-    end, x lies far out on that ray.
+    end, x lies far out on that ray. The `point` is the whole of w.
     """
 
     cost: float
@@ -37,6 +42,7 @@ class Candidate(NamedTuple):
     inside: Floats
     overshoot: float = 0.0
     is_on_ray: bool = False
+    point: Floats | None = None
 
     def beats(self, other: "Candidate | None") -> bool:
         return other is None or self.cost < other.cost - ROUNDING * (1 + abs(other.cost))
@@ -59,7 +65,7 @@ class Regions:
     """Solves for the leader on one region after another, each from the last one's basis."""
 
     def __init__(self, single_level: SingleLevel, charge: Charge) -> None:
-        kkt, cost, self._polyhedron, _ = single_level
+        kkt, cost, self._polyhedron, self._curved_rows = single_level
         self._kkt = kkt
         self._charge = charge
         self._cost = cost
@@ -76,15 +82,42 @@ class Regions:
 
     def optimise(self, x: Floats, rng: Generator) -> Candidate | None:
         kkt = self._kkt
-        status, w = self._answer(x)
-        if status == "infeasible" and (allowed := self._allowed(x)) is not None:
-            w = self._answer(allowed)[1]
+        w = self.answer_near(x)
         if w is None:
             return None
         loose, pressed = kkt.states(w)
         is_for_prices = rng.random() < self._tight_share
         found = self._in_region(~loose & (pressed | is_for_prices), w)
         return found and found._replace(overshoot=0.0 if is_for_prices else _OVERSHOOT)
+
+    def answer_near(self, x: Floats) -> Floats | None:
+        """The follower's answer to x or, if it has none, to the nearest decision with one."""
+        status, w = self._answer(x)
+        if status == "infeasible" and (allowed := self._allowed(x)) is not None:
+            return self._answer(allowed)[1]
+        return w
+
+    def climb(self, w: Floats) -> Candidate | None:
+        """Solve a point's region, and flip the degenerate pairs for as long as that gains."""
+        kkt, polyhedron = self._kkt, self._polyhedron
+        tight = w[kkt.multipliers] > kkt.slacks(w)
+        found = self._in_region(tight, w, is_feasible=True)
+        has_duals = not (self._cost.curved.any() or self._curved_rows or polyhedron.integer.any())
+        idle = 0
+        while has_duals and found and not found.is_on_ray and idle < _IDLE_FLIPS:
+            assert found.point is not None
+            reduced = self._cost.cost - self._program.duals @ polyhedron.matrix
+            slopes = np.where(tight, kkt.signs * reduced[kkt.bounded], reduced[kkt.multipliers])
+            flipped = (slopes < -ROUNDING) & ~np.logical_or(*kkt.states(found.point))
+            if not flipped.any():
+                break
+            tight ^= flipped
+            further = self._in_region(tight, found.point, is_feasible=True)
+            if further is None:
+                break
+            idle = 0 if further.beats(found) else idle + 1
+            found = further._replace(inside=found.inside)
+        return found
 
     def _answer(self, x: Floats) -> tuple[str, Floats | None]:
         found = self._answers.to(x, optimistic=True)
@@ -130,17 +163,27 @@ class Regions:
         if best is None:
             return None
         linking = self._kkt.model.linking
-        return Candidate(self._cost(best), best[linking], w[linking], is_on_ray=is_on_ray)
+        return Candidate(self._cost(best), best[linking], w[linking], 0.0, is_on_ray, best)
 
     def _least(
         self, columns: ArrayBounds, w: Floats, is_feasible: bool
     ) -> tuple[str, Floats | None]:
+        if self._curved_rows:
+            return self._by_scip(columns)
         if self._cost.curved.any():
             start = w if is_feasible else self._vertex(w, columns)
             return ("failed", None) if start is None else self._curved(start, columns)
         self._program.set_columns(*columns)
         status = self._solved(self._program)
         return status, self._program.x if status == "optimal" else None
+
+    def _by_scip(self, columns: ArrayBounds) -> tuple[str, Floats | None]:
+        """Some of the leader's rows hold products."""
+        region = self._polyhedron._replace(columns=columns)
+        tree = Tree(self._cost, region, curved_rows=self._curved_rows, floor=-(_FAR**3))
+        tree.grow(nodes=_NODES)
+        self._charge(model_solves=1)
+        return "failed" if tree.point is None else "optimal", tree.point
 
     def _vertex(self, w: Floats, columns: ArrayBounds) -> Floats | None:
         """Minimise the cost as it is linearised at a point. Failing that, take any point."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel import Algorithm, InputError, Integer, Real, Search, Subset
-from bilevel.matrix.follower import MatrixFollower
+from bilevel.matrix.follower import MatrixFollower, matrices_of
 from bilevel.matrix.model import NEEDS_MATRICES, MatrixModel
 from bilevel.matrix.space import Unbounded
 
@@ -73,13 +73,14 @@ class CuttingPlaneDE(Algorithm):
 
 
 def _follower(search: Search) -> MatrixFollower:
-    if not isinstance(search.follower, MatrixFollower):
+    follower = matrices_of(search.follower)
+    if follower is None:
         raise InputError(f"cutting-plane {NEEDS_MATRICES}")
-    if not search.follower.model.is_linear or isinstance(search.space, Unbounded):
+    if not follower.model.is_linear or isinstance(search.space, Unbounded):
         raise InputError(
             "cutting-plane needs a linear model whose leader has finite bounds. Use active-set."
         )
-    return search.follower
+    return follower
 
 
 class MasterAndLocalSearch:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bilevel import Search, Subset
+from bilevel.matrix.follower import columns_of
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Decision
 
@@ -52,10 +53,10 @@ class CutPool:
         """Afterwards `known` has each one's cost, infinite if it is infeasible, and its answer."""
         fresh = [decision for decision in decisions if decision not in self.known]
         for found in self.search.evaluate_many(fresh):
-            response = found.response
-            given = response.details.get("answer", response.decision)
+            given = columns_of(found.response)
             answer: Any = None if given is None else given / self.model.units
-            cost = float(self.model.cost @ answer) if found.feasible else math.inf
+            is_valued = found.feasible and answer is not None
+            cost = float(self.model.cost @ answer) if is_valued else math.inf
             self.known[found.decision] = cost, answer
             self.failed |= not found.exact
             if cost < self.best:

@@ -45,6 +45,18 @@ def without_products(kkt: KKTSystem, given: Quadratic) -> Quadratic:
     return other if other.is_convex or harm[kept].sum() < harm[wanted != 0].sum() else given
 
 
+def duality_gap(kkt: KKTSystem) -> Quadratic:
+    """On the polyhedron, it is the sum of the products of slacks and multipliers.
+
+    In this form, it is convex once x is held.
+    """
+    size = len(kkt.polyhedron.integer)
+    linear, (keys, _, values) = _identities(kkt)
+    half = csr_array((values, np.divmod(keys, size)), (size, size))
+    half.eliminate_zeros()
+    return Quadratic(linear.sum(axis=1), csr_array(half + half.T))
+
+
 def _harm(kkt: KKTSystem, first: Any, second: Any) -> Any:
     """A product is less in the way if a decision fixes one factor, and least if that is integer."""
     harm = np.ones(len(kkt.polyhedron.integer))

@@ -46,6 +46,8 @@ class MatrixFollower(Follower):
         given: The model in the user's units, and `model` in those of the solvers.
         blocking: An interdiction that the rows spell out, if any.
         monotone: Whether blocking a column only takes choices away, which the leader welcomes.
+        has_moving_rays: Whether it may be unbounded at some decisions only. It has no optimal
+            answer to those, so they are infeasible.
         oracle: A quicker way to a primal answer, which a problem may know. It only guides a search.
     """
 
@@ -58,6 +60,7 @@ class MatrixFollower(Follower):
         self.model = model = scaled(given)
         self.blocking = find_blocking(model) if model.is_linear else None
         self.oracle: Oracle | None = None
+        self.has_moving_rays = bool(model.prices.any() or len(model.follower_row_products.rows))
         self.sense = "min" if model.follower_unit > 0 else "max"
         self.cost = _stated_cost(model)
         self._blocked = None
@@ -117,7 +120,14 @@ class MatrixFollower(Follower):
         answers = self._answers(x)
         return self._response(answers.to(x), model.numerical_warning or answers.doubt)
 
+    @property
+    def _knows_rays(self) -> bool:
+        """Whether its KKT system tells that it is unbounded at all prices, and not just at some."""
+        return bool(self.model.prices.any()) and is_reusable(self._solved)
+
     def _response(self, answer: Answer, doubt: str | None) -> Response:
+        if answer.status == "follower unbounded" and self.has_moving_rays and not self._knows_rays:
+            answer = Answer("infeasible")
         if answer.status.endswith("unbounded"):
             is_leaders = answer.status == "leader unbounded"
             raise InputError(UNBOUNDED if is_leaders else FOLLOWER_UNBOUNDED)
@@ -152,6 +162,18 @@ class MatrixFollower(Follower):
             return failure("a fresh solve found a better answer for the follower")
         status = "feasible" if is_beaten is None else response.status
         return replace(response, value=self.given.follower_value(response.decision), status=status)
+
+
+def matrices_of(follower: Follower) -> MatrixFollower | None:
+    """The follower as an algorithm on matrix models reads it, if it has that form."""
+    found = getattr(follower, "matrices", follower)
+    return found if isinstance(found, MatrixFollower) else None
+
+
+def columns_of(response: Response) -> Floats | None:
+    """Every column of the model in a follower's optimal answer, even if the leader refuses that."""
+    found = response.details.get("answer", response.decision)
+    return found if isinstance(found, np.ndarray) else None
 
 
 def failure(reason: str | None) -> Response:

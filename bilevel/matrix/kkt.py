@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..numerics.arrays import Flags, Floats
 from ..numerics.highs import Program
-from ..numerics.quadratic import ArrayBounds, CurvedRow, Polyhedron, Quadratic
+from ..numerics.quadratic import ArrayBounds, CurvedRow, Polyhedron, Quadratic, resized
 from ..numerics.scip import Pair
 from .model import MatrixModel
 
@@ -31,12 +31,6 @@ def _placing(places: Any, size: int, values: Any = 1.0) -> Any:
     """The matrix that puts entry k of a vector at `places[k]`."""
     count = len(places)
     return csr_array((values * np.ones(count), (places, np.arange(count))), (size, count))
-
-
-def _padded(matrix: Any, size: int) -> Any:
-    padded = csr_array(matrix, copy=True)
-    padded.resize((size, size))
-    return padded
 
 
 def row_function(model: MatrixModel, row: int) -> CurvedRow:
@@ -144,7 +138,7 @@ class KKTSystem:
     def _scale_follower(self) -> Floats:
         """Each independent part of the follower gets a unit of its own. Return each row's gain."""
         model, own, size = self.model, self.own, self.primal
-        hessian = _padded(model.follower_products, size)
+        hessian = resized(model.follower_products, size, size)
         cost = np.pad(model.follower_cost, (0, size - len(model.cost)))
         rows = abs(self.feasible.matrix[:, own])
         links = block_array([[abs(hessian[own][:, own]), rows.T], [rows, None]], format="csr")

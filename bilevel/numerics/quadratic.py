@@ -74,6 +74,13 @@ def masked(matrix: Any, kept: Flags) -> Any:
     return csr_array((entries.data[inside], places), matrix.shape)
 
 
+def resized(matrix: Any, *shape: int) -> Any:
+    """A copy with further rows and columns of zeros."""
+    larger = csr_array(matrix, copy=True)
+    larger.resize(shape)
+    return larger
+
+
 def is_semidefinite(matrix: Any) -> bool:
     """Whether a sparse symmetric matrix is positive semidefinite, but for rounding."""
     from scipy.sparse.linalg import splu
@@ -103,7 +110,7 @@ class Interior(NamedTuple):
     duals: Floats
 
 
-def solve_convex(cost: Quadratic, polyhedron: Polyhedron) -> Interior:
+def solve_convex(cost: Quadratic, polyhedron: Polyhedron, accuracy: float = _ACCURACY) -> Interior:
     """Minimise a convex cost with Clarabel, which takes every variable to be real."""
     import clarabel
 
@@ -117,7 +124,7 @@ def solve_convex(cost: Quadratic, polyhedron: Polyhedron) -> Interior:
     settings.verbose = False
     settings.max_threads = 1
     settings.time_limit = solver_seconds()
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _ACCURACY
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
     found = clarabel.DefaultSolver(
         csc_array(triu(cost.hessian)),
         cost.cost,

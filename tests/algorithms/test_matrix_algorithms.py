@@ -80,11 +80,16 @@ def test_every_solve_of_the_follower_is_counted_and_limited(monkeypatch, limit):
         solves.append(phase[-1])
         return real(self, x, optimistic)
 
-    model, solves, phase = tariff(), [], []
+    model, solves, phase = tariff(hours=6), [], []
     problem = from_pyomo(model, model.home)
     monkeypatch.setattr(KKTSolver, "to", to)
     result = bl.solve(
-        problem, seed=1, max_evals=limit, prove=False, watch=lambda s: phase.append(s.phase)
+        problem,
+        seed=1,
+        max_evals=limit,
+        max_seconds=200,  # So that it does not end for want of progress.
+        prove=False,
+        watch=lambda s: phase.append(s.phase),
     )
     assert result.evaluations == result.follower_evaluations == solves.count("searching") == limit
     assert solves.count("re-evaluating") <= 1
