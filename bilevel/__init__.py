@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .followers.linear import LinearFollower, LinearProgram
     from .followers.nested import NestedFollower, WarmStart
     from .followers.several import Followers
+    from .matrix.pyomo import from_pyomo
     from .model.algorithm import Algorithm, Search
     from .model.follower import Follower
     from .model.leader import Leader
@@ -57,6 +58,7 @@ __all__ = [
     "WarmStart",
     "Within",
     "evaluate",
+    "from_pyomo",
     "load_algorithm",
     "load_problem",
     "solve",
@@ -68,6 +70,7 @@ _MODULES = ["util.errors", "util.options", "spaces", "model.response", "model.le
 _MODULES += [f"engine.{name}" for name in ("search", "result", "registry", "solving", "evaluating")]
 _MODULES += [f"model.{name}" for name in ("follower", "searching", "leader")]
 _MODULES += [f"followers.{name}" for name in ("several", "nested", "linear")]
+_MODULES += ["matrix.pyomo"]
 
 if not TYPE_CHECKING:
     __getattr__, __dir__ = on_first_use(globals(), _MODULES)

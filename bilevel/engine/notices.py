@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from ..model.problem import UNTOLD, Problem
 
 _IS_QUIET = ContextVar("is_quiet", default=False)
-_TOLD: set[int] = set()  # By identity, since a problem need not be hashable.
+_TOLD: dict[int, set[str]] = {}  # By identity, since a problem need not be hashable.
 
 
 @contextmanager
@@ -24,12 +24,15 @@ def quietly() -> Iterator[None]:
 
 def warn_of(problem: Problem) -> None:
     """Give each of a problem's warnings as Python's, at the line that called our caller."""
-    if _IS_QUIET.get() or id(problem) in _TOLD:
+    if _IS_QUIET.get() or (id(problem) in _TOLD and not problem._may_change):
         return
-    _TOLD.add(id(problem))
-    weakref.finalize(problem, _TOLD.discard, id(problem))
+    if id(problem) not in _TOLD:
+        _TOLD[id(problem)] = {UNTOLD}  # `Problem` has given that one.
+        weakref.finalize(problem, _TOLD.pop, id(problem))
+    told = _TOLD[id(problem)]
     with quietly():
         texts = problem.warnings()
-    for text in dict.fromkeys([texts] if isinstance(texts, str) else texts):
-        if text != UNTOLD:  # `Problem` has given that one.
+    for text in [texts] if isinstance(texts, str) else texts:
+        if text not in told:
+            told.add(text)
             warnings.warn(text, stacklevel=3)

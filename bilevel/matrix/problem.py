@@ -1,10 +1,8 @@
 """The problem over a matrix model, and the choice of its algorithm."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any
-
-import numpy as np
 
 from ..engine.registry import load_algorithm
 from ..model.algorithm import Algorithm, Search
@@ -15,7 +13,8 @@ from ..spaces import Decision, Space
 from .follower import MatrixFollower
 from .model import MatrixModel
 from .ranges import why_infeasible
-from .space import linking_space
+from .relaxation import from_relaxation
+from .space import Unbounded, linking_space
 from .variables import by_level, in_words
 
 
@@ -41,34 +40,9 @@ class MatrixLeader(Leader):
             return 0.0
         return max(0.0, math.fsum(blocking.costs * decision) - blocking.budget * (1 + 1e-12))
 
-    def suggest(self, search: Search) -> Iterator[Any]:
-        """Let the leader set every column, but make it care more and more for the follower's cost.
-
-        Then hold the follower to each answer that it gave, and let the leader move again.
-        """
-        model = self.model
-        if model.interdiction or not (model.is_linear and len(model.linking)):
-            return
-        scale = np.abs(model.cost).sum() / (np.abs(model.follower_cost).sum() or 1)
-        for weight in (0, 0.3, 1, 3, 10, 1000):
-            program = model.joint_program(model.cost + weight * scale * model.follower_cost)
-            for _ in range(4):
-                program.configure(mip_max_nodes=1000, time_limit=search.seconds_left / 4)
-                status = program.solve()
-                search.charge(model_solves=1)
-                if status not in ("optimal", "feasible"):
-                    break
-                x = (program.x * model.units)[model.linking]
-                decision = self.space.repair(x, search.rng)
-                yield decision
-                answer = search.evaluate(decision).response.decision
-                if answer is None:
-                    break
-                held = model.follower_columns
-                answer = answer / model.units
-                program.set_columns(
-                    np.where(held, answer, model.lower), np.where(held, answer, model.upper)
-                )
+    def suggest(self, search: Search) -> Iterable[Decision]:
+        is_plain = self.model.is_linear and not self.model.interdiction
+        return from_relaxation(self.model, search) if is_plain else ()
 
 
 class MatrixProblem(Problem):
@@ -109,11 +83,13 @@ class MatrixProblem(Problem):
 
 def route(model: MatrixModel, space: Space) -> str | None:
     """Name the algorithm for a model. None leaves the choice to the general default."""
-    if not len(model.linking):
+    if not len(model.linking) or len(model.follower_row_products.rows):
         return None
     is_discrete = model.integer[model.linking].all() and space.count < math.inf
     if model.is_linear and is_discrete:
         return "cutting-plane"
     if model.has_real_follower:
         return "active-set"
-    return "cutting-plane-de"
+    if not model.quantities.any() and model.prices.any():
+        return "inverse"
+    return "cutting-plane-de" if model.is_linear and not isinstance(space, Unbounded) else None

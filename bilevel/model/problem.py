@@ -99,6 +99,7 @@ class Problem:
     zero_sum: bool = False
     monotone: bool = False
     monotone_if: str | None = None
+    _may_change = False  # Whether its warnings are worth asking for at every run.
     _known_optimum: tuple[float, float | None, float] | None = None
 
     def __init__(

@@ -16,6 +16,7 @@ def from_pyomo(
     *,
     duals: Sequence[tuple[Any, Any]] = (),
     pessimistic: bool = False,
+    variables: Sequence[Any] = (),
 ) -> "PyomoProblem":
     """Read a bilevel problem from a Pyomo model, and say on standard error how it will be solved.
 
@@ -24,10 +25,12 @@ def from_pyomo(
     Args:
         model: A `ConcreteModel`. Whatever is outside the followers' blocks is the leader's.
         follower: The `Block` with the follower's variables, constraints and objective. A list of
-            blocks, or an indexed one, is several independent followers.
+            blocks, or an indexed one, is several followers. If they read each other's variables,
+            they play a Nash game. PAO's `SubModel` serves as a block.
         duals: Pairs of a leader's `Var` and a follower's `Constraint`. The variable stands for the
             change in that follower's optimal value for a unit more on the right-hand side.
         pessimistic: Whether the follower's ties go against the leader.
+        variables: The follower's variables that are declared outside its block.
     """
     try:
         from .parts import read_parts
@@ -37,6 +40,6 @@ def from_pyomo(
         raise InputError('from_pyomo needs Pyomo: pip install "bilevel[pyomo]"') from None
     from .problem import PyomoProblem
 
-    problem = PyomoProblem(model, read_parts(model, follower, duals), pessimistic)
+    problem = PyomoProblem(model, read_parts(model, follower, duals, variables), pessimistic)
     warn_of(problem)
     return problem

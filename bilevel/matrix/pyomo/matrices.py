@@ -1,14 +1,15 @@
-"""A Pyomo model as matrices, if its rows are linear and its objectives at most quadratic."""
+"""A Pyomo model as matrices, as far as its terms are at most products of two variables."""
 
+import io
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.common.log import LoggingIntercept
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from ...numerics.arrays import Floats, Ints
 from ...numerics.quadratic import Quadratic, is_semidefinite, masked
-from ...util.errors import InputError
 from ..model import MatrixModel, RowProducts
 from .parts import LEADER, Parts, bounds
 
@@ -41,16 +42,17 @@ class Terms:
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
         self._columns = {id(variable): place for place, variable in enumerate(parts.variables)}
-        self.rows = self._read([(row, row.body) for row in parts.constraints])
-        self.objectives = self._read([(goal, goal.expr) for goal in parts.objectives])
+        with LoggingIntercept(io.StringIO(), "pyomo"):
+            self.rows = self._read([row.body for row in parts.constraints])
+            self.objectives = self._read([goal.expr for goal in parts.objectives])
         self.sides = [side - self.rows.constants for side in bounds(parts.constraints)]
         self._senses = np.array([parts.sense(owner) for owner in parts.owners], float)
 
-    def _read(self, expressions: list[tuple[Any, Any]]) -> Polynomials:
+    def _read(self, expressions: list[Any]) -> Polynomials:
         columns = self._columns
         constants, degrees, linear, products = [], [], [], []
-        for row, (component, expression) in enumerate(expressions):
-            form = _form(component, expression)
+        for row, expression in enumerate(expressions):
+            form = _form(expression)
             is_beyond = form is None or form.nonlinear_expr is not None
             constants.append(0.0 if is_beyond else form.constant)
             degrees.append(3 if is_beyond else 2 if form.quadratic_vars else 1)
@@ -68,16 +70,22 @@ class Terms:
         )
 
     def obstacle(self) -> str | None:
-        """Why the model is neither linear nor has a convex follower."""
+        """Why the model is not one of matrices, with a follower that they solve exactly."""
         parts = self._parts
-        for row in np.flatnonzero(self.rows.degrees > 1)[:1]:
+        for components, read in (
+            (parts.objectives, self.objectives),
+            (parts.constraints, self.rows),
+        ):
+            for place in np.flatnonzero(read.degrees > 2)[:1]:
+                return f"{components[place].name} is neither linear nor quadratic"
+        rows, first, second, _ = self.rows.products
+        is_own = (parts.row_owners[rows] != LEADER) & parts.follows[first] & parts.follows[second]
+        for row in rows[is_own][:1]:
             return f"{parts.constraints[row].name} is not linear"
-        for place in np.flatnonzero(self.objectives.degrees > 2)[:1]:
-            return f"{parts.objectives[place].name} is neither linear nor quadratic"
-        for place in np.flatnonzero(self.objectives.degrees > 1)[:1]:
-            if (parts.integer & parts.follows).any():
-                name = parts.objectives[place].name
-                return f"{name} has products, and the follower has integer variables"
+        rows, first, second, _ = self.objectives.products
+        if (parts.integer & parts.follows).any():
+            for row in rows[(rows > 0) & parts.follows[first] & parts.follows[second]][:1]:
+                return f"{parts.objectives[row].name} is quadratic"
         return self.nonconvexity()
 
     def nonconvexity(self) -> str | None:
@@ -103,10 +111,6 @@ class Terms:
         top = self.objectives.weighted_sum(self._senses * is_leader)
         slopes, products = self._own_slopes()
         lower, upper = bounds(parts.variables)
-        duals = [
-            (column, row, parts.signs[row] * parts.sense(parts.row_owners[row]))
-            for column, row in parts.duals.items()
-        ]
         return MatrixModel(
             names=parts.names,
             cost=top.cost,
@@ -126,9 +130,18 @@ class Terms:
             follower_products=products,
             follower_objective=self.objectives.weighted_sum(self._senses * ~is_leader),
             row_products=self.rows.products,
-            duals=_sparse(duals, self.rows.matrix.shape[::-1]),
+            duals=dual_signs(parts),
+            own_matrix=self._own_matrix(),
             row_names=[row.name for row in parts.constraints],
         )
+
+    def _own_matrix(self) -> Any:
+        """The rows' entries without those of other followers. None if there are no such."""
+        parts, entries = self._parts, self.rows.matrix.tocoo()
+        whose, owners = parts.row_owners[entries.row], parts.column_owners[entries.col]
+        kept = (whose == LEADER) | (owners == LEADER) | (whose == owners)
+        places = entries.row[kept], entries.col[kept]
+        return None if kept.all() else csr_array((entries.data[kept], places), entries.shape)
 
     def _own_slopes(self) -> tuple[Floats, Any]:
         """Each follower's slopes in its own variables. The leader's rows mirror the prices."""
@@ -147,15 +160,21 @@ class Terms:
         return slopes.astype(float), products
 
 
-def _form(component: Any, expression: Any) -> Any:
+def dual_signs(parts: Parts) -> Any:
+    """A `MatrixModel`'s `duals`."""
+    duals = [
+        (column, row, parts.signs[row] * parts.sense(parts.row_owners[row]))
+        for column, row in parts.duals.items()
+    ]
+    return _sparse(duals, (len(parts.variables), len(parts.constraints)))
+
+
+def _form(expression: Any) -> Any:
+    """None if Pyomo cannot expand it. The translation to CasADi then names any real fault."""
     try:
         return generate_standard_repn(expression, quadratic=True)
-    except (ValueError, TypeError, ArithmeticError) as error:
-        raise InputError(
-            f"{component.name} cannot be translated: {str(error).splitlines()[0].rstrip('.')}. Use "
-            "arithmetic and Pyomo's functions of one number, and give each parameter and each "
-            "fixed variable a value."
-        ) from None
+    except (ValueError, TypeError, ArithmeticError):
+        return None
 
 
 def _sparse(entries: list[Any], shape: tuple[int, int]) -> Any:

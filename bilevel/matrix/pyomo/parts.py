@@ -1,6 +1,7 @@
 """Which variables, constraints and objectives of a Pyomo model belong to which level."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,11 +14,16 @@ from pyomo.core.expr.visitor import identify_variables
 
 from ...numerics.arrays import Flags, Floats
 from ...util.errors import InputError, listing
+from .owners import LEADER, Owners, Uses
 
-# The owner of whatever is in no follower's block.
-LEADER = -1
+__all__ = ["LEADER", "Parts", "bounds", "read_parts"]
+
 _READ = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 _DATA = (pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.BuildAction)
+# These add nothing once a model has been built, discretised and had its arcs expanded.
+_IDLE = ("BuildCheck", "ContinuousSet", "Port")
+# A constraint without variables holds if it misses by no more than this share.
+_ROUNDING = 1e-9
 
 
 @dataclass
@@ -29,6 +35,8 @@ class Parts:
         variables: Those that stand in some active expression, in the model's order.
         duals: For the place of a variable that stands for a dual, that of its constraint.
         signs: For each such constraint, -1 if Pyomo has moved its right-hand side to the left.
+        game: If a follower reads another's variable, a sentence that says where.
+        doubts: Warnings of variables that may have been declared at the wrong level.
     """
 
     objectives: list[Any]
@@ -38,6 +46,9 @@ class Parts:
     column_owners: Any
     duals: dict[int, int]
     signs: dict[int, int]
+    game: str | None = None
+    doubts: Sequence[str] = ()
+    block_kinds: tuple[type, ...] = ()
 
     @property
     def owners(self) -> range:
@@ -51,6 +62,11 @@ class Parts:
     @cached_property
     def follows(self) -> Flags:
         return np.asarray(self.column_owners != LEADER)
+
+    @cached_property
+    def answered(self) -> Flags:
+        """The follower's variables, and those that stand for its duals."""
+        return self.follows | np.isin(np.arange(len(self.variables)), list(self.duals))
 
     @cached_property
     def integer(self) -> Flags:
@@ -68,74 +84,82 @@ def bounds(components: list[Any]) -> tuple[Floats, Floats]:
     )
 
 
-def read_parts(model: Any, follower: Any, duals: Any) -> Parts:
+def read_parts(model: Any, follower: Any, duals: Any, claimed: Any = ()) -> Parts:
+    """The `claimed` variables are a follower's, wherever they were declared."""
     if not isinstance(model, BlockData) or not model.is_constructed():
         raise InputError(
             "from_pyomo needs a ConcreteModel. For an AbstractModel, call create_instance first."
         )
-    blocks = _blocks(model, follower)
+    owners = Owners(model, follower)
     pairs = _pairs(duals)
-    _refuse_other_kinds(model)
-    places = {id(block): place for place, block in enumerate(blocks)}
-
-    def owner(component: Any) -> int | None:
-        block = component.parent_block()
-        while block is not None and block is not model and id(block) not in places:
-            block = block.parent_block()
-        return None if block is None else places.get(id(block), LEADER)
-
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    _refuse_other_kinds(model, owners.kinds)
+    every = list(owners.components(pyo.Var))
     goals = defaultdict(list)
-    for goal in model.component_data_objects(pyo.Objective, active=True):
-        goals[owner(goal)].append(goal)
-    levels = enumerate([model, *blocks], start=LEADER)
+    for goal in owners.components(pyo.Objective, active=True):
+        goals[owners.of(goal)].append(goal)
+    levels = enumerate([model, *owners.blocks], start=LEADER)
     objectives = [_only(goals[place], block) for place, block in levels]
-    used = {id(variable): variable for variable, _ in pairs}
-    standing_in = set(used)
-    for part in (*objectives, *constraints):
-        whose = owner(part)
-        for variable in identify_variables(part.expr, include_fixed=False):
-            level = owner(variable)
+    rows = ((row, _variables(row)) for row in owners.components(pyo.Constraint, active=True))
+    uses = [(goal, _variables(goal)) for goal in objectives]
+    uses += [(row, variables) for row, variables in rows if variables or not _holds(row)]
+    owners.claim(claimed, uses)
+    game = _check_uses(owners, uses, {id(variable) for variable, _ in pairs})
+    used = {id(v) for _, variables in uses for v in variables} | {id(v) for v, _ in pairs}
+    variables = [variable for variable in every if id(variable) in used]
+    constraints = [row for row, _ in uses[len(objectives) :]]
+    row_owners, column_owners = (
+        np.array(list(map(owners.of, each)), int) for each in (constraints, variables)
+    )
+    parts = Parts(objectives, constraints, variables, row_owners, column_owners, {}, {}, game)
+    _check_variables(parts, owners.blocks, every)
+    _match_duals(parts, pairs)
+    parts.doubts = owners.doubts(uses)
+    parts.block_kinds = owners.kinds
+    return parts
+
+
+def _variables(component: Any) -> list[Any]:
+    return list(identify_variables(component.expr, include_fixed=False))
+
+
+def _holds(row: Any) -> bool:
+    """For a constraint in which every variable is fixed."""
+    value = pyo.value(row.body, exception=False)
+    if value is None:
+        return False
+    (low,), (high,) = bounds([row])
+    slack = _ROUNDING * (1 + abs(value))
+    return bool(low - slack <= value <= high + slack)
+
+
+def _check_uses(owners: Owners, uses: Uses, duals: set[int]) -> str | None:
+    """Say where a follower reads another's variable, if one does."""
+    game = None
+    for part, variables in uses:
+        whose = owners.of(part)
+        for variable in variables:
+            level = owners.of(variable)
             if level is None:
                 raise InputError(
                     f"{part.name} uses the variable {variable.name}, which belongs to no level. "
                     "Declare it on the model for the leader, or on a follower's block."
                 )
-            if whose != LEADER and (level not in (LEADER, whose) or id(variable) in standing_in):
+            if whose != LEADER and id(variable) in duals:
                 raise InputError(
-                    f"The follower's {part.name} uses {variable.name}, which "
-                    + ("stands for a dual" if level == LEADER else "is another follower's")
-                    + ". A follower sees only its own variables and the leader's decisions. "
-                    "Followers that share a constraint and an objective are one block."
+                    f"The follower's {part.name} uses {variable.name}, which stands for a dual. "
+                    "A follower sees only the variables that are decided."
                 )
-            used[id(variable)] = variable
-    variables = [v for v in model.component_data_objects(pyo.Var) if id(v) in used]
-    owners = np.array([[owner(part) for part in constraints]], int)[0], list(map(owner, variables))
-    parts = Parts(objectives, constraints, variables, owners[0], np.array(owners[1]), {}, {})
-    _check_variables(parts, blocks)
-    _match_duals(parts, pairs)
-    return parts
+            if whose != LEADER and level not in (LEADER, whose):
+                game = game or f"{part.name} uses {variable.name}, which is another follower's"
+    return game
 
 
-def _blocks(model: Any, follower: Any) -> list[Any]:
-    blocks: list[Any] = []
-    for item in follower if isinstance(follower, list | tuple) else [follower]:
-        blocks += item.values() if isinstance(item, pyo.Block) else [item]
-    inside = {id(block) for block in model.block_data_objects(active=None)} - {id(model)}
-    for block in blocks or [None]:
-        if id(block) not in inside:
-            name = getattr(block, "name", repr(block))
-            raise InputError(f"follower is a Block of the model, or a list of them, not {name}.")
-        if not block.active:
-            raise InputError(f"The follower's block {block.name} is deactivated. Activate it.")
-    return list({id(block): block for block in blocks}.values())
-
-
-def _refuse_other_kinds(model: Any) -> None:
-    for component in model.component_objects(active=True):
-        if component.ctype not in _READ + _DATA:
+def _refuse_other_kinds(model: Any, blocks: tuple[type, ...]) -> None:
+    for component in model.component_objects(active=True, descend_into=blocks):
+        kind = component.ctype
+        if kind not in _READ + _DATA + blocks and kind.__name__ not in _IDLE:
             raise InputError(
-                f"{component.name} is a {component.ctype.__name__}, which cannot be translated. "
+                f"{component.name} is a {kind.__name__}, which cannot be translated. "
                 "Write it with variables and constraints, or transform the model first."
             )
 
@@ -150,11 +174,20 @@ def _only(objectives: list[Any], block: Any) -> Any:
     raise InputError(f"{where} has the objectives {names}. Deactivate all but one.")
 
 
-def _check_variables(parts: Parts, blocks: list[Any]) -> None:
+def _check_variables(parts: Parts, blocks: list[Any], every: list[Any]) -> None:
+    free = [variable for variable in every if not variable.fixed]
+    lower, upper = bounds(free)
+    for i in np.flatnonzero(lower > upper)[:1]:
+        raise InputError(
+            f"The bounds of {free[i].name}, {lower[i]:g} and {upper[i]:g}, are reversed."
+        )
     owners = set(parts.column_owners.tolist())
     for place, block in enumerate(blocks):
         if place not in owners:
-            raise InputError(f"{block.name} has no variable to set. Declare them on that block.")
+            raise InputError(
+                f"{block.name} has no variable to set. Declare them on that block, or name them in "
+                "variables=[...]."
+            )
     for variable in parts.variables:
         if not (variable.is_continuous() or variable.is_integer()):
             raise InputError(

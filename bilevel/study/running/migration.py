@@ -81,6 +81,8 @@ def _gives_its_value(problem: Problem, answer: Record) -> bool:
         return False
     details: dict[str, Any] = answer.get("details") or {}
     logged = Response(details.get("follower_decision"))
+    if problem.lower and isinstance(details.get("follower"), dict):  # A Pyomo model's, by name.
+        logged = Response(tuple(details["follower"].values()))
     if old := at_old_answer(problem.follower, decision, logged):
         value = problem.judge(decision, old).value
         return is_near(value, answer["value"]) and is_near(old.value, details["follower_value"])

@@ -124,7 +124,7 @@ def test_a_nonlinear_model_is_solved_and_loaded_only_on_request(capsys):
     m.pprint(after)
     assert before.getvalue() == after.getvalue()
     assert capsys.readouterr().err.count("low.goal is neither linear nor quadratic") == 1
-    problem.load(result)
+    problem.demand(result)
     assert pyo.value(m.goal) == pytest.approx(result.value) == 2 * np.log(2.5)
     assert result.details["leader"] == {"x[0]": m.x[0].value, "x[1]": m.x[1].value}
 
@@ -133,7 +133,7 @@ def test_a_nonlinear_model_is_solved_and_loaded_only_on_request(capsys):
 def test_a_bidder_is_paid_the_highest_price_that_clears_the_market(domain):
     m = bidder(domain)
     problem = from_pyomo(m, m.market, duals=[(m.price, m.market.balance)])
-    problem.load(result := bl.solve(problem, seed=1))
+    problem.demand(result := bl.solve(problem, seed=1))
     assert (result.value, result.proven, m.price.value) == (1200, True, 35)
     gloomy = from_pyomo(m, m.market, duals=[(m.price, m.market.balance)], pessimistic=True)
     assert [bl.evaluate(gloomy, [bid]).value for bid in (15, 30)] == pytest.approx([300, 900])
@@ -158,8 +158,8 @@ def market_with(form):
     """One more unit of demand costs 7."""
     m = pyo.ConcreteModel()
     m.x, m.price, m.low = pyo.Var(bounds=(1, 3)), pyo.Var(), pyo.Block()
-    m.load = pyo.Var(initialize=5)
-    m.load.fix()
+    m.demand = pyo.Var(initialize=5)
+    m.demand.fix()
     made = m.low.made = pyo.Var(range(2), bounds=(0, 20))
     sold = m.low.sold = pyo.Var(bounds=(0, 1))
     m.low.row = pyo.Constraint(expr=eval(form, {"m": m, "made": made, "sold": sold}))
@@ -172,7 +172,7 @@ def market_with(form):
     "form",
     [
         "made[0] + made[1] - sold >= 5",
-        "made[0] + made[1] >= m.load",
+        "made[0] + made[1] >= m.demand",
         "made[0] + made[1] == 5 + sold",
         "made[0] == m.x",
         "1 * (made[0] - sold) + 2 * (made[1] - sold) / 2 == m.x + 4",
@@ -192,7 +192,7 @@ def test_a_dual_whose_sign_is_lost_is_refused(form):
 def test_a_tariff_is_proven_and_each_consumer_would_choose_what_is_loaded(curvatures):
     m = tariff(curvatures, hours=6)
     problem = from_pyomo(m, list(m.home.values()))
-    problem.load(result := bl.solve(problem, seed=1))
+    problem.demand(result := bl.solve(problem, seed=1))
     assert result.proven and pyo.value(m.profit) == pytest.approx(result.value)
     assert sum(result.decision) == pytest.approx(180)
     costs = [pyo.value(home.cost) for home in m.home.values()]
@@ -202,7 +202,7 @@ def test_a_tariff_is_proven_and_each_consumer_would_choose_what_is_loaded(curvat
             if (step := min(more.ub - more.value, less.value - less.lb, 0.01)) > 0:
                 more.value, less.value = more.value + step * 0.99, less.value - step * 0.99
                 assert pyo.value(home.cost) >= cost - 1e-7
-                problem.load(result)
+                problem.demand(result)
 
 
 @pytest.mark.parametrize("name", registered("algorithm"))
@@ -211,7 +211,7 @@ def test_every_algorithm_for_real_variables_runs_on_a_tariff(name):
     problem, kind = from_pyomo(m, m.home), registered("algorithm")[name].load()
     if (
         kind.levels
-        or name.startswith("cutting-plane")
+        or name.startswith(("cutting-plane", "inverse"))
         or not isinstance(problem.leader.space, kind.spaces)
     ):
         with pytest.raises(bl.InputError):
@@ -256,7 +256,7 @@ FAULTS = {
     "m.f = pyo.ExternalFunction(max); m.row = pyo.Constraint(expr=m.f(m.x[0], 1) <= 2)": "f is a",
     "m.row = pyo.Constraint(expr=MaxExpression([m.x[0], m.x[1]]) <= 2)": "row cannot be.*Max",
     "m.set = pyo.SOSConstraint(var=m.x, sos=1)": "set is a SOSConstraint",
-    "m.low.y[1].setub(None)": r"low.y\[1\] needs finite bounds",
+    "m.idle = pyo.Var(bounds=(2, 1))": "bounds of idle, 2 and 1, are reversed",
     "m.p = pyo.Param(mutable=True); m.row = pyo.Constraint(expr=m.p * m.x[0] <= 1)": "row cannot",
     "m.p = pyo.Var(); duals = [(m.p, m.total)]": "total is no active constraint of a follower",
     "duals = [m.x]": "duals is a list of pairs",
@@ -266,7 +266,7 @@ FAULTS = {
     "m.p = pyo.Var(); m.low.row = pyo.Constraint(expr=m.low.y[0] <= 3); "
     "duals = [(m.p, m.low.row)]; m.low.y[1].domain = pyo.Binary": r"low.y\[1\] is integer",
     "m.b = pyo.Block(); m.b.z = pyo.Var(); m.b.goal = pyo.Objective(expr=m.b.z * m.low.y[0]); "
-    "follower = [m.low, m.b]": "b.goal uses low.y.0., which is another follower's",
+    "follower = [m.low, m.b]": "b.goal uses low.y.0., which is another follower's.*But low.goal",
 }
 
 
