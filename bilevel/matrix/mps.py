@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ _NUMBER = re.compile(
     r"[-+]?((\d++\.?\d*+|\.\d++)([ed][-+]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII
 )
 _INFINITE = 1e20
+# The first line of a file that we wrote for a solver which only minimises.
+NEGATED = "* The leader maximises the negative of this objective."
 _HEADINGS = ("NAME", "OBJSENSE", "OBJSEN", "OBJNAME")
 _SECTIONS = (*_HEADINGS, "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
 _OTHER_SECTIONS = re.compile(
@@ -38,7 +41,8 @@ def read_mps(path: Path) -> tuple[MatrixModel, list[str]]:
     if not any(line.strip().upper() == "ENDATA" for line in lines):
         raise InputError(f"{path} has no ENDATA line: it is truncated, or not an MPS file.")
     try:
-        return _MPSReader().read(lines, str.split)
+        model, rows = _MPSReader().read(lines, str.split)
+        return replace(model, sign=-model.sign) if lines[0].strip() == NEGATED else model, rows
     except InputError as error:
         try:  # Only in the fixed format may a name hold spaces.
             return _MPSReader().read(lines, _fixed_fields)

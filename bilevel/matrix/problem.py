@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from ..engine.registry import load_algorithm
@@ -16,6 +17,7 @@ from .ranges import why_infeasible
 from .relaxation import from_relaxation
 from .space import Unbounded, linking_space
 from .variables import by_level, in_words
+from .writers import write_kkt, write_mibs
 
 
 class MatrixLeader(Leader):
@@ -79,6 +81,14 @@ class MatrixProblem(Problem):
 
     def explain(self, details: dict[str, Any]) -> dict[str, str]:
         return in_words(details) if "leader" in details else super().explain(details)
+
+    def write_kkt(self, path: Path | str) -> None:
+        """Write the optimistic problem with one level, as an LP or MPS file with SOS1 pairs."""
+        write_kkt(self.follower.given, self.pessimistic, Path(path))
+
+    def write_mibs(self, path: Path | str) -> None:
+        """Write a linear model as an MPS file, with MibS's AUX file beside it."""
+        write_mibs(self.follower.given, self.pessimistic, Path(path))
 
 
 def route(model: MatrixModel, space: Space) -> str | None:

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -115,7 +116,14 @@ class Tree:
             above = scip.addVar("objective", lb=_finite(floor))
             self._within(total + self._products(cost) - above, -math.inf, 0)
             total = above
+        self._objective = total
         scip.setObjective(total)
+
+    def write(self, path: Path, is_negated: bool) -> None:
+        """Write a file in the format of its suffix, perhaps to maximise minus the cost."""
+        if is_negated:
+            self._scip.setObjective(-self._objective, "maximize")
+        self._scip.writeProblem(str(path), verbose=False)
 
     def grow(
         self, seconds: float = math.inf, nodes: float = math.inf, cutoff: float = math.inf

@@ -4,6 +4,7 @@ import math
 import sys
 import warnings
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -22,6 +23,7 @@ from ..follower import MatrixFollower, matrices_of
 from ..model import MatrixModel
 from ..problem import MatrixProblem, route
 from ..variables import by_level, in_words
+from ..writers import write_kkt, write_mibs
 from .exact import ExactFollower
 from .matrices import Terms
 from .parts import LEADER, Parts
@@ -118,6 +120,23 @@ class PyomoProblem(Problem):
 
     def explain(self, details: dict[str, Any]) -> dict[str, str]:
         return in_words(details) if "leader" in details else super().explain(details)
+
+    def write_kkt(self, path: Path | str) -> None:
+        """Write the optimistic problem with one level, as an LP or MPS file with SOS1 pairs."""
+        write_kkt(self._matrices(), self.pessimistic, Path(path))
+
+    def write_mibs(self, path: Path | str) -> None:
+        """Write a linear model as an MPS file, with MibS's AUX file beside it."""
+        write_mibs(self._matrices(), self.pessimistic, Path(path))
+
+    def _matrices(self) -> MatrixModel:
+        matrices = matrices_of(self.follower)
+        if matrices is None:
+            raise InputError(
+                "A model can be written only if no term is beyond a product of two variables, and "
+                "its follower is a linear, mixed-integer linear or convex quadratic program."
+            )
+        return matrices.given
 
     def load(self, result: Result | Evaluation) -> None:
         """Write both levels' values into the model's variables.
