@@ -6,17 +6,20 @@ from pathlib import Path
 from typing import Any
 
 import bilevel as bl
+from bilevel.engine.claim import relative_gap
 from bilevel.model.limits import STOPS
 from bilevel.util.streams import diverted, printing_before
 from bilevel.util.terminal import digits, print_fields, print_json
 from bilevel.util.writing import plot_to
 
 from .claims import claim_fields
-from .front import draw_front, print_front, write_points
+from .front import draw_front, is_named, print_front, write_points
 from .progress import draw_progress
 
 # A search over real variables resolves nothing below this, or this share of a scale below 1.
 _RESOLUTION = 1e-9
+# Of a model's decision, so many numbers are shown.
+_MOST_NUMBERS = 24
 
 
 def is_answered(result: bl.Result) -> bool:
@@ -98,10 +101,32 @@ def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
         "Stopped": stopped.partition(";")[0] if result.bound == result.value else stopped,
         **claim_fields(result, problem.leader.space.count, facts.pop("Proven", None)),
     }
+    if is_named(problem):
+        closing = _with_value_last(result, fields.pop("Value"), closing)
+        fields["Decision"] = _shortened(fields["Decision"])
     taken = fields | closing
     return (
         fields | {f"{key} " if key in taken else key: fact for key, fact in facts.items()} | closing
     )
+
+
+def _with_value_last(result: bl.Result, value: str, closing: dict[str, str]) -> dict[str, str]:
+    """A model's answer ends as a solver's does."""
+    fields = {key: text for key, text in closing.items() if key != "Bound"} | {"Value": value}
+    if result.bound is None or result.value is None:
+        return fields | {"Bound": "none"}
+    gap = (
+        f"{relative_gap(result.value, result.bound):.2%}"
+        if result.bound
+        else digits(abs(result.value))
+    )
+    return fields | {"Bound": digits(result.bound), "Gap": "0.00%" if result.proven else gap}
+
+
+def _shortened(decision: str) -> str:
+    numbers = decision.split(", ")
+    more = [f"and {len(numbers) - _MOST_NUMBERS:,} more"] if len(numbers) > _MOST_NUMBERS else []
+    return ", ".join(numbers[:_MOST_NUMBERS] + more)
 
 
 def _front_fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:

@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 _WIDEST = 72
 
 
+def is_named(problem: bl.Problem) -> bool:
+    """Whether it is a model whose variables have names."""
+    return bool(getattr(problem.leader.space, "_names", None))
+
+
 def headings(problem: bl.Problem) -> list[str]:
     senses = problem.leader.sense
     if isinstance(senses, str):
@@ -44,11 +49,14 @@ def write_points(problem: bl.Problem, result: bl.Result, path: Path) -> None:
 
 
 def _row(problem: bl.Problem, point: Any) -> list[tuple[str, Any]]:
-    """A vector of numbers also gets a column for each."""
+    """A vector of numbers also gets a column for each, as does each variable of a model."""
     values = point.value if isinstance(point.value, tuple) else [point.value]
     space = problem.leader.space
     vectors = (bl.Real, bl.Integer, bl.Binary)
     row = [*zip(headings(problem), values, strict=True), ("decision", space.format(point.decision))]
+    if is_named(problem):
+        facts = point.details
+        return [*row, *facts["leader"].items(), *facts["follower"].items()]
     if isinstance(space, vectors):
         row += [(f"x{i}", x) for i, x in enumerate(point.decision, 1)]
     if problem.lower and isinstance(problem.lower.space, vectors):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ..model.response import Evaluation, Response
 from ..spaces import Decision
 from ..util.plain_data import jsonable
+from .notebook import as_html
 
 
 class Change(NamedTuple):
@@ -95,6 +96,9 @@ class Result:
         parameters = {key: _named(value) for key, value in self.parameters.items()}
         shown["front"] = self._front_shown
         return dict(jsonable(shown | {"decision": self.labels, "parameters": parameters}))
+
+    def _repr_html_(self) -> str:
+        return as_html(self.to_dict())
 
 
 def _named(value: Any) -> Any:

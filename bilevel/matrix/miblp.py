@@ -17,6 +17,7 @@ from .model import MatrixModel
 from .mps import read_mps
 from .problem import MatrixProblem
 from .ranges import linking_bounds
+from .variables import give_names
 
 _Bounds = tuple[ArrayLike, ArrayLike]
 
@@ -47,6 +48,8 @@ class MIBLP(MatrixProblem):
         model, row_names = read_mps(Path(mps))
         self.files = [Path(mps), Path(aux) if aux else aux_beside(Path(mps))]
         self._build(with_follower(model, row_names, self.files[1]), pessimistic)
+        given = self.follower.given
+        give_names(self.leader.space, given.names, given.linking, given.follower_columns)
 
     def _build(self, model: MatrixModel, pessimistic: bool) -> None:
         self._start(model, pessimistic)

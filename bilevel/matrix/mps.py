@@ -22,7 +22,8 @@ NEGATED = "* The leader maximises the negative of this objective."
 _HEADINGS = ("NAME", "OBJSENSE", "OBJSEN", "OBJNAME")
 _SECTIONS = (*_HEADINGS, "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
 _OTHER_SECTIONS = re.compile(
-    r"SOS|SETS|Q(UADOBJ|MATRIX|SECTION|CMATRIX)|CSECTION|INDICATORS|LAZYCONS|USERCUTS|GENCONS|PWLOBJ"
+    r"SOS|SETS|Q(UADOBJ|MATRIX|SECTION|CMATRIX)|CSECTION"
+    r"|INDICATORS|LAZYCONS|USERCUTS|GENCONS|PWLOBJ"
 )
 _SENSES = {"MIN": 1, "MINIMIZE": 1, "MINIMISE": 1, "MAX": -1, "MAXIMIZE": -1, "MAXIMISE": -1}
 # What each kind of bound sets below and above: its own value, a number, or nothing.

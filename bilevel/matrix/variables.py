@@ -4,7 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Flags, Floats
+from ..numerics.arrays import Flags, Floats, Ints
+from ..spaces import Box, Space
+from ..spaces.names import Names
+
+# The terminal lists so many variables of each level.
+_MOST_SHOWN = 12
+
+
+def give_names(space: Space, names: list[str], searched: Ints, follows: Flags) -> None:
+    others = np.setdiff1d(np.flatnonzero(~follows), searched)
+    if isinstance(space, Box):
+        space._name(Names(*([names[column] for column in each] for each in (searched, others))))
 
 
 def by_level(names: list[str], point: Floats, integer: Flags, follows: Flags) -> dict[str, Any]:
@@ -18,11 +29,13 @@ def by_level(names: list[str], point: Floats, integer: Flags, follows: Flags) ->
 
 def in_words(details: dict[str, Any]) -> dict[str, str]:
     """The terminal's lines for each level's variables that are not zero."""
-    lines = {
-        level.capitalize(): ", ".join(
-            f"{name} = {v:.10g}" for name, v in details[level].items() if v
-        )
-        or "all zero"
-        for level in ("leader", "follower")
-    }
+    lines = {level.capitalize(): _listed(details[level]) for level in ("leader", "follower")}
     return lines | {"Follower value": f"{details['follower_value']:.10g}"}
+
+
+def _listed(values: dict[str, float]) -> str:
+    settings = [f"{name} = {value:.10g}" for name, value in values.items() if value]
+    if len(settings) > _MOST_SHOWN:
+        more = len(settings) - _MOST_SHOWN
+        settings[_MOST_SHOWN:] = [f"and {more:,} more that are not zero; --json and --csv have all"]
+    return ", ".join(settings) or "all zero"

@@ -67,7 +67,7 @@ def write_mibs(model: MatrixModel, pessimistic: bool, path: Path) -> None:
     _refuse_pessimist(pessimistic)
     if not model.is_linear:
         raise InputError(
-            "MibS's files hold only linear models, and this one has products of variables or duals. "
+            "MibS's files hold only linear models, and this one has products or duals. "
             "If the follower's variables are all real, use write_kkt."
         )
     aux = path.with_suffix(".aux")

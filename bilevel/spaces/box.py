@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..numerics.checks import checked_flags
 from ..util.errors import InputError
 from ..util.files import parse_number, plain
 from ..util.options import Count, Option
+from .names import Names
 from .polytope import Polytope, dense_rows
 from .space import Children, Decision, Space, pick, words
 from .variation import by_deap
@@ -27,6 +28,7 @@ class Box(Space):
     """What `Real`, `Integer` and `Binary` share. `lower`, `upper` and `integer` are arrays."""
 
     _polytope: Polytope | None = None
+    _names: Names | None = None
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, integer: ArrayLike) -> None:
         try:
@@ -51,6 +53,10 @@ class Box(Space):
         self._types = [int if is_integer else float for is_integer in self.integer]
         self._ranges = list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
         self._free: list[int] = np.flatnonzero(self.upper > self.lower).tolist()
+
+    def _name(self, names: Names) -> None:
+        """Let decisions be given by the names of a model's variables."""
+        self._names = names if names.searched else None
 
     def _definition(self) -> dict[str, Any]:
         rows = self._polytope.rows() if self._polytope else None
@@ -86,6 +92,8 @@ class Box(Space):
         return tuple([kind(v) for kind, v in zip(self._types, point.tolist(), strict=True)])
 
     def validate(self, decision: Iterable[Any]) -> Decision:
+        if self._names and isinstance(decision, Mapping):
+            decision = self._names.values(decision)
         values = self._within_bounds(decision)
         if self._polytope:
             self._polytope.check(values)
@@ -99,9 +107,8 @@ class Box(Space):
             value = values[i]
             if not low <= value <= high or (typed := kind(value)) != value:
                 what = "an integer" if kind is int else "a number"
-                raise InputError(
-                    f"Variable {i} must be {what} from {low:g} to {high:g}, not {value}."
-                )
+                name = self._names.searched[i] if self._names else f"Variable {i}"
+                raise InputError(f"{name} must be {what} from {low:g} to {high:g}, not {value}.")
             values[i] = typed
         return tuple(values)
 
@@ -167,7 +174,10 @@ class Box(Space):
         # A spreadsheet that writes decimal commas puts semicolons or tabs between its cells.
         if len(cells) != self.n or any(cell[-1] == "," or cell[0] in "[(" for cell in cells):
             cells = words(text)
-        typed = self._within_bounds(map(parse_number, cells))
+        values: Iterable[Any] = map(parse_number, cells)
+        if self._names and "=" in text:
+            values = self._names.parse(plain(text))
+        typed = self._within_bounds(values)
         if self._polytope:
             mended = self._typed(self._polytope.nearest(np.array(typed, float)))
             typed = mended if math.dist(typed, mended) <= _TYPED * math.hypot(*typed) else typed

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from ..numerics.arrays import Flags, Floats
 from .box import Real
+from .names import Names
 from .space import Decision
 
 # HiGHS takes nothing larger.
@@ -34,6 +35,10 @@ class Unbounded(Real):
     @property
     def count(self) -> float:
         return np.inf
+
+    def _name(self, names: Names) -> None:
+        super()._name(names)
+        self._unlimited._name(names)
 
     def has_run_off(self, decision: Decision) -> bool:
         beyond = np.maximum(self.lower - decision, decision - self.upper)

@@ -20,7 +20,10 @@ _CLASSES = {
     "_SitedAttacker": "_Attacker",
 }
 # The same for the attributes of a class and its subclasses. None is for one that did not exist.
-_ATTRIBUTES: dict[str, dict[str, str | None]] = {"FromFormulas": {"_instance": None}}
+_ATTRIBUTES: dict[str, dict[str, str | None]] = {
+    "FromFormulas": {"_instance": None},
+    "Box": {"_names": None},
+}
 # These are made of other objects than they were, so only the values of their answers tell them.
 _REBUILT = {"MatrixFollower", "PyomoProblem"}
 # These algorithms held their problem's model, which a header described among their parameters.

@@ -22,7 +22,7 @@ from ..elastic import row_duals
 from ..follower import MatrixFollower, matrices_of
 from ..model import MatrixModel
 from ..problem import MatrixProblem, route
-from ..variables import by_level, in_words
+from ..variables import by_level, give_names, in_words
 from ..writers import write_kkt, write_mibs
 from .exact import ExactFollower
 from .matrices import Terms
@@ -61,6 +61,9 @@ class PyomoProblem(Problem):
         self._doubts = list(parts.doubts)
         self.route, self._inner, how, obstacle = routed(parts, pessimistic)
         super().__init__(self._inner.leader, self._inner.follower, pessimistic=pessimistic)
+        matrices = matrices_of(self.follower)
+        searched = matrices.given.linking if matrices else np.flatnonzero(~parts.answered)
+        give_names(self.leader.space, parts.names, searched, parts.follows)
         _SOURCES[self] = _Source(model, parts, Snapshot(model, parts.block_kinds))
         print(how, self._prospect(obstacle), file=sys.stderr)
 

@@ -1,15 +1,21 @@
 """No claim on a small random model is false, by oracles in exact arithmetic."""
 
+import subprocess
+import sys
 from fractions import Fraction
 
 import numpy as np
+import pyscipopt
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+import bilevel as bl
 from exact_bilevel import ENDLESS, least
+from pyomo_models import tariff
 from random_models import judged
+from support import ROOT
 
 
 @settings(max_examples=60)
@@ -30,3 +36,35 @@ def test_the_oracles_linear_programs_agree_with_highs(seed):
 def test_no_claim_is_false_and_no_answer_is_lost(first):
     outcomes = [judged(seed) for seed in range(first, first + 20)]
     assert sum(outcome.startswith("proven") for outcome in outcomes) >= 10
+
+
+def test_scip_on_another_thread_leaves_ctrl_c_to_python():
+    code = """
+import signal, time
+from concurrent.futures import ThreadPoolExecutor
+import bilevel as bl
+from pyomo_models import tariff
+problems = [bl.from_pyomo(m, m.home) for m in (tariff(hours=6), tariff(hours=7))]
+assert all(r.proven for r in ThreadPoolExecutor(2).map(bl.solve, problems))
+try:
+    signal.raise_signal(signal.SIGINT)
+    time.sleep(20)
+except KeyboardInterrupt:
+    print("heard")
+"""
+    command = [sys.executable, "-c", code]
+    assert "heard" in subprocess.check_output(command, text=True, cwd=ROOT / "tests")
+
+
+def test_a_solver_that_raises_costs_only_the_bound(monkeypatch, caplog):
+    class Broken(pyscipopt.Model):
+        def optimizeNogil(self):
+            raise Exception("SCIP: error in LP solver!")
+
+    model = tariff(hours=4)
+    problem = bl.from_pyomo(model, model.home)
+    best = bl.solve(problem, seed=1)
+    monkeypatch.setattr(pyscipopt, "Model", Broken)
+    result = bl.solve(problem, seed=1)
+    assert best.proven and (result.value, result.bound) == (pytest.approx(best.value), None)
+    assert "no further bound, since SCIP: error in LP solver" in caplog.text

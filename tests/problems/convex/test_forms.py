@@ -29,7 +29,7 @@ def rebate():
     """The follower buys 30 from us once our price, less the rebate, meets the rival's."""
     m, low = blank()
     m.rebate, low.ours, low.theirs = (pyo.Var(bounds=(0, most)) for most in (9, 50, 90))
-    low.need = pyo.Constraint(expr=low.ours + low.theirs == 70)
+    low.need = pyo.Constraint(expr=low.ours + low.theirs >= 70)
     low.bill = pyo.Objective(expr=(12 - m.rebate) * low.ours + 8 * low.theirs)
     m.purse = pyo.Constraint(expr=m.rebate * low.ours <= 120)
     m.sales = pyo.Objective(expr=low.ours, sense=pyo.maximize)

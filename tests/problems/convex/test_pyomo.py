@@ -124,7 +124,7 @@ def test_a_nonlinear_model_is_solved_and_loaded_only_on_request(capsys):
     m.pprint(after)
     assert before.getvalue() == after.getvalue()
     assert capsys.readouterr().err.count("low.goal is neither linear nor quadratic") == 1
-    problem.demand(result)
+    problem.load(result)
     assert pyo.value(m.goal) == pytest.approx(result.value) == 2 * np.log(2.5)
     assert result.details["leader"] == {"x[0]": m.x[0].value, "x[1]": m.x[1].value}
 
@@ -133,7 +133,7 @@ def test_a_nonlinear_model_is_solved_and_loaded_only_on_request(capsys):
 def test_a_bidder_is_paid_the_highest_price_that_clears_the_market(domain):
     m = bidder(domain)
     problem = from_pyomo(m, m.market, duals=[(m.price, m.market.balance)])
-    problem.demand(result := bl.solve(problem, seed=1))
+    problem.load(result := bl.solve(problem, seed=1))
     assert (result.value, result.proven, m.price.value) == (1200, True, 35)
     gloomy = from_pyomo(m, m.market, duals=[(m.price, m.market.balance)], pessimistic=True)
     assert [bl.evaluate(gloomy, [bid]).value for bid in (15, 30)] == pytest.approx([300, 900])
@@ -192,7 +192,7 @@ def test_a_dual_whose_sign_is_lost_is_refused(form):
 def test_a_tariff_is_proven_and_each_consumer_would_choose_what_is_loaded(curvatures):
     m = tariff(curvatures, hours=6)
     problem = from_pyomo(m, list(m.home.values()))
-    problem.demand(result := bl.solve(problem, seed=1))
+    problem.load(result := bl.solve(problem, seed=1))
     assert result.proven and pyo.value(m.profit) == pytest.approx(result.value)
     assert sum(result.decision) == pytest.approx(180)
     costs = [pyo.value(home.cost) for home in m.home.values()]
@@ -202,7 +202,7 @@ def test_a_tariff_is_proven_and_each_consumer_would_choose_what_is_loaded(curvat
             if (step := min(more.ub - more.value, less.value - less.lb, 0.01)) > 0:
                 more.value, less.value = more.value + step * 0.99, less.value - step * 0.99
                 assert pyo.value(home.cost) >= cost - 1e-7
-                problem.demand(result)
+                problem.load(result)
 
 
 @pytest.mark.parametrize("name", registered("algorithm"))
