@@ -160,7 +160,8 @@ def _without_idle(
 ) -> tuple[Floats, Floats]:
     """The larger size of each row's and each column's bounds, of those that are not idle.
 
-    A bound is idle if it is far beyond the least size that any of the data suggests.
+    A bound is idle if it is large, and far beyond the small sizes that the data suggest. One number
+    that is nearly zero by chance must not spread, so those are lower quartiles.
     """
     m, n = matrix.shape
     row = _row_of(matrix)
@@ -169,14 +170,25 @@ def _without_idle(
     least[~is_real] = 1.0
     for _ in range(_PASSES):
         terms = matrix.data * least[column]
-        least_term = _per_row(np.minimum, row, terms, m, np.inf)
+        least_term = _lower_quartiles(row, terms, m)
         hints = np.where(least_side < _IDLE * least_term, least_side, least_term)
-        suggested = _per_row(np.minimum, column, hints[row] / matrix.data, n, np.inf)
+        suggested = _lower_quartiles(column, hints[row] / matrix.data, n)
         least = np.where(is_real, np.minimum(least, suggested), least)
     far_sides = _IDLE * _per_row(np.maximum, row, matrix.data * least[column], m, 0.0)
-    return (sides * (sides <= far_sides)).max(axis=0), (bounds * (bounds <= _IDLE * least)).max(
-        axis=0
-    )
+    sides = sides * (sides <= far_sides.clip(_ORDINARY_NUMBER[1]))
+    bounds = bounds * (bounds <= (_IDLE * least).clip(_ORDINARY_NUMBER[1]))
+    return sides.max(axis=0), bounds.max(axis=0)
+
+
+def _lower_quartiles(groups: Any, values: Floats, count: int) -> Floats:
+    """Of each group's finite values. Among up to four, that is the least."""
+    is_finite = np.isfinite(values)
+    groups, values = groups[is_finite], values[is_finite]
+    order = np.lexsort((values, groups))
+    found, first, sizes = np.unique(groups[order], return_index=True, return_counts=True)
+    quartiles = np.full(count, np.inf)
+    quartiles[found] = values[order][first + (sizes - 1) // 4]
+    return quartiles
 
 
 def _magnitudes(bounds: Bounds, n: int) -> Floats:

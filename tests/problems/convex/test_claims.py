@@ -68,3 +68,10 @@ def test_a_solver_that_raises_costs_only_the_bound(monkeypatch, caplog):
     result = bl.solve(problem, seed=1)
     assert best.proven and (result.value, result.bound) == (pytest.approx(best.value), None)
     assert "no further bound, since SCIP: error in LP solver" in caplog.text
+
+
+def test_a_slope_that_is_nearly_zero_by_chance_spoils_no_unit():
+    model = tariff((0, 2) * 20)
+    problem = bl.from_pyomo(model, model.home)
+    assert set(problem.follower.model.units) == {1}
+    assert bl.evaluate(problem, [30] * 24, verify=True).status == "optimal"
