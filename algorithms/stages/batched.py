@@ -12,6 +12,8 @@ from .reaction_model import ReactionModel
 
 # A pause doubles each time, up to so many generations.
 _LONGEST_PAUSE = 16
+# Each solve in a batch holds a dense matrix of this order at most.
+_MOST_VARIABLES = 30
 # A new best waits a generation for its full solve for each hundred evaluations so far, up to four.
 _EVALUATIONS_A_WAIT, _LONGEST_WAIT = 100, 4
 
@@ -26,7 +28,9 @@ def can_batch(search: Search) -> bool:
         return False
     upper, lower = search.levels
     is_real = isinstance(lower.space, Real) and not lower.space.integer.any()
-    return is_real and not (lower.equalities or upper.equalities)
+    return (
+        is_real and lower.space.n <= _MOST_VARIABLES and not (lower.equalities or upper.equalities)
+    )
 
 
 class BatchedSolves(ReevaluatedGenerations):

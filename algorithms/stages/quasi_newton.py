@@ -107,10 +107,9 @@ class QuasiNewton:
         box = self._box
         search = self._search
         assert search.levels
-        if search.levels[1].jac and not search.levels[1].constraints:
-            sign = 1 if search.levels[1].sense == "min" else -1
-            slopes = sign * search.gradient(self._X[rows], Y)[:, None] * self._unit
-        else:
+        level = search.levels[1]
+        slopes = np.zeros((len(rows), 1, box.n))
+        if level.constraints or not level.jac:
             slopes = forward_differences(
                 partial(self._call, rows),
                 Y,
@@ -119,6 +118,9 @@ class QuasiNewton:
                 box.limits,
                 self._unit,
             )
+        if level.jac:
+            sign = 1 if level.sense == "min" else -1
+            slopes[:, 0] = sign * search.gradient(self._X[rows], Y) * self._unit
         return finite(slopes)
 
     def _update(self, rows: Any, change: Floats) -> None:

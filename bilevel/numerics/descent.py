@@ -35,6 +35,8 @@ METHODS = {
 _FORWARD_STEP, _CENTRAL_STEP = 1.5e-8, 1e-6
 _STEEPEST = 10.0
 _ROUNDS = 4
+# With more variables and no constraints, L-BFGS-B stands in for SLSQP's dense matrices.
+_MOST_DENSE = 30
 # A bound so many units away would only cost a solver its precision.
 _NO_BOUND = 1e11
 _SHORT: dict[str, Any] = {"ftol": 1e-9, "maxiter": 6}
@@ -65,7 +67,7 @@ class Descent:
         many: Callable[[Floats], Floats] | None = None,
     ) -> None:
         """With a `step`, slopes are central differences of that relative length. A `gradient`
-        replaces them, for a function without constraints. `many` is the function on rows."""
+        replaces them for the objective. `many` is the function on rows."""
         self._gradient = gradient
         self._many = many or (lambda points: np.array(list(map(function, points))))
         self._function = function
@@ -95,10 +97,16 @@ class Descent:
     def _differences(self, key: bytes) -> Floats:
         """One set of differences serves the objective and the constraints."""
         part = np.frombuffer(key)
-        if self._gradient:
-            exact = self._gradient(self._point(part))[self._free] * self._unit
-            if np.isfinite(exact).all():
-                return exact[None]
+        exact = (
+            self._gradient(self._point(part))[self._free] * self._unit if self._gradient else None
+        )
+        if exact is None or not np.isfinite(exact).all():
+            return self._by_differences(part, key)
+        if len(self._values(key)) == 1:
+            return exact[None]
+        return np.vstack([exact, self._by_differences(part, key)[1:]])
+
+    def _by_differences(self, part: Floats, key: bytes) -> Floats:
         bounds = self._lower, self._upper
         steps = (self._step or _FORWARD_STEP) * np.maximum(self._least, np.abs(part))
         steps = np.minimum(steps, (self._upper - self._lower) / 2)
@@ -120,6 +128,11 @@ class Descent:
     ) -> tuple[Floats, bool]:
         from scipy.optimize import Bounds, minimize
 
+        is_large = len(part) > _MOST_DENSE and method == "slsqp"
+        if is_large and len(self._values(part.tobytes())) == 1:
+            method, changes = "l-bfgs-b", {}
+        elif is_large:
+            changes.setdefault("maxiter", 2 * len(part))
         options, has_gradient, _ = METHODS[method]
         values = self._values
         slopes = self._slopes

@@ -14,6 +14,10 @@ from .memory import BASIN
 
 # A smaller violation is a solver's imprecision, and no sign that the constraints cannot be met.
 _NEARLY_FEASIBLE = 1e-4
+# A simplex is slow with more variables than this.
+_FEW = 10
+# A sum of many terms is uncertain by this share.
+_ROUNDING = 1e-14
 
 
 class _MergedError(Exception):
@@ -113,10 +117,14 @@ class Descents:
 
     def crawl(self, start: Reply) -> Reply | None:
         """Go on without slopes, as at a kink. Return None if even that does not converge."""
-        if self._lower.is_large:  # A simplex would get nowhere, so the descent starts afresh.
+        lower = self._lower
+        if lower.has_gradient or self._box.n > _FEW:  # A descent may only have stumbled.
             end, converged = self._solve(start.y, "slsqp", ())
-            is_settled = converged or not self.can_improve(min(start, end))
-            return min(start, end) if is_settled else None
+            start = min(start, end)
+            if (converged and end == start) or not self.can_improve(start):
+                return start
+            if lower.has_gradient and lower.is_large:
+                return None
 
         def barred(point: Floats) -> Floats:
             reply = self._lower.reply(point.tolist())
@@ -135,7 +143,12 @@ class Descents:
             return start
         point = np.array(start.y, float)
         end = Descent(self._values, point, self._box, **self._own).refine(level)
-        return min(start, self._reply(end))
+        refined = self._reply(end)
+        if self._lower.is_large and refined.merit > start.merit - _ROUNDING * (
+            1 + abs(start.merit)
+        ):
+            return start
+        return min(start, refined)
 
     def can_improve(self, reply: Reply) -> bool:
         """Whether a step along some axis, or between two, does better than a supposed optimum."""

@@ -117,9 +117,7 @@ class Lower(Follower):
 
     @property
     def has_gradient(self) -> bool:
-        """Constraints need differences anyway, and those give the objective's for nothing."""
-        caller = self._functions
-        return bool(caller.level.jac) and not caller.is_constrained
+        return bool(self._functions.level.jac)
 
     def measure(self) -> Scales:
         """Sample both levels. The samples are the same in every run, and so are the scales."""
