@@ -9,6 +9,7 @@ from bilevel import Evaluation, Search
 
 from .answers import RANKING_ACCURACY, Generations, spread_of
 from .gaussian import Gaussian
+from .hypergradient import Hypergradients
 
 # A descent whose samples span less than this share of the ranges has chosen its basin.
 SETTLED = 0.03
@@ -51,11 +52,12 @@ def descend(
     answers: Generations,
     rival: Evaluation | None,
     polish: bool,
+    slopes: Hypergradients | None = None,
     until: float = math.inf,
 ) -> Optimum:
     """It is given up once it cannot beat the `rival`, or has not by evaluation `until`.
 
-    With `polish`, the leader's own local search may finish it.
+    With `polish`, hypergradients or the leader's own local search may finish it.
     """
     bests = list[Evaluation]()
     scale = 0.0
@@ -81,7 +83,7 @@ def descend(
             # From here on, accuracy goes by how much the values vary within this basin.
             polish = False
             local = spread_of(members)
-            if polished := _polished(search, Optimum(elite, local), rival):
+            if polished := _polished(search, Optimum(elite, local), rival, slopes):
                 found = answers.confirmed(polished, rival)
                 if found >= polished or Optimum(found, local).is_near(polished, _UPHELD):
                     return Optimum(found, scale)
@@ -102,12 +104,19 @@ def follow(search: Search, model: Gaussian) -> None:
         )
 
 
-def _polished(search: Search, start: Optimum, rival: Evaluation | None) -> Evaluation | None:
+def _polished(
+    search: Search, start: Optimum, rival: Evaluation | None, slopes: Hypergradients | None
+) -> Evaluation | None:
     """The local optimum that the leader's own search reaches, if it does.
 
     A search by slopes may stop short, as at a kink, where a step along some axis does better.
     """
     box: Any = search.space
+    if slopes:
+        known = search.evaluate(start.elite.decision, start.elite.response.decision)
+        found = slopes.descend(known)
+        if found.has_converged:
+            return found.best
     end = search.polish(start.elite)
     if end is None:
         return None

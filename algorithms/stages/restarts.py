@@ -10,6 +10,7 @@ from bilevel.numerics.sampling import latin_hypercube
 from .answers import Generations
 from .descent import Optimum, descend
 from .gaussian import Gaussian
+from .hypergradient import Hypergradients
 
 # Every other descent starts with a tenth of the step. The wide ones grow by quarters, up to eight.
 _NARROWING, _MOST_GROWTH = 10, 8
@@ -37,7 +38,9 @@ class Restarts:
         population: int | None,
         step: float,
         polish: bool,
+        slopes: Hypergradients | None = None,
     ) -> None:
+        self._slopes = slopes
         self._search = search
         self._answers = answers
         self._polish = polish
@@ -50,12 +53,15 @@ class Restarts:
         population = self._population or int(growth * usual_population(space.n))
         return Gaussian(space, self._search.rng, population, step)
 
-    def first(self, centre: Evaluation | None, step: float) -> Optimum:
+    def first(
+        self, centre: Evaluation | None, step: float, rival: Evaluation | None = None
+    ) -> Optimum:
         """Descend from a known decision, or from anywhere."""
         model = self._model(step)
         if centre:
             model.centre_on(centre.decision)
-        return descend(self._search, model, self._answers, None, self._polish)
+        found = descend(self._search, model, self._answers, rival, self._polish, self._slopes)
+        return found._replace(elite=rival) if rival and rival >= found.elite else found
 
     def until_idle(self, best: Optimum, patience: int) -> Optimum:
         """Restart until so many descents in a row have brought nothing."""
@@ -72,7 +78,9 @@ class Restarts:
                 model = self._model(self._step / _NARROWING)
             else:
                 model = self._model(self._step, 1 + min(number, _MOST_GROWTH) / 4)
-            found = descend(search, model, self._answers, best.elite, self._polish, until)
+            found = descend(
+                search, model, self._answers, best.elite, self._polish, self._slopes, until
+            )
             is_same = model.distance(best.elite.decision) < _SAME_BASIN
             if found.beats(best.elite):
                 idle, progress = 0, search.evaluations

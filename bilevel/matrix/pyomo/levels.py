@@ -12,6 +12,7 @@ from ...numerics.arrays import Flags, Floats
 from ...numerics.ipopt import SmoothProgram
 from ...spaces import Integer, Real, Space
 from ...spaces.unbounded import Unbounded
+from .derivatives import Gradient
 from .matrices import Terms
 from .parts import LEADER, Parts, bounds
 from .symbols import Rows, Symbols
@@ -42,10 +43,19 @@ class Levels:
         g, h = self._constraints(~leads)
         value = parts.sense(0) * symbols.cost
         F, f = (symbols.on_rows(part) for part in (symbols.objectives[0].symbol, value))
-        jac = symbols.on_rows(casadi.gradient(value, symbols.y))
+        losses = parts.sense(LEADER) * symbols.objectives[0].symbol, symbols.cost
+        both = map(self._with_margins, losses, (G, g), (H, h))
+        gradient = casadi.densify(casadi.gradient(value, symbols.y))
+        jac = Gradient(symbols.function(gradient), symbols.function(*both))
         senses: Any = ["min" if parts.sense(owner) > 0 else "max" for owner in (LEADER, 0)]
         self.upper = Level(xs, F, G, senses[0], H, True, names="FGH")
         self.lower = Level(ys, f, g, senses[1], h, True, jac if isinstance(ys, Real) else None)
+
+    def _with_margins(self, loss: Any, below: Rows | None, equal: Rows | None) -> Any:
+        x, y = self._symbols.x, self._symbols.y
+        margins = [below.function(x, y)] if below else []
+        errors = [equal.function(x, y), -equal.function(x, y)] if equal else []
+        return casadi.vertcat(loss, *margins, *errors)
 
     def program(self) -> SmoothProgram:
         """Its parameters are x, and then the weights of the follower's value and the leader's."""
