@@ -6,6 +6,7 @@ from .baselines.blde import BLDE
 from .baselines.bleaq2 import BLEAQ2
 from .baselines.ura import URA
 from .cma import CMA
+from .cobyqa import COBYQA
 from .de import DE
 from .default import Default
 from .exhaustive import Exhaustive
@@ -25,6 +26,7 @@ __all__ = [
     "BLDE",
     "BLEAQ2",
     "CMA",
+    "COBYQA",
     "DE",
     "GA",
     "GRASP",
