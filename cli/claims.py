@@ -34,6 +34,15 @@ def _bound(bound: float, value: float) -> str:
 
 
 def _verification(result: Result) -> str:
+    if noise := result.noise:
+        whose = " and ".join(f"the {level}'s" for level in noise["levels"])
+        error = noise["standard_error"]
+        mean = (
+            f"the mean of {noise['repeats']} repeats, ± {error:.2g}"
+            if error is not None
+            else "one draw"
+        )
+        return f"there is noise in {whose} level, so the value is {mean}"
     if result.cut_short and not result.verified:
         return "the answer was not verified, since the limit cut its re-evaluation short"
     if result.front:

@@ -1,4 +1,4 @@
-"""Families of large or expensive problems. Each comes with a decision's error, from a closed form."""
+"""Large or expensive problems. Each comes with a decision's error, from a closed form."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ def spread_out(rng, n, condition):
 
 
 def tracking(n, draw=0, jac=True, sense="min", bounded=False):
-    """The follower's loss is no quadratic. If it is `bounded`, about a third of y ends on a bound."""
+    """The follower's loss is no quadratic. If it is `bounded`, a third of y ends on a bound."""
     rng = np.random.default_rng([n, draw])
     A, H = rng.normal(size=(n, n)) / np.sqrt(n), spread_out(rng, n, 20)
     H = np.diag(H.diagonal()) if bounded else H
@@ -96,7 +96,7 @@ class Planner(bl.Leader):
 
 
 def simulated(n, draw=0, capped=False, fails=False):
-    """With `capped`, a constraint cuts the optimum off. With `fails`, a third of the box has no value."""
+    """With `capped`, a constraint cuts the optimum off. With `fails`, some x have no value."""
     rng = np.random.default_rng([n, draw])
     H, best = spread_out(rng, n, 20), rng.uniform(-2, 2, n)
     way = np.linalg.solve(H, np.ones(n))

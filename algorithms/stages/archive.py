@@ -25,9 +25,10 @@ class Archive:
 
     def __init__(self, search: Search) -> None:
         self._search = search
-        self._space: Any = search.space
-        self._free = self._space.upper > self._space.lower
-        self._width = (self._space.upper - self._space.lower)[self._free]
+        space: Any = search.space
+        self._space = space
+        self._free = space.upper > space.lower
+        self._width = (space.upper - space.lower)[self._free]
         self.n = int(self._free.sum())
         self.known: list[Evaluation] = []
         self._terms: dict[bytes, Floats] = {}
@@ -113,7 +114,7 @@ class Archive:
         margins = np.array([-known.violation for known in outside])
         if not outside:
             return 0.0
-        inside = -_INSIDE * margins.min()
+        inside = -_INSIDE * float(margins.min())
         if 0 < found.violation < np.inf:
             return -found.violation - inside
         return max(0.0, self._guess(found, outside, margins, curved=False)) - inside

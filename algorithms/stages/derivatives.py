@@ -37,7 +37,7 @@ class Derivatives(Protocol):
 def sizes(box: Ranges, point: Floats) -> Floats:
     """What steps and tolerances go by. A range that is merely generous counts for little."""
     width = widths(box)
-    return np.minimum(width, np.maximum(abs(point), (1e-3 * width).clip(1)))
+    return np.asarray(np.minimum(width, np.maximum(abs(point), (1e-3 * width).clip(1))))
 
 
 def terms_of(scores: Scores) -> Floats:
@@ -98,7 +98,7 @@ class Differences:
         moves, weights = np.diag(steps), np.r_[1, -multipliers]
 
         def lagrangian(Y: Floats) -> Floats:
-            return self._rows(x, Y.clip(*box.limits)) @ weights
+            return np.asarray(self._rows(x, Y.clip(*box.limits)) @ weights)
 
         here, beside = lagrangian(y)[0], lagrangian(y + moves)
         hessian = np.zeros(moves.shape)

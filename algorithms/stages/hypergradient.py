@@ -90,15 +90,16 @@ class Hypergradients:
 
 
 class _Descent:
-    """Each step's decision is put to the follower, from the answer that Newton's method predicts."""
+    """Each step's decision is put to the follower, from the answer that Newton's method gives."""
 
     def __init__(
         self, search: Search, sensitivity: Sensitivity, start: Evaluation, known: Evaluation | None
     ) -> None:
         self._search = search
-        self._space: Any = search.space
+        space: Any = search.space
+        self._space = space
         self._sensitivity = sensitivity
-        self._unit = widths(self._space) / _WIDTH
+        self._unit = widths(space) / _WIDTH
         self._known = known
         self._end = End(start)
         self._trials: dict[bytes, tuple[Point, Floats] | None] = {}
@@ -207,7 +208,7 @@ class _Descent:
         """A trial without an answer seems worse than the start, so that the step is shortened."""
         trial = self._trial(z)
         if trial is None:
-            return self._first / self._scales + (np.arange(len(self._first)) == 0)
+            return np.asarray(self._first / self._scales + (np.arange(len(self._first)) == 0))
         return trial[1] / self._scales
 
     def _slopes(self, z: Floats) -> Floats:

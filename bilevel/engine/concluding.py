@@ -34,11 +34,15 @@ def conclude(
     with budget.checking(), incumbent.history.off_the_record():
         ending.reevaluate(stop)
         points = incumbent.answer()
+        if ending.noise:
+            points = [_at_mean(run, point, ending.noise.mean) for point in points]
         members = _describe(run, ending, points)
     if fault := ending.fault:
         stop = "interrupted" if isinstance(fault, KeyboardInterrupt) else "error"
     incumbent.history.note(members["value"], seconds)
     claim = incumbent.claim(points, ending.may_verify, stop)
+    if ending.noise:
+        claim = claim._replace(verified=False, bound=None, proven=False)
     if run.log and run.log.assumes:
         claim = claim._replace(proven=False, assumes=claim.assumes + run.log.assumes)
     result = Result(
@@ -57,11 +61,19 @@ def conclude(
         parameters=_parameters(algorithm),
         history_calls=incumbent.history.calls,
         cut_short=ending.is_cut_short,
+        noise=ending.noise.facts() if ending.noise else None,
         **claim._asdict(),
         **members,
         **_own_pair(run),
     )
     return result, fault
+
+
+def _at_mean(run: Run, point: Evaluation, mean: float | None) -> Evaluation:
+    if mean is None:
+        return point
+    fitness = mean if run.problem.leader.sense == "max" else -mean
+    return dataclasses.replace(point, value=mean, fitness=fitness)
 
 
 def _describe(run: Run, ending: Ending, points: list[Evaluation]) -> dict[str, Any]:

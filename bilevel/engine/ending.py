@@ -8,6 +8,7 @@ from ..model.reformulation import Reformulation
 from ..model.response import Evaluation
 from ..parallel.interrupts import abandoned
 from .budget import Stop, breaking_in
+from .noise import Repeats, noisy_levels
 from .search import Search
 
 _CUT_SHORT = (
@@ -22,6 +23,7 @@ class Ending:
     Attributes:
         fault: The first error of the run, or Ctrl-C.
         is_cut_short: Whether a limit has ended the re-evaluation.
+        noise: Fresh values of the answer, if a level has given it different ones.
     """
 
     def __init__(self, search: Search, verify: bool, fault: BaseException | None) -> None:
@@ -30,6 +32,7 @@ class Ending:
         self.may_verify = verify
         self.fault = fault
         self.is_cut_short = False
+        self.noise: Repeats | None = None
         self._has_hung = False
 
     def _attempt(self, step: Callable[[], object]) -> bool:
@@ -73,10 +76,21 @@ class Ending:
             if keeper and not run.has_front:
                 self._attempt(partial(keeper.restore, only_verified=not keeper.is_behind))
                 self._settle()
+        self._attempt(self._look_for_noise)
+        if self.noise:
+            logging.getLogger("bilevel").warning(self.noise.warning())
         if self.is_cut_short:
             logging.getLogger("bilevel").warning(_CUT_SHORT)
         if keeper:
             self._attempt(lambda: keeper.keep(incumbent.answer()))
+
+    def _look_for_noise(self) -> None:
+        run = self._run
+        for known in run.incumbent.answer() if self.may_verify and not run.has_front else ():
+            if levels := noisy_levels(run.problem, known):
+                self.noise = Repeats(levels)
+                with run.budget.rationed(run.budget.mark(), 1):
+                    self.noise.draw(run.evaluator, known)
 
     def _settle(self) -> None:
         if self.may_verify and not self.is_cut_short:

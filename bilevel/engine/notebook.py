@@ -35,6 +35,8 @@ def as_html(facts: Mapping[str, Any]) -> str:
     rows["Claim"] = (
         "proven" if facts["proven"] else "verified" if facts["verified"] else "not verified"
     )
+    if noise := facts["noise"]:
+        rows["Noise"] = ", ".join(f"{key}: {shown(fact)}" for key, fact in noise.items())
     if facts["assumes"]:
         rows["Assumes"] = "; ".join(facts["assumes"])
     rows["Search"] = (

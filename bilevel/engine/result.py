@@ -57,6 +57,8 @@ class Result:
             said of every point, and `proven` means that the front is exact and whole.
         cut_short: Whether a limit ended the final re-evaluation before it had finished.
         model_solves: The programs that the algorithm solved on a model of its own.
+        noise: If a level gave different values at the same pair: those `levels`, and the `repeats`
+            of which the value is the mean, with its `standard_error`. Then nothing is verified.
     """
 
     problem: str
@@ -88,6 +90,7 @@ class Result:
     _front_shown: list[dict[str, Any]] | None = field(default=None, repr=False)
     cut_short: bool = False
     model_solves: int = 0
+    noise: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `bilevel solve --json` prints."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...engine.claim import beats
 from ...engine.covers import members, reach
+from ...engine.noise import noisy_levels
 from ...engine.search import Search
 from ...model.follower import Follower
 from ...model.leader import Leader
@@ -68,6 +69,13 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
             ):
                 old, new = (f"{r.value} ({r.status})" for r in (a, b))
                 return f"{fault}: {space.format(decision)} gave {old}, then {new}."
+        return None
+
+    def is_steady() -> str | None:
+        for decision, response in zip(decisions, first, strict=True):
+            known = problem.judge(decision, response)
+            for level in noisy_levels(problem, known) if known.feasible else ():
+                return f"The {level}'s level is noisy: it gives different values at the same pair."
         return None
 
     def repeats() -> str | None:
@@ -136,7 +144,10 @@ def check_problem(problem: Problem) -> Iterator[Finding]:
     if start.fault:
         return
     yield finding("Values are finite.", finite)
-    yield finding("The same decision gets the same answer, in any order.", repeats)
+    steady = finding("Each level gives one value at a pair.", is_steady)
+    yield steady
+    if not steady.fault:
+        yield finding("The same decision gets the same answer, in any order.", repeats)
     if overrides(follower, Follower, "respond_many"):
         yield finding("A batch gets the same answers.", batches)
     yield finding("The follower leaves its input alone.", leaves_input)
