@@ -107,24 +107,27 @@ def follow(search: Search, model: Gaussian) -> None:
 def _polished(
     search: Search, start: Optimum, rival: Evaluation | None, slopes: Hypergradients | None
 ) -> Evaluation | None:
-    """The local optimum that the leader's own search reaches, if it does.
-
-    A search by slopes may stop short, as at a kink, where a step along some axis does better.
-    """
-    box: Any = search.space
+    """The local optimum that the leader's own search reaches, if it does."""
     if slopes:
         known = search.evaluate(start.elite.decision, start.elite.response.decision)
         found = slopes.descend(known)
-        if found.has_converged:
+        if found.has_converged and _is_optimum(search, start._replace(elite=found.best)):
             return found.best
     end = search.polish(start.elite)
     if end is None:
         return None
     if rival is None or end > rival:  # Started afresh, its tolerance goes by the slope here.
         end = search.polish(end) or end
+    return end if _is_optimum(search, start._replace(elite=end)) else None
+
+
+def _is_optimum(search: Search, end: Optimum) -> bool:
+    """A search by slopes may stop short, as at a kink, where a step along some axis does better."""
+    box: Any = search.space
     steps = np.concatenate([size * np.diag(box.upper - box.lower) for size in _PROBES])
-    best = max(search.evaluate_many([box.repair(p, search.rng) for p in end.decision + steps]))
-    return end if not best > end or Optimum(end, start.scale).is_near(best, _ROUNDING) else None
+    points = [box.repair(point, search.rng) for point in end.elite.decision + steps]
+    best = max(search.evaluate_many(points))
+    return not best > end.elite or end.is_near(best, _ROUNDING)
 
 
 def _has_stalled(bests: list[Evaluation], model: Gaussian, n: int, scale: float) -> bool:
