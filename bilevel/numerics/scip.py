@@ -1,8 +1,10 @@
 """A quadratic cost on a polyhedron with complementary pairs, solved globally by SCIP."""
 
+import locale
 import math
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -123,7 +125,8 @@ class Tree:
         """Write a file in the format of its suffix, perhaps to maximise minus the cost."""
         if is_negated:
             self._scip.setObjective(-self._objective, "maximize")
-        self._scip.writeProblem(str(path), verbose=False)
+        with c_locale():
+            self._scip.writeProblem(str(path), verbose=False)
 
     def grow(
         self, seconds: float = math.inf, nodes: float = math.inf, cutoff: float = math.inf
@@ -174,3 +177,14 @@ class Tree:
             return None
         best = self._scip.getBestSol()
         return np.array([best[column] for column in self._columns])
+
+
+@contextmanager
+def c_locale() -> Iterator[None]:
+    """PySCIPOpt restores the locale after a file by a name that some systems do not know."""
+    name = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, name)

@@ -6,6 +6,7 @@ import pytest
 from pyscipopt import Model
 
 import bilevel as bl
+from bilevel.numerics.scip import c_locale
 from bilevel.problems.miblp import MIBLP
 from pyomo_models import market, tariff
 
@@ -13,7 +14,8 @@ from pyomo_models import market, tariff
 def scip_solves(path):
     scip = Model()
     scip.hideOutput()
-    scip.readProblem(str(path))
+    with c_locale():
+        scip.readProblem(str(path))
     scip.optimize()
     return scip.getObjVal(), {v.name: scip.getVal(v) for v in scip.getVars()}
 
