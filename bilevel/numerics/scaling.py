@@ -176,7 +176,8 @@ def _without_idle(
         least = np.where(is_real, np.minimum(least, suggested), least)
     far_sides = _IDLE * _per_row(np.maximum, row, matrix.data * least[column], m, 0.0)
     sides = sides * (sides <= far_sides.clip(_ORDINARY_NUMBER[1]))
-    bounds = bounds * (bounds <= (_IDLE * least).clip(_ORDINARY_NUMBER[1]))
+    ordinary = _ORDINARY_NUMBER[1] / _per_row(np.maximum, column, matrix.data, n, 1.0).clip(1)
+    bounds = bounds * (bounds <= np.maximum(_IDLE * least, ordinary))
     return sides.max(axis=0), bounds.max(axis=0)
 
 
