@@ -76,7 +76,8 @@ class Ending:
             if keeper and not run.has_front:
                 self._attempt(partial(keeper.restore, only_verified=not keeper.is_behind))
                 self._settle()
-        self._attempt(self._look_for_noise)
+        if self.may_verify and not (self.is_cut_short or run.has_front):
+            self._attempt(self._look_for_noise)
         if self.noise:
             logging.getLogger("bilevel").warning(self.noise.warning())
         if self.is_cut_short:
@@ -86,7 +87,7 @@ class Ending:
 
     def _look_for_noise(self) -> None:
         run = self._run
-        for known in run.incumbent.answer() if self.may_verify and not run.has_front else ():
+        for known in run.incumbent.answer():
             if levels := noisy_levels(run.problem, known):
                 self.noise = Repeats(levels)
                 with run.budget.rationed(run.budget.mark(), 1):
