@@ -20,7 +20,7 @@ _LAST_RADIUS, _AGAIN = 1e-6, 0.05
 # in which it has not beaten that.
 _SAME_BASIN, _TRIAL = 0.05, 8
 _LEAST_DESIGN, _MOST_SUGGESTIONS = 4, 10
-# A descent has brought something if it gains this share of the spread of the design's values.
+# A descent has brought something if it gains this share of the spread of the first values.
 _PROGRESS = 1e-4
 
 
@@ -30,7 +30,7 @@ class _EndedError(Exception):
 
 @dataclass(frozen=True)
 class COBYQA(Algorithm):
-    """COBYQA, restarted from a space-filling design. It suits an expensive follower.
+    """COBYQA from the centre, with restarts. It suits an expensive follower.
 
     Args:
         radius: The first trust region's, as a share of each variable's range.
@@ -40,7 +40,7 @@ class COBYQA(Algorithm):
 
     spaces = (Real,)
 
-    radius: Annotated[float, Within(1e-5, 0.5)] = 0.25
+    radius: Annotated[float, Within(1e-5, 0.5)] = 0.2
     effort: Count = 60
     patience: Count = 2
 
@@ -54,10 +54,9 @@ class COBYQA(Algorithm):
         archive = Archive(search)
         last = search.evaluations + self.effort * archive.n
         archive.add(starting_points(search, True, _MOST_SUGGESTIONS))
-        design = latin_hypercube(search.rng, max(_LEAST_DESIGN, archive.n // 2), archive.n)
-        archive.evaluate(np.vstack([np.full(archive.n, 0.5), design]))
-        values = [known.fitness for known in archive.known if known.feasible]
-        scale = np.ptp(values) if values else 0.0
+        archive.evaluate(np.full((1, archive.n), 0.5))
+        if not archive.best.feasible:
+            archive.evaluate(latin_hypercube(search.rng, max(_LEAST_DESIGN, archive.n), archive.n))
         start, radius, rival = archive.best, self.radius, None
         idle = 0
         while archive.n and idle < self.patience and search.evaluations < last:
@@ -66,7 +65,7 @@ class COBYQA(Algorithm):
             if archive.has_violations and not descent.is_constrained:
                 start, radius = archive.best, _AGAIN
                 continue
-            has_gained = rival is None or _beats(archive.best, rival, _PROGRESS * scale)
+            has_gained = rival is None or _beats(archive.best, rival, _PROGRESS * archive.unit)
             idle = 0 if has_gained else idle + 1
             rival = archive.best
             # At a kink a descent stops short, so one from the best takes turns with one from afar.

@@ -1,11 +1,13 @@
 """Every evaluation so far, as the smooth functions that a model-based search asks for."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bilevel import Evaluation, Search
 from bilevel.numerics.arrays import Floats
+from bilevel.numerics.scaling import power_of_two
 
 from .derivatives import terms_of
 
@@ -37,6 +39,13 @@ class Archive:
     @property
     def best(self) -> Evaluation:
         return max(self.known)
+
+    @cached_property
+    def unit(self) -> float:
+        """That of the losses: the spread of the values when a search first asks for one."""
+        values = [known.fitness for known in self.known if known.feasible]
+        spread = np.ptp(values) if values else 0.0
+        return float(power_of_two(spread)) if spread else 1.0
 
     @property
     def has_violations(self) -> bool:
@@ -81,8 +90,8 @@ class Archive:
         """The loss, and then a margin that is negative where a decision is infeasible."""
         if point.tobytes() not in self._terms:
             (found,) = self.evaluate(point[None])
-            terms = self._from_level(found) or (self._loss(found), self._margin(found))
-            self._terms[point.tobytes()] = np.array(terms)
+            loss, margin = self._from_level(found) or (self._loss(found), self._margin(found))
+            self._terms[point.tobytes()] = np.array([loss / self.unit, margin])
         return self._terms[point.tobytes()]
 
     def _from_level(self, found: Evaluation) -> tuple[float, float] | None:
