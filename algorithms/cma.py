@@ -8,7 +8,7 @@ from bilevel import Algorithm, Real, Search, WarmStart, Within
 from .common import Count, starting_points
 from .stages.answers import Generations, ReevaluatedGenerations
 from .stages.batched import BatchedSolves, can_batch
-from .stages.boundaries import try_bounds, try_discontinuities
+from .stages.boundaries import try_bounds, try_discontinuities, try_kink
 from .stages.descent import follow
 from .stages.gaussian import Gaussian
 from .stages.hypergradient import Hypergradients, has_hypergradients
@@ -89,3 +89,5 @@ class CMA(Algorithm):
         edge = try_discontinuities(try_bounds(best.elite, search), search)
         if edge > best.elite:
             restarts.first(edge, _NEARBY)
+        elif slopes and not has_many_variables:
+            try_kink(best.elite, search)

@@ -1,4 +1,4 @@
-"""The places where a bilevel optimum hides from a smooth search: bounds, and discontinuities."""
+"""The places where a bilevel optimum hides from a smooth search: bounds, kinks and jumps."""
 
 import math
 from typing import Any
@@ -21,6 +21,8 @@ _HALVINGS = 44
 _LEAST_CHANGE = 0.02
 # If bisection shrinks a change this many times, it was only steep.
 _STEEP = 8
+# The steps towards a kink, as shares of the ranges, and how often each may be taken in a row.
+_COMPASS, _STRIDES = (1e-5, 2e-6, 4e-7, 8e-8), 4
 
 
 def try_bounds(best: Evaluation, search: Search) -> Evaluation:
@@ -41,6 +43,18 @@ def _better(best: Evaluation, point: Any, search: Search) -> Evaluation:
     """Such a point is often degenerate, with ties that a first answer does not look for."""
     found = search.retry(search.space.repair(point, search.rng))
     return max(best, search.retry(found.decision, thorough=True)) if found > best else best
+
+
+def try_kink(best: Evaluation, search: Search) -> None:
+    """A compass search. Beside a kink, first answers err enough to make a descent stop short."""
+    axes = np.diag(widths(search.space))
+    for size in _COMPASS:
+        for step in (*size * axes, *-size * axes):
+            for _ in range(_STRIDES):
+                found = _better(best, best.decision + step, search)
+                if found is best:
+                    break
+                best = found
 
 
 def try_discontinuities(best: Evaluation, search: Search) -> Evaluation:
