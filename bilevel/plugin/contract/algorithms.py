@@ -125,10 +125,43 @@ def _model(is_integer: bool) -> Problem:
     )
 
 
+def _priced_model() -> Problem:
+    """The follower buys one unit: at the leader's price, or at a rival's price of 5."""
+    from scipy.sparse import csr_array
+
+    from ...matrix.model import MatrixModel
+    from ...matrix.problem import MatrixProblem
+
+    paid = csr_array([[0.0, 1, 0], [1, 0, 0], [0, 0, 0]])
+    model = MatrixModel(
+        names=["price", "ours", "theirs"],
+        cost=np.zeros(3),
+        products=-paid,
+        matrix=csr_array([[0.0, 1, 1]]),
+        row_lower=np.ones(1),
+        row_upper=np.ones(1),
+        lower=np.zeros(3),
+        upper=np.array([9.0, 1, 1]),
+        integer=np.zeros(3, bool),
+        follower_columns=np.array([False, True, True]),
+        follower_rows=np.ones(1, bool),
+        follower_cost=np.array([0.0, 0, 5]),
+        follower_products=paid,
+    )
+    problem = MatrixProblem.__new__(MatrixProblem)
+    problem._start(model, pessimistic=False)
+    return problem
+
+
 def _trials(algorithm: Algorithm) -> Iterator[tuple[str, Trial]]:
     """The problems that an algorithm accepts: a name for each, and the way to run it."""
     if type(algorithm).needs_matrices is True:
-        for name, model in (("an integer model", _model(True)), ("a real model", _model(False))):
+        models = {
+            "an integer model": _model(True),
+            "a real model": _model(False),
+            "a model with a price": _priced_model(),
+        }
+        for name, model in models.items():
             with suppress(InputError):
                 algorithm.prepare(Search(model))
                 yield name, partial(_path_on_a_model, algorithm, model)
