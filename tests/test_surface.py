@@ -25,6 +25,15 @@ def signature(function):
     return str(inspect.Signature(bare))
 
 
+def members(item):
+    """MIBLP has its methods from classes that are not public."""
+    if item.__name__ != "MIBLP":
+        return vars(item)
+    bases = item.__mro__[: item.__mro__.index(bl.Problem)]
+    found = {key: member for base in reversed(bases) for key, member in vars(base).items()}
+    return {key: found[key] for key in found if key in vars(item) or hasattr(bl.Problem, key)}
+
+
 def public_names():
     for module in map(importlib.import_module, (f"bilevel{name}" for name in PUBLIC)):
         for name in module.__all__:
@@ -35,7 +44,7 @@ def public_names():
             if inspect.isclass(item) and (
                 module.__name__ == "bilevel" or name in ("MIBLP", "Program", "ExactProgram")
             ):
-                for key, member in vars(item).items():
+                for key, member in members(item).items():
                     if not key.startswith("_") and isinstance(member, property):
                         yield f"{title}.{key}"
                     elif not key.startswith("_") and inspect.isroutine(member) and key != "count":
@@ -108,11 +117,12 @@ def attributes():
 
 
 def is_kept(released, today):
-    """A signature may gain parameters at the end of its positional ones, or keywords."""
+    """A signature may gain parameters at the end of its positional ones, keywords or defaults."""
     (old, old_keywords), (new, new_keywords) = (
         [re.findall(r"[^\s,][^,]*", part) for part in f"{text[:-1]}*, ".split("*, ")[:2]]
         for text in (released, today)
     )
+    new = [each.split("=")[0] if each.split("=")[0] in old else each for each in new]
     added = set(new + new_keywords) - set(old + old_keywords)
     in_order = new[: len(old)] == old and set(old_keywords) <= set(new + new_keywords)
     return in_order and all("=" in each or "*" in each for each in added)
