@@ -142,7 +142,7 @@ def test_ipopt_cannot_hold_a_run(monkeypatch):
 
     def stuck(*arguments):
         calls.append(None)
-        return real(*arguments) if len(calls) != 3 else release.wait(600)
+        return real(*arguments) if len(calls) != 4 else release.wait(600)  # One is for warnings.
 
     monkeypatch.setattr(Ipopt, "_solve", stuck)
     problem = bl.load_problem("power", "case9", budget=1, solver="ipopt")

@@ -193,7 +193,7 @@ def test_a_run_resumes_after_an_exception_and_goes_on_past_its_limit(
 
 def test_a_searching_follower_resumes_with_its_memory(tmp_path, monkeypatch):
     log, unbroken = tmp_path / "log", bl.solve(nested(), seed=1, max_evals=120)
-    bl.solve(nested(), seed=1, max_follower_evals=2000, checkpoint=log)
+    bl.solve(nested(), seed=1, max_follower_evals=250, checkpoint=log)
     assert gist(bl.solve(nested(), seed=1, max_evals=120, checkpoint=log)) == gist(unbroken)
     monkeypatch.setattr(bl.NestedFollower, "attempt", None)
     assert gist(bl.solve(nested(), seed=1, max_evals=120, checkpoint=log)) == gist(unbroken)

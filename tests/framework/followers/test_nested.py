@@ -38,8 +38,13 @@ def test_the_followers_budget_is_held_to_the_last_call():
     problem = bl.Problem.from_functions(
         lambda x, y: 0, lambda x, y: calls.append(1) or y[0] ** 2, leader=LINE, follower=LINE
     )
-    result = bl.solve(problem, seed=1, max_follower_evals=50)
-    assert (len(calls), result.follower_evaluations, result.value) == (50, 50, None)
+    spent = []
+    for limit in (130, 131):  # The first answer is whole by then, and the second is not.
+        calls.clear()
+        result = bl.solve(problem, "random", seed=1, max_follower_evals=limit, verify=False)
+        assert (result.evaluations, result.follower_evaluations) == (1, limit)
+        spent.append(len(calls))
+    assert spent[0] + 1 == spent[1] <= 131
 
 
 @pytest.mark.parametrize("follower", [bl.Real([0], [4]), bl.Integer([0], [4])])

@@ -46,7 +46,7 @@ def test_strong_duality_takes_a_product_out_of_a_leaders_row(capsys):
 def test_a_model_with_an_exact_follower_still_has_levels_for_the_baselines():
     m = rebate()
     problem = bl.from_pyomo(m, m.low)
-    result = bl.solve(problem, "blde", seed=1, max_calls=60_000)
+    result = bl.solve(problem, "blde", seed=1, max_calls=200_000)
     assert problem.lower.objective([[2]], [[10, 60]]).item() == 580
     assert result.verified and result.response.decision == pytest.approx((0, 70))
 

@@ -76,7 +76,12 @@ def test_a_pattern_that_matches_nothing_says_what_would(cli):
 
 
 def test_a_budget_that_ends_before_any_decision_is_not_blamed_on_constraints(tmp_path):
-    study = {"problems": [{"name": "smd"}], "algorithms": [{"name": "blde"}, {"name": "blcmaes"}]}
+    (tmp_path / "idle.py").write_text(
+        "import bilevel as bl\nclass Idle(bl.Algorithm):\n"
+        "    def run(self, search): search.stop('max_calls')\n"
+    )
+    algorithms = [{"name": "blde"}, {"name": f"{tmp_path / 'idle.py'}:Idle"}]
+    study = {"problems": [{"name": "smd"}], "algorithms": algorithms}
     run_study(study | {"runs": 2, "max_calls": 3000}, tmp_path, jobs=1)
     page = write_report(tmp_path).read_text(encoding="utf-8")
     assert "2 runs ended before judging any decision" in page
