@@ -47,7 +47,8 @@ def _better(best: Evaluation, point: Any, search: Search) -> Evaluation:
 
 def try_kink(best: Evaluation, search: Search) -> None:
     """A compass search. Beside a kink, first answers err enough to make a descent stop short."""
-    axes = np.diag(widths(search.space))
+    box: Any = search.space
+    axes = np.diag(widths(box))
     for size in _COMPASS:
         for step in (*size * axes, *-size * axes):
             for _ in range(_STRIDES):

@@ -77,8 +77,7 @@ def test_a_pattern_that_matches_nothing_says_what_would(cli):
 
 def test_a_budget_that_ends_before_any_decision_is_not_blamed_on_constraints(tmp_path):
     (tmp_path / "idle.py").write_text(
-        "import bilevel as bl\nclass Idle(bl.Algorithm):\n"
-        "    def run(self, search): search.stop('max_calls')\n"
+        "import bilevel as bl\nclass Idle(bl.Algorithm):\n    def run(self, search): pass\n"
     )
     algorithms = [{"name": "blde"}, {"name": f"{tmp_path / 'idle.py'}:Idle"}]
     study = {"problems": [{"name": "smd"}], "algorithms": algorithms}
