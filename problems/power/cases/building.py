@@ -1,6 +1,7 @@
 """MATPOWER's tables, and what they have no column for, built up one element at a time."""
 
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,21 +20,25 @@ NOT_GIVEN = 9999.0
 _NOTICES = {
     "stated": "Units with no limit on their power, or that cannot be controlled, give at most the "
     "output that the file states",
-    "reactive": "Units that hold a voltage and have no reactive limits get none",
+    "reactive": "Units that control a voltage and state no reactive limits may give or take any "
+    "reactive power",
     "external": "External grids with no limits supply whatever is needed",
     "imports": "Imports are supply, up to their stated MW and at a power factor down to 0.9",
     "taps": "Tap changers and phase shifters stay where the file has them",
     "open": "Open lines and switches stay open, though an operator might close them",
     "banks": "Switched shunts may take any value in their range, and not only their steps",
     "dependent": "Loads that depend on the voltage are held at their power at 1 pu",
+    "negative": "Negative loads beside other loads are read as units, which may be curtailed",
+    "ratio": "Transformer windings with a ratio of 0 are read as having their nominal one",
     "looped": "Branches whose ends a closed switch joins carry nothing, and are left out",
     "sections": "Substations with an open switch are taken as the bus records give them",
 }
 
 
 def is_no_limit(mw: float, output: float) -> bool:
-    """A unit whose output is near such a limit is an equivalent, and really has it."""
-    return not mw < NOT_GIVEN and not output > mw / 10
+    """All nines is never a limit. A unit whose output is near another as large really has it."""
+    is_all_nines = bool(re.fullmatch(r"9{4,}", f"{mw:f}".partition(".")[0]))
+    return is_all_nines or not (mw < NOT_GIVEN or output > mw / 10)
 
 
 @dataclass
@@ -66,6 +71,7 @@ class Builder:
         self.notices = list[str]()
         self._branches = list[Any]()
         self._units = list[Any]()
+        self._negative_loads = list[tuple[int, float, float]]()
         self._highest = 0
 
     def bus(self, number: int | None, kv: float, limits: Any = (0, 0), name: object = None) -> int:
@@ -86,8 +92,24 @@ class Builder:
             self.labels.kv[bus] = kv
 
     def load(self, bus: int, mw: float, mvar: float) -> None:
+        if mw < 0:
+            self._negative_loads.append((bus, mw, mvar))
+        else:
+            self._add_load(bus, mw, mvar)
+
+    def _add_load(self, bus: int, mw: float, mvar: float) -> None:
         self.buses[bus][2] += mw
         self.buses[bus][3] += mvar
+
+    def _settle_negative_loads(self) -> None:
+        """Beside customers, one is a unit. Netted, it would hide what they can lose."""
+        served = {bus for bus, row in self.buses.items() if row[2] > 0}
+        for bus, mw, mvar in self._negative_loads:
+            if bus in served:
+                self.unit(bus, (0, -mw), (min(-mvar, 0), max(-mvar, 0)))
+                self.remarks["negative"] += 1
+            else:
+                self._add_load(bus, mw, mvar)
 
     def shunt(self, bus: int, mw: float, mvar: float, reach: tuple[float, float] = (0, 0)) -> None:
         """Add a shunt as it stands, with the least and the most MVAr to which it can be set."""
@@ -149,6 +171,7 @@ class Builder:
             self.labels.places.setdefault(bus, (east, north))
 
     def case(self) -> dict[str, Any]:
+        self._settle_negative_loads()
         counts = [(text, self.remarks[key]) for key, text in _NOTICES.items()]
         return {
             "version": "2",

@@ -42,6 +42,8 @@ def read_net(given: Any) -> dict[str, Any]:
     case = Builder(float(given.sn_mva))
     _leave_out(net, case)
     net.sgen["in_service"] = False  # The converter would take them off the load.
+    negative = net.load[net.load.in_service & (net.load.p_mw * net.load.scaling < 0)]
+    net.load.loc[negative.index, "in_service"] = False
     for table in _RATED:  # At 100%, the converter gives each branch's thermal rating.
         net[table]["max_loading_percent"] = 100.0
     try:
@@ -53,6 +55,8 @@ def read_net(given: Any) -> dict[str, Any]:
     _add_branches(given, net, converted, numbers, number_of, case)
     for kind in _UNITS:
         _add_units(given[kind], kind, number_of, case)
+    for load in negative[negative.bus.isin(number_of)].itertuples():
+        case.load(number_of[load.bus], load.p_mw * load.scaling, load.q_mvar * load.scaling)
     _add_steps(net, number_of, case)
     return case.case()
 

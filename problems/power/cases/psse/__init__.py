@@ -7,7 +7,7 @@ from bilevel import InputError
 
 from ..building import NOT_GIVEN, Builder, is_no_limit
 from ..unmodelled import LeftOut
-from .records import RawRecord, Records
+from .records import VERSIONS, RawRecord, Records
 from .transformers import add_transformer, rate_names, rates_of, read_corrections, read_transformers
 
 _ISOLATED, _SLACK = 4, 3
@@ -15,7 +15,17 @@ _MOST_BLOCKS = 8
 
 
 def read_psse(text: str) -> dict[str, Any]:
-    return _RawReader(Records(text)).read()
+    records = Records(text)
+    try:
+        return _RawReader(records).read()
+    except InputError as error:
+        if records.states_version:
+            raise
+        raise InputError(
+            f"it states no version, and does not have the layout of version {VERSIONS[0]}, so it "
+            f"may be older. Save it as one from {VERSIONS[0]} to {VERSIONS[-1]}. The first misfit: "
+            f"{error}"
+        ) from None
 
 
 class _RawReader:

@@ -7,8 +7,11 @@ from collections.abc import Iterator
 from bilevel import InputError
 
 VERSIONS = range(30, 36)
+# A quote closes a text if a field ends there. Any other is an apostrophe.
+_CLOSING = r"""'(?=\s*(?:[,/]|$)|\s+[-+.\d'"])"""
+_QUOTED = rf"'([^']*){_CLOSING}|'([^,]*?){_CLOSING}|'([^']*)'?|\"([^\"]*)\"?"
 # A quoted text, a bare one, a comma, or the slash that starts a comment.
-_TOKEN = re.compile(r"""'([^']*)'?|"([^"]*)"?|([^\s,/'"]+)|([,/])""")
+_TOKEN = re.compile(rf"""{_QUOTED}|([^\s,/'"]+)|(?P<mark>[,/])""")
 
 
 def split(line: str) -> list[str]:
@@ -16,13 +19,13 @@ def split(line: str) -> list[str]:
     fields = []
     is_expected = False
     for match in _TOKEN.finditer(line):
-        if match[4] == "/":
+        if match["mark"] == "/":
             break
-        if match[4] is None:
+        if match["mark"] is None:
             fields.append(next(text for text in match.groups() if text is not None).strip())
         elif is_expected or not fields:
             fields.append("")
-        is_expected = match[4] is not None
+        is_expected = match["mark"] is not None
     return fields
 
 
@@ -73,6 +76,7 @@ class Records:
         self.header = header = RawRecord(lines[0][0], split(lines[0][1]), "IC SBASE REV")
         said = re.search(r"PSS\S*?[- ](\d\d)", lines[0][1])  # Until 30, only a comment says it.
         self.version = header.integer("REV", int(said[1]) if said else VERSIONS[0])
+        self.states_version = bool(said or header.text("REV"))
         if self.version not in VERSIONS:
             raise InputError(
                 f"this is version {self.version} of PSS/E's format. Save it as one from "

@@ -67,6 +67,7 @@ def add_transformer(
     count = len(windings)
     kv = [case.buses[bus][9] if bus is not None else 1.0 for bus in buses]
     taps = [_tap(head, winding, base) for winding, base in zip(windings, kv, strict=True)]
+    case.remarks["ratio"] += sum(not winding.number("WINDV", 1.0) for winding in windings)
     between = [_impedance(case, given, pair) for pair in range(1, count + (count == 3))]
     star = case.bus(None, kv[0], FREE_VOLTAGE) if count == 3 else buses[1]
     if count == 3:
@@ -94,13 +95,13 @@ def _tap(head: RawRecord, winding: RawRecord, kv: float) -> float:
     nominal = winding.number("NOMV") or kv
     code = head.integer("CW", 1)
     if code == 1 or (code == 3 and nominal == kv):
-        tap = winding.number("WINDV", 1.0)
+        tap = winding.number("WINDV") or 1.0
     elif not kv:
         raise winding.fault("a ratio in kV needs its bus's base voltage")
     elif code == 2:
-        tap = winding.number("WINDV", nominal) / kv
+        tap = (winding.number("WINDV") or nominal) / kv
     else:
-        tap = winding.number("WINDV", 1.0) * nominal / kv
+        tap = (winding.number("WINDV") or 1.0) * nominal / kv
     if tap <= 0:
         raise winding.fault("WINDV must be positive")
     return tap
