@@ -67,6 +67,16 @@ def _effort(result: bl.Result) -> str:
     return f"{text} in {result.seconds:.2f} s, {result.failed:,} failed"
 
 
+def _failures(result: bl.Result) -> dict[str, str]:
+    """Where most decisions have no answer, that matters more than the best of the others."""
+    if 2 * result.failed <= result.evaluations:
+        return {}
+    return {
+        "Failures": f"the follower had no answer to {result.failed:,} of {result.evaluations:,} "
+        "decisions, so the value below says little"
+    }
+
+
 def _levels(result: bl.Result) -> dict[str, str]:
     """The calls, and the search's own pair if the re-evaluation changed its value visibly."""
     calls = result.calls
@@ -91,7 +101,7 @@ def _fields(problem: bl.Problem, result: bl.Result) -> dict[str, str]:
     with diverted():
         facts = problem.explain(result.details)
     stopped = STOPS.get(result.stop, result.stop)
-    fields = {
+    fields = _failures(result) | {
         "Decision": problem.leader.space.format(result.decision),
         "Value": f"{digits(result.value)} ({result.sense}imised)",
     }

@@ -19,6 +19,7 @@ from ..grid.names import Catalogue
 from ..grid.network import Rules
 from ..grid.sheets import read_costs, read_groups, read_weights
 from ..grid.targets import Targets
+from ..operator.causes import why_no_point
 from ..operator.dispatch import Dispatcher
 from ..operator.follower import Operator
 from ..solvers import SolverName
@@ -209,7 +210,8 @@ class PowerInterdiction(Attack):
         intact = self.follower.respond(())
         found = list(self.grid.notices)
         if intact.value is None:
-            return [*found, "No operating point was found for the intact grid. Check its limits."]
+            why = why_no_point(self.dispatcher, self.names)
+            return [*found, f"No operating point was found for the intact grid. {why}"]
         if intact.value:
             voltage = any("voltage" in cause["causes"] for cause in intact.details["causes"])
             cause = explain_causes(dict(intact.details)).replace("\n", "; ")

@@ -75,6 +75,12 @@ class Defended(Problem):
         self._undefended = undefended
         self.files = self.power.files
         self.assumes = self.power.assumes
+        # An attack shows what a defence sheds at the least only where its own value is exact.
+        self.zero_sum = self.power.dispatcher.rules.dc and not self.objective_names
+
+    def _definition(self) -> dict[str, Any]:
+        """Being zero-sum changes no answer, so stored files do not go by it."""
+        return super()._definition() | {"zero_sum": False}
 
     @cached_property
     def _before(self) -> Response:

@@ -147,9 +147,9 @@ class Hardening(Defended):
             )
         if front:
             trader = _Trader(Targets(power.names, targets.among, budget=harden))
-            super().__init__(trader, _AttackerOfAnySize(power), ())
             shed = "Weighted shed" if power.grid.is_weighted else "Shed, MW"
             self.objective_names = f"{power.noun.capitalize()}s protected", shed
+            super().__init__(trader, _AttackerOfAnySize(power), ())
         else:
             hardener = _Hardener(Targets(power.names, targets.among, size=harden))
             super().__init__(hardener, _HardenedAttacker(power), ())

@@ -5,12 +5,18 @@ from typing import Any
 import numpy as np
 
 from bilevel.numerics.arrays import Flags
+from bilevel.plugin import listing
 
 from ..grid.data import Grid
+from ..grid.names import Catalogue
 from ..grid.network import Kind, Network, Point
+from ..solvers.solver import NO_VIOLATION
+from .dispatch import Dispatcher
 
 # A limit is active within this share of it, and a price counts above this.
 _ACTIVE, _PRICED = 1e-4, 1e-3
+# A bus is named if it has this share of the greatest mismatch.
+_NOTABLE, _MOST_NAMED = 0.1, 8
 
 
 def island_causes(
@@ -74,3 +80,34 @@ def _apparent_power(network: Network, point: Point) -> Any:
         ends.g_mutual + 1j * ends.b_mutual
     ) * v[ends.far]
     return np.abs(v[ends.near] * current).reshape(-1, 2).max(axis=1)
+
+
+def why_no_point(dispatcher: Dispatcher, names: Catalogue) -> str:
+    """Say where the intact grid cannot meet its limits."""
+    grid = dispatcher.grid
+    (mismatch,) = dispatcher.solvers.elastic.violations(
+        dispatcher.network, [dispatcher.overcharged]
+    )
+    if mismatch is not None and mismatch.sum() > NO_VIOLATION:
+        order = np.argsort(-mismatch)
+        buses = grid.buses.number[order[mismatch[order] >= _NOTABLE * mismatch.max()]]
+        return (
+            f"Power cannot be balanced within the limits at bus {listing(buses, _MOST_NAMED)}. "
+            "Check the limits there; --vmin and --vmax set other ones on the voltages."
+        )
+    if lines := _forced_beyond_rating(dispatcher.network):
+        named = listing(names.of(lines), _MOST_NAMED)
+        return f"No voltages within their limits keep {named} within the rating."
+    return "Check its limits."
+
+
+def _forced_beyond_rating(network: Network) -> list[int]:
+    """The branches through which their ends' voltage limits alone drive too much."""
+    ends = network.ends
+    own = np.hypot(ends.g_own, ends.b_own)
+    mutual = np.hypot(ends.g_mutual, ends.b_mutual)
+    low, high = network.v_min, network.v_max
+    outwards = own * low[ends.near] - mutual * high[ends.far]
+    inwards = mutual * low[ends.far] - own * high[ends.near]
+    least = low[ends.near] * np.maximum(outwards, inwards)
+    return np.flatnonzero((least > ends.rate).reshape(-1, 2).any(axis=1)).tolist()

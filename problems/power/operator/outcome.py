@@ -178,7 +178,7 @@ class Outcome(Details):
             "islands": [
                 {
                     "buses": sorted(number[inside].tolist()),
-                    "energised": bool(point.live[inside][0]),
+                    "energised": bool((point.live | self.dispatch.network.is_source)[inside].any()),
                     "load_mw": mw(grid.demand_mw[inside].sum()),
                     "shed_mw": mw(shed[inside].sum()),
                 }
