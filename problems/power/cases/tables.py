@@ -1,31 +1,23 @@
 """MATPOWER's tables, checked and turned into a grid."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bilevel import InputError
-from bilevel.numerics.arrays import Flags, Floats, Ints
+from bilevel.numerics.arrays import Flags, Floats
 
 from ..grid.data import Branches, Buses, Grid, Units
 from ..grid.labels import tidied
 from .building import Extras
+from .table import EQUAL, Table, as_matrix
 from .unmodelled import left_out
 
-# The leading columns of each table, by MATPOWER's names. A dash is one that the model ignores.
-_COLUMNS = {
-    "bus": "bus_i type Pd Qd Gs Bs - - - - - Vmax Vmin",
-    "gen": "bus - - Qmax Qmin - - status Pmax Pmin",
-    "branch": "fbus tbus r x b rateA - - ratio angle status",
-}
-_MAY_BE_INFINITE = {"Qmax", "Qmin", "Pmax", "Pmin", "rateA", "angmin", "angmax"}
 _ISOLATED, _SLACK = 4, 3
 _KV = 9  # Its column, which only labels a bus.
 _USUAL_VOLTAGES = 0.9, 1.1
-# Bounds closer than this are equal. pandapower writes 1 +- 1e-10 for a fixed voltage.
-_EQUAL = 1e-6
 
 
 class Reading(NamedTuple):
@@ -37,88 +29,10 @@ class Reading(NamedTuple):
     rating: str = "a"
 
 
-class _Table(dict[str, Floats]):
-    """One table's columns by name."""
-
-    def __init__(self, case: Mapping[str, Any], name: str) -> None:
-        self.name = name
-        names = _COLUMNS[name].split()
-        if name not in case:
-            raise InputError(f"the {name} table is missing. A case needs bus, gen and branch.")
-        self.data = data = _matrix(case[name], name)
-        if not data.size:
-            raise InputError(f"the {name} table is empty.")
-        if name == "bus" and data.shape[1] >= 6:  # Voltage limits that are missing are not set.
-            data = np.pad(data, ((0, 0), (0, max(0, len(names) - data.shape[1]))))
-            data[:, 11:13] = np.where(np.isnan(data[:, 11:13]), 0, data[:, 11:13])
-        if data.shape[1] < len(names):
-            raise InputError(
-                f"the {name} table has {data.shape[1]} columns and needs {len(names)}."
-            )
-        # In version 1 these columns hold the flows of a solved case.
-        if name == "branch" and data.shape[1] >= 13 and _version(case) != "1":
-            names += ["angmin", "angmax"]
-        for place, column in enumerate(names):
-            if column != "-":
-                values = self[column] = data[:, place].copy()
-                self.refuse(np.isnan(values), f"{column} is NaN")
-                if column not in _MAY_BE_INFINITE:
-                    self.refuse(np.isinf(values), f"{column} is infinite")
-
-    def refuse(self, bad: Flags, cause: str | Callable[[int], str]) -> None:
-        """Name the first bad row, if there is one."""
-        if bad.any():
-            row = int(np.argmax(bad))
-            why = cause if isinstance(cause, str) else cause(row)
-            raise InputError(f"{self.name} table, row {row + 1}: {why}.")
-
-    def refuse_reversed(self, low: str, high: str, among: Flags) -> None:
-        """Make nearly equal bounds equal, and refuse reversed ones."""
-        with np.errstate(invalid="ignore"):
-            equal = np.abs(self[high] - self[low]) < _EQUAL
-        self[low][equal] = self[high][equal] = ((self[low][equal] + self[high][equal]) / 2).round(9)
-        self.refuse(
-            among & (self[low] > self[high]),
-            lambda row: f"{low} {self[low][row]:g} is above {high} {self[high][row]:g}",
-        )
-
-    def bus_rows(self, column: str, numbers: Floats) -> Ints:
-        """The rows of the bus table to which a column refers."""
-        order = np.argsort(numbers)
-        rows = order[np.searchsorted(numbers[order], self[column]).clip(max=len(order) - 1)]
-        self.refuse(
-            numbers[rows] != self[column],
-            lambda row: f"bus {self[column][row]:.15g} is not in the bus table",
-        )
-        return np.asarray(rows)
-
-
-def _version(case: Mapping[str, Any]) -> str:
-    """A case that does not say is of version 1 if it has the columns of a solved one."""
-    gen, branch = (_matrix(case[name], name).shape[1] for name in ("gen", "branch"))
-    guess = "1" if gen < 21 and branch in (15, 17) else "2"
-    return "".join(map(str, np.ravel(case.get("version", guess)))).removesuffix(".0")
-
-
-def _matrix(table: Any, name: str) -> Floats:
-    if isinstance(table, list | tuple):
-        widths = [len(row) if hasattr(row, "__len__") else 1 for row in table]
-        for row, width in enumerate(widths, start=1):
-            if width != widths[0]:
-                raise InputError(f"{name} table, row {row}: {width} columns, not {widths[0]}.")
-    try:
-        data = np.atleast_2d(np.asarray(table).astype(float, casting="same_kind"))
-    except (TypeError, ValueError):
-        data = None
-    if data is None or data.ndim != 2:
-        raise InputError(f"{name} must hold real numbers, in rows of one length.")
-    return data
-
-
 def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None) -> Grid:
     """Check a case's tables, and keep what is in service."""
-    bus, gen, branch = (_Table(case, table) for table in _COLUMNS)
-    base = _matrix(case.get("baseMVA", math.nan), "baseMVA")
+    bus, gen, branch = (Table(case, table) for table in ("bus", "gen", "branch"))
+    base = as_matrix(case.get("baseMVA", math.nan), "baseMVA")
     if base.size != 1 or not 0 < base.item() < math.inf:
         raise InputError("baseMVA must be given, as one positive number.")
     reading = reading or Reading()
@@ -214,7 +128,7 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
     )
 
 
-def _extras(case: Mapping[str, Any], bus: _Table) -> Extras:
+def _extras(case: Mapping[str, Any], bus: Table) -> Extras:
     """A converter gives them. MATPOWER's own files may at most name their buses."""
     extras = case.get("extras")
     if isinstance(extras, Extras):
@@ -231,7 +145,7 @@ def _extras(case: Mapping[str, Any], bus: _Table) -> Extras:
     return extras
 
 
-def _choose_ratings(branch: _Table, closed: Flags, rating: str, extras: Extras) -> list[str]:
+def _choose_ratings(branch: Table, closed: Flags, rating: str, extras: Extras) -> list[str]:
     """Put the chosen rating in place of rateA, wherever it is not zero."""
     if rating == "a":
         return []
@@ -247,7 +161,7 @@ def _choose_ratings(branch: _Table, closed: Flags, rating: str, extras: Extras) 
     return [] if chosen[closed].any() else [f"No branch has a {name}, so rateA holds."]
 
 
-def _mend_pandapower_export(bus: _Table, gen: _Table, branch: _Table) -> list[str]:
+def _mend_pandapower_export(bus: Table, gen: Table, branch: Table) -> list[str]:
     """Read what pandapower writes where a network gives no limit as no limit."""
     unset = (bus["Vmin"] == 0) & (bus["Vmax"] == 2)
     bus["Vmax"][unset] = 0
@@ -262,16 +176,16 @@ def _mend_pandapower_export(bus: _Table, gen: _Table, branch: _Table) -> list[st
     return [made_up] if (branch["rateA"] == 100).all() else []
 
 
-def _set_voltage_limits(bus: _Table, reading: Reading) -> list[str]:
+def _set_voltage_limits(bus: Table, reading: Reading) -> list[str]:
     unset = (bus["Vmax"] == 0) & (bus["type"] != _ISOLATED) & (bus["Vmin"] <= _USUAL_VOLTAGES[1])
     bus["Vmin"][unset & (bus["Vmin"] == 0)], bus["Vmax"][unset] = _USUAL_VOLTAGES
     for column, value in (("Vmin", reading.vmin), ("Vmax", reading.vmax)):
         if value is not None:
             bus[column][:] = value
     if reading.vmin is not None or reading.vmax is not None:
-        for row in np.flatnonzero(
-            (bus["Vmin"] > bus["Vmax"] + _EQUAL) & (bus["type"] != _ISOLATED)
-        )[:1]:
+        for row in np.flatnonzero((bus["Vmin"] > bus["Vmax"] + EQUAL) & (bus["type"] != _ISOLATED))[
+            :1
+        ]:
             low, high = bus["Vmin"][row], bus["Vmax"][row]
             raise InputError(
                 f"At bus {bus['bus_i'][row]:.0f}, vmin {low:g} is above vmax {high:g}."
@@ -286,7 +200,7 @@ def _set_voltage_limits(bus: _Table, reading: Reading) -> list[str]:
     ]
 
 
-def _check_buses(bus: _Table) -> Flags:
+def _check_buses(bus: Table) -> Flags:
     numbers = bus["bus_i"]
     kept = bus["type"] != _ISOLATED
     unusable = (numbers != np.floor(numbers)) | (numbers < 0) | (numbers > 2**53)
@@ -299,7 +213,7 @@ def _check_buses(bus: _Table) -> Flags:
     return np.asarray(kept)
 
 
-def _angle_limits(branch: _Table, closed: Flags) -> tuple[Floats, Floats]:
+def _angle_limits(branch: Table, closed: Flags) -> tuple[Floats, Floats]:
     low, high = (branch.get(column, np.zeros(len(closed))) for column in ("angmin", "angmax"))
     if "angmin" in branch:
         branch.refuse_reversed("angmin", "angmax", closed)
