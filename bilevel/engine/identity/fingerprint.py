@@ -87,6 +87,7 @@ def _ending(name: str, end: str) -> str:
 def _parts(name: str, item: Any, view: View) -> Iterable[Part]:
     if isinstance(item, PerThread):  # A solver's state, which shows only what has been asked.
         item = PerThread()
+    item = view.container(item)
     if _is_record(item):
         return [(f"{name}[{key!r}]"[-80:], value) for key, value in list(item.items())]
     return [(name, part) for part in _contents(item)] or _members(name, item, view)

@@ -23,7 +23,13 @@ _CLASSES = {
 _ATTRIBUTES: dict[str, dict[str, str | None]] = {
     "FromFormulas": {"_instance": None},
     "Box": {"_names": None},
+    "Grid": {"links": None},
 }
+# The values that these attributes had. None changes an answer.
+_VALUES = {"Defended": {"zero_sum": False}}
+# The fields that these named tuples had. Later ones come at the end.
+_FIELDS = {"Devices": 8, "Network": 13}
+_KINDS_OF_TARGET = ["lines", "units", "buses", "dc", "groups"]
 # These are made of other objects than they were, so only the values of their answers tell them.
 _REBUILT = {"MatrixFollower", "PyomoProblem"}
 # These algorithms held their problem's model, which a header described among their parameters.
@@ -47,11 +53,19 @@ class LegacyView(View):
         old_names: dict[str, str | None] = {}
         for base in filter(is_ours, kind.__mro__):
             old_names |= _ATTRIBUTES.get(base.__name__, {})
+            attributes = attributes | _VALUES.get(base.__name__, {})
         parts: list[Part] = [(title, kind)]
         for name, value in attributes.items():
             if old_name := old_names.get(name, name):
                 parts.append((f"{title}.{old_name}", value))
         return parts
+
+    def container(self, item: Any) -> Any:
+        if isinstance(item, tuple) and is_ours(type(item)):
+            return item[: _FIELDS.get(type(item).__name__)]
+        if type(item) is dict and list(item) == _KINDS_OF_TARGET and not item["dc"]:
+            return {kind: targets for kind, targets in item.items() if kind != "dc"}
+        return item
 
     def function(self, name: str, parts: Iterable[Part]) -> list[Part]:
         return list(parts)

@@ -41,6 +41,10 @@ class View:
         parts += [(f"{title}.{name}", value) for name, value in users.items()]
         return parts if is_ours(kind) else [(title, kind), *parts]
 
+    def container(self, item: Any) -> Any:
+        """What counts of a tuple or a dictionary."""
+        return item
+
     def function(self, name: str, parts: Iterable[Part]) -> list[Part]:
         """What a function of ours holds goes by the name under which that was found."""
         return [(name, value) for _, value in parts]

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 # Up to this size the transport MILP can take the whole grid.
 _WHOLE_MILP_BUSES = 400
-_KINDS = ("lines", "units", "buses")
+_KINDS = ("lines", "units", "buses", "dc")
 
 Amount = Annotated[float, Within(0)]
 Positive = Annotated[float, Within(1e-6)]
@@ -119,13 +119,14 @@ class PowerInterdiction(Attack):
         vmax: Replaces every bus's upper voltage limit, in per unit.
         angle_limit: Bounds each angle, in degrees from its island's reference.
         dispatchable: How to read a unit with Pmax = 0 and Pmin < 0: as a load, or as a unit.
-        targets: What can be attacked: any of lines, units and buses, with commas between them.
-            By default lines, or none if there are groups.
+        targets: What can be attacked: any of lines, units, buses and dc, with commas between
+            them. By default lines, or none if there are groups.
         groups: A CSV file with the columns name, parts and perhaps cost. Each row is one target.
         priority: A CSV file with the columns bus and weight. The value is then the weighted MW.
         rating: Which of the case's three ratings holds. A zero in b or c falls back to a.
             With thermal, a pandapower line that has no rating gets that of its max_i_ka.
         exports: Whether what a border takes counts as load, or has no weight.
+        dc_lines: Whether DC lines carry power, or are taken to be out of service.
     """
 
     def __init__(
@@ -150,9 +151,13 @@ class PowerInterdiction(Attack):
         priority: Path | str | None = None,
         rating: Literal["a", "b", "c", "thermal"] = "a",
         exports: Literal["count", "ignore"] = "count",
+        dc_lines: Literal["model", "ignore"] = "model",
     ) -> None:
         check_arguments(PowerInterdiction, locals())
-        grid = load_case(case, Reading(vmin, vmax, dispatchable.lower(), rating.lower()))
+        # PYPOWER's OPF knows no DC line.
+        has_links = dc_lines.lower() == "model" and (model == "dc" or solver != "pypower")
+        reading = Reading(vmin, vmax, dispatchable.lower(), rating.lower(), has_links)
+        grid = load_case(case, reading)
         weight = read_weights(Path(priority), grid) if priority else grid.buses.weight
         self.grid = grid = grid.with_buses(
             load_mw=grid.buses.load_mw * load_scale,

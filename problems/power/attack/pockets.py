@@ -206,11 +206,11 @@ def direct_hits(
     """The targets that destroy the most load for their cost, and the most capacity."""
     grid = dispatcher.grid
     costs = np.maximum(targets.costs, 1e-9)
-    load = targets.membership[:, -grid.n_buses :] @ dispatcher.network.worth
+    load = targets.membership[:, targets.names.kinds["buses"]] @ dispatcher.network.worth
     capacity = model.rating[grid.n_branches :] @ model.hit[grid.n_branches :]
 
     def pocket(elements: list[int], worth: float) -> Pocket:
-        _, units, buses = targets.names.split(targets.plan(elements))
+        _, units, buses, _ = targets.names.split(targets.plan(elements))
         return Pocket(worth, frozenset(elements), frozenset([*grid.units.bus[units], *buses]))
 
     found = []

@@ -98,7 +98,7 @@ class Pockets:
 
     def _place(self, element: int) -> set[int]:
         grid, targets = self._dispatcher.grid, self._targets
-        lines, units, _ = targets.names.split(targets.plan([element]))
+        lines, units, *_ = targets.names.split(targets.plan([element]))
         return {*grid.branches.start[lines].tolist(), *grid.units.bus[units].tolist()}
 
     def _milp_gains(self, screened: list[Pocket]) -> bool:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,6 +31,8 @@ _NOTICES = {
     "dependent": "Loads that depend on the voltage are held at their power at 1 pu",
     "negative": "Negative loads beside other loads are read as units, which may be curtailed",
     "ratio": "Transformer windings with a ratio of 0 are read as having their nominal one",
+    "commutated": "Line-commutated DC lines are taken to draw their reactive power from their own "
+    "filters",
     "looped": "Branches whose ends a closed switch joins carry nothing, and are left out",
     "sections": "Substations with an open switch are taken as the bus records give them",
 }
@@ -49,6 +52,7 @@ class Extras:
         end_shunts: Each branch's admittance to ground at its two buses, in per unit.
         banks: The MVAr that switched banks can add to a bus's shunt, and take from it.
         thermal: The MVA of each branch's greatest current, where that is not its rating.
+        line_commutated: The rows of the DC lines whose converters need a live grid at both ends.
     """
 
     labels: Labels = field(default_factory=Labels)
@@ -56,6 +60,7 @@ class Extras:
     banks: dict[int, tuple[float, float]] = field(default_factory=dict)
     exports: set[int] = field(default_factory=set)
     thermal: list[float] = field(default_factory=list)
+    line_commutated: set[int] = field(default_factory=set)
 
 
 class Builder:
@@ -69,8 +74,10 @@ class Builder:
         self.buses = dict[int, list[float]]()
         self.left_out = list[LeftOut]()
         self.notices = list[str]()
+        self.called = {"dcline": "of HVDC links", "storage": "of batteries"}
         self._branches = list[Any]()
         self._units = list[Any]()
+        self._links = list[Any]()
         self._negative_loads = list[tuple[int, float, float]]()
         self._highest = 0
 
@@ -166,6 +173,20 @@ class Builder:
         if text := tidied(circuit):
             self.labels.circuits[len(self._branches)] = text
 
+    def link(
+        self,
+        ends: tuple[int, int],
+        p: tuple[float, float],
+        losses: tuple[float, float],
+        q: Sequence[float] | None,
+    ) -> None:
+        """Add a DC line. `q` is each end's range of MVAr, or None if it is line-commutated."""
+        is_on = ends[0] != ends[1]
+        self._links.append([*ends, is_on, *[0] * 6, *p, *(q or [0] * 4), *losses])
+        if q is None:
+            self.extras.line_commutated.add(len(self._links))
+            self.remarks["commutated"] += 1
+
     def place(self, bus: int, east: float, north: float) -> None:
         if math.isfinite(east + north) and bus in self.buses:
             self.labels.places.setdefault(bus, (east, north))
@@ -179,6 +200,8 @@ class Builder:
             "bus": list(self.buses.values()),
             "gen": self._units,
             "branch": self._branches,
+            "dcline": self._links,
+            "called": self.called,
             "left_out": self.left_out,
             "notices": self.notices + [f"{text}: {n:,} here." for text, n in counts if n],
             "extras": self.extras,

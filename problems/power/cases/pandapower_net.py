@@ -17,7 +17,7 @@ from .unmodelled import LeftOut
 
 # What each table holds, and its column of MW.
 _LEFT_OUT = {
-    "dcline": ("DC lines", "p_mw"), "storage": ("storage units", "p_mw"),
+    "storage": ("storage units", "p_mw"),
     "line_dc": ("DC lines", ""), "load_dc": ("DC loads", "p_dc_mw"),
     "source_dc": ("DC sources", ""),
     "vsc": ("converters", ""), "b2b_vsc": ("converters", ""), "svc": ("compensators", ""),
@@ -27,7 +27,7 @@ _LEFT_OUT = {
 _UNITS = ("ext_grid", "gen", "sgen")
 _RATED = ("line", "trafo", "trafo3w")
 _MODELLED = {*_UNITS, *_RATED, "load", "motor", "asymmetric_load", "asymmetric_sgen", "shunt"}
-_MODELLED |= {"ward", "impedance", "switch"}
+_MODELLED |= {"ward", "impedance", "switch", "dcline"}
 
 
 def is_net(case: Mapping[str, Any]) -> bool:
@@ -40,7 +40,9 @@ def read_net(given: Any) -> dict[str, Any]:
 
     net = copy.deepcopy(given)
     case = Builder(float(given.sn_mva))
+    case.called.clear()
     _leave_out(net, case)
+    net.dcline = net.dcline[:0]
     net.sgen["in_service"] = False  # The converter would take them off the load.
     negative = net.load[net.load.in_service & (net.load.p_mw * net.load.scaling < 0)]
     net.load.loc[negative.index, "in_service"] = False
@@ -58,6 +60,7 @@ def read_net(given: Any) -> dict[str, Any]:
     for load in negative[negative.bus.isin(number_of)].itertuples():
         case.load(number_of[load.bus], load.p_mw * load.scaling, load.q_mvar * load.scaling)
     _add_steps(net, number_of, case)
+    _add_links(given.dcline, number_of, case)
     return case.case()
 
 
@@ -218,3 +221,19 @@ def _add_steps(net: Any, number_of: dict[int, int], case: Builder) -> None:
             each = -shunt.q_mvar * (net.bus.vn_kv[shunt.bus] / shunt.vn_kv) ** 2
             most = each * shunt.max_step
             case.bank(number_of[shunt.bus], each * shunt.step, (min(most, 0), max(most, 0)))
+
+
+def _add_links(table: Any, number_of: dict[int, int], case: Builder) -> None:
+    """As in pandapower's own OPF, each runs one way."""
+    scheduled = _column(table, "p_mw", 0.0)
+    ratings = abs(_column(table, "max_p_mw", scheduled))
+    q = [
+        _column(table, f"{side}_q_{end}_mvar", limit)
+        for end in ("from", "to")
+        for side, limit in (("min", -math.inf), ("max", math.inf))
+    ]
+    for k, link in enumerate(table.itertuples()):
+        if link.in_service and {link.from_bus, link.to_bus} <= number_of.keys():
+            ends = number_of[link.from_bus], number_of[link.to_bus]
+            p = (0, ratings[k]) if scheduled[k] >= 0 else (-ratings[k], 0)
+            case.link(ends, p, (link.loss_mw, link.loss_percent / 100), [each[k] for each in q])

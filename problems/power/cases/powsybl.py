@@ -78,6 +78,13 @@ def _load(kind: str, load: Callable[[Any], Any]) -> Any:
         raise InputError(f"pypowsybl cannot read it as {kind}: {str(error).rstrip('.')}.") from None
 
 
+def _reactive_range(row: Any) -> list[float]:
+    """Its limits, or else those of its capability curve at its present output."""
+    limits = np.array([row.min_q, row.max_q], float)
+    curve = [getattr(row, f"{side}_q_at_target_p", math.nan) for side in ("min", "max")]
+    return list(np.nan_to_num(np.where(np.isnan(limits), curve, limits)))
+
+
 class _Tables:
     """These formats have no bus numbers, so the buses are numbered in order."""
 
@@ -123,10 +130,9 @@ class _Tables:
         self._add_loads_and_shunts()
         self._add_units()
         self._add_borders()
-        links = [row.max_p for row in self._rows("hvdc_lines") if row.connected1 and row.connected2]
+        self._add_links()
         stores = [row.max_p for row in self._rows("batteries") if row.connected]
         case.left_out += [
-            LeftOut("DC lines", "of HVDC links", len(links), sum(links)),
             LeftOut("storage units", "of batteries", len(stores), sum(stores)),
             LeftOut("DC lines", "of DC grids", len(network.get_dc_lines())),
         ]
@@ -163,6 +169,21 @@ class _Tables:
                 if start := self.numbers.get(getattr(row, f"bus{k}_id")):
                     ohms, siemens, ratio = tapped(row, k)
                     self._add_branch(row.Index, (start, star), ohms, siemens, ratio, (side, ""))
+
+    def _add_links(self) -> None:
+        """Each carries up to its rating either way, and its resistance counts as at that rating."""
+        sourced = {row.Index: row for row in self._rows("vsc_converter_stations")}
+        stations = sourced | {row.Index: row for row in self._rows("lcc_converter_stations")}
+        for row in self._rows("hvdc_lines"):
+            pair = stations[row.converter_station1_id], stations[row.converter_station2_id]
+            start, end = (self.numbers.get(station.bus_id) for station in pair)
+            if not (start and end):
+                continue
+            share = np.nansum([station.loss_factor for station in pair]) / 100
+            share += row.r * row.max_p / row.nominal_v**2
+            is_sourced = pair[0].Index in sourced
+            q = [side for each in pair for side in _reactive_range(each)] if is_sourced else None
+            self._case.link((start, end), (-row.max_p, row.max_p), (0, share), q)
 
     def _add_borders(self) -> None:
         """Two halves of a tie line meet at one bus. Any other leads to a neighbouring grid."""
@@ -249,10 +270,7 @@ class _Tables:
             mw, mvar = np.nan_to_num([row.target_p, row.target_q]).tolist()
             least = min(mw, 0.0) if is_no_limit(-row.min_p, -mw) else row.min_p
             p = case.stated(bus, mw) if is_no_limit(row.max_p, mw) else (least, row.max_p)
-            curve = [row.min_q_at_target_p, row.max_q_at_target_p]
-            q = np.nan_to_num(
-                np.where(np.isnan([row.min_q, row.max_q]), curve, [row.min_q, row.max_q])
-            )
+            q = _reactive_range(row)
             is_missing = np.array([is_no_limit(abs(side), abs(mvar)) for side in q])
             reach = math.inf if row.voltage_regulator_on else abs(mvar)
             if is_missing.any() and row.voltage_regulator_on:

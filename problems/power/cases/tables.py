@@ -9,9 +9,10 @@ import numpy as np
 from bilevel import InputError
 from bilevel.numerics.arrays import Flags, Floats
 
-from ..grid.data import Branches, Buses, Grid, Units
+from ..grid.data import NO_LINKS, Branches, Buses, Grid, Units
 from ..grid.labels import tidied
 from .building import Extras
+from .equipment import read_links
 from .table import EQUAL, Table, as_matrix
 from .unmodelled import left_out
 
@@ -27,6 +28,7 @@ class Reading(NamedTuple):
     vmax: float | None = None
     dispatchable: str = "loads"
     rating: str = "a"
+    dc_lines: bool = True
 
 
 def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None) -> Grid:
@@ -37,7 +39,7 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
         raise InputError("baseMVA must be given, as one positive number.")
     reading = reading or Reading()
     notices = list(case.get("notices", ()))
-    gaps = left_out(case)
+    gaps = left_out(case, modelled=["dcline"] if reading.dc_lines else [])
     extras = _extras(case, bus)
     if "internal" in case:
         notices += _mend_pandapower_export(bus, gen, branch)
@@ -117,6 +119,7 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
         notices=(*notices, *(gap.warning for gap in gaps)),
         assumes=tuple(gap.assumption for gap in gaps),
         labels=extras.labels,
+        links=read_links(case, extras, bus["bus_i"], kept) if reading.dc_lines else NO_LINKS,
         idle_units={
             int(row) + 1: "a dispatchable load" if loads[row] else "out of service already"
             for row in np.flatnonzero(~running)

@@ -1,7 +1,7 @@
 """The tables of a case that carry power and are not modelled. They are named, never dropped."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,10 +42,11 @@ _HARMLESS = re.compile(
 )
 
 
-def left_out(case: Mapping[str, Any]) -> list[LeftOut]:
+def left_out(case: Mapping[str, Any], modelled: Collection[str]) -> list[LeftOut]:
+    """A converted case has its own words for a table, under `called`."""
     found = list(case.get("left_out", ()))
     for name, table in case.items():
-        if name in ("left_out", "extras") or _HARMLESS.fullmatch(str(name)):
+        if name in ("left_out", "extras", *modelled) or _HARMLESS.fullmatch(str(name)):
             continue
         try:
             rows = np.atleast_2d(np.asarray(table, dtype=float))
@@ -56,5 +57,5 @@ def left_out(case: Mapping[str, Any]) -> list[LeftOut]:
             rows = rows[rows[:, status] > 0] if status < rows.shape[1] else rows
             sized = bool(sizes) and max(sizes) < rows.shape[1]
             mw = float(np.abs(rows[:, sizes]).max(axis=1, initial=0).sum()) if sized else None
-            found.append(LeftOut(what, name, len(rows), mw))
+            found.append(LeftOut(what, case.get("called", {}).get(name, name), len(rows), mw))
     return [entry for entry in found if entry.count]

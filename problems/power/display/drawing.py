@@ -41,7 +41,7 @@ _MARKED: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
 }
 
 
-# For each of those kinds, the indices of its branches, units and buses.
+# For each of those kinds, the indices of its branches, units, buses and DC lines.
 Marked = dict[str, list[list[int]]]
 
 
@@ -154,17 +154,18 @@ def _bar_label(grid: Grid, bus: int) -> str:
 def _core(grid: Grid, marked: Marked, shed: dict[int, float]) -> set[int]:
     """The buses that must be seen: those of the marked parts, and of the largest sheds."""
     core = set(sorted(shed, key=shed.__getitem__, reverse=True)[:_MOST_BARS])
-    for lines, units, _ in (parts for key, parts in marked.items() if key != "limited"):
+    for lines, units, _, links in (parts for key, parts in marked.items() if key != "limited"):
         core.update(grid.branches.start[lines], grid.branches.end[lines], grid.units.bus[units])
+        core.update(grid.links.start[links], grid.links.end[links])
     return core
 
 
 def _paths(grid: Grid, names: Catalogue, places: Floats) -> Floats:
-    """Three points for each branch. Parallel circuits bow apart."""
-    start, end = places[np.sort([grid.branches.start, grid.branches.end], axis=0)]
-    circuit = np.array(
-        [int(name.partition("#")[2] or 0) for name in names.of(names.kinds["lines"])]
-    )
+    """Three points for each branch, and then each DC line. Parallel circuits bow apart."""
+    ends = np.r_[grid.branches.start, grid.links.start], np.r_[grid.branches.end, grid.links.end]
+    start, end = places[np.sort(ends, axis=0)]
+    circuits = [int(name.partition("#")[2] or 0) for name in names.of(names.kinds["lines"])]
+    circuit = np.array(circuits + [2] * grid.n_links)
     bow = 0.12 * (circuit > 0) * np.where(circuit % 2, circuit, 1 - circuit)
     return np.stack(
         [start, (start + end) / 2 + bow[:, None] * (end - start)[:, ::-1] * [1, -1], end], axis=1
@@ -177,7 +178,7 @@ def _draw_buses(
     """Frame the buses and units that are attacked or hardened, and the voltages at a limit."""
     frames: list[tuple[str, Any, str, str]] = [("Voltage at its limit", at_limit, "h", _PURPLE)]
     for key, colour, markers in (("attacked", _RED, "Xv"), ("hardened", _BLUE, "Dp")):
-        _, units, buses = marked[key]
+        _, units, buses, _ = marked[key]
         at = np.setdiff1d(grid.units.bus[units], buses)
         frames += [(f"{key.title()} bus", buses, markers[0], colour)]
         frames += [(f"{key.title()} unit", at, markers[1], colour)]
@@ -190,14 +191,18 @@ def _draw_buses(
 
 def _draw_lines(axes: Axes, grid: Grid, names: Catalogue, marked: Marked, places: Floats) -> None:
     paths = _paths(grid, names, places)
-    plain = np.ones(grid.n_branches, dtype=bool)
+    plain = np.ones(len(paths), dtype=bool)
     for key, (label, stroke, mark) in _MARKED.items():
-        for number, line in enumerate(marked[key][0]):
+        lines, _, _, links = marked[key]
+        for number, line in enumerate(lines + [grid.n_branches + link for link in links]):
             plain[line] = False
             axes.plot(*paths[line].T, **stroke, zorder=2)
             axes.plot(*paths[line, 1], **stroke, **mark, zorder=5, label=None if number else label)
     plain &= np.isfinite(paths).all(axis=(1, 2))
-    axes.add_collection(LineCollection(list(paths[plain]), colors=_GREY, lw=1, zorder=1))
+    is_dc = np.arange(len(paths)) >= grid.n_branches
+    axes.add_collection(LineCollection(list(paths[plain & ~is_dc]), colors=_GREY, lw=1, zorder=1))
+    for number, path in enumerate(paths[plain & is_dc]):
+        axes.plot(*path.T, color="0.2", ls="-.", zorder=1, label=None if number else "DC line")
 
 
 def _draw_islands(

@@ -58,6 +58,10 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
         + (f"\nand {len(islands) - len(worst):,} more" if len(islands) > len(worst) else ""),
         "Cause": explain_causes(details),
         "Opened": ", ".join(details["opened"]),
+        "DC lines": listing(
+            (f"{link['line']}: {mw(link['p_mw'])} MW" for link in details.get("dc_lines", ())),
+            _MOST_ITEMS,
+        ),
         "DG output": ", ".join(units[:_MOST_ITEMS])
         + (f" and {len(units) - _MOST_ITEMS:,} more" if len(units) > _MOST_ITEMS else ""),
     }

@@ -74,6 +74,45 @@ class Branches:
 
 
 @dataclass(frozen=True)
+class Links:
+    """The DC lines in service. P is what leaves at the start, and the end gets that less
+    `loss_mw + loss_share * |P|`. Reactive ranges have a column for each end.
+
+    Attributes:
+        forms_grid: Whether its converters can feed an island that has no source of its own.
+    """
+
+    row: Ints
+    start: Ints
+    end: Ints
+    forms_grid: Flags
+    p_min: Floats
+    p_max: Floats
+    q_min: Floats
+    q_max: Floats
+    loss_mw: Floats
+    loss_share: Floats
+
+    @property
+    def rating(self) -> Floats:
+        return np.maximum(self.p_max, -self.p_min)
+
+    def without(self, lost: list[int]) -> "Links":
+        """The same lines, of which some carry and lose nothing."""
+        left = {name: getattr(self, name).copy() for name in _LINK_LIMITS}
+        for column in left.values():
+            column[lost] = 0.0
+        return replace(self, **left)
+
+
+_LINK_LIMITS = "p_min", "p_max", "q_min", "q_max", "loss_mw"
+NO_LINKS = Links(
+    *(np.empty(0, kind) for kind in (int, int, int, bool, float, float)),
+    *(np.empty(shape) for shape in ((0, 2), (0, 2), 0, 0)),
+)
+
+
+@dataclass(frozen=True)
 class Grid:
     """What the model reads from a case. `totals` describes the file as it stands.
 
@@ -97,9 +136,12 @@ class Grid:
     notices: tuple[str, ...]
     assumes: tuple[str, ...]
     labels: Labels
+    links: Links
 
     def _definition(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("base_mva", "buses", "units", "branches")}
+        names = ["base_mva", "buses", "units", "branches"]
+        names += ["links"] if self.n_links else []
+        return {name: getattr(self, name) for name in names}
 
     @property
     def bus_names(self) -> dict[int, str]:
@@ -112,6 +154,10 @@ class Grid:
     @property
     def n_branches(self) -> int:
         return len(self.branches.row)
+
+    @property
+    def n_links(self) -> int:
+        return len(self.links.row)
 
     @cached_property
     def demand_mw(self) -> Floats:

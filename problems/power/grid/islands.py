@@ -1,4 +1,7 @@
-"""The islands that a plan leaves. One with no source or no load is dead."""
+"""The islands that a plan leaves. One with no source or no load is dead.
+
+A DC line joins no islands, but may bring a source or a load within the reach of one.
+"""
 
 from typing import NamedTuple
 
@@ -48,6 +51,17 @@ def mark_islands(network: Network, islands: Islands, loaded: Flags) -> None:
     for bus in range(n):
         live[reference[bus]] |= network.is_source[bus]
         loaded[reference[bus]] |= network.demand[bus] > 0
+    devices = network.devices
+    is_spreading = len(network.forms_grid) > 0
+    while is_spreading:
+        is_spreading = False
+        for k, forms_grid in enumerate(network.forms_grid):
+            a, b = reference[devices.bus[k]], reference[devices.far[k]]
+            if devices.upper[k] > 0 and live[a]:
+                if forms_grid and not live[b]:
+                    live[b] = is_spreading = True
+                if live[b] and loaded[b] and not loaded[a]:
+                    loaded[a] = is_spreading = True
     for bus in range(n):
         live[bus] = live[reference[bus]] and loaded[reference[bus]]
     for line in range(len(closed)):

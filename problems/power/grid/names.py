@@ -1,4 +1,4 @@
-"""What can be attacked, by name: `L19`, `11-14`, `20-23#2`, `G3`, `B14`, or a group's own.
+"""What can be attacked, by name: `L19`, `11-14`, `20-23#2`, `G3`, `B14`, `D1`, or a group's own.
 
 A bus's name may stand for its number, and `20-23:A` is the circuit that the file calls A.
 """
@@ -27,13 +27,13 @@ _DATE = re.compile(
 
 
 class Catalogue:
-    """Every target of a grid, by number: its branches, units and buses, and then any groups.
+    """Every target of a grid, by number: its branches, units, buses and DC lines, and any groups.
 
-    The first three kinds are the *parts*, and a target is some parts that go out together.
+    The first four kinds are the *parts*, and a target is some parts that go out together.
     Parallel circuits are numbered in the order of their rows.
 
     Attributes:
-        kinds: The numbers of the "lines", "units", "buses" and "groups".
+        kinds: The numbers of the "lines", "units", "buses", "dc" and "groups".
         rows: The name of each target that a spreadsheet leaves alone, such as L19.
     """
 
@@ -63,6 +63,7 @@ class Catalogue:
         self._by_name: dict[str, int] = {}
         self._add("units", [f"G{row}" for row in grid.units.row.tolist()])
         self._add("buses", [f"B{bus}" for bus in number.tolist()])
+        self._add("dc", [f"D{row}" for row in grid.links.row.tolist()])
         self._members: dict[int, Plan] = {}
         self.set_groups({})
 
@@ -105,15 +106,17 @@ class Catalogue:
             ("lines", grid.branches.start),
             ("lines", grid.branches.end),
             ("units", grid.units.bus),
+            ("dc", grid.links.start),
+            ("dc", grid.links.end),
         ):
             for part, bus in zip(self.kinds[kind], buses.tolist(), strict=True):
                 found[first + bus].append(part)
         return found
 
     def split(self, plan: Iterable[int]) -> list[list[int]]:
-        """The indices of the branches, the units and the buses that go out with some targets."""
+        """The indices of the branches, units, buses and DC lines that go out with some targets."""
         parts = self.parts(plan)
-        kinds = list(self.kinds.values())[:3]
+        kinds = list(self.kinds.values())[:4]
         return [[part - kind.start for part in parts if part in kind] for kind in kinds]
 
     def membership(self, targets: Iterable[int]) -> Any:
@@ -121,7 +124,7 @@ class Catalogue:
         rows = [self.parts([target]) for target in targets]
         starts = np.cumsum([0, *map(len, rows)])
         parts = np.concatenate(rows)
-        shape = len(rows), self.kinds["buses"].stop
+        shape = len(rows), self.kinds["dc"].stop
         return csr_array((np.ones(len(parts)), parts, starts), shape=shape)
 
     def of(self, plan: Iterable[int]) -> list[str]:
@@ -141,6 +144,10 @@ class Catalogue:
         if target in self.kinds["units"]:
             bus = grid.buses.number[grid.units.bus[target - self.kinds["units"].start]]
             return f"{self.names[target]} at {labels.title(int(bus))}"
+        if target in self.kinds["dc"]:
+            link = target - self.kinds["dc"].start
+            buses = grid.buses.number[[grid.links.start[link], grid.links.end[link]]].tolist()
+            return f"{self.names[target]}: {' - '.join(map(labels.title, buses))}"
         is_bus = target in self.kinds["buses"]
         return labels.title(int(self.names[target][1:])) if is_bus else self.names[target]
 
@@ -180,6 +187,9 @@ class Catalogue:
             if f"b{(bus := grid.labels.number(given))}" in self._by_name:
                 return [self._by_name[f"b{bus}"]]
             raise InputError(self._no_part(match[1].upper(), int(match[2])))
+        if re.fullmatch(r"[Dd]\d{1,18}", word):
+            there = listing(self.of(self.kinds["dc"])) or "none"
+            raise InputError(f"{grid.name} has no DC line {word} in service. It has {there}.")
         if match := re.fullmatch(r"[Ll](\d{1,18})", word):
             row = int(match[1])
             if row in self._by_row:

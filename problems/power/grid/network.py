@@ -2,6 +2,7 @@
 
 Whatever injects power at a bus is a *device*: one bounded variable `u` that puts `p * u` and
 `q * u` into the bus, times V^2 for a shunt. Units, DG, loads and shunts differ only in their data.
+A *transfer*, which is one direction of a DC line, also puts `p_far * u` into a second bus.
 """
 
 import math
@@ -10,12 +11,15 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bilevel.numerics.arrays import Flags, Floats, Ints
 
 from .data import Grid
 
 DG_Q_SHARE = math.tan(math.acos(0.9))
+# A solve starts with this share of a DC line's limit, or of 1 per unit, in each direction.
+_FIRST_TRANSFER = 0.1
 
 
 class Kind(IntEnum):
@@ -30,6 +34,8 @@ class Kind(IntEnum):
     SHUNT = 6
     SLACK = 7
     BANK = 8
+    TRANSFER = 9
+    CONVERTER = 10
 
 
 # The power of these goes with the square of the voltage.
@@ -37,7 +43,10 @@ ADMITTANCES = Kind.SHUNT, Kind.BANK
 
 
 class Devices(NamedTuple):
-    """`cost` is the objective's slope; `start` is where a solve begins."""
+    """`cost` is the objective's slope; `start` is where a solve begins.
+
+    A device runs only if its `bus` and its `far` one are live. They differ only on a DC line.
+    """
 
     kind: Ints
     bus: Ints
@@ -47,6 +56,19 @@ class Devices(NamedTuple):
     lower: Floats
     upper: Floats
     start: Floats
+    far: Ints
+    p_far: Floats
+
+    def where(self, chosen: Flags) -> "Devices":
+        return Devices._make(column[chosen] for column in self)
+
+    def injections(self, n: int) -> Any:
+        """A sparse row for each of n buses, with the active power that a unit of each gives it."""
+        cells = np.r_[self.bus, self.far], np.tile(np.arange(len(self.bus)), 2)
+        return csr_array((np.r_[self.p, self.p_far], cells), (n, len(self.bus)))
+
+    def running(self, live: Flags) -> Flags:
+        return live[self.bus] & live[self.far]
 
 
 class Ends(NamedTuple):
@@ -64,7 +86,8 @@ class Ends(NamedTuple):
 class Network(NamedTuple):
     """Of the buses in an island, the one with the highest `rank` is the reference.
 
-    `worth` is each bus's `demand` times its weight, as a share of the greatest weight.
+    `worth` is each bus's `demand` times its weight, as a share of the greatest weight. The first
+    devices are the transfers, and `forms_grid` says of each whether it can feed a dead island.
     """
 
     ends: Ends
@@ -80,6 +103,7 @@ class Network(NamedTuple):
     rank: Floats
     v_start: Floats
     angle_start: Floats
+    forms_grid: Flags
 
 
 class Point(NamedTuple):
@@ -121,6 +145,7 @@ def build_network(grid: Grid, rules: Rules, dg_mw: dict[int, float]) -> Network:
         capacity > 0,
         rank.astype(float),
         *grid.level_start,
+        np.tile(grid.links.forms_grid, 2),
     )
     return reweighted(network, grid.buses.weight / grid.top_weight)
 
@@ -142,13 +167,18 @@ def reweighted(network: Network, weight: Floats | float) -> Network:
 def with_less_supply(
     network: Network, grid: Grid, keep_pmin: bool, dg_mw: dict[int, float]
 ) -> Network:
-    """Narrow a network's devices to the units of `grid`, and to the DG that is still there."""
+    """Narrow a network's devices to the units and DC lines of `grid`, and the DG that is left."""
     devices = network.devices
     has_dg = np.zeros(grid.n_buses, dtype=bool)
     has_dg[[bus for bus, size in dg_mw.items() if size]] = True
     on = has_dg[devices.bus] | ((devices.kind != Kind.DG_P) & (devices.kind != Kind.DG_Q))
     lower = on * devices.lower
     upper = on * devices.upper
+    if grid.n_links:
+        count = np.isin(devices.kind, (Kind.TRANSFER, Kind.CONVERTER)).sum()
+        left = _link_devices(grid)
+        lower[:count] = np.maximum(lower[:count], left.lower[:count]).clip(max=left.upper[:count])
+        upper[:count] = np.minimum(upper[:count], left.upper[:count])
     ranges = unit_ranges(grid, keep_pmin)
     for kind, (low, high) in ((Kind.UNIT_P, ranges[:2]), (Kind.UNIT_Q, ranges[2:])):
         these = devices.kind == kind
@@ -228,14 +258,39 @@ def _devices(grid: Grid, rules: Rules, dg_mw: dict[int, float]) -> Devices:
         device_group(Kind.SHUNT, (gs != 0) | (bs != 0), -gs, bs, 0, 0, 1, 0.5),
         *(device_group(Kind.BANK, size != 0, 0, size / base, 0, 0, 1, 0.1) for size in banks),
     ]
-    return join_devices(active if rules.dc else active + reactive)
+    links = _link_devices(grid, huge)
+    links = links.where(links.q == 0) if rules.dc else links
+    return join_devices([links, *active] if rules.dc else [links, *active, *reactive])
+
+
+def _link_devices(grid: Grid, huge: float = math.inf) -> Devices:
+    """For each DC line: a transfer each way, its fixed loss, and each end's reactive power."""
+    links = grid.links
+    ahead, back = (links.start, links.end), (links.end, links.start)
+
+    def group(kind: Kind, ends: tuple[Ints, Ints], mw: Any, p: Any, q: Any, p_far: Any) -> Devices:
+        zeros = np.zeros(grid.n_links)
+        lower, upper = ((zeros + limit / grid.base_mva).clip(-huge, huge) for limit in mw)
+        start = _FIRST_TRANSFER * upper.clip(max=1) * (kind == Kind.TRANSFER)
+        columns = zeros + p, zeros + q, zeros, lower, upper, start
+        return Devices(np.full(grid.n_links, int(kind)), ends[0], *columns, ends[1], zeros + p_far)
+
+    q_min, q_max = links.q_min.clip(max=0).T, links.q_max.clip(0).T
+    groups = [
+        group(Kind.TRANSFER, ahead, (0, links.p_max.clip(0)), -1, 0, 1 - links.loss_share),
+        group(Kind.TRANSFER, back, (0, (-links.p_min).clip(0)), -1 - links.loss_share, 0, 1),
+        group(Kind.CONVERTER, back, (links.loss_mw, links.loss_mw), -1, 0, 0),
+        group(Kind.CONVERTER, ahead, (q_min[0], q_max[0]), 0, 1, 0),
+        group(Kind.CONVERTER, back, (q_min[1], q_max[1]), 0, 1, 0),
+    ]
+    return join_devices(groups)
 
 
 def device_group(kind: Kind, where: Flags, *columns: Any) -> Devices:
     """One device at each chosen bus. A column is a number, or one for every bus."""
     bus = np.flatnonzero(where)
     values = (np.broadcast_to(column, where.shape)[bus].astype(float) for column in columns)
-    return Devices(np.full(len(bus), int(kind)), bus, *values)
+    return Devices(np.full(len(bus), int(kind)), bus, *values, bus, np.zeros(len(bus)))  # type: ignore[call-arg]
 
 
 def join_devices(groups: list[Devices]) -> Devices:

@@ -28,11 +28,13 @@ def max_violation(
     dg = np.zeros(grid.n_buses)
     dg[list(dg_mw)] = list(dg_mw.values())
     tables = base, bus_table(grid), branch_table(grid, point.closed)
-    supply = point.units_mw + point.dg_mw - point.served_p * buses.load_mw
+    converted, link_excess = _converters(grid, point)
+    supply = point.units_mw + point.dg_mw + converted.real - point.served_p * buses.load_mw
     p_min, p_max, q_min, q_max = (np.where(live, r, 0) for r in unit_ranges(grid, rules.keep_pmin))
     p_min[list(released)] = unit_ranges(grid, keep_pmin=False)[0][list(released)]
     spread = (angle[branches.start] - angle[branches.end])[point.closed]
     excess = [
+        link_excess / base,
         _outside(point.units_mw, p_min, p_max) / base,
         _outside(point.dg_mw, 0, dg * live) / base,
         _outside(point.served_p, 0, live),
@@ -47,6 +49,7 @@ def max_violation(
         to_bus, at_start, at_end = makeYbus(*tables)
         v = point.voltage_pu * np.exp(1j * angle)
         reactive = point.units_mvar + point.dg_mvar - point.served_q * buses.load_mvar
+        reactive += converted.imag
         admittance = point.shunt * (buses.shunt_mw - 1j * buses.shunt_mvar) - 1j * point.banks_mvar
         injected = supply + 1j * reactive - admittance * point.voltage_pu**2
         mismatch = v * np.conj(to_bus @ v) - injected / base
@@ -68,6 +71,20 @@ def max_violation(
     return float(
         np.max([*excess, abs(mismatch).max(), _outside(flow, 0, branches.rate_mva / base)])
     )
+
+
+def _converters(grid: Grid, point: OperatingPoint) -> tuple[Any, float]:
+    """What the DC lines put into each bus, and the most by which one is beyond a limit."""
+    links = grid.links
+    ahead, back, *mvar = point.links
+    is_on = point.live[links.start] & point.live[links.end]
+    losses = is_on * links.loss_mw + links.loss_share * (ahead + back)
+    converted = np.zeros(grid.n_buses, complex)
+    np.add.at(converted, links.start, back - ahead + 1j * mvar[0])
+    np.add.at(converted, links.end, ahead - back - losses + 1j * mvar[1])
+    lower = np.vstack([0 * ahead, 0 * back, links.q_min.T.clip(max=0)])
+    upper = np.vstack([links.p_max, -links.p_min, links.q_max.T]).clip(0)
+    return converted, _outside(point.links, np.where(is_on, lower, 0), np.where(is_on, upper, 0))
 
 
 def _outside(values: Any, lower: Any, upper: Any) -> float:

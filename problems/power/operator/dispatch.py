@@ -80,7 +80,7 @@ class Dispatcher:
         """Turn the loss of any targets into the loss of branches, on a grid with less supply."""
         if not plan or plan[-1] < self.grid.n_branches:
             return self, plan
-        (lines, lost, buses) = names.split(plan)
+        lines, lost, buses, links = names.split(plan)
         units = self.grid.units
         other = copy.copy(self)
         running = np.ones(len(units.bus), dtype=bool)
@@ -89,6 +89,7 @@ class Dispatcher:
         left = {limit: np.where(running, getattr(units, limit), 0.0) for limit in limits}
         other.grid = copy.copy(self.grid)  # This keeps what the grid has worked out so far.
         vars(other.grid)["units"] = replace(units, **left)
+        vars(other.grid)["links"] = self.grid.links.without(links)
         other.dg_mw = {bus: 0.0 if bus in buses else size for bus, size in self.dg_mw.items()}
         other.strict = other.network = with_less_supply(
             self.network, other.grid, False, other.dg_mw

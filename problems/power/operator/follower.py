@@ -114,6 +114,10 @@ class Operator(Follower):
             grid, worth = self.dispatcher.grid, self.dispatcher.network.worth
             capacity = (grid.units.p_max / grid.base_mva).clip(0, worth.sum())
             units = capacity * (0.1 + price[..., grid.units.bus].clip(0, 1))
-            parts = np.concatenate([scores, units, np.broadcast_to(worth, price.shape)], axis=-1)
+            links = grid.links
+            gradient = np.abs(price[..., links.start] - price[..., links.end]).clip(max=1)
+            carried = (links.rating / grid.base_mva).clip(0, worth.sum()) * (0.1 + gradient)
+            loads = np.broadcast_to(worth, price.shape)
+            parts = np.concatenate([scores, units, loads, carried], axis=-1)
             scores = (self.targets.membership @ parts.T).T
         return scores.astype(np.float32)

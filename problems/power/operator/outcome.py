@@ -23,6 +23,7 @@ class OperatingPoint:
 
     Angles are from `reference`, the index of the island's reference bus. `served_p`, `served_q`
     and `shunt` are the connected shares, and `banks_mvar` is what switched banks give at 1 pu.
+    Each DC line has a column in `links`: its MW ahead and back, and the MVAr at its start and end.
     """
 
     live: Flags
@@ -38,6 +39,7 @@ class OperatingPoint:
     served_q: Floats
     shunt: Floats
     banks_mvar: Floats
+    links: Floats
 
 
 def operating_point(dispatcher: Dispatcher, plan: Plan, dispatch: Dispatch) -> OperatingPoint:
@@ -50,6 +52,10 @@ def operating_point(dispatcher: Dispatcher, plan: Plan, dispatch: Dispatch) -> O
         values = size * point.setting * (devices.kind == kind)
         return np.bincount(devices.bus, values, len(live)).astype(float)
 
+    links = np.zeros((4, dispatcher.grid.n_links))
+    links[:2].flat[:] = point.setting[devices.kind == Kind.TRANSFER]
+    if not dispatcher.rules.dc:
+        links[2:].flat[:] = point.setting[(devices.kind == Kind.CONVERTER) & (devices.q != 0)]
     return OperatingPoint(
         live,
         reference,
@@ -64,6 +70,7 @@ def operating_point(dispatcher: Dispatcher, plan: Plan, dispatch: Dispatch) -> O
         served_q=setting(Kind.LOAD_Q if dispatcher.rules.free_shedding else Kind.LOAD),
         shunt=setting(Kind.SHUNT),
         banks_mvar=base * setting(Kind.BANK, devices.q),
+        links=base * links,
     )
 
 
@@ -205,6 +212,12 @@ class Outcome(Details):
             exports = {"export_mw": grid.demand_mw[abroad], "export_shed_mw": shed[abroad]}
             exports["customer_shed_mw"] = shed[~abroad]
             facts |= {key: mw(values.sum()) for key, values in exports.items()}
+        if grid.n_links:
+            ends = number[grid.links.start].tolist(), number[grid.links.end].tolist()
+            flows = map(mw, point.links[0] - point.links[1])
+            lines = zip(self.names.of(self.names.kinds["dc"]), *ends, flows, strict=True)
+            keys = "line", "from_bus", "to_bus", "p_mw"
+            facts["dc_lines"] = [dict(zip(keys, line, strict=True)) for line in lines]
         if grid.labels:
             named = [*map(int, facts["shed_by_bus"]), *(unit["bus"] for unit in facts["dg"])]
             facts["attacked_names"] = self.names.titles(self.plan)

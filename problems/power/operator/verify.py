@@ -34,6 +34,7 @@ def _island_bound(dispatcher: Dispatcher, network: Network, plan: Plan) -> float
     devices = network.devices
     most = np.maximum(devices.p * devices.upper, devices.p * devices.lower).clip(0)
     supply = np.bincount(reference[devices.bus], most, len(live))
+    supply += np.bincount(reference[devices.far], devices.p_far * devices.upper, len(live))
     if not dispatcher.rules.dc:
         supply[reference[dispatcher.grid.gaining]] = np.inf
     shed = network.worth[~live].sum()

@@ -46,7 +46,7 @@ def least_shed(network: Network, plan: Plan, seconds: float) -> float | None:
     sine = times(np.where(near < far, 1, -1), s[pair])
     p = times(g_own, w[near]) + times(g, cosine) + times(b, sine)
     q = times(g, sine) - times(b, cosine) - times(b_own, w[near])
-    on = live[devices.bus]
+    on = devices.running(live)
     shunts = np.flatnonzero(np.isin(devices.kind, ADMITTANCES))
     reach = network.v_max[low] * network.v_max[high]
     most = np.ones(len(on))
@@ -59,8 +59,8 @@ def least_shed(network: Network, plan: Plan, seconds: float) -> float | None:
 
     # Each block of rows says that `rows @ x + constant` lies in a cone.
     zero = [
-        at_buses(near, flow) - at_buses(devices.bus, times(part, u))
-        for flow, part in ((p, devices.p), (q, devices.q))
+        at_buses(near, p) - devices.injections(n) @ u,
+        at_buses(near, q) - at_buses(devices.bus, times(devices.q, u)),
     ]
     positive = [every, -every, w[devices.bus[shunts]] - u[shunts]]
     positive += [

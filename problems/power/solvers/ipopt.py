@@ -6,6 +6,7 @@ from typing import Any
 
 import casadi
 import numpy as np
+from scipy.sparse import csc_matrix
 
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import in_time, seconds_left
@@ -97,7 +98,8 @@ class Ipopt(Solver):
             return casadi.mtimes(casadi.DM(cells, 1.0), values)
 
         rows = casadi.vertcat(
-            at_buses(ends.near, p) - at_buses(devices.bus, casadi.DM(devices.p) * level),
+            at_buses(ends.near, p)
+            - casadi.mtimes(casadi.DM(csc_matrix(devices.injections(n))), level),
             at_buses(ends.near, q) - at_buses(devices.bus, casadi.DM(devices.q) * level),
             ((p**2 + q**2) / casadi.DM(np.minimum(ends.rate, 1e9) ** 2))[self._rated.tolist(), 0],
             spread[(2 * self._angled).tolist(), 0],
@@ -117,7 +119,8 @@ class Ipopt(Solver):
         reference, live, closed = find_islands(network, plan)
         devices = network.devices
         n = len(live)
-        on, angled = live[devices.bus], closed[self._angled]
+        on = devices.running(live)
+        angled = closed[self._angled]
         reach = np.where(live & (reference != np.arange(n)), network.angle_limit, 0.0)
         lower = np.concatenate([np.where(live, network.v_min, 1), -reach, on * devices.lower])
         upper = np.concatenate([np.where(live, network.v_max, 1), reach, on * devices.upper])

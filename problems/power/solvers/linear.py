@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, diags_array, eye_array
+from scipy.sparse import block_array, diags_array, eye_array
 
 from bilevel import InputError
 from bilevel.numerics.arrays import Floats
@@ -36,10 +36,9 @@ class Linear(ElasticSolver):
         self._susceptance = (
             np.ones(grid.n_branches) if transport else 1 / (branches.x * branches.tap)
         )
-        k = len(devices.bus)
         self._matrix = block_array(
             [
-                [None, csr_array((devices.p, (devices.bus, range(k))), (n, k)), -grid.incidence.T],
+                [None, devices.injections(n), -grid.incidence.T],
                 [
                     diags_array(self._susceptance) @ grid.incidence,
                     None,
@@ -58,7 +57,7 @@ class Linear(ElasticSolver):
         devices = network.devices
         n = len(live)
         reach = np.where(live & (reference != np.arange(n)), network.angle_limit, 0.0)
-        on = live[devices.bus]
+        on = devices.running(live)
         rate = np.where(closed, network.ends.rate[::2], 0.0)
         obeys = closed & (not self._transport)
         driven = self._susceptance * self._shift

@@ -61,7 +61,7 @@ class RunOpf(Solver):
         self, network: Network, inside: Flags, root: int, closed: Flags, shunt: int
     ) -> Point | None:
         grid, base = self._grid, self._grid.base_mva
-        devices = _some(network.devices, inside[network.devices.bus])
+        devices = network.devices.where(inside[network.devices.bus])
         is_shunt = devices.kind == Kind.SHUNT
         # PYPOWER can hold the power factor only of a load that draws active power.
         fixed = (devices.kind == Kind.LOAD) & (devices.p >= 0) & (devices.q != 0)
@@ -79,7 +79,7 @@ class RunOpf(Solver):
             for column, part in ((idx_bus.GS, own.real), (idx_bus.BS, own.imag)):
                 bus[:, column] += base * np.bincount(at, part * closed, grid.n_buses)
         reach = devices.upper * np.where(is_bank, network.v_min[devices.bus] ** 2, 1)
-        gen, gencost = _generators(_some(devices._replace(upper=reach), moving), base)
+        gen, gencost = _generators(devices._replace(upper=reach).where(moving), base)
         branch = branch_table(grid, closed)[closed & inside[branches.start]]
         case = _with_stub(bus[inside], branch, root, grid.n_buses)
         case |= {"version": "2", "baseMVA": base, "gen": gen, "gencost": gencost}
@@ -103,10 +103,6 @@ class RunOpf(Solver):
             buses[:, idx_bus.LAM_P] / _SHED_PRICE,
             solved["branch"][: len(branch), idx_brch.PF] / base,
         )
-
-
-def _some(devices: Any, chosen: Flags) -> Devices:
-    return Devices(*(column[chosen] for column in devices))
 
 
 def _generators(devices: Devices, base: float) -> tuple[Floats, Floats]:

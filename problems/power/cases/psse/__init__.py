@@ -7,6 +7,7 @@ from bilevel import InputError
 
 from ..building import NOT_GIVEN, Builder, is_no_limit
 from ..unmodelled import LeftOut
+from .links import read_links
 from .records import VERSIONS, RawRecord, Records
 from .transformers import add_transformer, rate_names, rates_of, read_corrections, read_transformers
 
@@ -53,7 +54,7 @@ class _RawReader:
         if records.is_cut_off:
             raise InputError("it ends before its transformers do, and with no Q. Is it cut off?")
         records.skip()  # Areas.
-        self._dc_links()
+        read_links(records, self._case, self._bus)
         if version == 30:
             self._switched_shunts()
         tables = read_corrections(records)
@@ -177,24 +178,6 @@ class _RawReader:
                     shunts=(complex(gi, bi), complex(gj, bj)),
                     circuit=record.text("CKT", "1"),
                 )
-
-    def _dc_links(self) -> None:
-        """Each has a record for itself, and one for each of its converters."""
-        records = self._records
-        sizes = list[float | None]()
-        for link in records.section("NAME MDC RDC SETVL VSCHD"):
-            records.take(), records.take()
-            if mode := link.integer("MDC"):  # In mode 2 it is set in A, at so many kV.
-                sizes.append(
-                    link.number("SETVL") * (link.number("VSCHD") / 1e3 if mode == 2 else 1)
-                )
-        for link in records.section("NAME MDC"):
-            ends = [records.take("IBUS TYPE MODE DCSET") for _ in range(2)]
-            if link.integer("MDC"):
-                sizes.append(
-                    next((e.number("DCSET") for e in ends if e.integer("TYPE") == 2), None)
-                )
-        self._leave_out("DC lines", "HVDC links", sizes)
 
     def _multi_terminal_links(self) -> None:
         running = 0

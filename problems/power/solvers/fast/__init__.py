@@ -21,8 +21,7 @@ from .batch import (
     compile_notice,
     solve_plans,
 )
-from .blocks import analyse
-from .state import new_state
+from .state import new_state, pattern_of
 
 # The time of an iteration, by the branches and the block updates, and of the Python round a plan.
 _SECONDS_A_BRANCH, _SECONDS_AN_UPDATE, _SECONDS_A_PLAN = 1e-7, 6e-9, 3e-5
@@ -35,7 +34,7 @@ class Fast(ElasticSolver):
     def __init__(self, network: Network, fallback: Callable[[], Solver]) -> None:
         super().__init__(network)
         self._fallback = fallback
-        self._pattern = analyse(len(network.demand), network.ends.near, network.ends.far)
+        self._pattern = pattern_of(network)
         # Pinning the last angle to be eliminated leaves every earlier pivot regular.
         self._rank = np.argsort(self._pattern.order).astype(float)
         self._tolerance = 1e-8 * float(network.worth.sum() or network.demand.sum()) + 1e-12

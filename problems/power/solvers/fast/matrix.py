@@ -117,6 +117,11 @@ def _add_devices(state: State, damping: float) -> None:
         _add_rows(blocks, devices.bus, k, ACTIVE, (o, -c * p * p, o, o))
         _add_rows(blocks, devices.bus, k, VOLTAGE, (o, mixed * p, (level - c * v) * v, o))
         _add_rows(blocks, devices.bus, k, REACTIVE, (o, -c * p * q, mixed * q, -c * q * q))
+    transfers = state.transfers
+    for k, far in enumerate(transfers.far):
+        give = devices.compliance[k] * transfers.gain[k]
+        blocks[far, ACTIVE, ACTIVE] -= give * transfers.gain[k]
+        blocks[transfers.between[k], ACTIVE, ACTIVE] -= give * devices.p[k]
 
 
 @kernel

@@ -20,9 +20,10 @@ A step aims at slack · dual = aim. A limit touches one quantity, so it is elimi
 
 H is the Hessian of the Lagrangian, and J and C are the Jacobians of the balances and quantities.
 A device touches one bus, so it is eliminated too: with its column d and its compliance
-c = 1 / (stiffness + damping), it takes c d dᵀ from that bus's 4 by 4 block. An outage only zeroes
-blocks, so one ordering of the LDLᵀ factors serves every plan. At a minimum the matrix has two
-negative eigenvalues for each bus, and `convexify` raises the damping until it does.
+c = 1 / (stiffness + damping), it takes c d dᵀ from that bus's 4 by 4 block. A DC line's transfer
+touches two, and the block between them. An outage only zeroes blocks, so one ordering of the LDLᵀ
+factors serves every plan. At a minimum the matrix has two negative eigenvalues for each bus, and
+`convexify` raises the damping until it does.
 """
 
 import math
@@ -141,6 +142,8 @@ def direction(pattern: Pattern, state: State) -> tuple[float, float]:
         give = get_row(devices.compliance, k) * get_row(devices.slope, k)
         p, v, q = get_three(devices.column, k)
         scatter(x, devices.bus, k, (zero, give * p, give * v, give * q))
+    for k, far in enumerate(state.transfers.far):
+        x[far, ACTIVE] -= state.transfers.gain[k] * devices.compliance[k] * devices.slope[k]
     solve(pattern, state.blocks, x)
     quantity_steps(state)
     return find_steps(state.limits, state.step)

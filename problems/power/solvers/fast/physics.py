@@ -154,6 +154,11 @@ def evaluate(state: State, value: Floats, residual: Floats, keep: bool) -> None:
         if keep:
             _set_three(devices.column, k, (p, v, q))
             set_row(devices.priced, k, get_row(devices.cost, k) + level * worth)
+    for k, far in enumerate(state.transfers.far):
+        gain = state.transfers.gain[k]
+        residual[far, ACTIVE] -= gain * value[LANES * at.device + k]
+        if keep:
+            devices.priced[k] -= gain * unknowns[far, ACTIVE]
 
 
 @kernel
@@ -215,3 +220,6 @@ def quantity_steps(state: State) -> None:
         push = p * moved[ACTIVE] + v * moved[VOLTAGE] + q * moved[REACTIVE]
         force = get_row(devices.slope, k) + push
         set_row(step, at.device + k, -get_row(devices.compliance, k) * force)
+    for k, far in enumerate(state.transfers.far):
+        give = devices.compliance[k] * state.transfers.gain[k]
+        step[LANES * at.device + k] += give * x[far, ACTIVE]

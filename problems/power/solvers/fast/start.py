@@ -106,7 +106,7 @@ def _start_devices(network: Network, state: State, tactic: Tactic, near: float) 
     for k, bus in enumerate(given.bus):
         quantity = LANES * state.at.device + k
         cost = given.cost[k]
-        live = state.islands.live[bus]
+        live = state.islands.live[bus] and state.islands.live[given.far[k]]
         lower, upper = live * given.lower[k], live * given.upper[k]
         devices.bus[k // LANES, k % LANES] = bus
         devices.cost[k] = cost

@@ -12,7 +12,7 @@ from bilevel.numerics.arrays import Flags, Floats, Ints
 
 from ...grid.islands import Islands
 from ...grid.network import Network
-from .blocks import Pattern
+from .blocks import Pattern, analyse
 from .limits import StepLimits
 from .rows import LANES, zeros
 
@@ -70,6 +70,14 @@ class DeviceRows(NamedTuple):
     compliance: Floats
 
 
+class Transfers(NamedTuple):
+    """Device k also gives `gain[k]` to the bus `far[k]`, and so enters the block `between[k]`."""
+
+    far: Ints
+    gain: Floats
+    between: Ints
+
+
 class State(NamedTuple):
     """The iterate and the Newton system. `intact` holds the intact grid's solution.
 
@@ -88,6 +96,7 @@ class State(NamedTuple):
     limits: StepLimits
     ends: EndRows
     devices: DeviceRows
+    transfers: Transfers
     intact: Floats
     lower: Floats
     upper: Floats
@@ -127,9 +136,10 @@ def _end_rows(network: Network, pattern: Pattern) -> EndRows:
     slot = _indices(len(near))
     bus = _indices(2 * rows, LANES)
     between = _indices(rows, LANES)
-    slot[:] = LANES * (2 * group + (pattern.row[pattern.of_end] != near)) + lane
+    of_end = pattern.of_end[: len(near)]
+    slot[:] = LANES * (2 * group + (pattern.row[of_end] != near)) + lane
     bus.flat[slot] = near
-    between[group, lane] = pattern.of_end
+    between[group, lane] = of_end
     return EndRows(
         slot,
         bus,
@@ -138,6 +148,21 @@ def _end_rows(network: Network, pattern: Pattern) -> EndRows:
         **_lanes(rows, "sine cosine"),
         slopes=zeros(2 * rows, 3),
     )
+
+
+def _transfers(network: Network, pattern: Pattern) -> Transfers:
+    count = len(network.forms_grid)
+    devices = network.devices
+    between = pattern.of_end[len(network.ends.near) :]
+    return Transfers(devices.far[:count].astype(np.uint32), devices.p_far[:count].copy(), between)
+
+
+def pattern_of(network: Network) -> Pattern:
+    """A transfer joins two buses' blocks, as a branch does."""
+    ends, devices = network.ends, network.devices
+    count = len(network.forms_grid)
+    near = np.r_[ends.near, devices.bus[:count]]
+    return analyse(len(network.demand), near, np.r_[ends.far, devices.far[:count]])
 
 
 def new_state(network: Network, pattern: Pattern) -> State:
@@ -159,6 +184,7 @@ def new_state(network: Network, pattern: Pattern) -> State:
             **_lanes(devices, "p q cost is_admittance ideal priced slope compliance"),
             column=zeros(devices, 3),
         ),
+        _transfers(network, pattern),
         np.concatenate([network.v_start, network.angle_start, network.devices.start]),
         **_lanes(at.total, "lower upper leaning pinned value trial step multiplier stiffness pull"),
         **{name: zeros(n) for name in ("unknowns", "residual", "trial_residual", "solution")},

@@ -163,9 +163,9 @@ def test_dispatchable_loads_are_loads_unless_asked_otherwise():
     assert "dispatchable loads, of 40 MW" in loads.warnings()[0]
 
 
-def test_a_dc_line_is_named_in_a_warning_and_in_what_the_answer_assumes():
+def test_an_ignored_dc_line_is_named_in_a_warning_and_in_what_the_answer_assumes():
     problem = PowerInterdiction(
-        case9() | {"dcline": [[4, 9, 1, 25, 24, *[0] * 5, 25, *[0] * 6]]}, 1
+        case9() | {"dcline": [[4, 9, 1, 25, 24, *[0] * 5, 25, *[0] * 6]]}, 1, dc_lines="ignore"
     )
     result = bl.solve(problem, seed=1)
     assert ("25 MW" in problem.warnings()[0], result.proven) == (True, False)

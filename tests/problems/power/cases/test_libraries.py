@@ -15,7 +15,7 @@ from scipy.sparse.linalg import spsolve
 
 import bilevel as bl
 from bilevel.problems.power import PowerInterdiction
-from bilevel.problems.power.cases import load_case
+from bilevel.problems.power.cases import Reading, load_case
 from raw_files import shed
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -177,11 +177,12 @@ def test_an_unknown_section_of_a_ucte_file_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(("kind", "name"), [("XIIDM", "a.xiidm"), ("CGMES", "a.zip")])
-def test_a_dc_link_in_an_exchange_file_is_named(tmp_path, kind, name):
+def test_a_dc_link_in_an_exchange_file_is_read_or_named(tmp_path, kind, name):
     network = pypowsybl.network.create_four_substations_node_breaker_network()
     data = network.save_to_binary_buffer(kind).getvalue()
     (tmp_path / name).write_bytes(data if kind == "CGMES" else network.save_to_string().encode())
-    assert "DC lines" in load_case(tmp_path / name).assumes[0]
+    assert load_case(tmp_path / name).n_links == 2
+    assert "DC lines" in load_case(tmp_path / name, Reading(dc_lines=False)).assumes[0]
 
 
 def test_cgmes_without_its_loads_says_which_profile_is_missing(tmp_path):

@@ -113,6 +113,6 @@ def test_a_star_leg_may_have_no_impedance(tmp_path):
     ],
 )
 def test_what_is_not_modelled_is_named(tmp_path, section, records, name):
-    problem = problem_of(tmp_path, raw(**{section: records}))
+    problem = problem_of(tmp_path, raw(**{section: records}), dc_lines="ignore")
     assert name in " ".join(problem.warnings())
     assert not bl.solve(problem, seed=1).proven
