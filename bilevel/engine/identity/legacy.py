@@ -23,7 +23,7 @@ _CLASSES = {
 _ATTRIBUTES: dict[str, dict[str, str | None]] = {
     "FromFormulas": {"_instance": None},
     "Box": {"_names": None},
-    "Grid": {"links": None},
+    "Grid": {"links": None, "ties": None},
 }
 # The values that these attributes had. None changes an answer.
 _VALUES = {"Defended": {"zero_sum": False}}

@@ -127,6 +127,8 @@ class PowerInterdiction(Attack):
             With thermal, a pandapower line that has no rating gets that of its max_i_ka.
         exports: Whether what a border takes counts as load, or has no weight.
         dc_lines: Whether DC lines carry power, or are taken to be out of service.
+        use_storage: Let each store give up to its discharge rating.
+        close_ties: Let the operator close the branches that the file has open.
     """
 
     def __init__(
@@ -152,11 +154,15 @@ class PowerInterdiction(Attack):
         rating: Literal["a", "b", "c", "thermal"] = "a",
         exports: Literal["count", "ignore"] = "count",
         dc_lines: Literal["model", "ignore"] = "model",
+        use_storage: bool = False,
+        close_ties: bool = False,
     ) -> None:
         check_arguments(PowerInterdiction, locals())
         # PYPOWER's OPF knows no DC line.
         has_links = dc_lines.lower() == "model" and (model == "dc" or solver != "pypower")
-        reading = Reading(vmin, vmax, dispatchable.lower(), rating.lower(), has_links)
+        reading = Reading(
+            vmin, vmax, dispatchable.lower(), rating.lower(), has_links, use_storage, close_ties
+        )
         grid = load_case(case, reading)
         weight = read_weights(Path(priority), grid) if priority else grid.buses.weight
         self.grid = grid = grid.with_buses(

@@ -26,7 +26,7 @@ _NOTICES = {
     "external": "External grids with no limits supply whatever is needed",
     "imports": "Imports are supply, up to their stated MW and at a power factor down to 0.9",
     "taps": "Tap changers and phase shifters stay where the file has them",
-    "open": "Open lines and switches stay open, though an operator might close them",
+    "open": "Open lines and switches stay open, unless --close-ties",
     "banks": "Switched shunts may take any value in their range, and not only their steps",
     "dependent": "Loads that depend on the voltage are held at their power at 1 pu",
     "negative": "Negative loads beside other loads are read as units, which may be curtailed",
@@ -53,6 +53,7 @@ class Extras:
         banks: The MVAr that switched banks can add to a bus's shunt, and take from it.
         thermal: The MVA of each branch's greatest current, where that is not its rating.
         line_commutated: The rows of the DC lines whose converters need a live grid at both ends.
+        ties: The open branches, which have no row yet, with their end shunts and circuits.
     """
 
     labels: Labels = field(default_factory=Labels)
@@ -61,6 +62,7 @@ class Extras:
     exports: set[int] = field(default_factory=set)
     thermal: list[float] = field(default_factory=list)
     line_commutated: set[int] = field(default_factory=set)
+    ties: list[tuple[list[float], tuple[complex, complex], str]] = field(default_factory=list)
 
 
 class Builder:
@@ -78,6 +80,7 @@ class Builder:
         self._branches = list[Any]()
         self._units = list[Any]()
         self._links = list[Any]()
+        self._stores = list[Any]()
         self._negative_loads = list[tuple[int, float, float]]()
         self._highest = 0
 
@@ -162,11 +165,16 @@ class Builder:
         shunts: tuple[complex, complex] = (0, 0),
         ratio: tuple[float, float] = (1.0, 0.0),
         circuit: object = None,
+        is_open: bool = False,
     ) -> None:
         """Add a branch in per unit. Its `ratio` is a tap and a shift in degrees, at the start."""
         z = impedance if abs(impedance) > _NO_IMPEDANCE else _LEAST_X * 1j
         is_closed = ends[0] != ends[1]
-        self._branches.append([*ends, z.real, z.imag, charging, *rates, *ratio, is_closed, 0, 0])
+        row = [*ends, z.real, z.imag, charging, *rates, *ratio, is_closed and not is_open, 0, 0]
+        if is_open:
+            self.extras.ties.append((row, shunts, tidied(circuit)))
+            return
+        self._branches.append(row)
         self.extras.end_shunts.append(shunts)
         if not is_closed:
             self.remarks["looped"] += 1
@@ -187,6 +195,10 @@ class Builder:
             self.extras.line_commutated.add(len(self._links))
             self.remarks["commutated"] += 1
 
+    def store(self, bus: int, mw: float, q: Sequence[float]) -> None:
+        """Add a store by the most that it can discharge, in PowerModels' columns."""
+        self._stores.append([bus, *[0] * 5, mw, 0, 0, 0, *q, 0, 0, 0, 0, 1])
+
     def place(self, bus: int, east: float, north: float) -> None:
         if math.isfinite(east + north) and bus in self.buses:
             self.labels.places.setdefault(bus, (east, north))
@@ -201,6 +213,7 @@ class Builder:
             "gen": self._units,
             "branch": self._branches,
             "dcline": self._links,
+            "storage": self._stores,
             "called": self.called,
             "left_out": self.left_out,
             "notices": self.notices + [f"{text}: {n:,} here." for text, n in counts if n],

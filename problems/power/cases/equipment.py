@@ -1,5 +1,6 @@
 """The equipment beyond buses, units and branches, as a grid holds it."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ from bilevel.numerics.arrays import Flags, Floats
 
 from ..grid.data import NO_LINKS, Links
 from .building import Extras
-from .table import Table
+from .table import ISOLATED, Table
 
 
 def _optional(case: Mapping[str, Any], name: str) -> Table | None:
@@ -44,3 +45,59 @@ def read_links(case: Mapping[str, Any], extras: Extras, numbers: Floats, kept: F
         loss_mw=table["loss0"][on],
         loss_share=table["loss1"][on],
     )
+
+
+def add_stores(case: Mapping[str, Any], gen: Table) -> list[str]:
+    """Make a unit of each store, after the file's own. Return the notices."""
+    table = _optional(case, "storage")
+    if table is None:
+        return ["The case has no storage to use."]
+    table.refuse(table["discharge"] < 0, "the discharge rating is negative")
+    mw = np.minimum(table["discharge"], np.where(table["thermal"] > 0, table["thermal"], np.inf))
+    first = len(gen.data) + 1
+    rows = zip(table["bus"], table["Qmax"], table["Qmin"], table["status"], mw, strict=True)
+    gen.extend([[bus, 0, 0, high, low, 1, 0, on, most] for bus, high, low, on, most in rows])
+    return [
+        f"The stores are the units from G{first} on. They give up to "
+        f"{mw[table['status'] > 0].sum():,.6g} MW, however little energy they hold."
+    ]
+
+
+def add_ties(branch: Table, bus: Table, extras: Extras) -> tuple[Flags, Extras]:
+    """Put every open branch into service. Return which those are, and the extras that then hold."""
+    extras = copy.deepcopy(extras)
+    for row, shunts, circuit in extras.ties:
+        extras.end_shunts.append(shunts)
+        extras.thermal += [0.0] if extras.thermal else []
+        extras.labels.circuits |= {len(extras.end_shunts): circuit} if circuit else {}
+        branch.extend([row])
+    is_tie = branch["status"] <= 0
+    # A line behind an open switch ends at a bus of its own, which it now does without.
+    loose, extras.labels.open_ends = extras.labels.open_ends, {}
+    bus["type"][np.isin(bus["bus_i"], list(loose))] = ISOLATED
+    for end in ("fbus", "tbus"):
+        is_tie |= np.isin(branch[end], list(loose))
+        branch[end] = np.array([loose.get(number, number) for number in branch[end]])
+    is_tie &= (branch["fbus"] != branch["tbus"]) & ((branch["r"] != 0) | (branch["x"] != 0))
+    branch["status"][is_tie] = 1
+    return is_tie, extras
+
+
+def idle_notices(gen: Table, branch: Table) -> list[str]:
+    """Say what the file has out of service, and how to bring it in."""
+    notices = []
+    is_off = gen["status"] <= 0
+    if is_off.any():
+        notices.append(
+            f"{is_off.sum():,} of the units, with {gen['Pmax'][is_off].sum():,.6g} MW, are out of "
+            "service in the file. --scenarios can put them in."
+        )
+    is_open = (branch["status"] <= 0) & (branch["fbus"] != branch["tbus"])
+    if is_open.any():
+        rating = branch["rateA"][is_open]
+        size = f", rated {rating.sum():,.6g} MVA in all," if rating.all() else ""
+        notices.append(
+            f"{is_open.sum():,} of the branches{size} are out of service in the file. "
+            "--close-ties lets the operator close them."
+        )
+    return notices

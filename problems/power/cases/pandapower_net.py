@@ -13,11 +13,11 @@ import numpy as np
 from bilevel import InputError
 
 from .building import FREE_VOLTAGE, Builder
+from .pandapower_equipment import add_links, add_stores, add_ties, filled
 from .unmodelled import LeftOut
 
 # What each table holds, and its column of MW.
 _LEFT_OUT = {
-    "storage": ("storage units", "p_mw"),
     "line_dc": ("DC lines", ""), "load_dc": ("DC loads", "p_dc_mw"),
     "source_dc": ("DC sources", ""),
     "vsc": ("converters", ""), "b2b_vsc": ("converters", ""), "svc": ("compensators", ""),
@@ -27,7 +27,7 @@ _LEFT_OUT = {
 _UNITS = ("ext_grid", "gen", "sgen")
 _RATED = ("line", "trafo", "trafo3w")
 _MODELLED = {*_UNITS, *_RATED, "load", "motor", "asymmetric_load", "asymmetric_sgen", "shunt"}
-_MODELLED |= {"ward", "impedance", "switch", "dcline"}
+_MODELLED |= {"ward", "impedance", "switch", "dcline", "storage"}
 
 
 def is_net(case: Mapping[str, Any]) -> bool:
@@ -43,6 +43,7 @@ def read_net(given: Any) -> dict[str, Any]:
     case.called.clear()
     _leave_out(net, case)
     net.dcline = net.dcline[:0]
+    net.storage["in_service"] = False
     net.sgen["in_service"] = False  # The converter would take them off the load.
     negative = net.load[net.load.in_service & (net.load.p_mw * net.load.scaling < 0)]
     net.load.loc[negative.index, "in_service"] = False
@@ -60,14 +61,10 @@ def read_net(given: Any) -> dict[str, Any]:
     for load in negative[negative.bus.isin(number_of)].itertuples():
         case.load(number_of[load.bus], load.p_mw * load.scaling, load.q_mvar * load.scaling)
     _add_steps(net, number_of, case)
-    _add_links(given.dcline, number_of, case)
+    add_links(given.dcline, number_of, case)
+    add_stores(given.storage, number_of, case)
+    add_ties(given, number_of, case)
     return case.case()
-
-
-def _column(table: Any, name: str, default: Any) -> Any:
-    is_there = name in table
-    values = table[name].astype(float).to_numpy() if is_there else np.full(len(table), math.nan)
-    return np.where(np.isnan(values), default, values)
 
 
 def _leave_out(net: Any, case: Builder) -> None:
@@ -78,11 +75,9 @@ def _leave_out(net: Any, case: Builder) -> None:
         if name.startswith(("_", "res_")) or not (is_unknown or name in _LEFT_OUT):
             continue
         what, column = _LEFT_OUT.get(name, ("elements", "p_mw"))
-        rows = table[_column(table, "in_service", 1) > 0]
+        rows = table[filled(table, "in_service", 1) > 0]
         if len(rows):
-            sizes = np.fmax(
-                abs(_column(rows, column, math.nan)), _column(rows, "max_p_mw", math.nan)
-            )
+            sizes = np.fmax(abs(filled(rows, column, math.nan)), filled(rows, "max_p_mw", math.nan))
             mw = None if np.isnan(sizes).all() else np.nansum(sizes)
             case.left_out.append(LeftOut(what, name, len(rows), mw))
             table["in_service"] = name == "xward" and table["in_service"]
@@ -90,7 +85,7 @@ def _leave_out(net: Any, case: Builder) -> None:
     case.remarks["dependent"] += int(net.load[varying].fillna(0).any(axis=1).sum())
     for table in (net.trafo, net.trafo3w):
         case.remarks["taps"] += int(
-            (_column(table, "tap_max", 0) > _column(table, "tap_min", 0)).sum()
+            (filled(table, "tap_max", 0) > filled(table, "tap_min", 0)).sum()
         )
     case.remarks["open"] += int((~net.switch.closed).sum() + (~net.line.in_service).sum())
 
@@ -106,7 +101,7 @@ def _add_buses(net: Any, rows: Any, case: Builder) -> tuple[list[int], dict[int,
     live = live[place[live.index] < len(rows)]
     numbers = list(range(first, first + len(rows)))
     limits = np.zeros((len(rows), 2))
-    sides = zip(_column(live, "max_vm_pu", 0), _column(live, "min_vm_pu", 0), strict=True)
+    sides = zip(filled(live, "max_vm_pu", 0), filled(live, "min_vm_pu", 0), strict=True)
     for index, (high, low) in zip(live.index.tolist(), sides, strict=True):
         numbers[row := place[index]] = min(numbers[place[index]], index)
         limits[row] = min(limits[row, 0] or high, high or limits[row, 0]), max(limits[row, 1], low)
@@ -151,7 +146,7 @@ def _add_branches(
     own_ends = np.full((count, 2), -1)
     for name, (first, last) in net._pd2ppc_lookups["branch"].items():
         if name in _RATED:
-            share = _column(given[name], "max_loading_percent", 0.0) / 100
+            share = filled(given[name], "max_loading_percent", 0.0) / 100
             shares[first:last] = np.resize(share, last - first)
             if unrated := int((share == 0).sum()):
                 case.notices.append(
@@ -191,12 +186,12 @@ def _add_branches(
 
 def _add_units(table: Any, kind: str, number_of: dict[int, int], case: Builder) -> None:
     """A limit that is not given is none for an external grid, and else what the unit now gives."""
-    scaling = _column(table, "scaling", 1.0)
-    p, q = (_column(table, column, 0.0) * scaling for column in ("p_mw", "q_mvar"))
-    is_free = (kind == "ext_grid") | (_column(table, "slack", 0.0) > 0)
-    is_fixed = ~is_free & (_column(table, "controllable", kind != "sgen") == 0)
+    scaling = filled(table, "scaling", 1.0)
+    p, q = (filled(table, column, 0.0) * scaling for column in ("p_mw", "q_mvar"))
+    is_free = (kind == "ext_grid") | (filled(table, "slack", 0.0) > 0)
+    is_fixed = ~is_free & (filled(table, "controllable", kind != "sgen") == 0)
     names = "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"
-    given = np.array([_column(table, name, math.nan) for name in names])
+    given = np.array([filled(table, name, math.nan) for name in names])
     given[: 4 if kind == "sgen" else 2, is_fixed] = math.nan
     reach = abs(q) if kind == "sgen" else np.full(len(q), math.inf)
     usual = np.where(is_free, -math.inf, 0.0), np.where(is_free, math.inf, p.clip(0))
@@ -221,19 +216,3 @@ def _add_steps(net: Any, number_of: dict[int, int], case: Builder) -> None:
             each = -shunt.q_mvar * (net.bus.vn_kv[shunt.bus] / shunt.vn_kv) ** 2
             most = each * shunt.max_step
             case.bank(number_of[shunt.bus], each * shunt.step, (min(most, 0), max(most, 0)))
-
-
-def _add_links(table: Any, number_of: dict[int, int], case: Builder) -> None:
-    """As in pandapower's own OPF, each runs one way."""
-    scheduled = _column(table, "p_mw", 0.0)
-    ratings = abs(_column(table, "max_p_mw", scheduled))
-    q = [
-        _column(table, f"{side}_q_{end}_mvar", limit)
-        for end in ("from", "to")
-        for side, limit in (("min", -math.inf), ("max", math.inf))
-    ]
-    for k, link in enumerate(table.itertuples()):
-        if link.in_service and {link.from_bus, link.to_bus} <= number_of.keys():
-            ends = number_of[link.from_bus], number_of[link.to_bus]
-            p = (0, ratings[k]) if scheduled[k] >= 0 else (-ratings[k], 0)
-            case.link(ends, p, (link.loss_mw, link.loss_percent / 100), [each[k] for each in q])

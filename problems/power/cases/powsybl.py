@@ -106,6 +106,8 @@ class _Tables:
             if level.substation_id in places.index:
                 place = places.loc[level.substation_id]
                 self._case.place(bus, place.longitude, place.latitude)
+        nodes = network.get_bus_breaker_view_buses().itertuples()
+        self._beside = {row.Index: self.numbers.get(row.bus_id) for row in nodes}
 
     def _bus_names(self) -> dict[str, str]:
         """A bus goes by its first busbar, or by its first node if it has none."""
@@ -131,11 +133,13 @@ class _Tables:
         self._add_units()
         self._add_borders()
         self._add_links()
-        stores = [row.max_p for row in self._rows("batteries") if row.connected]
-        case.left_out += [
-            LeftOut("storage units", "of batteries", len(stores), sum(stores)),
-            LeftOut("DC lines", "of DC grids", len(network.get_dc_lines())),
-        ]
+        for row in self._rows("batteries"):
+            if bus := self.numbers.get(row.bus_id):
+                case.store(bus, max(row.max_p, 0), _reactive_range(row))
+        case.left_out.append(LeftOut("DC lines", "of DC grids", len(network.get_dc_lines())))
+        for row in self._rows("switches"):
+            if row.open and (ends := self._ends_if_closed(row)):
+                case.branch(ends, 0, [0, 0, 0], is_open=True)
         changers = network.get_ratio_tap_changers(), network.get_phase_tap_changers()
         case.remarks["taps"] += sum(int(table.regulating.sum()) for table in changers)
         case.remarks["open"] += int(network.get_switches().open.sum())
@@ -148,11 +152,18 @@ class _Tables:
             self._case.remarks["open"] += 1
         return (start, end) if start and end else None
 
+    def _ends_if_closed(self, row: Any) -> tuple[int, int] | None:
+        """The buses that an open branch or switch would join, where the file shows them."""
+        start = self._beside.get(row.bus_breaker_bus1_id)
+        end = self._beside.get(row.bus_breaker_bus2_id)
+        return (start, end) if start and end else None
+
     def _add_lines(self) -> None:
         for row in self._rows("lines"):
-            if ends := self._ends(row):
+            closed = self._ends(row)
+            if ends := closed or self._ends_if_closed(row):
                 shunts = complex(row.g1, row.b1), complex(row.g2, row.b2)
-                self._add_branch(row.Index, ends, complex(row.r, row.x), shunts)
+                self._add_branch(row.Index, ends, complex(row.r, row.x), shunts, is_open=not closed)
 
     def _add_transformers(self) -> None:
         def tapped(row: Any, side: object = "") -> tuple[Any, ...]:
@@ -161,8 +172,9 @@ class _Tables:
             return complex(r, x), (complex(g, b), 0), ratio
 
         for row in self._rows("2_windings_transformers"):
-            if ends := self._ends(row):
-                self._add_branch(row.Index, ends, *tapped(row))
+            closed = self._ends(row)
+            if ends := closed or self._ends_if_closed(row):
+                self._add_branch(row.Index, ends, *tapped(row), is_open=not closed)
         for row in self._rows("3_windings_transformers"):
             star = self._case.bus(None, row.rated_u0, FREE_VOLTAGE, f"{row.name or row.Index} star")
             for k, side in enumerate(("ONE", "TWO", "THREE"), start=1):
@@ -215,6 +227,8 @@ class _Tables:
         siemens: tuple[complex, complex],
         ratio: tuple[float, float] = (1.0, 0.0),
         sides: tuple[str, str] = ("ONE", "TWO"),
+        *,
+        is_open: bool = False,
     ) -> None:
         """The ideal transformer is at the start, and all else is on the side of the end."""
         kv = [self._kv(bus) for bus in ends]
@@ -230,6 +244,7 @@ class _Tables:
             shunts=((start - 1j * half) / tap**2, end - 1j * half),
             ratio=(tap, -ratio[1]),
             circuit=name.split()[-1] if self._is_ucte else None,
+            is_open=is_open,
         )
 
     def _rates(self, name: str, kv: dict[str, float]) -> list[float]:

@@ -18,6 +18,7 @@ COLUMNS = {
 }
 _MAY_BE_INFINITE = {"Qmax", "Qmin", "Pmax", "Pmin", "rateA", "angmin", "angmax"}
 _MAY_BE_INFINITE |= {"QminF", "QmaxF", "QminT", "QmaxT", "discharge", "thermal"}
+ISOLATED, SLACK = 4, 3
 # Bounds closer than this are equal. pandapower writes 1 +- 1e-10 for a fixed voltage.
 EQUAL = 1e-6
 

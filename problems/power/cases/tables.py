@@ -12,11 +12,10 @@ from bilevel.numerics.arrays import Flags, Floats
 from ..grid.data import NO_LINKS, Branches, Buses, Grid, Units
 from ..grid.labels import tidied
 from .building import Extras
-from .equipment import read_links
-from .table import EQUAL, Table, as_matrix
+from .equipment import add_stores, add_ties, idle_notices, read_links
+from .table import EQUAL, ISOLATED, SLACK, Table, as_matrix
 from .unmodelled import left_out
 
-_ISOLATED, _SLACK = 4, 3
 _KV = 9  # Its column, which only labels a bus.
 _USUAL_VOLTAGES = 0.9, 1.1
 
@@ -29,6 +28,8 @@ class Reading(NamedTuple):
     dispatchable: str = "loads"
     rating: str = "a"
     dc_lines: bool = True
+    use_storage: bool = False
+    close_ties: bool = False
 
 
 def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None) -> Grid:
@@ -39,10 +40,19 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
         raise InputError("baseMVA must be given, as one positive number.")
     reading = reading or Reading()
     notices = list(case.get("notices", ()))
-    gaps = left_out(case, modelled=["dcline"] if reading.dc_lines else [])
+    modelled = {"dcline": reading.dc_lines, "storage": reading.use_storage}
+    gaps = left_out(case, [table for table in modelled if modelled[table]])
     extras = _extras(case, bus)
     if "internal" in case:
         notices += _mend_pandapower_export(bus, gen, branch)
+    totals = _totals(bus, gen, branch)
+    notices += add_stores(case, gen) if reading.use_storage else []
+    is_tie = np.zeros(len(branch.data), bool)
+    if reading.close_ties:
+        is_tie, extras = add_ties(branch, bus, extras)
+        notices = [notice for notice in notices if "--close-ties" not in notice]
+        notices += [] if is_tie.any() else ["The case has no open branch to close."]
+    notices += idle_notices(gen, branch)
     notices += _set_voltage_limits(bus, reading)
     kept = _check_buses(bus)
     index = np.cumsum(kept) - 1
@@ -62,14 +72,6 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
     notices += _choose_ratings(branch, closed, reading.rating, extras)
     number = bus["bus_i"].astype(np.int64)
     bus["weight"] = np.ones(len(kept))
-    totals = {
-        "buses": len(number),
-        "branches_in_service": int((branch["status"] > 0).sum()),
-        "load_mw": _total(np.maximum(bus["Pd"], 0)),
-        "load_mvar": _total(bus["Qd"]),
-        "capacity_mw": _total(gen["Pmax"][gen["status"] > 0]),
-        "reactance_sum_pu": _total(branch["x"][branch["status"] > 0]),
-    }
     loads = running & (gen["Pmax"] == 0) & (gen["Pmin"] < 0) & np.isfinite(gen["Pmin"])
     dispatchable_mw = _total(-gen["Pmin"][loads]) + 0.0
     if loads.any() and reading.dispatchable == "loads":
@@ -91,7 +93,7 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
         base.item(),
         Buses(
             number[kept],
-            bus["type"][kept] == _SLACK,
+            bus["type"][kept] == SLACK,
             np.isin(number[kept], list(extras.exports)),
             *(bus[column][kept] for column in ("Pd", "Qd", "Gs", "Bs", "Vmin", "Vmax")),
             *(bus[column][kept] for column in ("weight", "up", "down")),
@@ -119,6 +121,7 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
         notices=(*notices, *(gap.warning for gap in gaps)),
         assumes=tuple(gap.assumption for gap in gaps),
         labels=extras.labels,
+        ties=tuple(np.flatnonzero(is_tie[closed]).tolist()),
         links=read_links(case, extras, bus["bus_i"], kept) if reading.dc_lines else NO_LINKS,
         idle_units={
             int(row) + 1: "a dispatchable load" if loads[row] else "out of service already"
@@ -129,6 +132,17 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
             for row in np.flatnonzero(~closed)
         },
     )
+
+
+def _totals(bus: Table, gen: Table, branch: Table) -> dict[str, Any]:
+    return {
+        "buses": len(bus.data),
+        "branches_in_service": int((branch["status"] > 0).sum()),
+        "load_mw": _total(np.maximum(bus["Pd"], 0)),
+        "load_mvar": _total(bus["Qd"]),
+        "capacity_mw": _total(gen["Pmax"][gen["status"] > 0]),
+        "reactance_sum_pu": _total(branch["x"][branch["status"] > 0]),
+    }
 
 
 def _extras(case: Mapping[str, Any], bus: Table) -> Extras:
@@ -180,13 +194,13 @@ def _mend_pandapower_export(bus: Table, gen: Table, branch: Table) -> list[str]:
 
 
 def _set_voltage_limits(bus: Table, reading: Reading) -> list[str]:
-    unset = (bus["Vmax"] == 0) & (bus["type"] != _ISOLATED) & (bus["Vmin"] <= _USUAL_VOLTAGES[1])
+    unset = (bus["Vmax"] == 0) & (bus["type"] != ISOLATED) & (bus["Vmin"] <= _USUAL_VOLTAGES[1])
     bus["Vmin"][unset & (bus["Vmin"] == 0)], bus["Vmax"][unset] = _USUAL_VOLTAGES
     for column, value in (("Vmin", reading.vmin), ("Vmax", reading.vmax)):
         if value is not None:
             bus[column][:] = value
     if reading.vmin is not None or reading.vmax is not None:
-        for row in np.flatnonzero((bus["Vmin"] > bus["Vmax"] + EQUAL) & (bus["type"] != _ISOLATED))[
+        for row in np.flatnonzero((bus["Vmin"] > bus["Vmax"] + EQUAL) & (bus["type"] != ISOLATED))[
             :1
         ]:
             low, high = bus["Vmin"][row], bus["Vmax"][row]
@@ -205,7 +219,7 @@ def _set_voltage_limits(bus: Table, reading: Reading) -> list[str]:
 
 def _check_buses(bus: Table) -> Flags:
     numbers = bus["bus_i"]
-    kept = bus["type"] != _ISOLATED
+    kept = bus["type"] != ISOLATED
     unusable = (numbers != np.floor(numbers)) | (numbers < 0) | (numbers > 2**53)
     bus.refuse(unusable, lambda row: f"the bus number {numbers[row]:g} is not a whole number")
     repeated = np.ones(len(numbers), dtype=bool)

@@ -21,7 +21,7 @@ class LeftOut(NamedTuple):
         return (
             f"The case has {self.what} that the model leaves out: {self.count:,} in its table "
             f"{self.table}{size}. Every answer takes them to be out of service."
-        )
+        ) + (" --use-storage lets them discharge." if self.what == _KNOWN["storage"][0] else "")
 
     @property
     def assumption(self) -> str:

@@ -76,7 +76,7 @@ class Defended(Problem):
         self.files = self.power.files
         self.assumes = self.power.assumes
         # An attack shows what a defence sheds at the least only where its own value is exact.
-        self.zero_sum = self.power.dispatcher.rules.dc and not self.objective_names
+        self.zero_sum = self.power.dispatcher.is_exact and not self.objective_names
 
     def _definition(self) -> dict[str, Any]:
         """Being zero-sum changes no answer, so stored files do not go by it."""

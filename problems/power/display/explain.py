@@ -58,6 +58,7 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
         + (f"\nand {len(islands) - len(worst):,} more" if len(islands) > len(worst) else ""),
         "Cause": explain_causes(details),
         "Opened": ", ".join(details["opened"]),
+        "Ties closed": listing(details.get("closed_ties", ()), _MOST_ITEMS),
         "DC lines": listing(
             (f"{link['line']}: {mw(link['p_mw'])} MW" for link in details.get("dc_lines", ())),
             _MOST_ITEMS,

@@ -122,6 +122,7 @@ class Grid:
         notices: What a user should know about how the file was read.
         assumes: A sentence for each kind of equipment that the model leaves out.
         labels: What the file calls its buses and circuits, and where they are.
+        ties: The branches that the file has open, and that the operator may close.
     """
 
     name: str
@@ -137,10 +138,12 @@ class Grid:
     assumes: tuple[str, ...]
     labels: Labels
     links: Links
+    ties: Plan
 
     def _definition(self) -> dict[str, Any]:
         names = ["base_mva", "buses", "units", "branches"]
         names += ["links"] if self.n_links else []
+        names += ["ties"] if self.ties else []
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -214,6 +217,10 @@ class Grid:
         least = np.min([branches.r, branches.shunt_start.real, branches.shunt_end.real], axis=0)
         found[branches.start[least < 0]] = True
         return found
+
+    def untied(self, lines: Plan) -> Plan:
+        """Those of some branches that are no ties."""
+        return tuple(line for line in lines if line not in self.ties)
 
     def at_buses(self, values: Floats) -> Floats:
         """Sum one value for each unit over the buses."""

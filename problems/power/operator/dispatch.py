@@ -1,4 +1,4 @@
-"""The operator's rules, whatever the solver: Pmin where it can be kept, and opened lines."""
+"""The operator's rules, whatever the solver: Pmin where it can be kept, and switching."""
 
 import copy
 import math
@@ -6,6 +6,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from bilevel.plugin import seconds_left
 
 from ..grid.data import Grid, Plan
 from ..grid.islands import find_islands
@@ -17,10 +19,15 @@ from .opening import open_lines, overcharged_lines
 
 # A load of weight zero is served as if it had this share of the least other weight.
 _SLIGHT = 1e-3
+# Beyond so many ties, the operator closes all or none.
+_MOST_TIES = 16
 
 
 class Dispatch(NamedTuple):
-    """A point of `network`. `released` holds the buses at which Pmin could not be kept."""
+    """A point of `network`. `released` holds the buses at which Pmin could not be kept.
+
+    `opened` holds every branch that the operator has open, and so any tie that it leaves alone.
+    """
 
     network: Network
     point: Point
@@ -69,6 +76,11 @@ class Dispatcher:
     @property
     def solver(self) -> Solver:
         return self.solvers.main
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its answer is the optimum of a linear program, with no choice of ties."""
+        return self.rules.dc and not self.grid.ties
 
     def resized(self, dg_mw: dict[int, float]) -> "Dispatcher":
         """A copy with other sizes of DG at the same buses. It shares the solver."""
@@ -120,12 +132,40 @@ class Dispatcher:
 
     def dispatch(self, plan: Plan) -> Dispatch | None:
         """Return the best answer to a plan, or None if the solver found none."""
-        found = self._dispatch(plan + self.overcharged)
+        found = self._switched(plan + self.overcharged)
         if found and self.overcharged:
             live = find_islands(self.network, plan).closed
             opened = {*found.opened, *(line for line in self.overcharged if live[line])}
             found = found._replace(opened=tuple(sorted(opened)))
         return found
+
+    def _switched(self, plan: Plan) -> Dispatch | None:
+        """Close every tie or none, and then switch one at a time while that sheds less."""
+        ties = frozenset(self.grid.ties) - set(plan)
+
+        def leaving(left_open: frozenset[int]) -> Dispatch | None:
+            found = self._dispatch(plan + tuple(left_open))
+            return found and found._replace(opened=tuple(sorted({*found.opened, *left_open})))
+
+        def damage(found: Dispatch | None) -> tuple[float, float]:
+            if found is None:
+                return math.inf, math.inf
+            return len(self.grid.untied(found.opened)), self.to_value(found.point.shed)
+
+        best = self._dispatch(plan)
+        if not ties:
+            return best
+        least = 0, self.to_value(self.network.worth[~find_islands(self.network, plan).live].sum())
+        choices = [ties]
+        while choices and damage(best) > least and seconds_left():
+            before, best = best, min(best, *map(leaving, choices), key=damage)
+            is_idle = best is before and choices != [ties]
+            if is_idle or best is None or len(ties) > _MOST_TIES:
+                break
+            left_open = ties & set(best.opened)
+            choices = [left_open ^ {tie} for tie in sorted(ties)]
+            choices = [choice for choice in choices if choice and choice != ties]
+        return best
 
     def _dispatch(self, plan: Plan) -> Dispatch | None:
         if point := self.solver.solve(self.strict, plan):

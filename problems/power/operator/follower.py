@@ -65,9 +65,9 @@ class Operator(Follower):
         scores = self._scores(batch.price, batch.flow)
         responses = []
         for k, (plan, shed) in enumerate(zip(plans, batch.shed.tolist(), strict=True)):
-            if batch.solved[k]:
+            mw = dispatcher.to_value(shed) if batch.solved[k] else None
+            if mw is not None and (hasty or not (mw and dispatcher.grid.ties)):
                 outcome = Outcome(self.dispatcher, self.targets.names, plan)
-                mw = dispatcher.to_value(shed)
                 responses.append(
                     Response(outcome, mw, self._status(mw), Details(outcome), scores[k].copy())
                 )
@@ -101,7 +101,7 @@ class Operator(Follower):
         )
 
     def _status(self, shed_mw: float) -> Literal["optimal", "feasible"]:
-        return "optimal" if self.dispatcher.rules.dc or not shed_mw else "feasible"
+        return "optimal" if self.dispatcher.is_exact or not shed_mw else "feasible"
 
     def _scores(self, price: Floats, flow: Floats) -> Any:
         """A line matters by its flow, and far more if that flow goes to where power is short.

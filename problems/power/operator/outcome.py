@@ -177,7 +177,7 @@ class Outcome(Details):
             "model": "dc" if dispatcher.rules.dc else "ac",
             "attacked": self.names.of(self.plan),
             "rows": [self.names.rows[target] for target in self.plan],
-            "opened": self.names.of(self.dispatch.opened),
+            "opened": self.names.of(grid.untied(self.dispatch.opened)),
             "load_mw": mw(load),
             "shed_mw": total,
             "shed_percent": round(100 * total / load, 4) if load else 0.0,
@@ -212,6 +212,8 @@ class Outcome(Details):
             exports = {"export_mw": grid.demand_mw[abroad], "export_shed_mw": shed[abroad]}
             exports["customer_shed_mw"] = shed[~abroad]
             facts |= {key: mw(values.sum()) for key, values in exports.items()}
+        if grid.ties:
+            facts["closed_ties"] = self.names.of(tie for tie in grid.ties if point.closed[tie])
         if grid.n_links:
             ends = number[grid.links.start].tolist(), number[grid.links.end].tolist()
             flows = map(mw, point.links[0] - point.links[1])

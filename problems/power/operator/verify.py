@@ -80,7 +80,7 @@ def _lower_bound(
         network = reweighted(network, 1.0)
         unit = grid.base_mva
         decimals = dispatcher.decimals
-    elif dispatcher.rules.dc and first and not first.opened:  # A linear program's optimum.
+    elif dispatcher.is_exact and first and not first.opened:  # A linear program's optimum.
         return dispatcher.to_value(first.point.shed)
     found = network.worth.sum() + network.devices.cost @ first.point.setting if first else np.inf
     noise = _NOISE * 10.0**-decimals
@@ -88,8 +88,9 @@ def _lower_bound(
     if found * unit > (bound or 0.0) + noise:
         shed = _transport_bound(dispatcher, network, plan, left_out)
         bound = (bound or None) if shed is None else max(bound or 0.0, round(shed * unit, decimals))
-    # Where lines are opened, the cone would bound only this one choice of them.
-    if first and not dispatcher.rules.dc and {*first.opened} <= {*dispatcher.overcharged}:
+    # Where lines are switched, the cone would bound only this one choice of them.
+    has_choice = grid.ties or (first and not {*first.opened} <= {*dispatcher.overcharged})
+    if first and not (dispatcher.rules.dc or has_choice):
         is_loose = found * unit > (bound or 0.0) + noise
         if is_loose and (cone := _cone_bound(network, plan + first.opened, left_out)) is not None:
             bound = max(bound or 0.0, math.floor(cone * unit * 10**decimals) / 10**decimals)
@@ -103,6 +104,7 @@ def reevaluate(
     left_out: list[str] = []
     bound = _lower_bound(dispatcher, plan, first, left_out, plain=False)
     noise = _NOISE * 10.0**-dispatcher.value_decimals
+    untied = dispatcher.grid.untied
     best, best_mw, best_violation = None, 0.0, 0.0
     for dispatch in _candidates(dispatcher, plan, first, left_out):
         point = operating_point(dispatcher, plan, dispatch)
@@ -110,11 +112,12 @@ def reevaluate(
         violation = max_violation(
             dispatcher.grid, dispatcher.rules, dispatcher.dg_mw, point, dispatch.released
         )
+        damage = len(untied(dispatch.opened)), mw + noise
         if violation <= MOST_VIOLATION_PU and (
-            best is None or (len(dispatch.opened), mw + noise) < (len(best.opened), best_mw)
+            best is None or damage < (len(untied(best.opened)), best_mw)
         ):
             best, best_mw, best_violation = dispatch, mw, violation
-        if best and not best.opened and best_mw <= (bound or 0.0) + noise:
+        if best and not untied(best.opened) and best_mw <= (bound or 0.0) + noise:
             break
     if best is None:
         return None
@@ -135,7 +138,7 @@ def _candidates(
     network = first.network if first else dispatcher.strict
     opened, released = (first.opened, first.released) if first else ((), ())
     tries: list[tuple[Plan, np.ndarray | None]] = [(opened, None)]
-    needed = tuple(line for line in opened if line in dispatcher.overcharged)
+    needed = tuple(line for line in opened if line in dispatcher.overcharged + dispatcher.grid.ties)
     if needed != opened:
         tries.insert(0, (needed, None))
     rng = np.random.default_rng(0)

@@ -29,6 +29,10 @@ def read_psse(text: str) -> dict[str, Any]:
         ) from None
 
 
+def _is_open(record: RawRecord) -> bool:
+    return not record.integer("STAT", 1)
+
+
 class _RawReader:
     """Only equipment in service gets a row. Lines come first, then transformers, then switches."""
 
@@ -74,7 +78,9 @@ class _RawReader:
             if ends := self._ends(switch):
                 circuit = switch.text("CKT", "1")
                 x = switch.number("X")
-                self._case.branch(ends, 1j * x, rates_of(switch), circuit=circuit)
+                self._case.branch(
+                    ends, 1j * x, rates_of(switch), circuit=circuit, is_open=_is_open(switch)
+                )
         for bus, mw, mvar in sources:
             self._case.unit(bus, self._case.stated(bus, mw), (-abs(mvar), abs(mvar)))
         return self._case.case()
@@ -93,9 +99,10 @@ class _RawReader:
         return self._bus(record) if record.integer("STAT", 1) else None
 
     def _ends(self, record: RawRecord) -> tuple[int, int] | None:
-        start = self._at(record)
+        """A branch's buses, if both are in service."""
+        start = self._bus(record)
         end = self._bus(record, "J")
-        self._case.remarks["open"] += start is None or end is None
+        self._case.remarks["open"] += start is None or end is None or _is_open(record)
         return None if start is None or end is None else (start, end)
 
     def _leave_out(self, what: str, section: str, sizes: list[float | None]) -> None:
@@ -177,6 +184,7 @@ class _RawReader:
                     charging=record.number("B"),
                     shunts=(complex(gi, bi), complex(gj, bj)),
                     circuit=record.text("CKT", "1"),
+                    is_open=_is_open(record),
                 )
 
     def _multi_terminal_links(self) -> None:

@@ -73,12 +73,14 @@ def add_transformer(
     if count == 3:
         case.name(star, f"{head.text('NAME') or case.labels.names.get(buses[0] or 0, '')} star", 0)  # type: ignore[arg-type]
     for k in range(3) if count == 3 else [0]:
-        if not status or _OUT_ALONE.get(status) == k or (bus := buses[k]) is None or star is None:
-            case.remarks["open"] += 1
+        bus = buses[k]
+        is_open = not status or _OUT_ALONE.get(status) == k
+        case.remarks["open"] += is_open or bus is None or star is None
+        if bus is None or star is None:
             continue
         winding, ratio = windings[k], taps[k]
         z = sum(between) / 2 - between[(k + 1) % 3] if count == 3 else between[0] * taps[1] ** 2
-        if winding.integer("COD") > 0:
+        if winding.integer("COD") > 0 and not is_open:
             case.remarks["taps"] += 1
         case.branch(
             (bus, star),
@@ -87,6 +89,7 @@ def add_transformer(
             shunts=(_magnetising(case, given, kv[0]) if k == 0 else 0, 0),
             ratio=(ratio if count == 3 else ratio / taps[1], winding.number("ANG")),
             circuit=head.text("CKT", "1"),
+            is_open=is_open,
         )
 
 
