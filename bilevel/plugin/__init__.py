@@ -18,7 +18,15 @@ if TYPE_CHECKING:
     from ..parallel.threads import PerThread
     from ..spaces import Decision, cx_alternating, seeded
     from ..util.errors import advice, listing, located
-    from ..util.files import parse_number, plain, read_bytes, read_lines, read_table, read_text
+    from ..util.files import (
+        parse_number,
+        plain,
+        read_bytes,
+        read_header,
+        read_lines,
+        read_table,
+        read_text,
+    )
     from ..util.options import check_arguments
     from ..util.streams import printing_before
     from ..util.terminal import (
@@ -35,8 +43,8 @@ __all__ = [
     "Decision", "ExactProgram", "PerThread", "Program", "Scaling", "Strategies", "TieBreaker",
     "advice", "check_arguments", "check_plot_file", "check_writable", "cx_alternating", "in_time",
     "listing", "located", "new_app", "parse_number", "plain", "plot_to", "print_fields",
-    "print_json", "print_table", "printing_before", "progress_bar", "read_bytes", "read_lines",
-    "read_table", "read_text", "seconds_left", "seeded", "with_options", "write_csv",
+    "print_json", "print_table", "printing_before", "progress_bar", "read_bytes", "read_header",
+    "read_lines", "read_table", "read_text", "seconds_left", "seeded", "with_options", "write_csv",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -17,6 +17,7 @@ MAX_BYTES, MAX_LINES, MAX_LINE_LENGTH = 200_000_000, 10_000_000, 10_000_000
 _TITLE_ROWS = 1000
 
 # What word processors and spreadsheets put in place of a space or a minus sign.
+_DELIMITERS = ",;\t|"
 _PLAIN = str.maketrans(
     dict.fromkeys("\u00a0\u2009\u202f", " ")
     | dict.fromkeys("\u2010\u2011\u2013\u2212", "-")
@@ -108,6 +109,16 @@ def plain(text: str) -> str:
     return text if text.isascii() else text.translate(_PLAIN)
 
 
+def read_header(path: str | Path, column: Sequence[str]) -> tuple[int, list[str]]:
+    """Return the line number and the cells of a CSV file's header, which has one of some names."""
+    for number, line in _lines(path)[:_TITLE_ROWS]:
+        for delimiter in _DELIMITERS:
+            cells = _cells(line, delimiter)
+            if any(cell.lower() in column for cell in cells):
+                return number, cells
+    raise InputError(f"{path} has no header with the column {column[0]}.")
+
+
 def read_table(
     path: str | Path, *columns: Sequence[str], optional: int = 0
 ) -> Iterator[tuple[int, list[str]]]:
@@ -118,7 +129,7 @@ def read_table(
     """
     lines = _lines(path)
     for index, (_, line) in enumerate(lines[:_TITLE_ROWS]):
-        for delimiter in ",;\t|":
+        for delimiter in _DELIMITERS:
             header = [cell.lower() for cell in _cells(line, delimiter)]
             places = [next((header.index(n) for n in c if n in header), -1) for c in columns]
             if min(places[: len(places) - optional]) < 0:

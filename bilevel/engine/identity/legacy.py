@@ -23,7 +23,12 @@ _CLASSES = {
 _ATTRIBUTES: dict[str, dict[str, str | None]] = {
     "FromFormulas": {"_instance": None},
     "Box": {"_names": None},
-    "Grid": {"links": None, "ties": None},
+    "Grid": {"links": None, "ties": None, "spare_units": None, "areas": None},
+    "_SitedAttacker": {"_states": "_dispatcher"},
+    "Labels": {"units": None},
+    "Solvers": {"_like": None},
+    "Attack": {"states": None},
+    "Attacker": {"_states": None},
 }
 # The values that these attributes had. None changes an answer.
 _VALUES = {"Defended": {"zero_sum": False}}

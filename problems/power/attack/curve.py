@@ -30,7 +30,7 @@ def resilience_curve(
     rows, known = list[CurvePoint](), list[Plan]()
     deadline = perf_counter() + (max_seconds or math.inf)
     for budget in range(1, up_to + 1):
-        problem = Attack(power.dispatcher, power.targets_without((), budget), known)
+        problem = Attack(power.states, power.targets_without((), budget), known)
         share = (deadline - perf_counter()) / min(up_to + 1 - budget, 4 if at_least else up_to)
         seconds = max(share, _LEAST_PLANS * problem.follower.cost) if max_seconds else None
         try:

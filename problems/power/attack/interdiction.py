@@ -3,8 +3,9 @@
 import logging
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -17,11 +18,14 @@ from ..grid.data import Plan
 from ..grid.dg import parse_dg
 from ..grid.names import Catalogue
 from ..grid.network import Rules
+from ..grid.scenarios import read_scenarios
 from ..grid.sheets import read_costs, read_groups, read_weights
 from ..grid.targets import Targets
 from ..operator.causes import why_no_point
 from ..operator.dispatch import Dispatcher
 from ..operator.follower import Operator
+from ..operator.over_scenarios import ScenarioOperator
+from ..operator.scenarios import Scenarios
 from ..solvers import SolverName
 
 if TYPE_CHECKING:
@@ -29,12 +33,27 @@ if TYPE_CHECKING:
 
     from .covers import SparseFlows
 
+
 # Up to this size the transport MILP can take the whole grid.
 _WHOLE_MILP_BUSES = 400
 _KINDS = ("lines", "units", "buses", "dc")
 
+States = Dispatcher | Scenarios
 Amount = Annotated[float, Within(0)]
 Positive = Annotated[float, Within(1e-6)]
+
+
+def guides(states: States) -> list[Dispatcher]:
+    return states.guides if isinstance(states, Scenarios) else [states]
+
+
+def in_turn(sources: list[Iterator[Decision]]) -> Iterator[Decision]:
+    """Draw one from each, round and round, and none before it is wanted."""
+    while sources:
+        source = sources.pop(0)
+        for decision in islice(source, 1):
+            yield decision
+            sources.append(source)
 
 
 class Attacker(Leader):
@@ -43,10 +62,9 @@ class Attacker(Leader):
     sense = "max"
     space: Targets
 
-    def __init__(
-        self, dispatcher: Dispatcher, targets: Targets, known: Iterable[Plan] = ()
-    ) -> None:
-        self.dispatcher = dispatcher
+    def __init__(self, states: States, targets: Targets, known: Iterable[Plan] = ()) -> None:
+        self._states = states
+        self.dispatcher = guides(states)[0]
         self.space = targets
         self._known = known
 
@@ -57,35 +75,43 @@ class Attacker(Leader):
         return response.value
 
     def suggest(self, search: Search) -> Iterable[Decision]:
-        from .cuts import worst_cuts
-
         for plan in self._known:
             yield tuple(self.space.element[t] for t in plan if t in self.space.element)
-        if self.dispatcher.grid.n_buses <= _WHOLE_MILP_BUSES:
-            yield from worst_cuts(self.dispatcher, self.space, search)
-        else:
-            from .suggestions import Pockets
+        yield from in_turn([self._cuts(each, search) for each in guides(self._states)])
 
-            yield from Pockets(self.dispatcher, self.space, search).suggest()
+    def _cuts(self, dispatcher: Dispatcher, search: Search) -> Iterator[Decision]:
+        from .cuts import worst_cuts
+
+        if dispatcher.grid.n_buses <= _WHOLE_MILP_BUSES:
+            return worst_cuts(dispatcher, self.space, search)
+        from .suggestions import Pockets
+
+        return Pockets(dispatcher, self.space, search).suggest()
 
 
 class Attack(Problem):
-    """The attacker against the operator, on one grid and one set of targets."""
+    """The attacker against the operator, on one grid and one set of targets.
+
+    Of several scenarios, `dispatcher` has the heaviest.
+    """
 
     zero_sum = True
 
-    def __init__(
-        self, dispatcher: Dispatcher, targets: Targets, known: Iterable[Plan] = ()
-    ) -> None:
+    def __init__(self, states: States, targets: Targets, known: Iterable[Plan] = ()) -> None:
         # Opening a line can lower the shed, so the model itself is not quite monotone.
         self.monotone_if = (
             f"the operator may open more lines{'' if targets.only_lines else ' and trip units'} "
             "where that helps; against any attack, it can then hold the shed to the bound"
         )
-        super().__init__(Attacker(dispatcher, targets, known), Operator(dispatcher, targets))
-        self.dispatcher = dispatcher
+        attacker = Attacker(states, targets, known)
+        if isinstance(states, Scenarios):
+            super().__init__(attacker, ScenarioOperator(states, targets))
+        else:
+            super().__init__(attacker, Operator(states, targets))
+        self.states = states
+        self.dispatcher = attacker.dispatcher
         self.targets = targets
-        self.assumes = dispatcher.grid.assumes
+        self.assumes = self.dispatcher.grid.assumes
 
     @cached_property
     def _flows(self) -> "SparseFlows":
@@ -129,6 +155,9 @@ class PowerInterdiction(Attack):
         dc_lines: Whether DC lines carry power, or are taken to be out of service.
         use_storage: Let each store give up to its discharge rating.
         close_ties: Let the operator close the branches that the file has open.
+        scenarios: A CSV file with a row for each scenario: its name, perhaps a weight, and MW in
+            columns such as "area 2", "bus 14" or "G3".
+        over: Whether an attack is worth the weighted mean of its sheds in those, or the worst.
     """
 
     def __init__(
@@ -156,6 +185,8 @@ class PowerInterdiction(Attack):
         dc_lines: Literal["model", "ignore"] = "model",
         use_storage: bool = False,
         close_ties: bool = False,
+        scenarios: Path | str | None = None,
+        over: Literal["mean", "worst"] = "mean",
     ) -> None:
         check_arguments(PowerInterdiction, locals())
         # PYPOWER's OPF knows no DC line.
@@ -165,12 +196,12 @@ class PowerInterdiction(Attack):
         )
         grid = load_case(case, reading)
         weight = read_weights(Path(priority), grid) if priority else grid.buses.weight
-        self.grid = grid = grid.with_buses(
-            load_mw=grid.buses.load_mw * load_scale,
-            load_mvar=grid.buses.load_mvar * load_scale,
-            weight=weight * ~(grid.buses.is_export & (exports.lower() == "ignore")),
-        )
-        self.files = [Path(file) for file in (case_file(case), costs, groups, priority) if file]
+        is_ignored = grid.buses.is_export & (exports.lower() == "ignore")
+        grid = grid.with_buses(weight=weight * ~is_ignored)
+        grid, hours = read_scenarios(Path(scenarios), grid) if scenarios else (grid, [])
+        self.grid = grid = grid.scaled(load_scale)
+        files = case_file(case), costs, groups, priority, scenarios
+        self.files = [Path(file) for file in files if file]
         self.names = names = Catalogue(grid)
         prices = read_groups(Path(groups), names) if groups else {}
         prices |= read_costs(Path(costs), names) if costs else {}
@@ -194,7 +225,9 @@ class PowerInterdiction(Attack):
             logging.getLogger("bilevel").warning("The DC model runs on HiGHS, whatever the solver.")
         limit = math.radians(angle_limit) if angle_limit else math.inf
         rules = Rules(shedding == "free", keep_pmin, limit, model == "dc")
-        super().__init__(Dispatcher(grid, rules, parse_dg(dg or "", grid), solver), space)
+        base = Dispatcher(grid, rules, parse_dg(dg or "", grid), solver)
+        hours = [hour._replace(grid=hour.grid.scaled(load_scale)) for hour in hours]
+        super().__init__(Scenarios(base, hours, over.lower()) if hours else base, space)
 
     def targets_without(self, hardened: Iterable[int], budget: float | None = None) -> Targets:
         """The attacker's space when more targets are protected, or under another budget."""
@@ -220,9 +253,10 @@ class PowerInterdiction(Attack):
         self.follower.prepare()
         intact = self.follower.respond(())
         found = list(self.grid.notices)
+        if isinstance(self.states, Scenarios):
+            found = [notice.removesuffix(" --scenarios can put them in.") for notice in found]
         if intact.value is None:
-            why = why_no_point(self.dispatcher, self.names)
-            return [*found, f"No operating point was found for the intact grid. {why}"]
+            return [*found, self._why_no_point()]
         if intact.value:
             voltage = any("voltage" in cause["causes"] for cause in intact.details["causes"])
             cause = explain_causes(dict(intact.details)).replace("\n", "; ")
@@ -236,6 +270,15 @@ class PowerInterdiction(Attack):
                 f"The intact grid has no operating point until {', '.join(opened)} is opened."
             )
         return found
+
+    def _why_no_point(self) -> str:
+        where, dispatcher = "", self.dispatcher
+        if isinstance(self.states, Scenarios):
+            named = zip(self.states.names, self.states.dispatchers, strict=True)
+            name, dispatcher = next((n, each) for n, each in named if not each.dispatch(()))
+            where = f" in the scenario {name}"
+        why = why_no_point(dispatcher, self.names)
+        return f"No operating point was found for the intact grid{where}. {why}"
 
     def explain(self, details: dict[str, Any]) -> dict[str, str]:
         return explain_attack(details)

@@ -53,8 +53,8 @@ def rank_lines(
     runs: list[bl.Result] = []
 
     def search(targets: Targets, algorithm: bl.Algorithm) -> str:
-        problem = Attack(power.dispatcher, targets)
-        problem.leader = attacker = _Recorder(power.dispatcher, targets)
+        problem = Attack(power.states, targets)
+        problem.leader = attacker = _Recorder(power.states, targets)
         attacker.sheds = sheds
         runs.append(
             bl.solve(

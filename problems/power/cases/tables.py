@@ -16,7 +16,7 @@ from .equipment import add_stores, add_ties, idle_notices, read_links
 from .table import EQUAL, ISOLATED, SLACK, Table, as_matrix
 from .unmodelled import left_out
 
-_KV = 9  # Its column, which only labels a bus.
+_AREA, _KV = 6, 9  # The columns that only label a bus.
 _USUAL_VOLTAGES = 0.9, 1.1
 
 
@@ -88,6 +88,11 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
         loads[:] = False
     bus["up"], bus["down"] = np.array([extras.banks.get(n, (0.0, 0.0)) for n in number.tolist()]).T
     end_shunts = np.array(extras.end_shunts or np.zeros((len(closed), 2)), complex)[closed]
+
+    def units(chosen: Flags) -> Units:
+        limits = (gen[column][chosen] for column in ("Pmin", "Pmax", "Qmin", "Qmax"))
+        return Units(np.flatnonzero(chosen) + 1, index[at[chosen]], *limits)
+
     return Grid(
         name,
         base.item(),
@@ -98,11 +103,7 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
             *(bus[column][kept] for column in ("Pd", "Qd", "Gs", "Bs", "Vmin", "Vmax")),
             *(bus[column][kept] for column in ("weight", "up", "down")),
         ),
-        Units(
-            np.flatnonzero(running) + 1,
-            index[at[running]],
-            *(gen[c][running] for c in ("Pmin", "Pmax", "Qmin", "Qmax")),
-        ),
+        units(running),
         Branches(
             np.flatnonzero(closed) + 1,
             index[start[closed]],
@@ -121,6 +122,8 @@ def make_grid(case: Mapping[str, Any], name: str, reading: Reading | None = None
         notices=(*notices, *(gap.warning for gap in gaps)),
         assumes=tuple(gap.assumption for gap in gaps),
         labels=extras.labels,
+        spare_units=units((gen["status"] <= 0) & kept[at]),
+        areas=bus.data[kept, _AREA] if bus.data.shape[1] > _AREA else np.ones(kept.sum()),
         ties=tuple(np.flatnonzero(is_tie[closed]).tolist()),
         links=read_links(case, extras, bus["bus_i"], kept) if reading.dc_lines else NO_LINKS,
         idle_units={
@@ -146,7 +149,7 @@ def _totals(bus: Table, gen: Table, branch: Table) -> dict[str, Any]:
 
 
 def _extras(case: Mapping[str, Any], bus: Table) -> Extras:
-    """A converter gives them. MATPOWER's own files may at most name their buses."""
+    """A converter gives them. MATPOWER's own files may at most name buses and units."""
     extras = case.get("extras")
     if isinstance(extras, Extras):
         return extras
@@ -159,6 +162,10 @@ def _extras(case: Mapping[str, Any], bus: Table) -> Extras:
             if name:
                 extras.labels.names[int(number)] = name
                 extras.labels.kv[int(number)] = float(kv)
+    names = np.array(case.get("gen_name", ()), object)
+    if names.size and len(names) == len(case["gen"]):
+        first = names.reshape(len(names), -1)[:, 0]  # Later columns hold its kind and fuel.
+        extras.labels.units = dict(enumerate(map(tidied, first), 1))
     return extras
 
 

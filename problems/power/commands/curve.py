@@ -20,7 +20,7 @@ from bilevel.plugin import (
 )
 
 from ..attack.curve import CurvePoint, Unfinished, resilience_curve, verdict
-from ..attack.interdiction import PowerInterdiction
+from ..attack.interdiction import PowerInterdiction, guides
 from .common import Csv, Jobs, Json, Seed, load_power, mw, print_named, unit
 
 
@@ -54,7 +54,7 @@ def curve(
     power = load_power(options)
     if up_to is None:
         up_to = math.ceil(sum(power.targets.costs)) or 1
-        whole = power.grid.demand_mw @ power.grid.buses.weight
+        whole = max(each.grid.demand_mw @ each.grid.buses.weight for each in guides(power.states))
         if (at_least or 0) > whole:
             raise InputError(f"--at-least is more than all the load, {whole:,.10g} {unit(power)}.")
     power.targets_without((), up_to)

@@ -18,10 +18,9 @@ from bilevel import (
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Decision, seconds_left
 
-from ..attack.interdiction import Attack, PowerInterdiction
+from ..attack.interdiction import Attack, PowerInterdiction, States
 from ..grid.data import Plan
 from ..grid.targets import Targets
-from ..operator.dispatch import Dispatcher
 
 # For a quick attack and a full one: the patience for each line, and the longest enumeration
 # by the operator's stated cost. A full attack is more patient than the default algorithm.
@@ -77,7 +76,7 @@ class Adversary(SearchingFollower):
         )
 
     @abstractmethod
-    def setting(self, defence: Decision) -> tuple[Dispatcher, Targets]:
+    def setting(self, defence: Decision) -> tuple[States, Targets]:
         """The grid and the attacker's space under a defence."""
 
     @abstractmethod
@@ -101,8 +100,8 @@ class Adversary(SearchingFollower):
 
     def attempt(self, decision: Decision, attempt: Attempt) -> Response:
         pool = attempt.memory
-        (dispatcher, targets) = self.setting(decision)
-        problem = Attack(dispatcher, targets, pool.ranked()[:1])
+        states, targets = self.setting(decision)
+        problem = Attack(states, targets, pool.ranked()[:1])
         # A defence that a known attack already puts behind the best needs no search.
         known = pool.checked if attempt.thorough else pool.defences
         rivals = (shed for other, shed in known.items() if self.is_rival(other, decision, attempt))

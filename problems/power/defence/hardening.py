@@ -9,11 +9,10 @@ import numpy as np
 from bilevel import Algorithm, Attempt, Evaluation, InputError, Leader, Response, Search, Within
 from bilevel.plugin import Decision, check_arguments
 
-from ..attack.interdiction import PowerInterdiction
+from ..attack.interdiction import PowerInterdiction, States
 from ..cases import Case
 from ..grid.data import Plan
 from ..grid.targets import Targets
-from ..operator.dispatch import Dispatcher
 from .adversary import Adversary, AttackPool
 from .defended import Defended, Defender
 
@@ -21,8 +20,8 @@ from .defended import Defended, Defender
 class _HardenedAttacker(Adversary):
     pooled = 300
 
-    def setting(self, defence: Decision) -> tuple[Dispatcher, Targets]:
-        return self.power.dispatcher, self.power.targets_without(self.power.targets.plan(defence))
+    def setting(self, defence: Decision) -> tuple[States, Targets]:
+        return self.power.states, self.power.targets_without(self.power.targets.plan(defence))
 
     def screen(self, search: Search, targets: Targets, pool: AttackPool, bar: float) -> None:
         """Hardening changes no attack's shed, so the worst that avoids the defence is enough."""

@@ -8,10 +8,10 @@ from bilevel import Allocation, Attempt, Evaluation, InputError, Search
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Decision, check_arguments
 
-from ..attack.interdiction import Amount, Positive, PowerInterdiction
+from ..attack.interdiction import Amount, Positive, PowerInterdiction, States
 from ..cases import Case
 from ..grid.targets import Targets
-from ..operator.dispatch import Dispatcher
+from ..operator.scenarios import Scenarios
 from .adversary import Adversary, AttackPool
 from .defended import Defended, Defender
 
@@ -25,16 +25,15 @@ class _SitedAttacker(Adversary):
         super().__init__(power)
         self._buses = buses
         self._step = step
-        base = power.dispatcher
         # Every load bus gets a unit, if only of size zero, so that one model serves every siting.
-        self._existing = dict.fromkeys(buses, 0.0) | base.dg_mw
-        self._dispatcher = Dispatcher(base.grid, base.rules, self._existing, base.solver_name)
+        self._existing = dict.fromkeys(buses, 0.0) | power.dispatcher.dg_mw
+        self._states = power.states.with_dg(self._existing)
 
-    def setting(self, defence: Decision) -> tuple[Dispatcher, Targets]:
+    def setting(self, defence: Decision) -> tuple[States, Targets]:
         sizes = dict(self._existing)
         for bus, steps in zip(self._buses, defence, strict=True):
             sizes[bus] += steps * self._step
-        return self._dispatcher.resized(sizes), self.power.targets
+        return self._states.resized(sizes), self.power.targets
 
     def screen(self, search: Search, targets: Targets, pool: AttackPool, bar: float) -> None:
         decisions = list(map(targets.elements, pool.ranked()[:_SCREENED]))
@@ -43,8 +42,10 @@ class _SitedAttacker(Adversary):
                 return
 
     def prices(self, worst: list[Evaluation]) -> list[Floats]:
-        points = (known.response.decision.dispatch.point for known in worst[:_PLANES])
-        return [point.price[self._buses].clip(0) for point in points]
+        top = self.power.grid.top_weight
+        return [
+            known.response.decision.price[self._buses].clip(0) / top for known in worst[:_PLANES]
+        ]
 
     def remember(self, attempt: Attempt, evaluation: Evaluation) -> None:
         """Learn a plane for each attack: its shed falls by a bus's price for each MW there."""
@@ -106,7 +107,8 @@ class DGSiting(Defended):
     ) -> None:
         check_arguments(DGSiting, locals())
         power = PowerInterdiction(case, **options)
-        buses = np.flatnonzero(power.grid.demand_mw).tolist()
+        each = power.states.dispatchers if isinstance(power.states, Scenarios) else [power.states]
+        buses = np.flatnonzero(np.any([state.grid.demand_mw for state in each], axis=0)).tolist()
         if not buses:
             raise InputError(f"{power.grid.name} has no load bus at which to put DG.")
         labels = power.grid.buses.number[buses].tolist()

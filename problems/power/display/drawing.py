@@ -15,7 +15,7 @@ from ..grid.names import Catalogue
 from .layout import EVERY_LABEL, area, layout
 
 _RED, _BLUE, _PURPLE, _GREY = "#b2182b", "#2166ac", "#762a83", "#8c8c8c"
-_MOST_BARS, _LONGEST_NAME, _TITLE_WIDTH = 20, 24, 110
+_MOST_BARS, _MOST_SCENARIOS, _LONGEST_NAME, _TITLE_WIDTH = 20, 8, 24, 110
 # For each kind of line: its legend, its stroke, and the mark at its middle.
 _MARKED: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "limited": (
@@ -62,7 +62,11 @@ def draw_grid(grid: Grid, names: Catalogue, details: dict[str, Any], figure: Fig
     small = len(shown) <= EVERY_LABEL
     places = layout(grid, shown)
     figure.set_size_inches(*((11, 7) if len(shown) <= 40 else (15, 11)))
-    axes, bars = figure.subplots(1, 2, width_ratios=[4.5, 1])
+    mosaic: Any = [["grid", "buses"], ["grid", "scenarios" if "scenario" in details else "buses"]]
+    panels = figure.subplot_mosaic(mosaic, width_ratios=[4.5, 1], height_ratios=[2, 1])
+    axes, bars = panels["grid"], panels["buses"]
+    if "scenarios" in panels:
+        _draw_scenarios(panels["scenarios"], details)
     if len(shown) < grid.n_buses:
         axes.set_title(
             f"The {len(shown)} buses nearest to the attack, of {grid.n_buses:,}", fontsize=10
@@ -142,7 +146,23 @@ def draw_grid(grid: Grid, names: Catalogue, details: dict[str, Any], figure: Fig
             resize([90])
     attacked = "; ".join(details.get("attacked_names", ())) or ", ".join(details["attacked"])
     title = f"{grid.name}: {details['shed_mw']:,.6g} MW shed ({details['shed_percent']:.1f}%)"
+    if "scenario" in details:
+        title += " on average" if details["over"] == "mean" else f" in {details['scenario']}"
     figure.suptitle(textwrap.fill(f"{title} by attacking {attacked or 'nothing'}", _TITLE_WIDTH))
+
+
+def _draw_scenarios(axes: Axes, details: dict[str, Any]) -> None:
+    sheds = {name: mw or 0.0 for name, mw in details["shed_by_scenario"].items()}
+    worst = sorted(sheds, key=sheds.__getitem__, reverse=True)[:_MOST_SCENARIOS]
+    colours = [_RED if name == details["scenario"] else "0.8" for name in worst]
+    drawn = axes.barh(range(len(worst)), [sheds[name] for name in worst], color=colours, ec="black")
+    axes.bar_label(drawn, fmt="%.4g", padding=2, fontsize=8)
+    axes.set_yticks(range(len(worst)), [name[:_LONGEST_NAME] for name in worst], fontsize=8)
+    axes.set(xlabel="MW shed", ylabel="Scenario", ylim=(max(len(worst), 5) - 0.5, -0.7))
+    if len(worst) < len(sheds):
+        axes.set_title(f"The {len(worst)} worst of {len(sheds):,}", fontsize=9)
+    axes.margins(x=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _bar_label(grid: Grid, bus: int) -> str:

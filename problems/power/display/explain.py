@@ -1,6 +1,6 @@
 """An answer's details, as lines for the terminal."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import groupby
 from typing import Any
 
@@ -43,6 +43,7 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
         "Out": listing(details["parts"], _MOST_ITEMS) if "parts" in details else "",
         "Load shed": f"{mw(details['shed_mw'])} MW of {mw(details['load_mw'])} MW "
         f"({details['shed_percent']:.1f}%)",
+        "Scenarios": _scenarios(details, mw) if "scenario" in details else "",
         "Of that": f"{mw(details['customer_shed_mw'])} MW is customers' load, and "
         f"{mw(details['export_shed_mw'])} MW is exports"
         if "export_mw" in details
@@ -86,6 +87,14 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
         if skipped := details["checks_left_out"]:
             lines["Audit"] += f"; there was no time for {listing(skipped)}"
     return {heading: line for heading, line in lines.items() if line}
+
+
+def _scenarios(details: dict[str, Any], mw: Callable[[float], str]) -> str:
+    sheds = {name: shed for name, shed in details["shed_by_scenario"].items() if shed is not None}
+    ranked = sorted(sheds, key=sheds.__getitem__, reverse=True)
+    each = listing((f"{name}: {mw(sheds[name])} MW" for name in ranked), _MOST_ITEMS)
+    whose = "their weighted mean" if details["over"] == "mean" else "the worst"
+    return f"{each}\nthe shed is {whose}; the islands and causes are those of {details['scenario']}"
 
 
 def explain_causes(details: dict[str, Any]) -> str:

@@ -50,6 +50,17 @@ class Units:
     q_min: Floats
     q_max: Floats
 
+    def without(self, lost: Any) -> "Units":
+        """The same units, of which some can give nothing."""
+        return replace(self, **_zeroed(self, lost, ("p_min", "p_max", "q_min", "q_max")))
+
+
+def _zeroed(table: Any, rows: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    columns = {name: getattr(table, name).copy() for name in names}
+    for column in columns.values():
+        column[rows] = 0.0
+    return columns
+
 
 @dataclass(frozen=True)
 class Branches:
@@ -99,13 +110,9 @@ class Links:
 
     def without(self, lost: list[int]) -> "Links":
         """The same lines, of which some carry and lose nothing."""
-        left = {name: getattr(self, name).copy() for name in _LINK_LIMITS}
-        for column in left.values():
-            column[lost] = 0.0
-        return replace(self, **left)
+        return replace(self, **_zeroed(self, lost, ("p_min", "p_max", "q_min", "q_max", "loss_mw")))
 
 
-_LINK_LIMITS = "p_min", "p_max", "q_min", "q_max", "loss_mw"
 NO_LINKS = Links(
     *(np.empty(0, kind) for kind in (int, int, int, bool, float, float)),
     *(np.empty(shape) for shape in ((0, 2), (0, 2), 0, 0)),
@@ -123,6 +130,8 @@ class Grid:
         assumes: A sentence for each kind of equipment that the model leaves out.
         labels: What the file calls its buses and circuits, and where they are.
         ties: The branches that the file has open, and that the operator may close.
+        spare_units: Those that the file has out of service, at buses that are in.
+        areas: The number of each bus's area.
     """
 
     name: str
@@ -139,6 +148,8 @@ class Grid:
     labels: Labels
     links: Links
     ties: Plan
+    spare_units: Units
+    areas: Floats
 
     def _definition(self) -> dict[str, Any]:
         names = ["base_mva", "buses", "units", "branches"]
@@ -228,3 +239,14 @@ class Grid:
 
     def with_buses(self, **columns: Any) -> "Grid":
         return replace(self, buses=replace(self.buses, **columns))
+
+    def scaled(self, factor: float) -> "Grid":
+        """The same grid with every load multiplied."""
+        buses = self.buses
+        return self.with_state(factor * buses.load_mw, factor * buses.load_mvar, self.units)
+
+    def with_state(self, load_mw: Floats, load_mvar: Floats, units: Units) -> "Grid":
+        """The same network under other loads and units. It keeps what is known of the network."""
+        other = replace(self.with_buses(load_mw=load_mw, load_mvar=load_mvar), units=units)
+        vars(other).update(incidence=self.incidence, level_start=self.level_start)
+        return other

@@ -27,6 +27,7 @@ class Labels:
         places: Where each bus is, eastwards and northwards.
         joined: For a bus that a closed switch makes part of another, that other.
         open_ends: For a bus that stands for the loose end of a line, the bus beside it.
+        units: The file's own name of each unit, by its row.
     """
 
     names: dict[int, str] = field(default_factory=dict)
@@ -35,6 +36,7 @@ class Labels:
     places: dict[int, tuple[float, float]] = field(default_factory=dict)
     joined: dict[int, int] = field(default_factory=dict)
     open_ends: dict[int, int] = field(default_factory=dict)
+    units: dict[int, str] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         """Whether the file names anything."""

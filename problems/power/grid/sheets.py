@@ -16,7 +16,7 @@ from .data import Grid, Plan
 from .names import Catalogue
 
 
-def _amount(text: str, what: str) -> float:
+def amount(text: str, what: str) -> float:
     value = parse_number(text)
     if not 0 <= value < math.inf:
         raise InputError(f"{what} must be zero or more, not {text}.")
@@ -32,7 +32,7 @@ def read_costs(path: Path, names: Catalogue) -> dict[int, float]:
     for number, (name, text) in read_table(path, first, ["cost", "costs"]):
         with located(f"{path}, line {number}"):
             found = names.find(name)
-            cost = _amount(text, f"the cost of {name}")
+            cost = amount(text, f"the cost of {name}")
             # A pair that is listed again is its next circuit.
             turn = repeats[found[0]] if len(found) > 1 else 0
             if turn >= len(found) or listed.setdefault(found[turn], cost) != cost:
@@ -60,7 +60,7 @@ def read_groups(path: Path, names: Catalogue) -> dict[int, float]:
             if not re.search(r"\w", parts) or not (members := names.parse(parts)):
                 raise InputError(f'the group "{name}" has no parts. Write some, as in L19 G3 B7.')
             if cost:
-                costs[len(names.names) + len(groups)] = _amount(cost, f"the cost of {name}")
+                costs[len(names.names) + len(groups)] = amount(cost, f"the cost of {name}")
             groups[name] = members
             taken.add(key)
     if not groups:
@@ -76,7 +76,7 @@ def _is_target(name: str, names: Catalogue) -> bool:
     return False
 
 
-def _bus_number(name: str, grid: Grid) -> float | None:
+def bus_number(name: str, grid: Grid) -> float | None:
     """A number, perhaps after a B or as a spreadsheet writes it, or else a name."""
     number = re.fullmatch(r"[Bb]?([0-9]+)(?:[.,]0*)?", name)
     if number and (found := grid.labels.number(number[1])) in grid.buses.number.tolist():
@@ -92,11 +92,11 @@ def read_weights(path: Path, grid: Grid) -> Floats:
     listed: dict[int, float] = {}
     for number, (name, text) in read_table(path, ["bus", "buses"], ["weight", "priority"]):
         with located(f"{path}, line {number}"):
-            bus = index.get(_bus_number(name, grid))
+            bus = index.get(bus_number(name, grid))
             if bus is None:
                 buses = listing(grid.buses.number, 30)
                 raise InputError(f"{grid.name} has no bus {name} in service, only {buses}.")
-            weight = _amount(text, f"the weight of bus {name}")
+            weight = amount(text, f"the weight of bus {name}")
             if listed.setdefault(bus, weight) != weight:
                 raise InputError(
                     f"bus {name} has the weights {listed[bus]:g} and {weight:g}. Keep one row."

@@ -47,8 +47,14 @@ class Dispatcher:
     """
 
     def __init__(
-        self, grid: Grid, rules: Rules, dg_mw: dict[int, float], solver: SolverName
+        self,
+        grid: Grid,
+        rules: Rules,
+        dg_mw: dict[int, float],
+        solver: SolverName,
+        like: "Dispatcher | None" = None,
     ) -> None:
+        """It shares what it can of the solver of one that is `like` it but for loads and units."""
         self.grid = grid
         self.rules = rules
         self.solver_name = solver
@@ -57,7 +63,8 @@ class Dispatcher:
         self.value_decimals = 6 - math.floor(math.log10(worth or 1))
         self.overcharged = () if rules.dc else overcharged_lines(grid, surely=True)
         self._set_dg(dg_mw)
-        self.solvers = Solvers(solver, grid, rules, self.network)
+        shared = like.solvers if like else None
+        self.solvers: Solvers = Solvers(solver, grid, rules, self.network, shared)
 
     def _definition(self) -> dict[str, Any]:
         return {
@@ -82,6 +89,14 @@ class Dispatcher:
         """Whether its answer is the optimum of a linear program, with no choice of ties."""
         return self.rules.dc and not self.grid.ties
 
+    def with_dg(self, dg_mw: dict[int, float]) -> "Dispatcher":
+        """A copy with DG at other buses, which takes a solver of its own."""
+        return Dispatcher(self.grid, self.rules, dg_mw, self.solver_name)
+
+    def on(self, grid: Grid) -> "Dispatcher":
+        """A copy for the same network under other loads and units."""
+        return Dispatcher(grid, self.rules, self.dg_mw, self.solver_name, like=self)
+
     def resized(self, dg_mw: dict[int, float]) -> "Dispatcher":
         """A copy with other sizes of DG at the same buses. It shares the solver."""
         other = copy.copy(self)
@@ -93,14 +108,9 @@ class Dispatcher:
         if not plan or plan[-1] < self.grid.n_branches:
             return self, plan
         lines, lost, buses, links = names.split(plan)
-        units = self.grid.units
         other = copy.copy(self)
-        running = np.ones(len(units.bus), dtype=bool)
-        running[lost] = False
-        limits = ("p_min", "p_max", "q_min", "q_max")
-        left = {limit: np.where(running, getattr(units, limit), 0.0) for limit in limits}
         other.grid = copy.copy(self.grid)  # This keeps what the grid has worked out so far.
-        vars(other.grid)["units"] = replace(units, **left)
+        vars(other.grid)["units"] = self.grid.units.without(lost)
         vars(other.grid)["links"] = self.grid.links.without(links)
         other.dg_mw = {bus: 0.0 if bus in buses else size for bus, size in self.dg_mw.items()}
         other.strict = other.network = with_less_supply(

@@ -141,6 +141,11 @@ class Outcome(Details):
     def point(self) -> OperatingPoint:
         return operating_point(*self.dispatcher.under(self.plan, self.names), self.dispatch)
 
+    @property
+    def price(self) -> Floats:
+        """How the value grows with the load at each bus."""
+        return self.dispatcher.grid.top_weight * self.dispatch.point.price
+
     def _causes(self, inside: Flags) -> dict[str, Any]:
         if not self.point.live[inside][0]:
             return {"causes": ["supply"], "lines": [], "voltage_buses": []}

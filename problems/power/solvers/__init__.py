@@ -16,7 +16,15 @@ SolverName = Literal["fast", "ipopt", "pypower"]
 class Solvers:
     """The solvers of one network. Each is made, and its library imported, when first needed."""
 
-    def __init__(self, name: SolverName, grid: Grid, rules: Rules, network: Network) -> None:
+    def __init__(
+        self,
+        name: SolverName,
+        grid: Grid,
+        rules: Rules,
+        network: Network,
+        like: "Solvers | None" = None,
+    ) -> None:
+        self._like = like
         self._name = name
         self._grid = grid
         self._dc = rules.dc
@@ -25,7 +33,7 @@ class Solvers:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy in another process makes its own solvers."""
-        return Solvers, (self._name, self._grid, self._rules, self._network)
+        return Solvers, (self._name, self._grid, self._rules, self._network, self._like)
 
     @cached_property
     def main(self) -> Solver:
@@ -46,7 +54,8 @@ class Solvers:
             return Linear(self._grid, self._network)
         from .fast import Fast
 
-        return Fast(self._network, lambda: self.ipopt)
+        like = self._like and self._like.elastic
+        return Fast(self._network, lambda: self.ipopt, like if isinstance(like, Fast) else None)
 
     @cached_property
     def ipopt(self) -> "Ipopt":

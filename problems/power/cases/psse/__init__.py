@@ -110,7 +110,7 @@ class _RawReader:
         self._case.left_out.append(LeftOut(what, f"of {section}", len(sizes), mw))
 
     def _buses(self) -> None:
-        own = "GL BL" if self._version == 30 else "- - - - - NVHI NVLO"
+        own = "GL BL AREA" if self._version == 30 else "AREA - - - - NVHI NVLO"
         case = self._case
         records = self._records.section(f"I NAME BASKV IDE {own}")
         for record in sorted(records, key=lambda record: record.integer("I")):
@@ -126,6 +126,7 @@ class _RawReader:
             case.bus(number, record.number("BASKV"), limits, record.text("NAME"))
             case.shunt(number, record.number("GL"), record.number("BL"))
             case.buses[number][1] = _SLACK if kind == _SLACK else 1
+            case.buses[number][6] = record.number("AREA", 1)
 
     def _loads(self) -> list[tuple[int, float, float]]:
         """Return the generation on their records. An inductive admittance has a negative YQ."""

@@ -21,7 +21,8 @@ from .batch import (
     compile_notice,
     solve_plans,
 )
-from .state import new_state, pattern_of
+from .blocks import Pattern
+from .state import State, cold_start, new_state, pattern_of
 
 # The time of an iteration, by the branches and the block updates, and of the Python round a plan.
 _SECONDS_A_BRANCH, _SECONDS_AN_UPDATE, _SECONDS_A_PLAN = 1e-7, 6e-9, 3e-5
@@ -31,10 +32,13 @@ _ITERATIONS_IF_UNSOLVED = 500
 class Fast(ElasticSolver):
     """An interior-point method on the grid's own sparsity. Threads may share it."""
 
-    def __init__(self, network: Network, fallback: Callable[[], Solver]) -> None:
+    def __init__(
+        self, network: Network, fallback: Callable[[], Solver], like: "Fast | None" = None
+    ) -> None:
+        """It shares the ordering and the working arrays of one `like` it, on the same branches."""
         super().__init__(network)
         self._fallback = fallback
-        self._pattern = pattern_of(network)
+        self._pattern: Pattern = like._pattern if like else pattern_of(network)
         # Pinning the last angle to be eliminated leaves every earlier pivot regular.
         self._rank = np.argsort(self._pattern.order).astype(float)
         self._tolerance = 1e-8 * float(network.worth.sum() or network.demand.sum()) + 1e-12
@@ -43,7 +47,8 @@ class Fast(ElasticSolver):
         self._measured: float | None = None
         self._plans = 0
         self._warned = False
-        self._local = PerThread()
+        self._local: PerThread = like._local if like else PerThread()
+        self._intact: Floats | None = None
 
     def prepare(self) -> None:
         with compile_notice():
@@ -82,29 +87,34 @@ class Fast(ElasticSolver):
             self._latest = network, made
         return made
 
+    def _state(self, network: Network, restarts: RestartRules) -> State:
+        """This thread's arrays, with the point from which a warm try starts."""
+        states = vars(self._local)
+        count = len(network.devices.bus)
+        if str(count) not in states:
+            states[str(count)] = new_state(network, self._pattern)
+        state: State = states[str(count)]
+        if not restarts.tactics[0].warm:
+            return state
+        if count != len(self.network.devices.bus):
+            return state._replace(intact=cold_start(network))
+        if self._intact is None:
+            # It follows from the grid alone, so a value still depends on no other plan.
+            intact = self._run(self.network, [()], FIRST_SUCCESS)
+            self._intact = intact.variables[0] if intact.solved[0] else cold_start(self.network)
+        return state._replace(intact=self._intact)
+
     def _run(
         self, network: Network, plans: Sequence[Plan], restarts: RestartRules | None = None
     ) -> BatchResults:
-        states = vars(self._local)
-        devices = str(len(network.devices.bus))
-        if devices not in states:
-            states[devices] = new_state(network, self._pattern)
-            if (
-                len(network.devices.bus) == len(self.network.devices.bus)
-                and self._restarts.tactics[0].warm
-            ):
-                # It follows from the grid alone, so a value still depends on no other plan.
-                intact = self._run(self.network, [()], FIRST_SUCCESS)
-                if intact.solved[0]:
-                    states[devices].intact[:] = intact.variables[0]
-        state = states[devices]
+        restarts = restarts or self._restarts
+        state = self._state(network, restarts)
         k = len(plans)
         width = max(map(len, plans), default=0)
         padded = np.array([plan + (-1,) * (width - len(plan)) for plan in plans], dtype=np.int64)
         columns = len(state.intact), len(network.demand), len(network.angle_min)
         answers = BatchResults(np.empty(k, bool), np.empty(k), *(np.zeros((k, n)) for n in columns))
         network = self._for_kernel(network)
-        restarts = restarts or self._restarts
         solve_plans(
             network,
             self._pattern,

@@ -165,6 +165,10 @@ def pattern_of(network: Network) -> Pattern:
     return analyse(len(network.demand), near, np.r_[ends.far, devices.far[:count]])
 
 
+def cold_start(network: Network) -> Floats:
+    return np.concatenate([network.v_start, network.angle_start, network.devices.start])
+
+
 def new_state(network: Network, pattern: Pattern) -> State:
     n = len(network.demand)
     lines = len(network.angle_min)
@@ -185,7 +189,7 @@ def new_state(network: Network, pattern: Pattern) -> State:
             column=zeros(devices, 3),
         ),
         _transfers(network, pattern),
-        np.concatenate([network.v_start, network.angle_start, network.devices.start]),
+        cold_start(network),
         **_lanes(at.total, "lower upper leaning pinned value trial step multiplier stiffness pull"),
         **{name: zeros(n) for name in ("unknowns", "residual", "trial_residual", "solution")},
         blocks=zeros(len(pattern.row), LANES),
