@@ -9,7 +9,8 @@ import bilevel as bl
 
 from ..display.explain import assuming
 from ..grid.data import Plan
-from .interdiction import Attack, PowerInterdiction
+from .attacker import Attack
+from .interdiction import PowerInterdiction
 
 CurvePoint = dict[str, Any]
 # However little time is left, a budget gets enough for this many plans.

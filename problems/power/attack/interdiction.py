@@ -3,18 +3,15 @@
 import logging
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
-from itertools import islice
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from bilevel import InputError, Leader, Problem, Response, Search, Within
-from bilevel.plugin import Decision, advice, check_arguments
+from bilevel import InputError, Within
+from bilevel.plugin import advice, check_arguments
 
 from ..cases import Case, Reading, case_file, load_case
 from ..display.explain import explain_attack, explain_causes
-from ..grid.data import Plan
 from ..grid.dg import parse_dg
 from ..grid.names import Catalogue
 from ..grid.network import Rules
@@ -23,106 +20,18 @@ from ..grid.sheets import read_costs, read_groups, read_weights
 from ..grid.targets import Targets
 from ..operator.causes import why_no_point
 from ..operator.dispatch import Dispatcher
-from ..operator.follower import Operator
-from ..operator.over_scenarios import ScenarioOperator
 from ..operator.scenarios import Scenarios
 from ..solvers import SolverName
+from .attacker import Attack
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .covers import SparseFlows
 
-
-# Up to this size the transport MILP can take the whole grid.
-_WHOLE_MILP_BUSES = 400
 _KINDS = ("lines", "units", "buses", "dc")
 
-States = Dispatcher | Scenarios
 Amount = Annotated[float, Within(0)]
 Positive = Annotated[float, Within(1e-6)]
-
-
-def guides(states: States) -> list[Dispatcher]:
-    return states.guides if isinstance(states, Scenarios) else [states]
-
-
-def in_turn(sources: list[Iterator[Decision]]) -> Iterator[Decision]:
-    """Draw one from each, round and round, and none before it is wanted."""
-    while sources:
-        source = sources.pop(0)
-        for decision in islice(source, 1):
-            yield decision
-            sources.append(source)
-
-
-class Attacker(Leader):
-    """Destroys targets so that the most load is shed. It suggests `known` attacks first."""
-
-    sense = "max"
-    space: Targets
-
-    def __init__(self, states: States, targets: Targets, known: Iterable[Plan] = ()) -> None:
-        self._states = states
-        self.dispatcher = guides(states)[0]
-        self.space = targets
-        self._known = known
-
-    def _definition(self) -> dict[str, Any]:
-        return {"space": self.space}
-
-    def value(self, decision: Decision, response: Response) -> float | None:
-        return response.value
-
-    def suggest(self, search: Search) -> Iterable[Decision]:
-        for plan in self._known:
-            yield tuple(self.space.element[t] for t in plan if t in self.space.element)
-        yield from in_turn([self._cuts(each, search) for each in guides(self._states)])
-
-    def _cuts(self, dispatcher: Dispatcher, search: Search) -> Iterator[Decision]:
-        from .cuts import worst_cuts
-
-        if dispatcher.grid.n_buses <= _WHOLE_MILP_BUSES:
-            return worst_cuts(dispatcher, self.space, search)
-        from .suggestions import Pockets
-
-        return Pockets(dispatcher, self.space, search).suggest()
-
-
-class Attack(Problem):
-    """The attacker against the operator, on one grid and one set of targets.
-
-    Of several scenarios, `dispatcher` has the heaviest.
-    """
-
-    zero_sum = True
-
-    def __init__(self, states: States, targets: Targets, known: Iterable[Plan] = ()) -> None:
-        # Opening a line can lower the shed, so the model itself is not quite monotone.
-        self.monotone_if = (
-            f"the operator may open more lines{'' if targets.only_lines else ' and trip units'} "
-            "where that helps; against any attack, it can then hold the shed to the bound"
-        )
-        attacker = Attacker(states, targets, known)
-        if isinstance(states, Scenarios):
-            super().__init__(attacker, ScenarioOperator(states, targets))
-        else:
-            super().__init__(attacker, Operator(states, targets))
-        self.states = states
-        self.dispatcher = attacker.dispatcher
-        self.targets = targets
-        self.assumes = self.dispatcher.grid.assumes
-
-    @cached_property
-    def _flows(self) -> "SparseFlows":
-        from .covers import SparseFlows
-
-        return SparseFlows(self.dispatcher, self.targets)
-
-    def covers(
-        self, chosen: Decision, weights: Sequence[float], value: float
-    ) -> Iterable[Iterable[int]]:
-        return self._flows.covers(chosen, weights, value)
 
 
 class PowerInterdiction(Attack):

@@ -9,7 +9,8 @@ from bilevel.plugin import Decision
 
 from ..grid.data import Plan
 from ..grid.targets import Targets
-from .interdiction import Attack, Attacker, PowerInterdiction
+from .attacker import Attack, Attacker
+from .interdiction import PowerInterdiction
 
 # Every plan is evaluated if that takes no longer than this, by the operator's stated cost.
 _ENUMERATION_SECONDS = 100.0

@@ -19,8 +19,9 @@ from bilevel.plugin import (
     write_csv,
 )
 
+from ..attack.attacker import guides
 from ..attack.curve import CurvePoint, Unfinished, resilience_curve, verdict
-from ..attack.interdiction import PowerInterdiction, guides
+from ..attack.interdiction import PowerInterdiction
 from .common import Csv, Jobs, Json, Seed, load_power, mw, print_named, unit
 
 

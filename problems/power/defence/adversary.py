@@ -18,7 +18,8 @@ from bilevel import (
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Decision, seconds_left
 
-from ..attack.interdiction import Attack, PowerInterdiction, States
+from ..attack.attacker import Attack, States
+from ..attack.interdiction import PowerInterdiction
 from ..grid.data import Plan
 from ..grid.targets import Targets
 

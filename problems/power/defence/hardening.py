@@ -9,7 +9,8 @@ import numpy as np
 from bilevel import Algorithm, Attempt, Evaluation, InputError, Leader, Response, Search, Within
 from bilevel.plugin import Decision, check_arguments
 
-from ..attack.interdiction import PowerInterdiction, States
+from ..attack.attacker import States
+from ..attack.interdiction import PowerInterdiction
 from ..cases import Case
 from ..grid.data import Plan
 from ..grid.targets import Targets

@@ -8,7 +8,8 @@ from bilevel import Allocation, Attempt, Evaluation, InputError, Search
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Decision, check_arguments
 
-from ..attack.interdiction import Amount, Positive, PowerInterdiction, States
+from ..attack.attacker import States
+from ..attack.interdiction import Amount, Positive, PowerInterdiction
 from ..cases import Case
 from ..grid.targets import Targets
 from ..operator.scenarios import Scenarios
