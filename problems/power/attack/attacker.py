@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from .covers import SparseFlows
 
 
-# Up to this size the transport MILP can take the whole grid.
-_WHOLE_MILP_BUSES = 400
 States = Dispatcher | Scenarios
 
 
@@ -56,18 +54,13 @@ class Attacker(Leader):
         return response.value
 
     def suggest(self, search: Search) -> Iterable[Decision]:
+        from .stress import under_stress
+        from .suggestions import likely_cuts
+
         for plan in self._known:
             yield tuple(self.space.element[t] for t in plan if t in self.space.element)
-        yield from in_turn([self._cuts(each, search) for each in guides(self._states)])
-
-    def _cuts(self, dispatcher: Dispatcher, search: Search) -> Iterator[Decision]:
-        from .cuts import worst_cuts
-
-        if dispatcher.grid.n_buses <= _WHOLE_MILP_BUSES:
-            return worst_cuts(dispatcher, self.space, search)
-        from .suggestions import Pockets
-
-        return Pockets(dispatcher, self.space, search).suggest()
+        cuts = [likely_cuts(each, self.space, search) for each in guides(self._states)]
+        yield from in_turn([*cuts, under_stress(self.dispatcher, self.space, search)])
 
 
 class Attack(Problem):

@@ -1,4 +1,4 @@
-"""The attacker's suggestions on a large grid, where most plans shed nothing."""
+"""The attacker's likely cuts. On a large grid, most plans shed nothing."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -16,9 +16,19 @@ from .cuts import worst_cuts
 from .pockets import Pocket, combine, direct_hits, find_pockets
 from .transport import transport
 
+# Up to this size the transport MILP can take the whole grid.
+_WHOLE_MILP_BUSES = 400
 # In one round: the new pockets tried for each number of lines, and the unions tried.
 _POCKETS, _UNIONS = 8, 8
+# Kirchhoff's laws leave only a share of a corridor's ratings to be used. Each round tries one.
+_USABLE = (0.7, 0.6, 0.8)
 _EXTENSIONS, _REGION_BUSES, _MILP_MISSES, _IDLE_ROUNDS = 4, 200, 2, 4
+
+
+def likely_cuts(dispatcher: Dispatcher, targets: Targets, search: Search) -> Iterator[Decision]:
+    if dispatcher.grid.n_buses <= _WHOLE_MILP_BUSES:
+        return worst_cuts(dispatcher, targets, search)
+    return Pockets(dispatcher, targets, search).suggest()
 
 
 class Pockets:
@@ -41,6 +51,8 @@ class Pockets:
             before = search.best
             most = 2 * rounds * _POCKETS
             groups = find_pockets(dispatcher.grid, model, targets, search.rng, most)
+            derated = model._replace(rating=model.rating * _USABLE[(rounds - 1) % len(_USABLE)])
+            groups += find_pockets(dispatcher.grid, derated, targets, search.rng, most)
             groups += direct_hits(dispatcher, model, targets, most)
             screened = [pocket for group in groups for pocket in group]
             if rounds == 1:  # However soon the run ends, it has an answer.
