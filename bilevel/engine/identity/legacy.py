@@ -25,6 +25,7 @@ _ATTRIBUTES: dict[str, dict[str, str | None]] = {
     "Box": {"_names": None},
     "Grid": {"links": None, "ties": None, "spare_units": None, "areas": None},
     "_SitedAttacker": {"_states": "_dispatcher"},
+    "_AttackerOfAnySize": {"_defences": None},
     "Labels": {"units": None},
     "Solvers": {"_like": None},
     "Attack": {"states": None},
