@@ -48,8 +48,12 @@ def rank_lines(
     seed: int = 0,
     jobs: int | None = None,
     watch: Callable[[bl.Search], None] | None = None,
+    distinct: int = 1,
 ) -> dict[str, Any]:
-    """Return the `top` worst plans, each verified, and every branch's worst cases."""
+    """Return the `top` worst plans, each verified, and every branch's worst cases.
+
+    Each plan that is listed differs from each worse one in at least `distinct` targets.
+    """
     sheds: dict[Plan, float] = {}
     runs: list[bl.Result] = []
 
@@ -74,7 +78,7 @@ def rank_lines(
             search(power.targets, _Forcing(runs[0].decision))
         for line in max(sheds, key=sheds.__getitem__, default=()):
             search(power.targets_without([line]), bl.load_algorithm("guided"))
-    ranked = _verified(power, sheds, top)
+    ranked = _verified(power, sheds, top, distinct)
     failed = sum(run.failed for run in runs)
     return {
         "case": power.grid.name,
@@ -85,18 +89,30 @@ def rank_lines(
         "plans": [
             {"decision": power.names.of(plan), "value": sheds[plan]}
             | ({"names": power.names.titles(plan)} if power.grid.labels else {})
-            for plan in ranked[:top]
+            for plan in _listed(ranked, top, distinct)
         ],
         "branches": _branches(power, sheds, ranked),
     }
 
 
-def _verified(power: PowerInterdiction, sheds: dict[Plan, float], top: int) -> list[Plan]:
+def _listed(ranked: list[Plan], top: int, distinct: int) -> list[Plan]:
+    listed = list[Plan]()
+    for plan in ranked:
+        if all(max(len(plan), len(p)) - len({*plan} & {*p}) >= distinct for p in listed):
+            listed.append(plan)
+        if len(listed) == top:
+            break
+    return listed
+
+
+def _verified(
+    power: PowerInterdiction, sheds: dict[Plan, float], top: int, distinct: int
+) -> list[Plan]:
     """Correct the sheds until the worst plans have all been re-evaluated; return the order."""
     checked: set[Plan] = set()
     while True:
         ranked = sorted(sheds, key=sheds.__getitem__, reverse=True)
-        waiting = [plan for plan in ranked[:top] if plan not in checked]
+        waiting = [plan for plan in _listed(ranked, top, distinct) if plan not in checked]
         if not waiting:
             return ranked
         for plan in waiting:

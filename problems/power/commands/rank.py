@@ -1,9 +1,11 @@
 """`bilevel power rank`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from bilevel import Search
 from bilevel.plugin import check_writable, print_json, progress_bar, write_csv
 
 from ..attack.ranking import rank_lines
@@ -16,23 +18,34 @@ def rank(
     *,
     options: dict[str, Any],
     top: Annotated[int, typer.Option(min=1, metavar="N", help="The number of plans to list.")] = 10,
+    distinct: Annotated[
+        int,
+        typer.Option(min=1, metavar="N", help="List only plans that differ in so many targets."),
+    ] = 1,
     seed: Seed = 0,
     csv: Csv = None,
+    plans_csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the listed plans here.")
+    ] = None,
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
     """List the worst attacks, and the worst shed with each line attacked and spared."""
-    if csv:
-        check_writable(csv)
+    for path in filter(None, (csv, plans_csv)):
+        check_writable(path)
     power = load_power(options)
     with progress_bar() as show:
-        ranking = rank_lines(
-            power, top, seed, jobs, lambda run: show(0, None, f"{run.evaluations:,} evaluations")
-        )
+
+        def watch(search: Search) -> None:
+            show(0, None, f"{search.evaluations:,} evaluations")
+
+        ranking = rank_lines(power, top, seed, jobs, watch, distinct)
     branches = ranking["branches"]
     ending = "" if power.grid.is_weighted else "_mw"
     if csv:
         write_csv(csv, list(branches[0]), [list(branch.values()) for branch in branches])
+    if plans_csv:
+        _write_plans(ranking["plans"], plans_csv, has_names=bool(power.grid.labels))
     if as_json:
         print_json(ranking)
         return
@@ -62,3 +75,12 @@ def rank(
         print(f"\nEvery plan was covered ({counts}).")
     else:
         print(f"\nNot every plan was covered ({counts}), so each figure is the worst found.")
+
+
+def _write_plans(plans: list[dict[str, Any]], path: Path, has_names: bool) -> None:
+    header = ["rank", "value", "decision", *["names"] * has_names]
+    rows = [
+        (place, plan["value"], ", ".join(plan["decision"]), "; ".join(plan.get("names", ())))
+        for place, plan in enumerate(plans, 1)
+    ]
+    write_csv(path, header, [row[: len(header)] for row in rows])

@@ -42,3 +42,13 @@ def test_failures_are_the_headline_where_they_are_most(cli, monkeypatch):
 def test_a_defence_is_proven_once_every_one_has_met_every_attack():
     result = bl.solve(bl.load_problem("hardening", budget=2, harden=1, model="dc"), seed=1)
     assert (result.value, result.proven) == (136, True)
+
+
+def test_rank_can_leave_out_near_repeats_and_write_its_plans(cli, tmp_path):
+    command = "power", "rank", "--budget", 2, "--model", "dc", "--top", 9, "--json"
+    near = [plan["decision"] for plan in cli(*command).json["plans"]]
+    plans = cli(*command, "--distinct", 2, "--plans-csv", tmp_path / "plans.csv").json["plans"]
+    lines = [line for plan in plans for line in plan["decision"]]
+    assert len(set(lines)) == 18 > len({line for plan in near for line in plan})
+    rows = (tmp_path / "plans.csv").read_text(encoding="utf-8-sig").splitlines()
+    assert (rows[:2], len(rows)) == (["rank,value,decision", '1,194.0,"11-14, 14-16"'], 10)
