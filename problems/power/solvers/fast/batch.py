@@ -55,8 +55,8 @@ _COLD = (BOLD, STEADY, SCATTERED[0], CAREFUL, *SCATTERED[1:7])
 SMALL_GRID = RestartRules(
     (WARM, CAREFUL, BOLD, *SCATTERED[:7]),
     doubtful_reward=0.03,
-    rough_reward=0.0,
-    calm_tries=4,
+    rough_reward=1.0,
+    calm_tries=3,
     most_tries=10,
     unsolved_tries=3,
 )
