@@ -112,7 +112,7 @@ def column_groups(study: Analysis, blocks: list[Block]) -> dict[str, list[str]]:
     return {
         "Final values": ["label", "best", "worst", "mean", "std", "median", "iqr"],
         "Accuracy and success": ["label", *counts, *errors, rate],
-        "NonNegative": ["label", *spent, "seconds", *_erts(study)],
+        "Effort": ["label", *spent, "seconds", *_erts(study)],
     } | ({"Calls of each level": ["label", *calls]} if calls else {})
 
 
