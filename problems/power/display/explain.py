@@ -33,6 +33,7 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
         :_MOST_ISLANDS
     ]
     units = [f"bus {u['bus']}: {mw(u['p_mw'])} of {mw(u['size_mw'])} MW" for u in details["dg"]]
+    links = [f"{link['line']}: {mw(link['p_mw'])} MW" for link in details.get("dc_lines", ())]
     lines = {
         "Attacked": ", ".join(
             name if name == row else f"{name} ({row})"
@@ -59,11 +60,10 @@ def explain_attack(details: dict[str, Any]) -> dict[str, str]:
         + (f"\nand {len(islands) - len(worst):,} more" if len(islands) > len(worst) else ""),
         "Cause": explain_causes(details),
         "Opened": ", ".join(details["opened"]),
-        "Ties closed": listing(details.get("closed_ties", ()), _MOST_ITEMS),
-        "DC lines": listing(
-            (f"{link['line']}: {mw(link['p_mw'])} MW" for link in details.get("dc_lines", ())),
-            _MOST_ITEMS,
-        ),
+        "Ties closed": listing(details["closed_ties"], _MOST_ITEMS)
+        if "closed_ties" in details
+        else "",
+        "DC lines": listing(links, _MOST_ITEMS) if links else "",
         "DG output": ", ".join(units[:_MOST_ITEMS])
         + (f" and {len(units) - _MOST_ITEMS:,} more" if len(units) > _MOST_ITEMS else ""),
     }

@@ -52,3 +52,8 @@ def test_rank_can_leave_out_near_repeats_and_write_its_plans(cli, tmp_path):
     assert len(set(lines)) == 18 > len({line for plan in near for line in plan})
     rows = (tmp_path / "plans.csv").read_text(encoding="utf-8-sig").splitlines()
     assert (rows[:2], len(rows)) == (["rank,value,decision", '1,194.0,"11-14, 14-16"'], 10)
+
+
+def test_equipment_that_a_grid_lacks_is_not_mentioned(cli):
+    out = cli("evaluate", "power", "--decision", "none").out
+    assert "Load shed" in out and "Ties" not in out and "DC lines" not in out
