@@ -12,7 +12,7 @@ from support import ROOT, toy
 
 PUBLIC = ["", ".algorithms", ".algorithms.encodings", ".algorithms.operators", ".plugin", ".study"]
 PUBLIC += [f".problems.{name}" for name in ("power", "knapsack", "smd", "miblp", "classic", "pmm")]
-PUBLIC += [".problems.models", ".problems.pricing", ".problems.multi"]
+PUBLIC += [".problems.models", ".problems.pricing", ".problems.roads", ".problems.multi"]
 STORED = ROOT / "tests/stored"
 
 

@@ -7,7 +7,10 @@ from pathlib import Path
 
 # These run by default, and the long ones only by name.
 SHORT = "follower enumeration attacks planning defence suites own overheads pairs studies"
-LONG = "large proofs portfolio library pieces models scale claims fronts classics baselines default"
+LONG = (
+    "large cliffs roads proofs portfolio library pieces models scale claims fronts classics "
+    "baselines default"
+)
 NAMES = f"{SHORT} {LONG}".split()
 # Each gets a process of its own, or a child's peak memory would include an earlier benchmark's.
 RUN = """import harness, support, {0}
