@@ -1,7 +1,10 @@
 """A test problem's known optimum, by which a run is scored and stopped."""
 
+import math
+from numbers import Real
 from typing import Any, NamedTuple
 
+from ..util.errors import InputError
 from .response import Evaluation
 
 
@@ -31,3 +34,20 @@ class KnownOptimum(NamedTuple):
         if self.follower_value is None or evaluation.response.value is None:
             return upper, None
         return upper, abs(evaluation.response.value - self.follower_value)
+
+
+def checked(value: Any, follower_value: Any, accuracy: Any, senses: Any) -> KnownOptimum:
+    """What a user has given to `from_functions`."""
+    if value is None:
+        raise InputError("follower_optimum needs the leader's optimum too.")
+    if any(isinstance(sense, tuple | list) for sense in senses):
+        raise InputError("optimum needs one objective at each level. For more, give known_front.")
+    given = {"optimum": value, "follower_optimum": follower_value, "accuracy": accuracy}
+    for name, number in given.items():
+        is_left_out = number is None and name == "follower_optimum"
+        if not (is_left_out or (isinstance(number, Real) and math.isfinite(number))):
+            raise InputError(f"{name} must be a finite number, not {number!r}.")
+    if accuracy < 0:
+        raise InputError(f"accuracy must be zero or more, not {accuracy}.")
+    lower = None if follower_value is None else float(follower_value)
+    return KnownOptimum(float(value), lower, float(accuracy))

@@ -18,7 +18,7 @@ from .follower import Follower
 from .front import Summed, as_point, valueless
 from .leader import Leader
 from .level import Caller, Function, Level
-from .optimum import KnownOptimum
+from .optimum import KnownOptimum, checked
 from .response import Evaluation, Response, Senses, check_sense, numbers
 from .ties import Watched, may_be_open, open_tie
 from .upper import appraise
@@ -138,7 +138,9 @@ class Problem:
     def _definition(self) -> dict[str, Any]:
         """What tells it from another problem, in a checkpoint or a journal."""
         names = ("leader", "follower", "pessimistic", "zero_sum", "monotone")
-        return {name: getattr(self, name, None) for name in names}
+        parts = {name: getattr(self, name, None) for name in names}
+        given = vars(self).get("_known_optimum")
+        return parts | {"optimum": given} if given else parts
 
     def _check_several(self) -> None:
         if self.pessimistic and type(self.follower.sense) is tuple:
@@ -175,6 +177,9 @@ class Problem:
         h: Function | None = None,
         vectorized: bool = False,
         jac: Function | None = None,
+        optimum: float | None = None,
+        follower_optimum: float | None = None,
+        accuracy: float = 1e-6,
     ) -> "Problem":
         """Make a problem from the leader's objective `F(x, y)` and the follower's `f(x, y)`.
 
@@ -188,13 +193,20 @@ class Problem:
 
         Where a sense is a tuple, that level's objective returns as many numbers.
 
+        With the leader's `optimum`, and perhaps the follower's value there, it is a test problem:
+        a run stops once both errors are below the `accuracy`, and a study scores those errors.
+
         Called on a subclass, it makes one of those, if that is made from a leader and a follower.
         """
         upper = Level(leader, F, G, leader_sense, H, vectorized, names="FGH")
         lower = Level(follower, f, g, follower_sense, h, vectorized, jac)
         parts = load_object(_BUILDER)(upper, lower, follower_algorithm, follower_evals)
         kind = cls if _takes_both_sides(cls) else Problem
-        return kind(*parts, pessimistic=True) if pessimistic else kind(*parts)
+        problem = kind(*parts, pessimistic=True) if pessimistic else kind(*parts)
+        if optimum is not None or follower_optimum is not None:
+            senses = leader_sense, follower_sense
+            problem._known_optimum = tuple(checked(optimum, follower_optimum, accuracy, senses))  # type: ignore[assignment]
+        return problem
 
     def judge(self, decision: Decision, response: Response) -> Evaluation:
         """Work out what a response is worth to the leader. A failure is worth nothing."""
