@@ -9,12 +9,15 @@ from bilevel import Algorithm, Search, Subset, Within
 
 from .common import Count, NonNegative, Share
 from .encodings import Encoding, IntegerEncoding
+from .genomes import fitted, genome_of
 from .operators import GeneticOperator, make_toolbox, tournament
 
 
 @dataclass(frozen=True)
 class GA(Algorithm):
     """A generational genetic algorithm with mutation: hga without its local search.
+
+    A genome is the decision as a list. For a subset it holds the chosen elements, in any order.
 
     Args:
         population: The number of individuals.
@@ -40,7 +43,8 @@ class GA(Algorithm):
         space, rng = search.space, search.rng
         encoding = IntegerEncoding(search) if isinstance(space, Subset) else Encoding(search)
         select = self.select or partial(tournament, tournsize=self.tournament)
-        toolbox = make_toolbox(rng, select=select, mate=self.mate, mutate=self.mutate)
+        mate, mutate = (fitted(each, genome_of(space)) for each in (self.mate, self.mutate))
+        toolbox = make_toolbox(rng, select=select, mate=mate, mutate=mutate)
         if not self.mate:
             toolbox.mate = lambda a, b: space.cross(space.validate(a), space.validate(b), rng)
         if not self.mutate:

@@ -9,6 +9,7 @@ from bilevel import Algorithm, Search, Subset, Within
 
 from .common import Count, NonNegative
 from .encodings import BinaryEncoding, Individual, IntegerEncoding
+from .genomes import BITS, ELEMENTS, fitted
 from .operators import (
     GeneticOperator,
     cx_alternating,
@@ -50,10 +51,11 @@ class HGA(Algorithm):
     def run(self, search: Search) -> None:
         integer = self.encoding == "integer"
         encoding = IntegerEncoding(search) if integer else BinaryEncoding(search)
+        mate = fitted(self.mate, ELEMENTS if integer else BITS)
         toolbox = make_toolbox(
             search.rng,
             select=self.select or partial(tournament, tournsize=self.tournament),
-            mate=self.mate or (cx_alternating if integer else cx_one_point),
+            mate=mate or (cx_alternating if integer else cx_one_point),
         )
         toolbox.register("improve", self.improve or partial(swap_search, effort=self.effort))
 

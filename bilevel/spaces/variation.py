@@ -3,6 +3,7 @@
 import random
 import threading
 from collections.abc import Callable
+from functools import partial
 from itertools import chain, zip_longest
 from typing import Any
 
@@ -10,6 +11,12 @@ import numpy as np
 from numpy.random import Generator
 
 _GLOBAL_RANDOM = threading.RLock()
+# The operators of these modules never draw from NumPy.
+_WITHOUT_NUMPY = {
+    __name__,
+    *(f"deap.tools.{kind}" for kind in ("crossover", "mutation", "selection")),
+}
+_SPARE_GENERATORS: list[Any] = []
 
 
 def seeded(rng: Generator, operator: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
@@ -17,30 +24,36 @@ def seeded(rng: Generator, operator: Callable[..., Any], *arguments: Any, **keyw
 
     Both are seeded from `rng` and then restored, under a lock. The operator must not evaluate.
     """
+    seed = rng.random()
     with _GLOBAL_RANDOM:
         state = random.getstate()
-        numpy_state = np.random.get_state(legacy=False)
-        seed = rng.random()
         random.seed(seed)
-        np.random.seed(int(seed * 2**32))
         try:
-            return operator(*arguments, **keywords)
+            if getattr(getattr(operator, "func", operator), "__module__", "") in _WITHOUT_NUMPY:
+                return operator(*arguments, **keywords)
+            return _with_numpy_seeded(int(seed * 2**32), partial(operator, *arguments, **keywords))
         finally:
             random.setstate(state)
-            np.random.set_state(numpy_state)
+
+
+def _with_numpy_seeded(seed: int, call: Callable[[], Any]) -> Any:
+    """Setting the global generator aside is far quicker than copying its state."""
+    theirs = np.random.get_bit_generator()  # type: ignore[attr-defined]
+    ours = _SPARE_GENERATORS.pop() if _SPARE_GENERATORS else np.random.MT19937()
+    np.random.set_bit_generator(ours)  # type: ignore[attr-defined]
+    np.random.seed(seed)
+    try:
+        return call()
+    finally:
+        np.random.set_bit_generator(theirs)  # type: ignore[attr-defined]
+        _SPARE_GENERATORS.append(ours)
 
 
 def by_deap(name: str, rng: Generator, *decisions: Any, **keywords: Any) -> Any:
     """Apply one of `deap.tools` to copies of some decisions."""
     from deap import tools
 
-    with _GLOBAL_RANDOM:  # These draw from `random` alone, which is far quicker to restore.
-        state = random.getstate()
-        random.seed(rng.random())
-        try:
-            return getattr(tools, name)(*map(list, decisions), **keywords)
-        finally:
-            random.setstate(state)
+    return seeded(rng, getattr(tools, name), *map(list, decisions), **keywords)
 
 
 def cx_alternating(first: list[int], second: list[int]) -> tuple[list[Any], list[Any]]:
