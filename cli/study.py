@@ -54,8 +54,11 @@ def report(
     """Rebuild a study's report and exports from its journal."""
     from bilevel.study.reporting.report import build_report
     from bilevel.study.reporting.tables import short_table
+    from bilevel.study.reporting.verdict import notes
 
     analysis, verdict = build_report(folder)
     print_table(*short_table(analysis))
     print()
-    print_fields({"Verdict": " ".join(verdict), "Report": str(folder / "report.html")})
+    fields = {"Verdict": " ".join(verdict), "Notes": " ".join(notes(analysis))}
+    fields["Report"] = str(folder / "report.html")
+    print_fields({heading: text for heading, text in fields.items() if text})

@@ -51,6 +51,7 @@ def save_edits(edits: dict[str, Any], records: list[Record], folder: Path) -> No
     if (
         edits["names"]
         or edits["digests"]
+        or edits["control"]
         or any(
             (r["tolerance"], r["best_known"]) != (edits["tolerance"], known.get(r["instance"]))
             or r.get("score", "checked") != edits["score"]

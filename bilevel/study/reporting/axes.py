@@ -14,7 +14,7 @@ _WIDE_SHARE, _LINEAR_SHARE = 0.1, 0.01
 
 
 def _label(value: float, _: object) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e6 else f"{value:g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e8 and value == round(value) else f"{value:.7g}"
 
 
 def logarithmic(axes: Axes, which: str, values: Floats, ticks: int, margin: float = 1.1) -> None:
@@ -36,6 +36,12 @@ def logarithmic(axes: Axes, which: str, values: Floats, ticks: int, margin: floa
     axis.set_major_formatter(_label)
 
 
+def few_ticks(axes: Axes) -> None:
+    """A narrow axis has room for only two or three long numbers."""
+    axes.xaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
+    axes.xaxis.set_major_formatter(_label)
+
+
 def towards(axes: Axes, values: Floats, best: float) -> None:
     """Fit the vertical axis to some values, and give the last per cent before the best its room."""
     seen = values[np.isfinite(values)]
@@ -43,6 +49,7 @@ def towards(axes: Axes, values: Floats, best: float) -> None:
         return
     gaps = np.append(seen - best, 0.0)
     scale = abs(best) or np.abs(gaps).max()
+    axes.yaxis.set_major_formatter(_label)
     if np.abs(gaps).max() <= _WIDE_SHARE * scale:
         return
     near = max(_LINEAR_SHARE * scale, 1e-6 * np.abs(gaps).max())

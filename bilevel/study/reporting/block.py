@@ -1,6 +1,7 @@
 """All the runs on one instance."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from .stats import Comparison, Tolerance
 LADDER = np.logspace(2, -6, 41)
 _EFFORTS = ("evaluations", "follower_evaluations", "seconds")
 PUBLISHED = ("upper_error", "lower_error", "upper_calls", "lower_calls")
+# Effort counts for at most this share of the range of an instance's results.
+_TIE_BREAK = 1e-7
 ERTS = ("ert", "ert_follower", "ert_seconds")
 
 
@@ -24,6 +27,7 @@ class Trace(NamedTuple):
     leader: Floats
     follower: Floats
     seconds: Floats
+    calls: Floats
     loss: Floats
 
 
@@ -37,7 +41,24 @@ def trace(run: Record) -> Trace:
     losses = np.where(
         np.isnan(rows[:, 3]), np.inf, rows[:, 3] * (1 if run["sense"] == "min" else -1)
     )
-    return Trace(rows[:, 0], rows[:, 1], rows[:, 2], _upheld(losses))
+    return Trace(rows[:, 0], rows[:, 1], rows[:, 2], _calls_until(run, len(rows)), _upheld(losses))
+
+
+def spent(run: Record, measure: str) -> float:
+    """A whole run's effort, by a field of its trace."""
+    if measure == "calls":
+        return (
+            float(run["calls"]["upper"] + run["calls"]["lower"]) if run.get("calls") else math.nan
+        )
+    return float(run[_EFFORTS[Trace._fields.index(measure)]])
+
+
+def _calls_until(run: Record, changes: int) -> Floats:
+    """The calls of both levels at each change. A front is scored only at its end."""
+    counts = (run.get("history_calls") or [])[:changes]
+    if len(counts) < changes or "indicator" in run or not counts:
+        return np.full(changes, spent(run, "calls"))
+    return np.asarray(np.sum(counts, axis=1), float)
 
 
 def _stated_optimum(runs: list[Record]) -> float | None:
@@ -76,9 +97,19 @@ class Block:
     Attributes:
         values: Each run's value as a loss, and `raw` its trace, whatever the optimum.
         source: What the target is, in words.
+        measure: The field of a trace by which the study compares effort.
     """
 
-    def __init__(self, name: str, runs: dict[str, list[Record]], tolerance: Tolerance) -> None:
+    def __init__(
+        self,
+        name: str,
+        runs: dict[str, list[Record]],
+        tolerance: Tolerance,
+        measure: str,
+        control: str | None,
+    ) -> None:
+        self.measure = measure
+        self.control = control
         self.name = name
         self.runs = runs
         self.tolerance = tolerance
@@ -129,22 +160,36 @@ class Block:
     def value(self, loss: float) -> float | None:
         return float(self.sign * loss) + 0.0 if math.isfinite(loss) else None
 
+    def _ends(
+        self, label: str, measures: Sequence[str], accuracy: float | None = None
+    ) -> list[tuple[float, ...]]:
+        """For each run, whether it hit, and each of its efforts until then or until its end."""
+        bar = self.target + (accuracy or self.tolerance.around(self.target))
+        ends = []
+        for run, path in zip(self.runs[label], self.traces[label], strict=True):
+            at = np.flatnonzero((path.loss <= bar) & np.isfinite(path.loss))
+            if len(at) and (accuracy or not self.own_hits):
+                ends.append((True, *(getattr(path, measure)[at[0]] for measure in measures)))
+            else:
+                is_hit = bool(run["hit"]) and not accuracy
+                ends.append((is_hit, *(spent(run, measure) for measure in measures)))
+        return ends
+
+    def _sums(self, label: str, accuracy: float | None = None) -> tuple[float, dict[str, float]]:
+        ends = self._ends(label, Trace._fields[: len(ERTS)], accuracy)
+        hits, *totals = np.array(ends, dtype=float).sum(axis=0).tolist()
+        return hits, dict(zip(ERTS, totals, strict=True))
+
     def reaching(self, label: str, accuracy: float | None = None) -> dict[str, float]:
         """The share of runs that reach the target, or come so near it, and the expected effort."""
-        bar = self.target + (accuracy or self.tolerance.around(self.target))
-        rows = []
-        for run, path in zip(self.runs[label], self.traces[label], strict=True):
-            row = bool(run["hit"]) and not accuracy, *(run[key] for key in _EFFORTS)
-            if (accuracy or not self.own_hits) and len(
-                at := np.flatnonzero((path.loss <= bar) & np.isfinite(path.loss))
-            ):
-                row = True, path.leader[at[0]], path.follower[at[0]], path.seconds[at[0]]
-            rows.append(row)
-        hits, *spent = np.array(rows, dtype=float).sum(axis=0).tolist()
-        erts = {
-            key: total / hits if hits else math.inf for key, total in zip(ERTS, spent, strict=True)
-        }
-        return {"hit_rate": hits / len(rows)} | erts
+        hits, totals = self._sums(label, accuracy)
+        erts = {key: total / hits if hits else math.inf for key, total in totals.items()}
+        return {"hit_rate": hits / len(self.runs[label])} | erts
+
+    def least_erts(self, label: str) -> dict[str, float]:
+        """Where no run hit, these are the ERTs that one hit at the very end would give."""
+        hits, totals = self._sums(label)
+        return {key: total / max(hits, 1) for key, total in totals.items()}
 
     @cached_property
     def summary(self) -> list[dict[str, Any]]:
@@ -161,9 +206,9 @@ class Block:
         errors = {"error": abs(values - self.target)} if self.has_reference else {}
         if any("lower_error" in run for run in runs):
             errors["lower_error"] = np.array([run.get("lower_error", np.inf) for run in runs])
-        middles = {key: float(stats.quantiles(each, [0.5])[0]) for key, each in errors.items()}
-        spent = [[run.get("checked", run)[key] for key in _EFFORTS] for run in runs]
-        efforts = np.median(spent, axis=0).tolist()
+        middles = {key: float(stats.quantiles(error, [0.5])[0]) for key, error in errors.items()}
+        each = [[run.get("checked", run)[key] for key in _EFFORTS] for run in runs]
+        efforts = np.median(each, axis=0).tolist()
         published = runs[-1].get("published", {})
         gaps = [run["follower_gap"] for run in runs if run.get("follower_gap") is not None]
         beyond = [run["beyond"] for run in runs if "beyond" in run]
@@ -218,13 +263,39 @@ class Block:
 
     @cached_property
     def pairs(self) -> list[Comparison]:
-        return stats.corrected(stats.mann_whitney(self.snapped))
+        """The tests of the final results."""
+        return self.tests(self.snapped)
+
+    def tests(self, samples: dict[str, Floats]) -> list[Comparison]:
+        return stats.corrected(stats.mann_whitney(samples, self.control))
+
+    @cached_property
+    def efforts(self) -> dict[str, Floats]:
+        """Each run's effort to the target; infinite if it missed."""
+        ends = {label: np.array(self._ends(label, [self.measure])) for label in self.runs}
+        return {label: np.where(rows[:, 0], rows[:, 1], math.inf) for label, rows in ends.items()}
+
+    @cached_property
+    def overall_pairs(self) -> list[Comparison]:
+        """The tests in which the runs that hit go by their effort, and the others follow."""
+        places = {}
+        for label, efforts in self.efforts.items():
+            behind = np.searchsorted(np.sort(self.pooled), self.snapped[label])
+            places[label] = np.where(np.isfinite(efforts), -1 / (1 + efforts), behind)
+        return self.tests(places)
 
     @property
     def too_few(self) -> bool:
         """Whether no outcome at all could be significant with this many runs."""
         sizes = sorted(map(len, self.runs.values()))[-2:]
         return len(sizes) > 1 and stats.least_p(*sizes) * len(self.pairs) >= stats.ALPHA
+
+    def standings(self) -> Floats:
+        """The medians' gaps, in which the median effort to the target breaks ties."""
+        efforts = np.array([stats.quantiles(each, [0.5])[0] for each in self.efforts.values()])
+        least = efforts.min()
+        lag = 1 - (1 + least) / (1 + efforts) if math.isfinite(least) else 0.0
+        return np.asarray(self.median_gaps() + _TIE_BREAK * lag)
 
     def median_gaps(self) -> Floats:
         """Scale the medians so that the best run is 0 and the worst 1. No result counts as 2."""

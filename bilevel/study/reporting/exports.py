@@ -1,8 +1,7 @@
-"""`summary.csv`, `profile.csv`, `tables.tex` and `ioh/`."""
+"""`summary.csv`, `profile.csv` and `ioh/`."""
 
 import json
 import os
-import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,28 +11,6 @@ import numpy as np
 from ...util.writing import write_csv, write_text
 from .analysis import Analysis
 from .block import Block
-from .tables import ReportTable, column_groups, overall_table, pair_table, sources, table
-
-_ROWS_A_PAGE = 45
-
-_LATEX = {c: rf"\{c}" for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\texttt{\char34}",
-    "`": r"\textasciigrave{}",
-    "-": "{-}",
-}
-# The letters beyond ASCII that plain pdfLaTeX can set.
-_ACCENTED = re.compile("[À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿĆćČčĚěŁłŃńŘřŚśŠšŹ-ž]")
-_OPENING = r"""% Compile this file alone, or \input it after \usepackage{booktabs}.
-\ifdefined\toprule\def\endoftables{}\else
-\documentclass{article}\usepackage[margin=2cm]{geometry}\usepackage{booktabs}
-\begin{document}\def\endoftables{\end{document}}\fi
-"""
 
 
 def write_summary(study: Analysis, folder: Path) -> None:
@@ -43,61 +20,6 @@ def write_summary(study: Analysis, folder: Path) -> None:
             write_csv(path, list(rows[0]), [list(row.values()) for row in rows])
         else:
             path.unlink(missing_ok=True)
-
-
-def _latex(text: str) -> str:
-    return "".join(
-        _LATEX.get(c, c) if " " <= c <= "~" or _ACCENTED.match(c) else f"(U+{ord(c):04X})"
-        for c in text
-    )
-
-
-def _tabular(content: ReportTable, caption: str, text_columns: int = 1) -> str:
-    def line(cells: list[str]) -> str:
-        if len(cells) == 1:  # The heading of an instance's rows.
-            span = rf"\multicolumn{{{len(content.header)}}}{{l}}"
-            return rf"\addlinespace{span}{{\itshape {_latex(cells[0])}}} \\"
-        return " & ".join(f"{{{_latex(cell)}}}" for cell in cells) + r" \\"
-
-    columns = "l" * text_columns + "r" * (len(content.header) - text_columns)
-    return "\n".join(
-        [
-            r"\begin{table}[htbp]\centering\footnotesize\setlength\tabcolsep{4pt}",
-            rf"\caption{{{_latex(caption)}}}",
-            rf"\begin{{tabular}}{{{columns}}}",
-            r"\toprule",
-            line(content.header),
-            r"\midrule",
-            *map(line, content.rows),
-            r"\bottomrule",
-            r"\end{tabular}\end{table}",
-        ]
-    )
-
-
-def write_latex(study: Analysis, path: Path) -> None:
-    tables = [_tabular(overall_table(study), "All instances")] if study.overall else []
-    header, rows = pair_table(study.pairs, "Share of ranks")
-    caption = "Wilcoxon tests across instances"
-    tables += [
-        _tabular(ReportTable(header, rows[i : i + 40]), caption, 2) for i in range(0, len(rows), 40)
-    ]
-    step = max(1, _ROWS_A_PAGE // (len(study.labels) + 2))
-    for caption, keys in column_groups(study, study.blocks).items():
-        if any(key.startswith("published") for key in keys):
-            caption += f" (published medians: {'; '.join(sources(study))})"
-        for first in range(0, len(study.blocks), step):
-            rows = []
-            for block in study.blocks[first : first + step]:
-                header, cells = table(study, block.summary, keys)
-                score = f"{block.first.get('indicator', '')} {block.first['sense']}imised".strip()
-                rows += [[f"{block.name} ({score})"], *cells]
-            tables.append(
-                _tabular(ReportTable(header, rows), caption + (", continued" if first else ""))
-            )
-    # LaTeX holds only so many tables that wait for a place.
-    pages = ["\n\n".join(tables[i : i + 12]) for i in range(0, len(tables), 12)]
-    write_text(path, _OPENING + "\n\\clearpage\n".join(pages) + "\n\\endoftables\n")
 
 
 def write_ioh(study: Analysis, folder: Path) -> None:

@@ -22,8 +22,10 @@ from ...util.errors import InputError
 from ...util.writing import replacing, write_text
 from . import exports, plots, tables
 from .analysis import Analysis
+from .latex import write_latex
+from .matrices import matrices
 from .stats import ALPHA
-from .verdict import counted, verdict
+from .verdict import counted, notes, verdict
 
 # Each takes half a second, so a large study gets them where its algorithms differ most.
 MOST_FIGURES = 24
@@ -32,6 +34,9 @@ _STYLE: Any = {
     "text.usetex": False,
     "svg.hashsalt": "bilevel",
     "pdf.fonttype": 42,
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "lines.linewidth": 1.1,
 }
 
 
@@ -49,13 +54,16 @@ def build_report(folder: Path) -> tuple[Analysis, list[str]]:
     gc.freeze()
     try:
         exports.write_summary(study, folder)
-        exports.write_latex(study, folder / "tables.tex")
+        write_latex(study, folder / "tables.tex")
         exports.write_ioh(study, folder / "ioh")
         page = templates.get_template("report.html.jinja").render(
             study=study,
             verdict=sentences,
+            notes=notes(study),
+            matrices=matrices(study),
             figures=_figures(study, folder / "figures"),
             tables=tables,
+            measures=plots.measures(study),
             counted=counted,
             alpha=ALPHA,
             versions=_versions(study),
@@ -88,15 +96,16 @@ def _figures(study: Analysis, folder: Path) -> dict[Any, str]:
     folder.mkdir(exist_ok=True)
     stale = {
         *folder.glob("instance-*.pdf"),
+        *folder.glob("targets*.pdf"),
         folder / "critical-difference.pdf",
-        folder / "targets.pdf",
     }
     telling = sorted(
         study.blocks, key=lambda block: -sum(abs(pair.effect - 0.5) for pair in block.pairs)
     )
-    wanted: dict[Any, tuple[str, Callable[[], Figure]]] = {
-        "targets": ("targets", partial(plots.targets_figure, study))
-    }
+    wanted: dict[Any, tuple[str, Callable[[], Figure]]] = {}
+    for measure in plots.measures(study):
+        name = "targets" if measure == study.measure else f"targets-{measure}"
+        wanted[measure] = name, partial(plots.targets_figure, study, measure)
     if len(study.labels) > 1 and study.complete:
         wanted["ranks"] = "critical-difference", partial(plots.ranks_figure, study)
     for block in telling[:MOST_FIGURES]:

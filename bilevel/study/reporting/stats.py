@@ -1,7 +1,7 @@
 """Statistical tests on losses: less is better, and a run with no result has an infinite one."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -74,9 +74,18 @@ def least_p(m: int, n: int) -> float:
     return min(1.0, 2 / math.comb(m + n, m))
 
 
-def mann_whitney(samples: Mapping[str, Floats]) -> dict[tuple[str, str], tuple[float, float]]:
+def compared(labels: Collection[str], control: str | None) -> list[tuple[str, str]]:
+    """Every pair or, with a control, each other algorithm and that."""
+    if control is None:
+        return list(combinations(labels, 2))
+    return [(label, control) for label in labels if label != control and control in labels]
+
+
+def mann_whitney(
+    samples: Mapping[str, Floats], control: str | None = None
+) -> dict[tuple[str, str], tuple[float, float]]:
     """Each pair's two-sided p, and Vargha and Delaney's A12: the chance that its first wins."""
-    return {(a, b): _rank_sum(samples[a], samples[b]) for a, b in combinations(samples, 2)}
+    return {(a, b): _rank_sum(samples[a], samples[b]) for a, b in compared(samples, control)}
 
 
 def _rank_sum(first: Floats, second: Floats) -> tuple[float, float]:

@@ -17,6 +17,14 @@ def number(value: float | None) -> str:
     return "none" if value is None else f"{value:.{7 if abs(value) >= 0.01 else 4}g}"
 
 
+EFFORT_NAMES = {
+    "leader": "Leader's evaluations",
+    "follower": "Follower's evaluations",
+    "calls": "Calls of both levels",
+    "seconds": "Seconds",
+}
+
+
 def small(value: float | None) -> str:
     return "none" if value is None else f"{value:.3g}" if value < 1000 else count(value)
 
@@ -88,9 +96,13 @@ def _erts(study: Analysis) -> list[str]:
 
 
 def overall_table(study: Analysis) -> ReportTable:
-    return table(
-        study, study.overall, ["label", "rank", "hit_rate", *_erts(study), "wins", "losses"]
-    )
+    """An ERT is a lower bound where some instance was never hit."""
+    keys = ["label", "rank", "hit_rate", *_erts(study), "wins", "losses"]
+    found = table(study, study.overall, keys)
+    for cells, row in zip(found.rows, study.overall, strict=True):
+        for place in map(keys.index, _erts(study) if row["missed"] else ()):
+            cells[place] = f"> {cells[place]}"
+    return found
 
 
 def column_groups(study: Analysis, blocks: list[Block]) -> dict[str, list[str]]:

@@ -3,8 +3,11 @@
 import math
 from collections import defaultdict
 
+import numpy as np
+
 from ...util.errors import listing
 from .analysis import Analysis, geometric_mean
+from .tables import EFFORT_NAMES
 
 # Two measures of effort disagree only if each favours its algorithm by at least this factor.
 _CLEARLY = 1.1
@@ -25,69 +28,82 @@ def verdict(study: Analysis) -> list[str]:
         ]
     if not study.overall:
         return ["No instance has a run of every algorithm yet, so there is nothing to compare."]
-    return [
-        *_ranking(study),
-        *_evidence(study),
-        *_unsolved(study),
-        *_effort(study),
-        *_cautions(study),
-    ]
+    return [_ranking(study), *_evidence(study), *_reservations(study)[:1]]
 
 
-def _ranking(study: Analysis) -> list[str]:
+def notes(study: Analysis) -> list[str]:
+    """All else that a reader should know, beyond the verdict's three sentences."""
+    return [*_reservations(study)[1:], *_cautions(study)] if study.overall else []
+
+
+def _reservations(study: Analysis) -> list[str]:
+    return [*_unsolved(study), *_effort(study)]
+
+
+def _ranking(study: Analysis) -> str:
     first = study.overall[0]
     hits = f"reached the target in {first['hit_rate']:.0%} of its runs"
     if len(study.labels) == 1:
-        return [f"“{first['label']}”, the only algorithm, {hits}."]
+        return f"“{first['label']}”, the only algorithm, {hits}."
     level = [f"“{row['label']}”" for row in study.overall if row["rank"] == first["rank"]]
-    where = f"on {counted(len(study.complete), 'instance')}"
-    if len(level) == 1:
-        return [f"“{first['label']}” ranks first by its median results {where}, and {hits}."]
-    return [
-        f"{listing(level)} tie for first by their median results {where}.",
-        f"Of these, “{first['label']}” {hits}, and none did so more often.",
+    where = f"on {counted(len(study.complete), 'instance')}, by median results and then by effort"
+    if len(level) > 1:
+        return f"{listing(level)} tie for first {where}; {level[0]} {hits}."
+    return f"{level[0]} ranks first {where}: it {hits}{_saving(study)}."
+
+
+def _saving(study: Analysis) -> str:
+    """How the first's median effort compares with the second's, where both reach the target."""
+    labels = [row["label"] for row in study.overall[:2]]
+    medians = [
+        [float(np.median(block.efforts[label])) for label in labels] for block in study.complete
     ]
+    shares = [
+        first / second for first, second in medians if 0 < first + second < math.inf and second
+    ]
+    if not shares:
+        return ""
+    what = "calls" if study.measure == "calls" else EFFORT_NAMES[study.measure].lower()
+    return f", with {geometric_mean(shares):.0%} of the {what} of “{labels[1]}” where both did"
 
 
 def _evidence(study: Analysis) -> list[str]:
-    first = study.overall[0]
     if len(study.labels) == 1:
         return []
-    found = []
+    return [f"{_on_each_instance(study)}; {_across_instances(study)}."]
+
+
+def _on_each_instance(study: Analysis) -> str:
+    first = study.overall[0]
     if all(block.too_few for block in study.complete):
-        found.append("There are too few runs to tell the algorithms apart on any one instance.")
-    elif not any(row["wins"] for row in study.overall):
-        found.append("No difference on any one instance is significant.")
-    else:
-        total = len(study.complete) * (len(study.labels) - 1)
-        found.append(
-            f"Instance by instance, it is significantly better in {first['wins']} of its "
-            f"{counted(total, 'comparison')}, and worse in {first['losses']}."
-        )
-    beaten = [
-        f"“{p.second if p.first == p.winner else p.first}”"
-        for p in study.pairs
-        if p.winner == first["label"]
-    ]
+        return "There are too few runs to tell the algorithms apart on any one instance"
+    if not any(row["wins"] for row in study.overall):
+        return "No difference on any one instance is significant"
+    total = sum(first["label"] in p[:2] for block in study.complete for p in block.overall_pairs)
+    against = "" if study.control in (None, first["label"]) else f" with “{study.control}”"
+    return (
+        f"Instance by instance, it is significantly better in {first['wins']} of its "
+        f"{counted(total, 'comparison')}{against}, and worse in {first['losses']}"
+    )
+
+
+def _across_instances(study: Analysis) -> str:
     if study.too_few:
-        found.append("There are too few instances to say which is better in general.")
-    elif beaten:
-        found.append(f"Across the instances it is significantly better than {listing(beaten)}.")
-    else:
-        found.append("Across the instances it is not significantly better than any other.")
-    if better := [
-        f"“{p.winner}”"
-        for p in study.pairs
-        if first["label"] in p[:2] and p.winner not in (None, first["label"])
-    ]:
-        found.append(
-            f"By the sizes of the differences, it is significantly worse than {listing(better)}."
-        )
-    return found
+        return "there are too few instances to say which is better in general"
+    label = study.overall[0]["label"]
+    rivals = {
+        p.second if p.first == label else p.first: p.winner for p in study.pairs if label in p[:2]
+    }
+    beaten = [f"“{rival}”" for rival, winner in rivals.items() if winner == label]
+    better = [f"“{rival}”" for rival, winner in rivals.items() if winner == rival]
+    text = "across the instances it is not significantly better than any that it was tested against"
+    if beaten:
+        text = f"across the instances it is significantly better than {listing(beaten)}"
+    return text + (f", but significantly worse than {listing(better)}" if better else "")
 
 
 def _unsolved(study: Analysis) -> list[str]:
-    """Name each algorithm whose own pairs rank as high as a rival's, but not once checked."""
+    """Name each algorithm whose own pairs rank first, but not once they are checked."""
     places = defaultdict[str, list[str]](list)
     for block in study.blocks if study.own else ():
         own = dict(zip(block.runs, block.median_gaps(), strict=True))
@@ -96,10 +112,8 @@ def _unsolved(study: Analysis) -> list[str]:
         for row in block.summary:
             label = row["label"]
             is_unsolved = (row["follower_gap"] or 0) > noise
-            if is_unsolved and any(
-                own[label] <= own[rival] and checked[label] > checked[rival] + noise
-                for rival in own
-            ):
+            leads = own[label] == min(own.values())
+            if is_unsolved and leads and checked[label] > min(checked.values()) + noise:
                 places[label].append(block.name)
     return [
         f"On {listing(names, 5)}, the lead of “{label}” comes from a follower that it left "

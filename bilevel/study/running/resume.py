@@ -113,6 +113,7 @@ def align(
     return replace(study, methods=methods), {
         "tolerance": [study.tolerance, study.absolute_tolerance],
         "score": study.score,
+        "control": study.control,
         "best_known": {instance.name: instance.best_known for instance in study.instances},
         "names": {key: name for key, name in names.items() if name != groups[key][0]},
     }

@@ -41,6 +41,7 @@ _SETTINGS = [
     Option("restart", bool, True),
     Option("prove", bool, False),
     Option("score", Literal["checked", "own"], "checked"),
+    Option("control", str | None, None),
     Option("tolerance", Amount, 1e-5),
     Option("absolute_tolerance", Amount, 1e-6),
 ]
@@ -79,6 +80,7 @@ class Study:
     restart: bool
     prove: bool
     score: str
+    control: str | None
     tolerance: float
     absolute_tolerance: float
     limits: dict[str, Any]
@@ -130,6 +132,12 @@ def _study(tables: Mapping[str, Any], path: str, folder: Path, prepare: bool) ->
     if total > MOST_RUNS:
         raise InputError(f"{path}: it asks for {total:,} runs, and the limit is {MOST_RUNS:,}.")
     methods = _methods(algorithms)
+    labels = [competitor.method.label for competitor in methods]
+    if settings["control"] not in (None, *labels):
+        hint = advice(settings["control"], labels)
+        raise InputError(
+            f'{path}: no algorithm has the control\'s label "{settings["control"]}". {hint}'
+        )
     instances = _instances(problems, methods, limits, prepare, settings)
     budget = {key: getattr(limits, key) for key in _LIMITS}
     return Study(

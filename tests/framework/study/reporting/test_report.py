@@ -5,13 +5,18 @@ import shutil
 import subprocess
 
 import iohinspector
+import matplotlib
 import pytest
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
+import bilevel as bl
 from bilevel.study import run_study, write_report
-from bilevel.study.reporting import plots
+from bilevel.study.reporting import plots, report
 from bilevel.study.reporting.analysis import Analysis
+from bilevel.study.reporting.matrices import BETTER, SAME, WORSE, matrices
+from bilevel.study.reporting.tables import overall_table
+from bilevel.study.reporting.verdict import verdict
 from support import ROOT
 
 STORED = json.loads((ROOT / "tests/stored/runs.jsonl").read_text().splitlines()[0])
@@ -134,7 +139,7 @@ def test_labels_stay_text_in_every_output(awkward, bench):
     assert "http" not in page.replace(";base64,", " ").split("<img")[0]
     with (awkward / "summary.csv").open(encoding="utf-8") as file:
         assert {row["label"] for row in csv.DictReader(file)} >= {"'=1+1", "$x^{", "../x"}
-    assert len(list(awkward.glob("figures/*.pdf"))) == 4
+    assert len(list(awkward.glob("figures/*.pdf"))) == 5
 
     manager = iohinspector.DataManager()
     manager.add_folder(str(awkward / "ioh"))
@@ -206,7 +211,7 @@ def test_any_runs_give_a_report_with_every_figure(tmp_path, caplog, runs, kind):
 
 def test_a_figure_that_fails_costs_only_itself(tmp_path, monkeypatch, caplog):
     journal(tmp_path, ("i", "a", [(1, 1)], {}))
-    monkeypatch.setattr(plots, "targets_figure", lambda _: 1 / 0)
+    monkeypatch.setattr(plots, "targets_figure", lambda *_: 1 / 0)
     assert write_report(tmp_path).read_text(encoding="utf-8").count("<img") == 1
     assert "targets is left out" in caplog.text
 
@@ -219,3 +224,88 @@ def test_axes_show_the_last_per_cent_and_have_ticks_however_narrow(tmp_path):
     assert near - best > 0.05
     low, high = axes.get_xlim()
     assert sum(low <= tick <= high for tick in axes.get_xticks()) >= 2
+
+
+def paper(tmp_path, control=None):
+    """All reach 1 but "lost". "quick" takes a fifth of the effort of "usual" and "twin"."""
+    if control:
+        (tmp_path / "targets.json").write_text(json.dumps({"control": control}))
+    ends = {"usual": (50, 1), "quick": (10, 1), "twin": (50, 1), "lost": (5, 3)}
+    runs = [
+        (instance, label, [(effort + run, value)], {"slot": slot})
+        for instance in "ij"
+        for slot, (label, (effort, value)) in enumerate(ends.items())
+        for run in range(5)
+    ]
+    return journal(tmp_path, *runs)
+
+
+def test_the_matrices_mark_each_algorithm_against_the_control(tmp_path):
+    values, efforts = matrices(paper(tmp_path, "twin"))
+    assert values.rows[0][1] == [
+        ("1", "0", SAME, True),
+        ("1", "0", SAME, True),
+        ("1", "0", "", True),
+        ("3", "0", WORSE, False),
+    ]
+    assert efforts.rows[0][1] == [
+        ("52", "2", SAME, False),
+        ("12", "2", BETTER, True),
+        ("52", "2", "", False),
+        ("> 100", "", WORSE, False),
+    ]
+    assert efforts.tally == ["0/2/0", "2/0/0", "", "0/0/2"]
+
+
+def test_holms_correction_covers_only_the_controls_comparisons(tmp_path):
+    every, few = (paper(tmp_path, control).blocks[0].overall_pairs for control in (None, "usual"))
+    assert [len(every), len(few)] == [6, 3]
+    assert [min(p.p_holm for p in pairs) for pairs in (every, few)] == pytest.approx(
+        [12 / 252, 6 / 252]
+    )
+
+
+def test_effort_decides_between_algorithms_that_always_hit(tmp_path):
+    study = paper(tmp_path)
+    assert [(row["label"], row["rank"]) for row in study.overall][::3] == [
+        ("quick", 1),
+        ("lost", 4),
+    ]
+    assert "“quick” ranks first" in verdict(study)[0] and "with 23% of" in verdict(study)[0]
+    assert len(verdict(study)) <= 3
+    assert overall_table(study).rows[-1][3] == "> 500"
+
+
+def test_a_control_is_kept_for_the_report_and_must_be_a_label(bench):
+    run_study("study.toml", "out", jobs=1)
+    label = bench.records()[0]["label"]
+    path = bench.folder / "study.toml"
+    text = path.read_text()
+    path.write_text(f"control = '{label}'\n{text}")
+    assert run_study("study.toml", "out", jobs=1).ran == 0
+    assert Analysis(bench.folder / "out").control == label
+    path.write_text(f"control = 'nobody'\n{text}")
+    with pytest.raises(bl.InputError, match="control"):
+        run_study("study.toml", "out", jobs=1)
+
+
+def test_figures_fit_a_column_with_nothing_clipped(tmp_path):
+    labels = [f"an algorithm with a very long label, number {k}" for k in range(9)]
+    runs = [
+        ("instance " * 20, a, [(1, 9e6), (40, 4e6 + k)], {"slot": k}) for k, a in enumerate(labels)
+    ]
+    study = journal(tmp_path, *runs)
+    with matplotlib.rc_context(report._STYLE):
+        figures = [plots.instance_figure(study, study.blocks[0]), plots.ranks_figure(study)]
+        for figure in (*figures, plots.targets_figure(study, "leader")):
+            figure.draw_without_rendering()
+            drawn, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
+            assert (
+                width <= 3.5 and min(drawn.x0, drawn.y0, width - drawn.x1, height - drawn.y1) >= 0
+            )
+
+
+def test_titles_leave_out_folders_and_shared_options(tmp_path):
+    names = [f"roads data/{name}.txt trips=data/all.tntp" for name in "ab"]
+    study = journal(tmp_path, *[(name, "x", [(1, 1)], {"problem": "roads"}) for name in names])
+    assert list(study.titles.values()) == ["a.txt", "b.txt"]
