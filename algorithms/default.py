@@ -15,7 +15,7 @@ _SEARCH_SECONDS = 1e-5
 
 @dataclass(frozen=True)
 class Default(Algorithm):
-    """Choose: exhaustive if that is quick, else pareto, pooled, guided, cobyqa, cma, de or ils.
+    """Try every decision if that is quick, and else pick the search that suits the problem.
 
     The choice rests on the size of the space and the follower's stated cost, and never on a
     clock unless there is a time limit.

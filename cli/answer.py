@@ -89,7 +89,7 @@ def _levels(result: bl.Result) -> dict[str, str]:
     own = result.own["value"] if result.own else None
     if own is not None and f"{own:.6g}" != f"{result.value:.6g}":
         gap = result.follower_gap
-        fields["Own pair"] = f"{digits(own)} before the re-evaluation" + (
+        fields["Unchecked"] = f"the search had found {digits(own)} before the re-evaluation" + (
             f", which improved the follower's value by {gap:.3g}" if gap else ""
         )
     return fields
@@ -124,7 +124,7 @@ def _with_value_last(result: bl.Result, value: str, closing: dict[str, str]) -> 
     """A model's answer ends as a solver's does."""
     fields = {key: text for key, text in closing.items() if key != "Bound"} | {"Value": value}
     if result.bound is None or result.value is None:
-        return fields | {"Bound": "none"}
+        return fields | {"Bound": "none is known, so there is no gap to give"}
     gap = (
         f"{relative_gap(result.value, result.bound):.2%}"
         if result.bound

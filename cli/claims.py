@@ -57,7 +57,7 @@ def _verification(result: Result) -> str:
 def _what_may_be_better(result: Result, count: float) -> str:
     if result.bound is not None and result.bound == result.value:
         if result.assumes:
-            return "it meets the bound, which holds only under what it assumes"
+            return "no decision does better, provided that the assumption above holds"
         return "it meets the bound, but the follower may have a better answer to it"
     if result.bound is not None:
         return "a better decision may exist, up to the bound"

@@ -36,10 +36,10 @@ def solve(
     settings: Annotated[
         list[str] | None, _option("KEY=VALUE", "Set a parameter of the algorithm.", "--set")
     ] = None,
-    seed: Annotated[int | None, _option("N", "Repeat a run.")] = None,
+    seed: Annotated[int | None, _option("N", "The same seed gives the same run.")] = None,
     max_evals: Annotated[int | None, _option("N", "The most decisions to evaluate.")] = None,
     max_follower_evals: Annotated[
-        int | None, _option("N", "The most effort for the follower.")
+        int | None, _option("N", "The most evaluations inside the follower, in all.")
     ] = None,
     max_calls: Annotated[int | None, _option("N", "The most calls of F and f together.")] = None,
     max_seconds: Annotated[float | None, _option("S", "The longest time to search.")] = None,
@@ -53,14 +53,22 @@ def solve(
     start: Annotated[
         list[str] | None, _option("TEXT", "A decision to start from. It may be repeated.")
     ] = None,
-    restart: Annotated[bool, typer.Option("--restart", help="Start afresh until a limit.")] = False,
+    restart: Annotated[
+        bool,
+        typer.Option(
+            "--restart", help="Start the algorithm afresh whenever it ends, until a limit."
+        ),
+    ] = False,
     prove: Annotated[
         bool | None,
         typer.Option(
-            "--prove/--no-prove", help="Bound the value by covers; by default, if that is quick."
+            "--prove/--no-prove",
+            help="Look for a bound that no decision beats. By default, only if that is quick.",
         ),
     ] = None,
-    certificate: Annotated[Path | None, _option("FILE", "Write the proof's covers here.")] = None,
+    certificate: Annotated[
+        Path | None, _option("FILE", "Write a monotone problem's proof here, to be checked.")
+    ] = None,
     jobs: Jobs = None,
     processes: Annotated[
         int | None, _option("N", "Let N copies of the follower answer, each in a process.")

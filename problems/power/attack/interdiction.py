@@ -49,7 +49,7 @@ class PowerInterdiction(Attack):
         model: The operator's power flow model.
         solver: The AC solver; pypower is the paper's own route. The DC model runs on HiGHS.
         shedding: Shed at constant power factor, or shed P and Q independently.
-        keep_pmin: Hold units at or above Pmin wherever an operating point exists so.
+        keep_pmin: Hold units at or above Pmin in every island that can run that way.
         vmin: Replaces every bus's lower voltage limit, in per unit.
         vmax: Replaces every bus's upper voltage limit, in per unit.
         angle_limit: Bounds each angle, in degrees from its island's reference.

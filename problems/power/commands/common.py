@@ -16,7 +16,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Jobs = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Threads; by default one a core.")
 ]
-Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seeds a search.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same search.")]
 Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table here.")]
 
 
