@@ -87,7 +87,8 @@ def _levels(result: bl.Result) -> dict[str, str]:
         f"then {calls['check']:,} in the re-evaluation"
     }
     own = result.own["value"] if result.own else None
-    if own is not None and f"{own:.6g}" != f"{result.value:.6g}":
+    is_rounded_off = own is not None and result.value == 0 and abs(own) <= _RESOLUTION
+    if own is not None and f"{own:.6g}" != f"{result.value:.6g}" and not is_rounded_off:
         gap = result.follower_gap
         fields["Unchecked"] = f"the search had found {digits(own)} before the re-evaluation" + (
             f", which improved the follower's value by {gap:.3g}" if gap else ""
