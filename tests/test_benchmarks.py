@@ -63,14 +63,15 @@ def test_the_digests_are_those_of_the_outside_files(name):
         assert fetch.digest((DATA / found["folder"] / file).read_bytes()) == facts["digest"]
 
 
-def test_a_table_shows_its_misses_and_is_kept_if_data_was_lacking(tmp_path, monkeypatch):
+def test_a_miss_is_told_and_a_table_is_kept_if_data_was_lacking(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(harness, "record", record := harness.Record())
     harness.cell("Case", "small", "M = 2", "194")
     harness.figure("Hits", 8, at_least=9)
     harness.figure("  seconds", 1.5)
     record.write(path := tmp_path / "table.md")
     assert "| small | 194 |" in path.read_text(encoding="utf-8")
-    assert "| Hits | 8 (goal ≥ 9, **missed**) | seconds: 1.5 |" in path.read_text(encoding="utf-8")
+    assert "| Hits | 8 | seconds: 1.5 |" in path.read_text(encoding="utf-8")
+    assert "Hits: 8 misses its goal of ≥ 9" in capsys.readouterr().out
     assert not harness.have(DATA / "absent")
     harness.figure("Later", 1)
     record.write(path)

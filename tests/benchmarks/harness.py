@@ -26,9 +26,11 @@ class Record:
         if self.figures:
             width = 2 + any(more for *_, more in self.figures)
             cells = [[name, text, "; ".join(more)][:width] for name, text, more in self.figures]
-            blocks.append(_markdown(["Figure", "Measured", "With it"][:width], cells))
+            blocks.append(
+                _markdown(["What was measured", "Result", "In the same run"][:width], cells)
+            )
         if most := os.environ.get("BILEVEL_SEEDS"):
-            blocks.append(f"This run had `BILEVEL_SEEDS={most}`.")
+            blocks.append(f"No figure here rests on more than {most} seeds.")
         return path.write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
 
 
@@ -41,13 +43,14 @@ record = Record()
 
 
 def judged(name, value, at_least=None, at_most=None):
-    """A value as text, with its goal if it misses that."""
+    """A value as text. A missed goal is for the terminal, and not for the manual."""
     text = f"{value:{',.0f' if abs(value) >= 1e4 else ',.5g' if abs(value) >= 100 else '.3g'}}"
     if (at_least is None or value >= at_least) and (at_most is None or value <= at_most):
         return text
     record.missed.append(name)
     goal = f"≥ {at_least:g}" if at_least is not None and value < at_least else f"≤ {at_most:g}"
-    return f"{text} (goal {goal}, **missed**)"
+    print(f"{name}: {text} misses its goal of {goal}.", flush=True)
+    return text
 
 
 def figure(name, value, at_least=None, at_most=None):
