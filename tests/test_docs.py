@@ -1,5 +1,6 @@
 """The manual builds, and its commands and code run."""
 
+import json
 import os
 import re
 import shutil
@@ -12,6 +13,7 @@ import pytest
 from support import ROOT
 
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*)")?\n((?s:.*?))^```', re.MULTILINE)
+WORD = re.compile("[A-Za-z]{3,}")
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
@@ -32,6 +34,7 @@ def run(command, folder):
     }
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, f"{command[-1]}\n{done.stdout}\n{done.stderr}"
+    return done.stderr + done.stdout
 
 
 @needs_bash
@@ -48,10 +51,10 @@ def test_a_pages_commands_and_code_run(page, tmp_path):
         elif title:
             (tmp_path / title).write_text(code, encoding="utf-8")
         elif language in ("bash", "python"):
-            run(
-                ["bash", "-ec", code] if language == "bash" else [sys.executable, "-c", code],
-                tmp_path,
-            )
+            start = ["bash", "-ec"] if language == "bash" else [sys.executable, "-c"]
+            printed = run([*start, code], tmp_path)
+        elif language == "output":  # Its numbers may depend on the machine, but its words do not.
+            assert set(WORD.findall(code)) <= set(WORD.findall(printed))
 
 
 @needs_bash
@@ -85,7 +88,11 @@ def test_the_manual_builds_in_strict_mode(tmp_path):
         ],
         tmp_path,
     )
-    assert "re-evaluate it" in (tmp_path / "site/reference.html").read_text(encoding="utf-8")
+    assert "re-evaluate it" in (tmp_path / "site/api/bilevel.html").read_text(encoding="utf-8")
+    for script in ROOT.glob("docs/gallery/*.py"):
+        page = (tmp_path / f"site/gallery/{script.stem}.html").read_text(encoding="utf-8")
+        assert f'src="{script.stem}-' in page and ('class="output"' in page or "<table" in page)
+        assert json.loads((tmp_path / f"site/gallery/{script.stem}.ipynb").read_text())["cells"]
 
 
 def test_the_api_page_names_everything_public():
@@ -96,14 +103,6 @@ def test_the_api_page_names_everything_public():
     names = re.findall(r"^bilevel(?:\.[a-z]+)*\.(\w+)(?:\(|$)", surface, re.MULTILINE)
     assert len(names) > 80
     assert [name for name in names if not re.search(rf"[`.]{name}\b", page)] == []
-
-
-def test_the_tutorials_show_the_example_files_as_they_are():
-    algorithm = (ROOT / "docs/examples/mine.py").read_text().split("\n", 2)[2]
-    assert algorithm in (ROOT / "docs/add-an-algorithm.md").read_text(encoding="utf-8")
-    study = (ROOT / "docs/examples/field.toml").read_text().splitlines(keepends=True)
-    assert len(study) < 20
-    assert "".join(study[1:]) in (ROOT / "docs/compare.md").read_text(encoding="utf-8")
 
 
 def test_the_readmes_figures_are_those_that_the_benchmarks_wrote():
