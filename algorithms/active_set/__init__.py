@@ -96,7 +96,9 @@ def _methods(guide: Guide) -> list[Method]:
     """Annealing does better without any product, and with a problem's own quick oracle. The penalty
     method does better where a linear follower sees only prices. Otherwise each wins at times."""
     kkt = guide.kkt
-    blocks = None if kkt.model.is_linear or guide.follower.oracle else blocks_of(guide.single_level)
+    # The penalty method ends on a tie, and knows no way into a region that a pessimist could take.
+    suits_annealing = kkt.model.is_linear or guide.follower.oracle or guide.follower.pessimistic
+    blocks = None if suits_annealing else blocks_of(guide.single_level)
     if blocks is None:
         return [RegionAnnealing(guide)]
     if kkt.curvature.nnz or kkt.model.quantities.any() or suits_vertices(kkt):

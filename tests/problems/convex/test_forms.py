@@ -328,3 +328,14 @@ def test_many_followers_and_a_long_band_stay_sparse():
         assert tracemalloc.get_traced_memory()[1] < 8 * 3600**2 / 2
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_pessimist_steps_off_the_tie_of_a_follower_that_sees_only_prices(seed):
+    m, low = blank()
+    m.tax, low.coal, low.gas = (pyo.Var(bounds=(0, most)) for most in (10, 8, 8))
+    low.need = pyo.Constraint(expr=low.coal + low.gas >= 10)
+    low.cost = pyo.Objective(expr=(2 + m.tax) * low.coal + (5 + 0.4 * m.tax) * low.gas)
+    m.harm = pyo.Objective(expr=3 * low.coal + low.gas + m.tax)
+    result = bl.solve(bl.from_pyomo(m, low, pessimistic=True), seed=seed)
+    assert result.value == pytest.approx(19, abs=1e-2)
