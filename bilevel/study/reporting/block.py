@@ -127,7 +127,8 @@ class Block:
         self.continuous = any(run.get("continuous", stated is not None) for run in every)
         self.source = "the known optimum"
         if stated is None and self.best_known is None:
-            self.optimum = next((run["value"] for run in every if run.get("proven")), None)
+            proven = (run.get("checked", run)["value"] for run in every if run.get("proven"))
+            self.optimum = next(proven, None)
             self.source = "the study's best value" if self.optimum is None else "a proven optimum"
         elif stated is None:
             self.source = "the best known value"
@@ -137,9 +138,8 @@ class Block:
         self.traces = self.raw
         if self.optimum is not None:
             self._fold()
-        self.pooled = tolerance.snap(np.concatenate(list(self.losses.values())))
-        cuts = np.cumsum([len(group) for group in runs.values()])[:-1]
-        self.snapped = dict(zip(runs, np.split(self.pooled, cuts), strict=True))
+        self.snapped = tolerance.snap_together(self.losses)
+        self.pooled = np.concatenate(list(self.snapped.values()))
 
     def _loss(self, run: Record) -> float:
         return math.inf if run["value"] is None else float(self.sign * run["value"])

@@ -50,15 +50,17 @@ def matrices(study: Analysis) -> list[Matrix]:
     return [_matrix(study, *kind) for kind in kinds if kind[1]]
 
 
+_NO_RESULT = Cell("none")
+Writer = Callable[[float], str]
 # Each of these gives the samples to be tested, of which less is better, and the cells.
 Row = tuple[Samples, dict[str, Cell]]
 
 
-def _cell(sample: Floats, write: Callable[[float], str], sign: float = 1) -> Cell:
+def _cell(sample: Floats, write: Writer, write_spread: Writer, sign: float = 1) -> Cell:
     low, median, high = stats.quantiles(sample, [0.25, 0.5, 0.75]).tolist()
     if math.isinf(median):
-        return Cell("none")
-    spread = (small if write is _value else write)(high - low) if math.isfinite(high) else ENDLESS
+        return _NO_RESULT
+    spread = write_spread(high - low) if math.isfinite(high) else ENDLESS
     return Cell(write(sign * median + 0.0), spread)
 
 
@@ -67,10 +69,10 @@ def _value(value: float) -> str:
 
 
 def _errors(block: Block, errors: Samples) -> Row:
-    pooled = block.tolerance.snap(block.target + np.concatenate(list(errors.values())))
-    cuts = np.cumsum(list(map(len, errors.values())))[:-1]
-    cells = {label: _cell(each, "{:.2e}".format) for label, each in errors.items()}
-    return dict(zip(errors, np.split(pooled, cuts), strict=True)), cells
+    write = "{:.2e}".format
+    losses = {label: block.target + each for label, each in errors.items()}
+    cells = {label: _cell(each, write, write) for label, each in errors.items()}
+    return block.tolerance.snap_together(losses), cells
 
 
 def _upper_errors(block: Block) -> Row:
@@ -86,14 +88,16 @@ def _lower_errors(block: Block) -> Row:
 
 
 def _values(block: Block) -> Row:
-    return block.snapped, {label: _cell(v, _value, block.sign) for label, v in block.values.items()}
+    return block.snapped, {
+        label: _cell(v, _value, small, block.sign) for label, v in block.values.items()
+    }
 
 
 def _efforts(block: Block) -> Row:
     """Where the median run missed, the cell says what the runs spent in vain."""
-    cells = {label: _cell(each, count) for label, each in block.efforts.items()}
+    cells = {label: _cell(each, count, count) for label, each in block.efforts.items()}
     for label, runs in block.runs.items():
-        if not cells[label].spread:
+        if cells[label] is _NO_RESULT:
             cells[label] = Cell(
                 f"> {count(float(np.median([spent(r, block.measure) for r in runs])))}"
             )
@@ -118,7 +122,8 @@ def _matrix(
             f"over {pairs}."
         )
     if any(cell.median.startswith(">") for _, cells in rows for cell in cells):
-        caption += " A figure after > was spent without reaching the target."
+        caption += " After > stands the median effort where at least half of the runs missed the "
+        caption += "target."
     if any(block.sign < 0 for block in blocks) and row is _values:
         caption += " Where the leader maximises, more is better."
     return Matrix(caption, study.labels, rows, tally if len(study.labels) > 1 else [])

@@ -89,6 +89,7 @@ def _figures(study: Analysis, folder: Path) -> dict[Any, str]:
         with replacing(path, binary=True) as file:
             figure.savefig(file, format="pdf", metadata={"CreationDate": None})
         stale.discard(path)
+        figure.set_layout_engine("none")  # It is laid out now, which takes half of the time.
         image = io.BytesIO()
         figure.savefig(image, format="svg", metadata={"Date": None})
         return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -35,6 +35,11 @@ class Tolerance(NamedTuple):
         starts = np.append(True, np.diff(values) > self.around(values[1:]))
         return np.asarray(values[starts][np.cumsum(starts) - 1][back])
 
+    def snap_together(self, samples: Mapping[str, Floats]) -> dict[str, Floats]:
+        pooled = self.snap(np.concatenate(list(samples.values())))
+        cuts = np.cumsum(list(map(len, samples.values())))[:-1]
+        return dict(zip(samples, np.split(pooled, cuts), strict=True))
+
 
 class Comparison(NamedTuple):
     """Two algorithms compared. `effect` is above one half if the first is better."""

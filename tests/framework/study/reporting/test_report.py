@@ -309,3 +309,12 @@ def test_titles_leave_out_folders_and_shared_options(tmp_path):
     names = [f"roads data/{name}.txt trips=data/all.tntp" for name in "ab"]
     study = journal(tmp_path, *[(name, "x", [(1, 1)], {"problem": "roads"}) for name in names])
     assert list(study.titles.values()) == ["a.txt", "b.txt"]
+
+
+def test_an_own_pair_is_never_taken_for_a_proven_optimum(tmp_path):
+    def run(label, own):
+        facts = {"score": "own", "proven": True, "own": {"value": own}, "history_calls": [[1, 1]]}
+        return "i", label, [(1, 10)], facts | {"calls": {"upper": 1, "lower": 1, "check": 0}}
+
+    (block,) = journal(tmp_path, run("a", 20), run("b", 10)).blocks
+    assert [(row["target"], row["hit_rate"]) for row in block.summary] == [(10, 0), (10, 1)]
