@@ -70,7 +70,7 @@ class COBYQA(Algorithm):
             rival = archive.best
             # At a kink a descent stops short, so one from the best takes turns with one from afar.
             start, radius = (rival, _AGAIN) if has_gained else (archive.farthest(), self.radius)
-        search.stop("converged")
+        search.stop("converged" if search.evaluations < last else "finished")
 
 
 def _beats(new: Evaluation, old: Evaluation, margin: float) -> bool:
