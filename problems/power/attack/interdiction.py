@@ -11,6 +11,7 @@ from bilevel import InputError, Within
 from bilevel.plugin import advice, check_arguments
 
 from ..cases import Case, Reading, case_file, load_case
+from ..cases.equipment import BRING_UNITS_IN
 from ..display.explain import explain_attack, explain_causes
 from ..grid.dg import parse_dg
 from ..grid.names import Catalogue
@@ -66,7 +67,8 @@ class PowerInterdiction(Attack):
         close_ties: Let the operator close the branches that the file has open.
         scenarios: A CSV file with a row for each scenario: its name, perhaps a weight, and MW in
             columns such as "area 2", "bus 14" or "G3".
-        over: Whether an attack is worth the weighted mean of its sheds in those, or the worst.
+        over: Whether an attack is worth the weighted mean of its sheds in those, or the worst,
+            whatever its weight.
     """
 
     def __init__(
@@ -163,7 +165,7 @@ class PowerInterdiction(Attack):
         intact = self.follower.respond(())
         found = list(self.grid.notices)
         if isinstance(self.states, Scenarios):
-            found = [notice.removesuffix(" --scenarios can put them in.") for notice in found]
+            found = [notice.removesuffix(BRING_UNITS_IN) for notice in found]
         if intact.value is None:
             return [*found, self._why_no_point()]
         if intact.value:

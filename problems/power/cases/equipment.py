@@ -12,6 +12,8 @@ from ..grid.data import NO_LINKS, Links
 from .building import Extras
 from .table import ISOLATED, Table
 
+BRING_UNITS_IN = " --scenarios can put them in."
+
 
 def _optional(case: Mapping[str, Any], name: str) -> Table | None:
     return Table(case, name) if len(case.get(name, ())) else None
@@ -90,7 +92,7 @@ def idle_notices(gen: Table, branch: Table) -> list[str]:
     if is_off.any():
         notices.append(
             f"{is_off.sum():,} of the units, with {gen['Pmax'][is_off].sum():,.6g} MW, are out of "
-            "service in the file. --scenarios can put them in."
+            f"service in the file.{BRING_UNITS_IN}"
         )
     is_open = (branch["status"] <= 0) & (branch["fbus"] != branch["tbus"])
     if is_open.any():

@@ -118,7 +118,8 @@ def _loads(grid: Grid, mw: dict[_Column, float]) -> tuple[Floats, Floats]:
     for (kind, key), size in mw.items():
         if kind == "bus":
             load[int(key)] = size
-    ratio = np.divide(load, given, out=np.ones(len(load)), where=given != 0)
+    ratio = np.divide(load, given, out=np.ones(len(load)), where=load * given > 0)
+    ratio[(load == 0) & (given != 0)] = 0
     return load, grid.buses.load_mvar * ratio
 
 

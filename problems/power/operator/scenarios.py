@@ -86,7 +86,8 @@ def _is_convex(dispatcher: Dispatcher) -> bool:
     is_forced = (branches.shift != 0) | (branches.angle_min > 0) | (branches.angle_max < 0)
     has_sinks = (grid.buses.load_mw < 0).any() or (grid.units.p_min < 0).any()
     is_plain = not (is_forced.any() or has_sinks or grid.n_links or dispatcher.rules.keep_pmin)
-    return dispatcher.is_exact and is_plain
+    # Angles count from a bus that goes by the capacities.
+    return dispatcher.is_exact and is_plain and dispatcher.rules.angle_limit == np.inf
 
 
 def _is_a_mix(loads: Floats, units: Floats, load: Floats, capacity: Floats) -> bool:

@@ -112,3 +112,18 @@ def test_the_reference_states(row):
     assert sheds == pytest.approx({name: float(row[name]) for name in sheds}, abs=0.01)
     ac = answer(grid, row["lines"], **options).value
     assert ac == pytest.approx(float(row["ac_mw"]), abs=0.01)
+
+
+def test_reactive_load_keeps_its_sign_and_an_angle_limit_skips_nothing(hours):
+    grid = three_buses()
+    grid["bus"][1, 2] = -5
+    states = bl.load_problem(
+        "power", grid, budget=1, scenarios=hours("scenario,bus 2\na,50")
+    ).states
+    assert states.dispatchers[0].grid.buses.load_mvar[1] == 15
+    options = {"scenarios": hours("scenario,bus 2,bus 3\na,60,90\nb,30,45"), "over": "worst"}
+    counts = [
+        len(bl.load_problem("power", three_buses(), model="dc", **options, **more).states.mattering)
+        for more in ({}, {"angle_limit": 20})
+    ]
+    assert counts == [1, 2]
