@@ -5,11 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
-from bilevel.plugin import print_fields, print_json, print_table
+from bilevel.plugin import listing, print_fields, print_json, print_table
 
 from ..cases import load_case
+from ..grid.data import Grid
 from ..grid.names import Catalogue
 from .common import Json, warn
+
+_MOST_LISTED = 30
 
 
 def info(
@@ -36,6 +39,7 @@ def info(
     rows: list[Any] = [(f"L{row}", *rest) for row, *rest in zip(*columns, strict=True)]
     at = grid.buses.number[grid.units.bus].tolist()
     units = list(zip(map("G{}".format, grid.units.row), at, grid.units.p_max, strict=True))
+    more = _equipment(grid, catalogue)
     if as_json:
         keys = ("row", "line", "r_pu", "x_pu", "rate_mva")
         names = {"bus_names": labels.names, "bus_kv": labels.kv} if labels.names else {}
@@ -43,7 +47,9 @@ def info(
         for entry, row, title in zip(listed, branches.row.tolist(), titles, strict=False):
             entry |= {"name": title, "circuit": labels.circuits.get(row)}
         sources = [dict(zip(("unit", "bus", "capacity_mw"), u, strict=True)) for u in units]
-        print_json({"case": grid.name, **totals, "branches": listed, "units": sources} | names)
+        print_json(
+            {"case": grid.name, **totals, "branches": listed, "units": sources} | names | more
+        )
         return
     capacity = totals["capacity_mw"]
     print_fields(
@@ -59,6 +65,7 @@ def info(
             ),
             "Capacity": "no limit" if math.isinf(capacity) else f"{capacity:.10g} MW",
         }
+        | _in_words(more)
     )
     print()
     if grid.bus_names:
@@ -73,3 +80,25 @@ def info(
     )
     print()
     print_table(["Unit", "Bus", "Capacity (MW)"], [(*unit[:2], f"{unit[2]:.6g}") for unit in units])
+
+
+def _equipment(grid: Grid, names: Catalogue) -> dict[str, Any]:
+    links, number = grid.links, grid.buses.number
+    columns = number[links.start].tolist(), number[links.end].tolist(), links.rating.tolist()
+    lines = zip(names.of(names.kinds["dc"]), *columns, strict=True)
+    keys = "line", "from_bus", "to_bus", "rating_mw"
+    loaded = sorted(set(grid.areas[grid.demand_mw > 0].tolist()))
+    return {
+        "load_by_area": {f"{a:g}": float(grid.demand_mw[grid.areas == a].sum()) for a in loaded},
+        "dc_lines": [dict(zip(keys, line, strict=True)) for line in lines],
+        "open_branches": [f"{start}-{end}" for start, end in grid.idle_branches.values()],
+    }
+
+
+def _in_words(equipment: dict[str, Any]) -> dict[str, str]:
+    areas = [f"{area}: {mw:.7g} MW" for area, mw in equipment["load_by_area"].items()]
+    links = [
+        "{line} ({from_bus}-{to_bus}, {rating_mw:g} MW)".format(**d) for d in equipment["dc_lines"]
+    ]
+    lists = {"Areas": areas, "DC lines": links, "Open": equipment["open_branches"]}
+    return {heading: listing(items, _MOST_LISTED) for heading, items in lists.items() if items}

@@ -17,6 +17,7 @@ from bilevel.plugin import advice, listing, plain
 
 from .data import Grid, Plan
 
+_TIES = " With --close-ties it is a line like any other."
 _APART = r"""\s,;"'\[\]()"""
 _CIRCUIT = rf"(?:\s*#\s*(\d{{1,18}})|(?:\s*:\s*|\s+ckt\s+)([^{_APART}]+))?"
 _DATE = re.compile(
@@ -195,7 +196,7 @@ class Catalogue:
             if row in self._by_row:
                 return [self._by_row[row]]
             if row in grid.idle_branches:
-                raise InputError(f"Branch {word} of {grid.name} is out of service already.")
+                raise InputError(f"Branch {word} of {grid.name} is out of service already.{_TIES}")
             last = grid.n_branches + len(grid.idle_branches)
             raise InputError(f"{grid.name} has no branch {word}. Its rows are L1 to L{last}.")
         end = grid.labels.pattern(given)
@@ -258,7 +259,7 @@ class Catalogue:
     def _no_branch(self, a: int, b: int) -> str:
         grid = self._grid
         if {a, b} in map(set, grid.idle_branches.values()):
-            return f"Branch {a}-{b} of {grid.name} is out of service already."
+            return f"Branch {a}-{b} of {grid.name} is out of service already.{_TIES}"
         for bus in (a, b):
             if others := sorted(min(pair - {bus}) for pair in self._circuits if bus in pair):
                 return (

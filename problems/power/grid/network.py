@@ -268,20 +268,31 @@ def _link_devices(grid: Grid, huge: float = math.inf) -> Devices:
     links = grid.links
     ahead, back = (links.start, links.end), (links.end, links.start)
 
-    def group(kind: Kind, ends: tuple[Ints, Ints], mw: Any, p: Any, q: Any, p_far: Any) -> Devices:
+    def group(
+        kind: Kind, ends: tuple[Ints, Ints], limits: Any, p: Any = 0, q: Any = 0, p_far: Any = 0
+    ) -> Devices:
         zeros = np.zeros(grid.n_links)
-        lower, upper = ((zeros + limit / grid.base_mva).clip(-huge, huge) for limit in mw)
-        start = _FIRST_TRANSFER * upper.clip(max=1) * (kind == Kind.TRANSFER)
-        columns = zeros + p, zeros + q, zeros, lower, upper, start
-        return Devices(np.full(grid.n_links, int(kind)), ends[0], *columns, ends[1], zeros + p_far)
+        lower, upper = ((zeros + limit / grid.base_mva).clip(-huge, huge) for limit in limits)
+        return Devices(
+            kind=np.full(grid.n_links, int(kind)),
+            bus=ends[0],
+            p=zeros + p,
+            q=zeros + q,
+            cost=zeros,
+            lower=lower,
+            upper=upper,
+            start=_FIRST_TRANSFER * upper.clip(max=1) * (kind == Kind.TRANSFER),
+            far=ends[1],
+            p_far=zeros + p_far,
+        )
 
     q_min, q_max = links.q_min.clip(max=0).T, links.q_max.clip(0).T
     groups = [
-        group(Kind.TRANSFER, ahead, (0, links.p_max.clip(0)), -1, 0, 1 - links.loss_share),
-        group(Kind.TRANSFER, back, (0, (-links.p_min).clip(0)), -1 - links.loss_share, 0, 1),
-        group(Kind.CONVERTER, back, (links.loss_mw, links.loss_mw), -1, 0, 0),
-        group(Kind.CONVERTER, ahead, (q_min[0], q_max[0]), 0, 1, 0),
-        group(Kind.CONVERTER, back, (q_min[1], q_max[1]), 0, 1, 0),
+        group(Kind.TRANSFER, ahead, (0, links.p_max.clip(0)), p=-1, p_far=1 - links.loss_share),
+        group(Kind.TRANSFER, back, (0, (-links.p_min).clip(0)), p=-1 - links.loss_share, p_far=1),
+        group(Kind.CONVERTER, back, (links.loss_mw, links.loss_mw), p=-1),
+        group(Kind.CONVERTER, ahead, (q_min[0], q_max[0]), q=1),
+        group(Kind.CONVERTER, back, (q_min[1], q_max[1]), q=1),
     ]
     return join_devices(groups)
 

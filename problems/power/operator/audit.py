@@ -76,14 +76,14 @@ def max_violation(
 def _converters(grid: Grid, point: OperatingPoint) -> tuple[Any, float]:
     """What the DC lines put into each bus, and the most by which one is beyond a limit."""
     links = grid.links
-    ahead, back, *mvar = point.links
-    is_on = point.live[links.start] & point.live[links.end]
+    ahead, back, fixed_loss, *mvar = point.links
+    is_on = point.live[links.start] & point.live[links.end] & (fixed_loss >= links.loss_mw / 2)
     losses = is_on * links.loss_mw + links.loss_share * (ahead + back)
     converted = np.zeros(grid.n_buses, complex)
     np.add.at(converted, links.start, back - ahead + 1j * mvar[0])
     np.add.at(converted, links.end, ahead - back - losses + 1j * mvar[1])
-    lower = np.vstack([0 * ahead, 0 * back, links.q_min.T.clip(max=0)])
-    upper = np.vstack([links.p_max, -links.p_min, links.q_max.T]).clip(0)
+    lower = np.vstack([0 * ahead, 0 * back, links.loss_mw, links.q_min.T.clip(max=0)])
+    upper = np.vstack([links.p_max, -links.p_min, links.loss_mw, links.q_max.T]).clip(0)
     return converted, _outside(point.links, np.where(is_on, lower, 0), np.where(is_on, upper, 0))
 
 

@@ -182,10 +182,22 @@ class Dispatcher:
             return Dispatch(self.strict, point)
         if self.rules.keep_pmin and (point := self.solver.solve(self.network, plan)):
             return self._keep_pmin(plan, Dispatch(self.network, point))
+        if found_without := self._without_lossy_links(plan):
+            return found_without
         if found := open_lines(self.grid, self.solvers, self.network, plan, self.rules.dc):
             answer = Dispatch(self.network, found[1], opened=found[0])
             return self._keep_pmin(plan, answer) if self.rules.keep_pmin else answer
         return None
+
+    def _without_lossy_links(self, plan: Plan) -> Dispatch | None:
+        """Switch off the DC lines whose fixed loss the supply that is left may not cover."""
+        grid = self.grid
+        if not grid.links.loss_mw.any():
+            return None
+        left = replace(grid, links=grid.links.without(np.flatnonzero(grid.links.loss_mw).tolist()))
+        network = with_less_supply(self.strict, left, self.rules.keep_pmin, self.dg_mw)
+        point = self.solver.solve(network, plan)
+        return point and Dispatch(network, point)
 
     def _keep_pmin(self, plan: Plan, answer: Dispatch) -> Dispatch:
         """Restore Pmin in each island that still has an operating point then."""

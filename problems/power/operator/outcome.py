@@ -23,7 +23,8 @@ class OperatingPoint:
 
     Angles are from `reference`, the index of the island's reference bus. `served_p`, `served_q`
     and `shunt` are the connected shares, and `banks_mvar` is what switched banks give at 1 pu.
-    Each DC line has a column in `links`: its MW ahead and back, and the MVAr at its start and end.
+    Each DC line has a column in `links`: its MW ahead and back, its fixed loss, and each end's
+    MVAr.
     """
 
     live: Flags
@@ -52,10 +53,9 @@ def operating_point(dispatcher: Dispatcher, plan: Plan, dispatch: Dispatch) -> O
         values = size * point.setting * (devices.kind == kind)
         return np.bincount(devices.bus, values, len(live)).astype(float)
 
-    links = np.zeros((4, dispatcher.grid.n_links))
-    links[:2].flat[:] = point.setting[devices.kind == Kind.TRANSFER]
-    if not dispatcher.rules.dc:
-        links[2:].flat[:] = point.setting[(devices.kind == Kind.CONVERTER) & (devices.q != 0)]
+    links = np.zeros((5, dispatcher.grid.n_links))
+    on_links = point.setting[np.isin(devices.kind, (Kind.TRANSFER, Kind.CONVERTER))]
+    links.flat[: len(on_links)] = on_links
     return OperatingPoint(
         live,
         reference,

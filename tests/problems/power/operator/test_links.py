@@ -7,7 +7,7 @@ from pypower.api import case9
 from pypower.ext2int import ext2int
 from pypower.makeYbus import makeYbus
 from scipy.sparse.csgraph import connected_components
-from small_grids import answer, three_buses, unit
+from small_grids import answer, line, three_buses, unit
 
 import bilevel as bl
 from raw_files import line as raw_line
@@ -138,3 +138,20 @@ def test_ac_values_agree_with_an_independent_statement():
             compared.append(ours.value)
         assert problem.dispatcher.solver.fallbacks == 0
     assert sum(mw > 1 for mw in compared) >= 8
+
+
+@pytest.mark.parametrize("model", ["dc", "ac"])
+def test_a_line_whose_fixed_loss_cannot_be_covered_is_switched_off(model):
+    case = three_buses(dcline=[link(2, 3, losses=(2, 0))], gen=[unit(1, 300), unit(2, 1.5)])
+    assert answer(case, "1-2 1-3", model=model).value == pytest.approx(148.5, abs=1e-3)
+
+
+def test_info_shows_dc_lines_open_branches_and_areas(cli, tmp_path):
+    from scipy.io import savemat
+
+    branches = [line(1, 2), line(1, 3), line(2, 3, status=0)]
+    savemat(tmp_path / "grid.mat", {"mpc": three_buses(dcline=[link(2, 3)], branch=branches)})
+    facts = cli("power", "info", tmp_path / "grid.mat", "--json").json
+    assert facts["dc_lines"] == [{"line": "D1", "from_bus": 2, "to_bus": 3, "rating_mw": 100}]
+    assert (facts["open_branches"], facts["load_by_area"]) == (["2-3"], {"1": 60, "2": 90})
+    assert "D1" in cli("power", "info", tmp_path / "grid.mat").out
