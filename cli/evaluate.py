@@ -90,9 +90,12 @@ def _record(problem: Problem, evaluation: Evaluation, seconds: float) -> dict[st
 def _fields(problem: Problem, evaluation: Evaluation) -> dict[str, str]:
     values = evaluation.value if isinstance(evaluation.value, tuple) else [evaluation.value]
     shown = ", ".join("none" if value is None else digits(value) for value in values)
+    status = (
+        "the follower's answer is exact" if evaluation.status == "optimal" else evaluation.status
+    )
     fields = {
         "Decision": problem.leader.space.format(evaluation.decision),
-        "Value": f"{shown} ({evaluation.status})",
+        "Value": f"{shown} ({status})",
     }
     facts = problem.explain(problem.details(evaluation))
     return fields | {f"{key} " if key in fields else key: fact for key, fact in facts.items()}

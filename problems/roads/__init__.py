@@ -28,7 +28,7 @@ class RoadDesign(Problem):
     Args:
         network: A TNTP network file. Any new links in it are the candidates to build.
         trips: A TNTP file of the trips between its zones.
-        budget: The most that new links may cost, or a share of the cost of all. By default 50%.
+        budget: What new links may cost, or a percentage of the cost of all; by default 50%.
         candidates: A CSV file of links to widen, with the columns init_node, term_node,
             cost_coefficient, cost_power and upper.
         nodes: A TNTP file of the nodes' coordinates, for the plot.
@@ -69,10 +69,13 @@ class RoadDesign(Problem):
     def warnings(self) -> list[str]:
         if self.leader.space.count > 1:
             return self._notices
-        return [
-            *self._notices,
-            "There is nothing to build or widen, so the network stays as it is.",
-        ]
+        costs = self.follower.network.costs
+        why = (
+            f"The cheapest new link costs {costs.min():g}"
+            if len(costs)
+            else "No link is a candidate"
+        )
+        return [*self._notices, f"{why}, so the network stays as it is."]
 
     @cached_property
     def _time_before(self) -> float | None:
@@ -108,7 +111,9 @@ class RoadDesign(Problem):
         if "reason" in details:
             return super().explain(details)
         before, after = details["travel_time_before"], details["travel_time"]
-        lines = {"Travel time": f"{after:,.8g}; without new links, some trips have no route"}
+        lines = {
+            "Travel time": f"{after:,.8g}; the network as it was has no equilibrium to compare"
+        }
         if before:
             lines["Travel time"] = (
                 f"{before:,.8g} before, {after:,.8g} after ({after / before - 1:+.1%})"

@@ -209,7 +209,8 @@ def _in_the_way(model: MatrixModel) -> str:
     )
     has_integers = "the follower has integer variables"
     if len(first):
-        return f"it holds the product {names[first[0]]} * {names[second[0]]}, and {has_integers}"
+        product = f"{names[first[0]]} * {names[second[0]]}"
+        return f"the model holds the product {product}, and {has_integers}"
     column = next((j for j in model.linking if not model.integer[j]), None)
     if column is None:
         return f"{has_integers}, and sees a variable without bounds"
