@@ -33,7 +33,7 @@ lint: install
 	$(BIN)/ruff format --check $(SOURCE) tests
 	$(BIN)/mypy --strict $(SOURCE)
 
-PYTEST := $(BIN)/pytest --quiet --numprocesses 2
+PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 check: lint
 	$(PYTEST) $(QUICK)

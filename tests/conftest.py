@@ -1,4 +1,5 @@
 import json
+import os
 from typing import NamedTuple
 
 import pytest
@@ -6,6 +7,8 @@ from hypothesis import settings
 
 from bilevel.cli import main
 
+# The workers fill the cores already, and the processes that tests start inherit this.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
 

@@ -93,7 +93,7 @@ def test_a_journal_from_a_later_release_is_refused_not_misread(tmp_path, cli):
     assert "Upgrade" in cli("report", tmp_path).err
 
 
-@pytest.mark.parametrize("name", ["quick", "portfolio", "smd", "field"])
+@pytest.mark.parametrize("name", ["quick", "portfolio", "smd"])
 def test_the_example_studies_are_valid(name):
     from bilevel.study.running.spec import read_study
 

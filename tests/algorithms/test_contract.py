@@ -107,7 +107,7 @@ def test_it_beats_random_sampling_on_a_smooth_problem(name, space):
             return len({1, 4, 8, 11} ^ set(decision))
         return bowl(decision)
 
-    found, sampled = (
-        run(n, toy(space, distance, cost=1.0), limit=1500).value for n in (name, "random")
-    )
+    limit = 200 if name == "cobyqa" else 1500  # Its steps are slow, and it needs few.
+    found = run(name, toy(space, distance, cost=1.0), limit).value
+    sampled = run("random", toy(space, distance, cost=1.0), 1500).value
     assert found < sampled or found == sampled == 0

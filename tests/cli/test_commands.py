@@ -205,7 +205,12 @@ def test_check_says_what_is_wrong(cli, name, fault):
 
 
 @pytest.mark.parametrize(
-    "plugin_name", [["power"], ["smd"], ["knapsack", ROOT / "tests/stored/eight.ki"]]
+    "plugin_name",
+    [
+        ["power"],
+        ["smd", "--follower-algorithm", "slsqp"],
+        ["knapsack", ROOT / "tests/stored/eight.ki"],
+    ],
 )
 def test_the_built_in_problems_pass_the_check(cli, plugin_name):
     assert cli("check", *plugin_name).status == 0
