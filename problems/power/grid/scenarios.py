@@ -1,6 +1,7 @@
 """The planner's file of scenarios: the loads and the units' capacities in each."""
 
 import re
+from collections.abc import Collection
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from .data import Grid, Units
 from .sheets import amount, bus_number
 
 _NAME, _WEIGHT = ["scenario", "scenarios"], ["weight", "weights"]
+_REMARKS = ["note", "notes", "remark", "remarks", "comment", "comments", "description"]
 
 
 class Scenario(NamedTuple):
@@ -33,7 +35,7 @@ class _Column(NamedTuple):
 def read_scenarios(path: Path, grid: Grid) -> tuple[Grid, list[Scenario]]:
     """Return the grid with every unit that a column names, and each scenario on that grid."""
     line, header = read_header(path, _NAME)
-    titles = [cell for cell in header if cell and cell.lower() not in _NAME + _WEIGHT]
+    titles = [cell for cell in header if cell and cell.lower() not in _NAME + _WEIGHT + _REMARKS]
     with located(f"{path}, line {line}"):
         columns = _columns(titles, grid)
     grid, whole = _with_spare_units(grid, [key for kind, key in columns if kind == "unit"])
@@ -41,11 +43,7 @@ def read_scenarios(path: Path, grid: Grid) -> tuple[Grid, list[Scenario]]:
     wanted = _NAME, *([title.lower()] for title in titles), _WEIGHT
     for line, (name, *cells, weight) in read_table(path, *wanted, optional=1):
         with located(f"{path}, line {line}"):
-            name = " ".join(name.split())
-            if not name:
-                raise InputError("the scenario has no name. Give it one, such as winter.")
-            if name in found:
-                raise InputError(f'there is already a scenario "{name}".')
+            name = _checked_name(name, found)
             given = zip(columns, titles, cells, strict=True)
             mw = {
                 column: amount(cell, f"the MW of {title}") for column, title, cell in given if cell
@@ -57,6 +55,17 @@ def read_scenarios(path: Path, grid: Grid) -> tuple[Grid, list[Scenario]]:
     if not any(scenario.weight for scenario in found.values()):
         raise InputError(f"{path}: every weight is zero.")
     return grid, list(found.values())
+
+
+def _checked_name(cell: str, taken: Collection[str]) -> str:
+    name = " ".join(cell.split())
+    if not name.strip("`"):
+        raise InputError("the scenario has no name. Give it one, such as winter.")
+    if name.lower() in ("total", "totals", "sum"):
+        raise InputError(f'"{name}" seems to be a sum of the scenarios. Remove or rename that row.')
+    if name in taken:
+        raise InputError(f'there is already a scenario "{name}".')
+    return name
 
 
 def _columns(titles: list[str], grid: Grid) -> list[_Column]:

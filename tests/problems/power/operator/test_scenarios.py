@@ -79,6 +79,7 @@ def test_the_worst_attack_is_that_of_brute_force(hours, over):
         ("scenario,bus 2\na,-1", "line 2: the MW of bus 2 must be zero or more"),
         ("scenario,bus 2\na,lots", 'line 2: "lots" is not a number'),
         ("scenario,bus 2\n,1", "line 2: the scenario has no name"),
+        ("scenario,bus 2,Notes\na,1,dry\nTotal,1,", "line 3: .* a sum of the scenarios"),
         ("scenario,weight\na,0", "every weight is zero"),
         ("scenario,bus 2\n", "holds no scenario"),
         ("bus 2\n1", "no header with the column scenario"),
