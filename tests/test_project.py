@@ -85,7 +85,7 @@ def test_a_stored_checkpoint_of_a_front_is_used_whole(tmp_path):
     before = log.read_text().count('"asked"')
     result = bl.solve(bl.load_problem("multi", "TP1"), "random", max_evals=3, checkpoint=log)
     assert [point.value[0] for point in result.front] == pytest.approx([-1.02294985, -0.49638949])
-    assert (result.calls["lower"], log.read_text().count('"asked"')) == (1341, before)
+    assert (result.calls["upper"], log.read_text().count('"asked"')) == (117, before)
 
 
 def test_a_journal_from_a_later_release_is_refused_not_misread(tmp_path, cli):

@@ -208,7 +208,7 @@ def test_check_says_what_is_wrong(cli, name, fault):
     "plugin_name",
     [
         ["power"],
-        ["smd", "--follower-algorithm", "slsqp"],
+        ["classic", "TP1"],
         ["knapsack", ROOT / "tests/stored/eight.ki"],
     ],
 )
