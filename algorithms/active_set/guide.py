@@ -115,7 +115,9 @@ class Guide:
             self._due = _WAIT * self.moves
 
     def _checked(self, found: Candidate) -> Candidate | None:
-        shares = (0.0,) if self._is_reliable else _INWARDS
+        # On the edge of a region the follower may fail, and then a point inside must do.
+        is_enough = self._is_reliable and self.true_cost(found.x) < math.inf
+        shares = (0.0,) if is_enough else _INWARDS
         cost = min(self.true_cost(found.x + share * (found.inside - found.x)) for share in shares)
         if found.is_on_ray and self._is_reliable and cost <= _CONFIRMED * found.cost < 0:
             raise InputError(UNBOUNDED)

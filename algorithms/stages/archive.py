@@ -16,6 +16,8 @@ _INSIDE = 1e-9
 # A guess rests on so many of the nearest evaluations for each variable.
 _NEIGHBOURS = 3
 _CANDIDATES = 200
+# Distinct decisions may round to one point. They are weighed as if this far apart.
+_SAME_PLACE = 1e-12
 
 
 class Archive:
@@ -103,6 +105,8 @@ class Archive:
             or y is None
         ):
             return None
+        assert self._search.lower_space
+        y = self._search.lower_space.repair(y, self._search.rng)  # A solver may round past a bound.
         loss, *margins = terms_of(self._search.upper([found.decision], [y]))[0]
         return (loss, min(margins)) if np.isfinite(loss + min(margins)) else None
 
@@ -141,7 +145,7 @@ class Archive:
         count = (self.n + 1) * (self.n + 2) // 2 + self.n if curved else _NEIGHBOURS * self.n
         values, steps = values[order][:count], offsets[:count] - offsets[0]
         steps = np.vstack([steps[1:], -offsets[:1]])
-        lengths = np.linalg.norm(steps, axis=1, keepdims=True) + 1e-300
+        lengths = np.linalg.norm(steps, axis=1, keepdims=True).clip(_SAME_PLACE)
         design = steps
         if curved:
             first, second = np.triu_indices(self.n)

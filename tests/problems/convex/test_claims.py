@@ -75,3 +75,8 @@ def test_a_slope_that_is_nearly_zero_by_chance_spoils_no_unit():
     problem = bl.from_pyomo(model, model.home)
     assert set(problem.follower.model.units) == {1}
     assert bl.evaluate(problem, [30] * 24, verify=True).status == "optimal"
+
+
+@pytest.mark.parametrize("seed", [4169, 5287, 9206])
+def test_a_failure_on_an_edge_or_a_rounded_answer_loses_nothing(seed):
+    assert judged(seed) in ("proven", "unproven")

@@ -93,7 +93,9 @@ def test_the_least_tax_on_an_integer_follower_is_found_at_its_tie(pessimistic, c
     result = bl.solve(bl.from_pyomo(m, low, pessimistic=pessimistic), seed=1)
     assert result.algorithm == "inverse" and result.bound is None
     assert result.value == pytest.approx(31 / 3, abs=1e-4 if pessimistic else 1e-9)
-    assert "no bound, since the model holds the product tax * low.take[0]" in capsys.readouterr().err
+    assert (
+        "no bound, since the model holds the product tax * low.take[0]" in capsys.readouterr().err
+    )
 
 
 def test_a_linear_follower_is_exact_with_its_duals_whatever_the_leader_has():
