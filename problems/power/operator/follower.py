@@ -1,5 +1,6 @@
 """The follower: the grid's operator, who sheds as little load as it can."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -15,7 +16,24 @@ from .dispatch import Dispatch, Dispatcher
 from .outcome import Checks, Details, Outcome
 
 
-class Operator(Follower):
+class InBatches(Follower):
+    """Answers one attack or many, with care or in haste, through one method."""
+
+    def respond(self, decision: Decision) -> Response:
+        return self.respond_many([decision])[0]
+
+    def respond_many(self, decisions: Sequence[Decision]) -> list[Response]:
+        return self._respond(decisions, hasty=False)
+
+    def respond_roughly(self, subsets: Sequence[Decision]) -> list[Response]:
+        """One start will do, and no line is opened."""
+        return self._respond(subsets, hasty=True)
+
+    @abstractmethod
+    def _respond(self, decisions: Sequence[Decision], hasty: bool) -> list[Response]: ...
+
+
+class Operator(InBatches):
     """Answers an attack with an optimal power flow. Its value is the weighted MW shed."""
 
     def __init__(self, dispatcher: Dispatcher, targets: Targets) -> None:
@@ -33,16 +51,6 @@ class Operator(Follower):
     def prepare(self) -> None:
         self.dispatcher.solver.prepare()
         self.cost = self.dispatcher.solver.seconds()
-
-    def respond(self, decision: Decision) -> Response:
-        return self.respond_many([decision])[0]
-
-    def respond_many(self, decisions: Sequence[Decision]) -> list[Response]:
-        return self._respond(decisions, hasty=False)
-
-    def respond_roughly(self, subsets: Sequence[Decision]) -> list[Response]:
-        """One start will do, and no line is opened."""
-        return self._respond(subsets, hasty=True)
 
     def _respond(self, decisions: Sequence[Decision], hasty: bool) -> list[Response]:
         plans = [self.targets.plan(decision) for decision in decisions]

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from bilevel import Follower, Response
+from bilevel import Response
 from bilevel.numerics.arrays import Floats
 from bilevel.plugin import Decision
 
 from ..grid.targets import Targets
-from .follower import Operator
+from .follower import InBatches, Operator
 from .outcome import Details
 from .scenarios import Scenarios
 
@@ -22,7 +22,7 @@ Answers = dict[int, Response]
 _TOTALS = ["load_mw", "shed_mw", "weighted_shed", "export_mw", "export_shed_mw", "customer_shed_mw"]
 
 
-class ScenarioOperator(Follower):
+class ScenarioOperator(InBatches):
     """Its effort counts each power flow."""
 
     def __init__(self, scenarios: Scenarios, targets: Targets) -> None:
@@ -39,15 +39,6 @@ class ScenarioOperator(Follower):
         heaviest.prepare()
         self.cost = heaviest.cost * len(self.scenarios.mattering)
 
-    def respond(self, decision: Decision) -> Response:
-        return self.respond_many([decision])[0]
-
-    def respond_many(self, decisions: Sequence[Decision]) -> list[Response]:
-        return self._respond(decisions, hasty=False)
-
-    def respond_roughly(self, subsets: Sequence[Decision]) -> list[Response]:
-        return self._respond(subsets, hasty=True)
-
     def _respond(self, decisions: Sequence[Decision], hasty: bool) -> list[Response]:
         scenarios = self.scenarios
         answers: list[Answers] = [{} for _ in decisions]
@@ -61,7 +52,7 @@ class ScenarioOperator(Follower):
             respond = operator.respond_roughly if hasty else operator.respond_many
             for i, found in zip(asked, respond([decisions[i] for i in asked]), strict=True):
                 answers[i][k] = found
-                worst[i] = max(worst[i], np.inf if found.value is None else found.value)
+                worst[i] = max(worst[i], _shed(found))
         return list(map(self._combined, decisions, answers))
 
     def verify(self, decision: Decision, response: Response) -> Response:
