@@ -11,9 +11,8 @@ from scipy.sparse import csr_array, diags_array, hstack, vstack
 
 from bilevel import Algorithm, Evaluation, InputError, Integer, Real, Search
 from bilevel.matrix.answers.curved import least
-from bilevel.matrix.follower import MatrixFollower, columns_of, matrices_of
+from bilevel.matrix.follower import MatrixFollower, columns_of, matrices_for, matrices_of
 from bilevel.matrix.kkt import row_function
-from bilevel.matrix.model import NEEDS_MATRICES
 from bilevel.numerics.arrays import Floats
 from bilevel.numerics.exact import ExactProgram
 from bilevel.numerics.quadratic import Polyhedron
@@ -43,9 +42,7 @@ class Inverse(Algorithm):
     needs_matrices = True
 
     def prepare(self, search: Search) -> Algorithm:
-        follower = matrices_of(search.follower)
-        if follower is None:
-            raise InputError(f"inverse {NEEDS_MATRICES}")
+        follower = matrices_for("inverse", search.follower)
         model = follower.model
         if model.quantities.any() or model.curvature.nnz or model.duals.nnz or model.is_game:
             raise InputError(

@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass
 
 from bilevel import Algorithm, InputError, Integer, Real, Search
-from bilevel.matrix.follower import FOLLOWER_UNBOUNDED, matrices_of
-from bilevel.matrix.model import NEEDS_MATRICES
+from bilevel.matrix.follower import FOLLOWER_UNBOUNDED, matrices_for
 from bilevel.matrix.single_level import SingleLevel
 
 from ..exhaustive import Exhaustive
@@ -39,9 +38,7 @@ class ActiveSet(Algorithm):
     proves = needs_matrices = True
 
     def prepare(self, search: Search) -> Algorithm:
-        follower = matrices_of(search.follower)
-        if follower is None:
-            raise InputError(f"active-set {NEEDS_MATRICES}")
+        follower = matrices_for("active-set", search.follower)
         if not follower.model.has_real_follower:
             raise InputError(
                 "active-set needs a follower whose variables are all real. Use cutting-plane."
@@ -74,9 +71,7 @@ class PADM(ActiveSet):
     proves = False
 
     def prepare(self, search: Search) -> Algorithm:
-        follower = matrices_of(search.follower)
-        if follower is None:
-            raise InputError(f"padm {NEEDS_MATRICES}")
+        follower = matrices_for("padm", search.follower)
         model = follower.model
         is_convex = model.has_real_follower and not len(model.follower_row_products.rows)
         if not (is_convex and blocks_of(SingleLevel.of(follower.kkt_system()))):

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel import Algorithm, InputError, Integer, Real, Search, Subset
-from bilevel.matrix.follower import MatrixFollower, matrices_of
-from bilevel.matrix.model import NEEDS_MATRICES, MatrixModel
+from bilevel.matrix.follower import MatrixFollower, matrices_for
+from bilevel.matrix.model import MatrixModel
 from bilevel.matrix.space import Unbounded
 
 from ..de import DE
@@ -73,9 +73,7 @@ class CuttingPlaneDE(Algorithm):
 
 
 def _follower(search: Search) -> MatrixFollower:
-    follower = matrices_of(search.follower)
-    if follower is None:
-        raise InputError(f"cutting-plane {NEEDS_MATRICES}")
+    follower = matrices_for("cutting-plane", search.follower)
     if not follower.model.is_linear or isinstance(search.space, Unbounded):
         raise InputError(
             "cutting-plane needs a linear model whose leader has finite bounds. Use active-set."

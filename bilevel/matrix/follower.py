@@ -18,7 +18,7 @@ from .answers import Answer, Answers, answers_for, is_reusable
 from .blocking import find_blocking
 from .gate import Gate, can_do_better
 from .kkt import KKTSystem
-from .model import MatrixModel
+from .model import NEEDS_MATRICES, MatrixModel
 from .units import scaled
 
 UNBOUNDED = (
@@ -168,6 +168,14 @@ def matrices_of(follower: Follower) -> MatrixFollower | None:
     """The follower as an algorithm on matrix models reads it, if it has that form."""
     found = getattr(follower, "matrices", follower)
     return found if isinstance(found, MatrixFollower) else None
+
+
+def matrices_for(algorithm: str, follower: Follower) -> MatrixFollower:
+    """The same, for an algorithm that refuses any other follower."""
+    found = matrices_of(follower)
+    if found is None:
+        raise InputError(f"{algorithm} {NEEDS_MATRICES}")
+    return found
 
 
 def columns_of(response: Response) -> Floats | None:
