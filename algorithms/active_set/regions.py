@@ -93,8 +93,10 @@ class Regions:
     def answer_near(self, x: Floats) -> Floats | None:
         """The follower's answer to x or, if it has none, to the nearest decision with one."""
         status, w = self._answer(x)
-        if status == "infeasible" and (allowed := self._allowed(x)) is not None:
-            return self._answer(allowed)[1]
+        if status == "infeasible":
+            status, w = self._answer_nearest(x)
+        if status == "failed" and abs(x).max() > _FAR:  # So far out, the solvers lack precision.
+            status, w = self._answer_nearest(x / abs(x).max())
         return w
 
     def climb(self, w: Floats) -> Candidate | None:
@@ -123,6 +125,10 @@ class Regions:
         found = self._answers.to(x, optimistic=True)
         self._charge(evaluations=1)
         return found
+
+    def _answer_nearest(self, x: Floats) -> tuple[str, Floats | None]:
+        allowed = self._allowed(x)
+        return ("infeasible", None) if allowed is None else self._answer(allowed)
 
     def _solved(self, program: Program) -> str:
         status = solved(program, warm=True)

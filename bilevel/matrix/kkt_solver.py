@@ -16,8 +16,9 @@ _TOLERANCE = 1e-9
 LEAN = 1e-6
 # A crossover takes so many steps to bring the products of slacks and multipliers below this.
 _CROSSOVERS, _GAP = 6, 1e-9
-# A bound beyond this is probably idle, and would cost an interior-point method its precision.
-_FAR = 1e6
+# A far bound is probably idle, and may stall an interior-point method. So it first goes without
+# those beyond the first of these, and after each failure without those beyond the next.
+_FAR = (1e6, 1e3, np.inf)
 
 
 def strict_program(cost: Any, polyhedron: Polyhedron) -> Program:
@@ -60,11 +61,10 @@ class KKTSolver:
 
         An `optimistic` answer leans the leader's way, which may guide a search but is not exact.
         """
+        if self._kkt.model.is_game:
+            return self._crossed_over(x, *self._equilibrium(x))
         if not self._is_linear:
-            status, w = self._crossed_over(x, *self._inexact(x, _FAR))
-            if status == "failed" and not self._kkt.model.is_game:
-                return self._crossed_over(x, *self._inexact(x, np.inf))
-            return status, w
+            return self._solve_quadratic(x)
         status = self._solve_linear(x, optimistic)
         if status != "optimal":
             return status, None
@@ -91,14 +91,24 @@ class KKTSolver:
         self._program.set_cost(cost)
         return solved(self._program, self._warm)
 
-    def _inexact(self, x: Floats, far: float) -> tuple[str, Floats | None]:
-        """An interior point's answer or, in a game, SCIP's. Bounds beyond `far` are left out."""
+    def _solve_quadratic(self, x: Floats) -> tuple[str, Floats | None]:
+        for far in _FAR:
+            status, w = self._crossed_over(x, *self._interior_point(x, far))
+            if status != "failed":
+                break
+        return status, w
+
+    def _equilibrium(self, x: Floats) -> tuple[str, Floats | None]:
+        """SCIP's answer to a game, which is not exact."""
         kkt = self._kkt
-        if kkt.model.is_game:
-            columns = kkt.at(x, self._polyhedron.columns)
-            tree = Tree(kkt.leader * 0, self._polyhedron._replace(columns=columns), kkt.pairs())
-            tree.grow()
-            return "infeasible" if tree.bound == np.inf else "feasible", tree.point
+        columns = kkt.at(x, self._polyhedron.columns)
+        tree = Tree(kkt.leader * 0, self._polyhedron._replace(columns=columns), kkt.pairs())
+        tree.grow()
+        return "infeasible" if tree.bound == np.inf else "feasible", tree.point
+
+    def _interior_point(self, x: Floats, far: float) -> tuple[str, Floats | None]:
+        """Bounds beyond `far` are left out."""
+        kkt = self._kkt
         feasible = kkt.feasible
         cost = kkt.follower.holding(self._is_held, self._held(x)[: kkt.primal])
         lower, upper = feasible.columns

@@ -80,3 +80,8 @@ def test_a_slope_that_is_nearly_zero_by_chance_spoils_no_unit():
 @pytest.mark.parametrize("seed", [4169, 5287, 9206])
 def test_a_failure_on_an_edge_or_a_rounded_answer_loses_nothing(seed):
     assert judged(seed) in ("proven", "unproven")
+
+
+@pytest.mark.parametrize("seed", [4945, 8044, 8622])
+def test_idle_bounds_that_stall_the_interior_point_lose_no_answer(seed):
+    assert judged(seed) in ("proven", "unproven")
