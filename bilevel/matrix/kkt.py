@@ -15,6 +15,9 @@ from .model import MatrixModel
 
 # A slack or a multiplier below this share of its terms is zero.
 _ZERO = 1e-9
+# A pessimist takes more for zero than a solver lets a row be missed by. Otherwise a decision could
+# escape a tie by breaking one of the leader's rows within that tolerance.
+_PESSIMISTS_ZERO = 2e-7
 # Costs are brought to the middle size, unless their greatest is between the other two.
 _ORDINARY = (0.5, 64.0, 4096.0)
 # A larger bound says nothing of a scaled variable's size.
@@ -173,11 +176,16 @@ class KKTSystem:
     def slacks(self, w: Floats) -> Floats:
         return np.asarray(self.signs * (w[self.bounded] - self.sides))
 
-    def states(self, w: Floats) -> tuple[Flags, Flags]:
+    def states(self, w: Floats, zero: float = _ZERO) -> tuple[Flags, Flags]:
         """Which bounds of an exact answer have a slack, and which have a multiplier."""
         terms = self._stationarity @ abs(w) + abs(self.follower.cost)
-        pressed = w[self.multipliers] > _ZERO * (1 + terms[self.bounded])
-        return self.slacks(w) > _ZERO * (1 + abs(self.sides)), pressed
+        pressed = w[self.multipliers] > zero * (1 + terms[self.bounded])
+        return self.slacks(w) > zero * (1 + abs(self.sides)), pressed
+
+    def tied_bounds(self, x: Floats, w: Floats, pessimistic: bool) -> ArrayBounds:
+        """The columns' bounds in all the answers to `x` that are as good as the exact one, `w`."""
+        loose, pressed = self.states(w, _PESSIMISTS_ZERO if pessimistic else _ZERO)
+        return self.at(x, self.active_set_bounds(pressed & ~loose, loose))
 
     @cached_property
     def _stationarity(self) -> Any:

@@ -72,8 +72,7 @@ class ConvexAnswers:
     def _choose(self, x: Floats, w: Floats) -> tuple[str, Floats | None]:
         """Return "optimal" and the point that stands; or "infeasible", "unbounded" or "failed"."""
         kkt = self._kkt
-        loose, pressed = kkt.states(w)
-        columns = kkt.at(x, kkt.active_set_bounds(pressed & ~loose, loose))
+        columns = kkt.tied_bounds(x, w, self._pessimistic)
         face = Polyhedron(self._matrix, self._rows(w), columns, self._integer)
         self._program.set_rows(*face.rows)
         cost = kkt.leader.holding(self._pinned, w)

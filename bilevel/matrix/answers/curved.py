@@ -75,8 +75,7 @@ class CurvedAnswers:
         status, w = KKTSolver(kkt, warm=False).to(x)
         if w is None:
             return "infeasible" if status == "unbounded" and kkt.has_duals else status, None
-        loose, pressed = kkt.states(w)
-        columns = kkt.at(x, kkt.active_set_bounds(pressed & ~loose, loose))
+        columns = kkt.tied_bounds(x, w, self._pessimistic)
         return status, polyhedron._replace(columns=columns)
 
     def _integer_face(self) -> tuple[str, Polyhedron | None]:

@@ -85,3 +85,8 @@ def test_a_failure_on_an_edge_or_a_rounded_answer_loses_nothing(seed):
 @pytest.mark.parametrize("seed", [4945, 8044, 8622])
 def test_idle_bounds_that_stall_the_interior_point_lose_no_answer(seed):
     assert judged(seed) in ("proven", "unproven")
+
+
+@pytest.mark.parametrize("seed", [3128, 5216])
+def test_a_pessimist_escapes_no_tie_by_missing_a_row_within_the_tolerance(seed):
+    assert judged(seed) in ("proven", "unproven")
