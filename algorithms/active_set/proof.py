@@ -17,6 +17,8 @@ _QUADRATIC = 10
 # Where the cost may fall without end, SCIP looks so many times the best one's size below that. If
 # it gets there, it starts afresh from the new best, up to so many times.
 _DEPTH, _MOST_FLOORS = 100, 5
+# At a lower floor than this, rounding is as large as SCIP's tolerances, and it overlooks rays.
+_LOWEST_FLOOR = -1e10
 _INFEASIBLE = (
     "No decision is feasible: wherever the follower has an optimal answer, that breaks the "
     "leader's constraints."
@@ -49,6 +51,9 @@ class Proof:
         self._try_its_point(tree)
         if tree.failure:
             _give_up(tree.failure)
+        elif -math.inf < self._floor < _LOWEST_FLOOR:
+            self.is_open = False
+            _give_up("the objective is too large to rule out that it improves without end")
         elif tree.bound > self._floor + _MET * (1 + abs(self._floor)) or self._floor == -math.inf:
             self._report(tree.bound, tree.status == "closed")
         elif tree.status == "closed":

@@ -90,3 +90,7 @@ def test_idle_bounds_that_stall_the_interior_point_lose_no_answer(seed):
 @pytest.mark.parametrize("seed", [3128, 5216])
 def test_a_pessimist_escapes_no_tie_by_missing_a_row_within_the_tolerance(seed):
     assert judged(seed) in ("proven", "unproven")
+
+
+def test_bounds_of_a_billion_hide_no_ray():
+    assert judged(3386) == "unbounded"
