@@ -182,10 +182,16 @@ class KKTSystem:
         pressed = w[self.multipliers] > zero * (1 + terms[self.bounded])
         return self.slacks(w) > zero * (1 + abs(self.sides)), pressed
 
-    def tied_bounds(self, x: Floats, w: Floats, pessimistic: bool) -> ArrayBounds:
-        """The columns' bounds in all the answers to `x` that are as good as the exact one, `w`."""
+    def ties(self, x: Floats, w: Floats, pessimistic: bool) -> Polyhedron:
+        """All the optimal answers to `x`, whether or not they keep the leader's rows.
+
+        One exact answer, `w`, marks out the others: a bound with a multiplier stays tight, one with
+        a slack has no multiplier, and the curvature's rows keep their values.
+        """
         loose, pressed = self.states(w, _PESSIMISTS_ZERO if pessimistic else _ZERO)
-        return self.at(x, self.active_set_bounds(pressed & ~loose, loose))
+        columns = self.at(x, self.active_set_bounds(pressed & ~loose, loose))
+        sides = self.tie_sides(w)
+        return Polyhedron(self.tie_matrix, (sides, sides), columns, self.polyhedron.integer)
 
     @cached_property
     def _stationarity(self) -> Any:
@@ -218,3 +224,7 @@ class KKTSystem:
     def tie_matrix(self) -> Any:
         """The polyhedron's rows without the leader's, and then the `curvature`."""
         return vstack([self.polyhedron.matrix[: self.leader_row], self.curvature], format="csr")
+
+    def tie_sides(self, w: Floats) -> Floats:
+        """The values that the rows of the `tie_matrix` have in each tie of an answer."""
+        return np.hstack([self.polyhedron.rows[0][: self.leader_row], self.curvature @ w])

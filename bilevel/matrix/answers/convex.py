@@ -21,8 +21,7 @@ _SAME = 1e-9
 
 
 class ConvexAnswers:
-    """One answer marks out all the others: a bound with a multiplier stays tight, one with a slack
-    has no multiplier, and the curvature's rows keep their values."""
+    """Solves the follower once, and then the leader's program over the ties of that answer."""
 
     def __init__(self, kkt: KKTSystem, pessimistic: bool) -> None:
         self._kkt = kkt
@@ -44,13 +43,12 @@ class ConvexAnswers:
         if not pessimistic:
             self._matrix = vstack([self._matrix, self._leader[0]], format="csr")
         self._integer = polyhedron.integer & ~self._pinned & (not pessimistic)
-        rows = self._rows(np.zeros(size))
+        rows = self._rows(kkt.tie_sides(np.zeros(size)))
         self._program = ExactProgram(0, self._matrix, rows, polyhedron.columns, self._integer)
         self.doubt = self._program.doubt
 
-    def _rows(self, w: Floats) -> ArrayBounds:
-        kkt = self._kkt
-        sides = np.r_[kkt.polyhedron.rows[0][: kkt.leader_row], kkt.curvature @ w]
+    def _rows(self, sides: Floats) -> ArrayBounds:
+        """An optimist chooses only among the ties that keep its rows."""
         lower, upper = ((), ()) if self._pessimistic else self._leader[1]
         return np.r_[sides, lower], np.r_[sides, upper]
 
@@ -72,8 +70,8 @@ class ConvexAnswers:
     def _choose(self, x: Floats, w: Floats) -> tuple[str, Floats | None]:
         """Return "optimal" and the point that stands; or "infeasible", "unbounded" or "failed"."""
         kkt = self._kkt
-        columns = kkt.tied_bounds(x, w, self._pessimistic)
-        face = Polyhedron(self._matrix, self._rows(w), columns, self._integer)
+        _, (sides, _), columns, _ = kkt.ties(x, w, self._pessimistic)
+        face = Polyhedron(self._matrix, self._rows(sides), columns, self._integer)
         self._program.set_rows(*face.rows)
         cost = kkt.leader.holding(self._pinned, w)
         if cost.curved.any():

@@ -75,8 +75,7 @@ class CurvedAnswers:
         status, w = KKTSolver(kkt, warm=False).to(x)
         if w is None:
             return "infeasible" if status == "unbounded" and kkt.has_duals else status, None
-        columns = kkt.tied_bounds(x, w, self._pessimistic)
-        return status, polyhedron._replace(columns=columns)
+        return status, kkt.ties(x, w, self._pessimistic)
 
     def _integer_face(self) -> tuple[str, Polyhedron | None]:
         model, rows = self._model, self._model.follower_rows
