@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from ..numerics.arrays import Flags, Floats
 from ..numerics.highs import Program
 from ..numerics.quadratic import ArrayBounds, CurvedRow, Polyhedron, Quadratic, resized
+from ..numerics.scaling import power_of_two, small_size
 from ..numerics.scip import Pair
 from .model import MatrixModel
 
@@ -20,6 +21,8 @@ _ZERO = 1e-9
 _PESSIMISTS_ZERO = 2e-7
 # Costs are brought to the middle size, unless their greatest is between the other two.
 _ORDINARY = (0.5, 64.0, 4096.0)
+# The leader's small costs are brought up to about this size.
+_SMALL = 1e-2
 # A larger bound says nothing of a scaled variable's size.
 _IDLE = 1e3
 
@@ -28,6 +31,13 @@ def _gains(sizes: Any) -> Any:
     low, middle, high = _ORDINARY
     is_odd = (sizes > 0) & ((sizes < low) | (sizes > high))
     return 2.0 ** np.round(np.log2(middle / np.where(is_odd, sizes, middle)))
+
+
+def _leader_gain(costs: Floats) -> float:
+    """A few large penalties must not push the other costs down to the solvers' tolerances."""
+    gain = float(_gains(abs(costs).max()))
+    small = gain * small_size(costs)
+    return gain * float(power_of_two(_SMALL / small)) if 0 < small < _SMALL else gain
 
 
 def _placing(places: Any, size: int, values: Any = 1.0) -> Any:
@@ -104,7 +114,7 @@ class KKTSystem:
         lift = diags_array(1.0 * ~model.dual_columns) @ eye_array(n, size)
         self._lift = lift + duals @ eye_array(m, size, k=self.primal)
         cost = self.lifted(model.objective)
-        gain = float(_gains(np.abs(np.r_[cost.cost, cost.hessian.data]).max()))
+        gain = _leader_gain(np.r_[cost.cost, cost.hessian.data])
         self.leader = cost * gain
         self.unit = model.sign / gain
         rows = (row_function(model, row) for row in curved)

@@ -8,13 +8,15 @@ from scipy.sparse import csr_array, diags_array, vstack
 
 from ..numerics.arrays import Floats
 from ..numerics.quadratic import Quadratic
-from ..numerics.scaling import Scaling, column_units, unit_for
+from ..numerics.scaling import Scaling, column_units, small_size, unit_for
 from .model import MatrixModel
 
 # An objective whose greatest cost is in this range keeps its unit.
 _ORDINARY_COST = (1e-2, 1e5)
 # A Hessian squares a variable's size, so fewer sizes keep their unit beside one.
 _ORDINARY_IF_CURVED = (2.0**-3, 2.0**7)
+# Beyond this ratio, rounding in the greatest cost hides the small ones from a solver.
+_WIDEST_COST = 1e12
 
 
 def scaled(model: MatrixModel) -> MatrixModel:
@@ -56,7 +58,7 @@ def scaled(model: MatrixModel) -> MatrixModel:
         follower_unit=model.follower_unit * low,
         duals=csr_array(diags_array(low / units) @ model.duals @ by_row),
         units=units,
-        numerical_warning=numerical_warning,
+        numerical_warning=numerical_warning or _cost_doubt(model.cost * units),
     )
 
 
@@ -88,3 +90,13 @@ def _dual_units(model: MatrixModel, units: Floats) -> Floats:
 def _cost_unit(cost: Floats) -> float:
     is_ordinary = _ORDINARY_COST[0] <= np.abs(cost).max() <= _ORDINARY_COST[1]
     return 1 if is_ordinary else Scaling.cost_unit(cost)
+
+
+def _cost_doubt(cost: Floats) -> str | None:
+    ratio = abs(cost).max() / (small_size(cost) or 1)
+    if ratio <= _WIDEST_COST:
+        return None
+    return (
+        "the leader's costs are too far apart for the solver's tolerances, by a factor of "
+        f"{ratio:.0e}"
+    )

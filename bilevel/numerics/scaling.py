@@ -95,6 +95,12 @@ def power_of_two(values: Any) -> Any:
     return np.ldexp(0.5, np.frexp(values)[1])
 
 
+def small_size(numbers: Floats) -> float:
+    """The lower quartile of the sizes that are not zero; zero if there are none."""
+    sizes = abs(numbers[numbers != 0])
+    return float(np.quantile(sizes, 0.25, method="lower")) if len(sizes) else 0.0
+
+
 def common_step(sizes: Floats) -> float | None:
     """The greatest common divisor of integers; None if some number is none."""
     if sizes.max() >= _EXACT_UP_TO or (sizes != sizes.round()).any():

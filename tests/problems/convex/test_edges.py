@@ -1,5 +1,6 @@
 """Small models at the edges of what the matrices take, each with a value worked out on paper."""
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -23,3 +24,34 @@ def test_a_bound_with_no_slack_and_no_multiplier_makes_no_tie(pessimistic):
     problem = bl.from_pyomo(m, low, pessimistic=pessimistic)
     assert bl.evaluate(problem, {"x": 0}).value == pytest.approx(0, abs=1e-6)
     assert bl.solve(problem, seed=1).value == pytest.approx(0, abs=1e-6)
+
+
+def with_idle_penalty(seed, penalty, domain):
+    rng = np.random.default_rng(seed)
+
+    def terms(variables):
+        return sum(int(rng.integers(-5, 6)) * variable for variable in variables.values())
+
+    m, low = blank()
+    m.x = pyo.Var(range(5), bounds=(0, 10), domain=domain)
+    m.slack = pyo.Var(bounds=(0, 1))
+    low.y = pyo.Var(range(5), bounds=(0, 10))
+    low.rows = pyo.ConstraintList()
+    for _ in range(6):
+        low.rows.add(terms(m.x) + terms(low.y) <= int(rng.integers(5, 30)))
+    low.goal = pyo.Objective(expr=terms(low.y))
+    m.goal = pyo.Objective(expr=0.01 * (terms(m.x) + terms(low.y)) + penalty * m.slack)
+    return bl.from_pyomo(m, low)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_large_penalty_does_not_hide_the_leaders_other_costs(seed):
+    plain, penalised = (bl.solve(with_idle_penalty(seed, p, pyo.Reals), seed=1) for p in (0, 1e9))
+    assert plain.proven and penalised.proven
+    assert penalised.value == pytest.approx(plain.value)
+
+
+def test_costs_that_no_unit_can_hold_prove_nothing():
+    problem = with_idle_penalty(0, 1e13, pyo.Reals)
+    assert "the leader's costs are too far apart" in problem.warnings()[0]
+    assert not bl.solve(problem, seed=1, max_evals=30).proven
