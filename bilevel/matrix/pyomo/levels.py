@@ -35,10 +35,10 @@ class Levels:
         in_space = (
             leads & (terms.rows.degrees == 1) & (abs(terms.rows.matrix) @ parts.answered == 0)
         )
-        if not np.isfinite(sides[:, ~parts.answered]).all():
+        if parts.answered.all() or not np.isfinite(sides[:, ~parts.answered]).all():
             in_space[:] = False
         xs = self._space(~parts.answered, sides, in_space)
-        ys = self._space(parts.answered, sides, in_space & False)
+        ys = self._space(parts.answered, sides, np.zeros_like(in_space))
         G, H = self._constraints(leads & ~in_space)
         g, h = self._constraints(~leads)
         value = parts.sense(0) * symbols.cost

@@ -55,3 +55,15 @@ def test_costs_that_no_unit_can_hold_prove_nothing():
     problem = with_idle_penalty(0, 1e13, pyo.Reals)
     assert "the leader's costs are too far apart" in problem.warnings()[0]
     assert not bl.solve(problem, seed=1, max_evals=30).proven
+
+
+@pytest.mark.parametrize("power", [1, 3])
+def test_a_fixed_leader_still_has_to_keep_its_constraints(power):
+    m, low = blank()
+    m.x = pyo.Var()
+    m.x.fix(8)
+    m.cap = pyo.Constraint(expr=m.x <= 5)
+    low.y = pyo.Var(bounds=(0, 10))
+    low.goal = pyo.Objective(expr=(low.y - m.x) ** 2)
+    m.goal = pyo.Objective(expr=low.y**power)
+    assert bl.solve(bl.from_pyomo(m, low), seed=1, max_evals=20).value is None
