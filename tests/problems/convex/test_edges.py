@@ -67,3 +67,17 @@ def test_a_fixed_leader_still_has_to_keep_its_constraints(power):
     low.goal = pyo.Objective(expr=(low.y - m.x) ** 2)
     m.goal = pyo.Objective(expr=low.y**power)
     assert bl.solve(bl.from_pyomo(m, low), seed=1, max_evals=20).value is None
+
+
+@pytest.mark.parametrize(("cap", "worst"), [(20, None), (60, 50)])
+def test_a_bound_on_a_dual_does_not_restrain_a_pessimists_follower(cap, worst):
+    """The cheap unit is just used up, so any price from 10 to 50 clears the market."""
+    m, low = blank()
+    m.price = pyo.Var(bounds=(0, cap))
+    m.demand = pyo.Var(bounds=(5, 5))
+    low.output = pyo.Var([10, 50], bounds=(0, 5))
+    low.balance = pyo.Constraint(expr=sum(low.output.values()) == m.demand)
+    low.goal = pyo.Objective(expr=sum(cost * mw for cost, mw in low.output.items()))
+    m.goal = pyo.Objective(expr=m.price)
+    problem = bl.from_pyomo(m, low, duals=[(m.price, low.balance)], pessimistic=True)
+    assert bl.solve(problem, seed=1, max_evals=20).value == pytest.approx(worst)
