@@ -42,10 +42,11 @@ class Terms:
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
         self._columns = {id(variable): place for place, variable in enumerate(parts.variables)}
+        sides = bounds(parts.constraints)
         with LoggingIntercept(io.StringIO(), "pyomo"):
             self.rows = self._read([row.body for row in parts.constraints])
             self.objectives = self._read([goal.expr for goal in parts.objectives])
-        self.sides = [side - self.rows.constants for side in bounds(parts.constraints)]
+        self.sides = [side - self.rows.constants for side in sides]
         self._senses = np.array([parts.sense(owner) for owner in parts.owners], float)
 
     def _read(self, expressions: list[Any]) -> Polynomials:

@@ -1,5 +1,6 @@
 """Which variables, constraints and objectives of a Pyomo model belong to which level."""
 
+import io
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.errors import InvalidConstraintError
+from pyomo.common.log import LoggingIntercept
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import is_potentially_variable
 from pyomo.core.expr.visitor import identify_variables
@@ -78,10 +81,22 @@ class Parts:
 
 
 def bounds(components: list[Any]) -> tuple[Floats, Floats]:
-    sides = np.array([(part.lb, part.ub) for part in components], float).reshape(-1, 2).T
-    return np.where(np.isnan(sides[0]), -np.inf, sides[0]), np.where(
-        np.isnan(sides[1]), np.inf, sides[1]
-    )
+    with LoggingIntercept(io.StringIO(), "pyomo"):
+        lower, upper = np.array(list(map(_sides, components)), float).reshape(-1, 2).T
+    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+
+
+def _sides(part: Any) -> tuple[float | None, float | None]:
+    try:
+        return part.lb, part.ub
+    except InvalidConstraintError:
+        raise InputError(
+            f"The range of {part.name} ends in a variable. Write it as two constraints."
+        ) from None
+    except ValueError:
+        raise InputError(
+            f"A bound of {part.name} has no value. Give a number to each parameter in it."
+        ) from None
 
 
 def read_parts(model: Any, follower: Any, duals: Any, claimed: Any = ()) -> Parts:

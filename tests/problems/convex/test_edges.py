@@ -81,3 +81,32 @@ def test_a_bound_on_a_dual_does_not_restrain_a_pessimists_follower(cap, worst):
     m.goal = pyo.Objective(expr=m.price)
     problem = bl.from_pyomo(m, low, duals=[(m.price, low.balance)], pessimistic=True)
     assert bl.solve(problem, seed=1, max_evals=20).value == pytest.approx(worst)
+
+
+def chase():
+    m, low = blank()
+    m.x = pyo.Var(bounds=(0, 3))
+    low.y = pyo.Var(bounds=(0, 10))
+    low.goal = pyo.Objective(expr=-low.y)
+    m.goal = pyo.Objective(expr=m.x - low.y)
+    return m, low
+
+
+def test_a_range_that_ends_in_a_variable_is_refused_by_name():
+    m, low = chase()
+    low.within = pyo.Constraint(expr=pyo.inequality(0, low.y, m.x))
+    with pytest.raises(bl.InputError, match=r"low\.within .* two constraints"):
+        bl.from_pyomo(m, low)
+
+
+@pytest.mark.parametrize("where", ["row", "bound"])
+def test_a_parameter_without_a_value_is_named(where, caplog):
+    m, low = chase()
+    m.most = pyo.Param(mutable=True)
+    if where == "row":
+        low.cap = pyo.Constraint(expr=low.y + m.x <= m.most)
+    else:
+        low.y.setub(m.most)
+    with pytest.raises(bl.InputError, match=r"A bound of low\.(cap|y) has no value"):
+        bl.from_pyomo(m, low)
+    assert not caplog.text
