@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import InvalidConstraintError
+from pyomo.common.errors import PyomoException
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import is_potentially_variable
@@ -89,14 +89,11 @@ def bounds(components: list[Any]) -> tuple[Floats, Floats]:
 def _sides(part: Any) -> tuple[float | None, float | None]:
     try:
         return part.lb, part.ub
-    except InvalidConstraintError:
-        raise InputError(
-            f"The range of {part.name} ends in a variable. Write it as two constraints."
-        ) from None
-    except ValueError:
-        raise InputError(
-            f"A bound of {part.name} has no value. Give a number to each parameter in it."
-        ) from None
+    except (ValueError, PyomoException):
+        sides = part.expr.args if part.ctype is pyo.Constraint else ()
+    if len(sides) == 3 and not all(map(pyo.is_fixed, sides[::2])):
+        raise InputError(f"The range of {part.name} ends in a variable. Write two constraints.")
+    raise InputError(f"A bound of {part.name} has no value. Give one to each parameter in it.")
 
 
 def read_parts(model: Any, follower: Any, duals: Any, claimed: Any = ()) -> Parts:
