@@ -74,6 +74,9 @@ class Owners:
                             "the one that sets it."
                         )
         self._claimed = {key: whose for key, (whose,) in claims.items() if whose is not None}
+        if len(self.blocks) == 1:  # It is that follower's, even if only the leader uses it.
+            unclaimed = (v for _, used in uses for v in used if id(v) in named)
+            self._claimed |= {id(v): 0 for v in unclaimed if self.of(v) == LEADER}
 
     def doubts(self, uses: Uses) -> list[str]:
         """Warn of each kind of sign that a variable is at the wrong level."""

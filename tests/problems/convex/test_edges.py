@@ -110,3 +110,11 @@ def test_a_parameter_without_a_value_is_named(where, caplog):
     with pytest.raises(bl.InputError, match=r"A bound of low\.(cap|y) has no value"):
         bl.from_pyomo(m, low)
     assert not caplog.text
+
+
+def test_a_variable_that_is_named_as_the_followers_is_never_the_leaders():
+    m, low = chase()
+    m.spare = pyo.Var(bounds=(0, 9))
+    m.cover = pyo.Constraint(expr=m.spare >= m.x)
+    (warning,) = bl.from_pyomo(m, low, variables=[m.spare]).warnings()
+    assert "The follower sets spare, which only the leader's expressions hold" in warning
