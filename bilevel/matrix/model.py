@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array, issparse, vstack
 
-from ..numerics.arrays import Flags, Floats, Ints
+from ..numerics.arrays import Flags, Floats, Ints, first_true
 from ..numerics.highs import Program
 from ..numerics.quadratic import Quadratic, is_semidefinite, masked
 from ..util.errors import InputError
@@ -260,8 +260,9 @@ class MatrixModel:
             (self.lower, self.upper, self.names.__getitem__),
             (self.row_lower, self.row_upper, self.row_name),
         ):
-            for i in np.flatnonzero(~(low <= high))[:1]:
-                fault = "reversed" if low[i] > high[i] else "NaN"
-                raise InputError(
-                    f"The bounds of {name(i)}, {low[i]:g} and {high[i]:g}, are {fault}."
-                )
+            i = first_true(~(low <= high))
+            if i is None:
+                continue
+            if np.isnan([low[i], high[i]]).any():
+                raise InputError(f"A bound of {name(i)} is undefined, or NaN.")
+            raise InputError(f"The bounds of {name(i)}, {low[i]:g} and {high[i]:g}, are reversed.")

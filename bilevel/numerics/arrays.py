@@ -32,3 +32,13 @@ def as_units(sizes: ArrayLike) -> Floats:
 def widths(box: Ranges) -> Floats:
     """Each variable's range, or 1 if it is fixed."""
     return as_units(box.upper - box.lower)
+
+
+def first_true(flags: ArrayLike) -> int | None:
+    places = np.flatnonzero(flags)
+    return int(places[0]) if len(places) else None
+
+
+def slanted(size: int) -> Floats:
+    """A direction whose weights are irrational, so that no edge of a usual model is level in it."""
+    return np.asarray(np.sqrt(np.arange(size) + np.pi))

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import vstack
 
-from ...numerics.arrays import Floats
+from ...numerics.arrays import Floats, slanted
 from ...numerics.exact import ExactProgram
 from ...numerics.quadratic import ArrayBounds, Polyhedron, Quadratic, near
 from ...numerics.tie_breaker import TieBreaker
@@ -94,7 +94,7 @@ class ConvexAnswers:
         if not cost.curved.any():
             return self._lowest(cost.cost, face.columns)
         # If one slanted direction has a single value on the face, so have its columns.
-        way = cost.curved * np.sqrt(np.arange(len(cost.cost)) + np.pi)
+        way = cost.curved * slanted(len(cost.cost))
         (status, point), (_, other) = (self._lowest(s * way, face.columns) for s in (1, -1))
         if status in ("infeasible", "failed"):
             return status, None

@@ -8,7 +8,7 @@ from scipy.sparse import diags_array
 
 from ...model.level import Level
 from ...model.response import Response
-from ...numerics.arrays import Floats
+from ...numerics.arrays import Floats, slanted
 from ...numerics.quadratic import is_semidefinite
 from ...util.errors import InputError
 from ..answers.linear import own_program
@@ -60,7 +60,7 @@ class HeldFollower(ExactFollower):
         if not with_leader or own.decision is None or _is_strictly_convex(model):
             return own
         # If one slanted direction has a single value among the ties, there is no tie.
-        way = np.sqrt(np.arange(len(model.cost)) + np.pi)
+        way = slanted(len(model.cost))
         ends = [self._solve(replace(model, cost=sign * way)).decision for sign in (1, -1)]
         if all(z is not None and np.allclose(z, own.decision, _SAME, _SAME) for z in ends):
             return own
@@ -71,7 +71,7 @@ class HeldFollower(ExactFollower):
             return failure("the follower is not convex at this decision")
         try:
             follower = MatrixFollower(model)
-            follower.has_moving_rays = True
+            follower.has_moving_rays = self._taylor.has_moving_rays
             return follower.facing_leader("min", pessimistic).respond(())
         except InputError as error:  # A function is undefined here, or a tie has no end.
             return failure(str(error))

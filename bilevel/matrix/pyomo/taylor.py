@@ -24,6 +24,7 @@ class Taylor:
     Attributes:
         rows: Flags for the constraints that it holds: the follower's, and the leader's on y.
         fits_leader: Whether it is the true one for the leader.
+        has_moving_rays: Whether the follower may be unbounded at some decisions only.
     """
 
     def __init__(self, parts: Parts, symbols: Symbols) -> None:
@@ -33,6 +34,8 @@ class Taylor:
         top = symbols.objectives[0]
         self.fits_leader = top.degree <= 2 and not (degrees[~follows] > 1).any()
         y, bodies = symbols.y, symbols.bodies(rows)
+        slopes = casadi.jacobian(casadi.vertcat(symbols.cost, symbols.bodies(follows)), y)
+        self.has_moving_rays = bool(casadi.depends_on(slopes, symbols.x))
         self._rows = symbols.function(bodies, casadi.jacobian(bodies, y))
         self._follower, self._leader = (
             symbols.function(cost, *casadi.hessian(cost, y)[::-1])

@@ -118,3 +118,22 @@ def test_a_variable_that_is_named_as_the_followers_is_never_the_leaders():
     m.cover = pyo.Constraint(expr=m.spare >= m.x)
     (warning,) = bl.from_pyomo(m, low, variables=[m.spare]).warnings()
     assert "The follower sets spare, which only the leader's expressions hold" in warning
+
+
+def test_a_follower_that_is_unbounded_at_every_decision_is_told_so():
+    m, low = blank()
+    m.x = pyo.Var(bounds=(0, 3), domain=pyo.Integers)
+    low.y = pyo.Var()
+    low.floor = pyo.Constraint(expr=low.y >= m.x)
+    low.goal = pyo.Objective(expr=low.y, sense=pyo.maximize)
+    m.goal = pyo.Objective(expr=low.y + m.x**3)
+    problem = bl.from_pyomo(m, low)
+    assert "is unbounded" in bl.evaluate(problem, {"x": 1}).response.details["failure"]
+    assert not bl.solve(problem, seed=1).proven
+
+
+def test_a_row_that_is_undefined_at_a_decision_says_so():
+    m, low = chase()
+    low.root = pyo.Constraint(expr=low.y <= pyo.sqrt(m.x - 1))
+    response = bl.evaluate(bl.from_pyomo(m, low), {"x": 0.5}).response
+    assert response.details["failure"] == "A bound of low.root is undefined, or NaN."
