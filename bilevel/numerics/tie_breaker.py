@@ -11,6 +11,9 @@ from .arrays import Floats
 from .exact import ExactProgram
 from .highs import Bounds, spread
 
+# The follower's costs become a row of the second program.
+_WIDE_COSTS = "the follower's costs are too far apart for the solver's tolerances"
+
 
 class TieBreaker:
     """Chooses among the optima of `own`, once that is solved. One serves one thread.
@@ -48,7 +51,7 @@ class TieBreaker:
         self._pessimistic = pessimistic
         self._rows = [np.array(side, dtype=float) for side in rows]
         self._among = own.extended(cost) if pessimistic else own.extended(cost, matrix, integer)
-        self.doubt = self._among.doubt
+        self.doubt = own.doubt or (_WIDE_COSTS if self._among.doubt else None)
         if pessimistic:
             matrix = csr_array((0, len(cost))) if matrix is None else matrix
             self._leads = leads = spread(leader_columns, len(cost)) > 0

@@ -76,12 +76,11 @@ class PyomoProblem(Problem):
         name = self._algorithm()
         search = f"The leader's search is {name or 'the general default'}"
         matrices = matrices_of(self.follower)
-        if name in ("active-set", "cutting-plane") or self.leader.space.count == 1:
+        is_exact = isinstance(self.follower, ExactFollower | MatrixFollower)
+        if name in ("active-set", "cutting-plane") or (is_exact and self.leader.space.count == 1):
             return f"{search}, with a bound."
         obstacle = _in_the_way(matrices.given) if matrices else obstacle
-        if self.leader.space.count < math.inf and isinstance(
-            self.follower, ExactFollower | MatrixFollower
-        ):
+        if is_exact and self.leader.space.count < math.inf:
             return f"{search}. Only trying every decision can give a bound, since {obstacle}."
         return f"{search}. There can be no bound, since {obstacle}."
 

@@ -137,3 +137,12 @@ def test_a_row_that_is_undefined_at_a_decision_says_so():
     low.root = pyo.Constraint(expr=low.y <= pyo.sqrt(m.x - 1))
     response = bl.evaluate(bl.from_pyomo(m, low), {"x": 0.5}).response
     assert response.details["failure"] == "A bound of low.root is undefined, or NaN."
+
+
+def test_no_bound_is_promised_for_a_follower_that_is_solved_locally(capsys):
+    m, low = blank()
+    low.y = pyo.Var(bounds=(-3, 3))
+    low.goal = pyo.Objective(expr=(low.y**2 - 1) ** 2 + 0.1 * low.y)
+    m.goal = pyo.Objective(expr=low.y)
+    bl.from_pyomo(m, low)
+    assert "There can be no bound" in capsys.readouterr().err
