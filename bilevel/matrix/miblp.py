@@ -48,11 +48,10 @@ class MIBLP(MatrixProblem):
         model, row_names = read_mps(Path(mps))
         self.files = [Path(mps), Path(aux) if aux else aux_beside(Path(mps))]
         self._build(with_follower(model, row_names, self.files[1]), pessimistic)
-        given = self.follower.given
-        give_names(self.leader.space, given.names, given.linking, given.follower_columns)
 
     def _build(self, model: MatrixModel, pessimistic: bool) -> None:
-        self._start(model, pessimistic)
+        super().__init__(model, pessimistic)
+        give_names(self.leader.space, model.names, model.linking, model.follower_columns)
         if isinstance(self.leader.space, Unbounded) and not model.has_real_follower:
             lower, upper = linking_bounds(self.follower.model)
             place = np.flatnonzero(np.isinf(upper - lower))[0]
@@ -79,8 +78,8 @@ class MIBLP(MatrixProblem):
     ) -> Self:
         """Minimise `leader_x @ x + leader_y @ y`, where y minimises `follower_y @ y`.
 
-        Each level's rows are `(A, B, b)`, meaning `A @ x + B @ y <= b`. Bounds and integer flags
-        are one value or one for each variable.
+        Each level's rows are `(A, B, b)`, meaning `A @ x + B @ y <= b`. Bounds are `(lower,
+        upper)`. Each of those, and each integer flag, is one value or one for each variable.
         """
         nx, ny = np.size(leader_x), np.size(leader_y)
 

@@ -52,7 +52,7 @@ class MatrixProblem(Problem):
 
     follower: MatrixFollower
 
-    def _start(self, given: MatrixModel, pessimistic: bool, with_rows: bool = False) -> None:
+    def __init__(self, given: MatrixModel, pessimistic: bool, with_rows: bool = False) -> None:
         """With `with_rows`, the space keeps the leader's rows that hold only linking columns."""
         follower = MatrixFollower(given)
         leader = MatrixLeader(follower, linking_space(follower.model, with_rows))

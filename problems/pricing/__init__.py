@@ -37,7 +37,7 @@ class Pricing(MatrixProblem):
         check_arguments(Pricing, locals())
         self.files = [Path(file)]
         self._network = network = read_network(Path(file))
-        self._start(_arc_model(network, _ceilings(network)), pessimistic=False)
+        super().__init__(_arc_model(network, _ceilings(network)), pessimistic=False)
         self.follower.oracle = self._routes
 
     def _routes(self, x: Floats, optimistic: bool) -> Floats:

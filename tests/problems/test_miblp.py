@@ -282,3 +282,11 @@ def test_a_line_may_hold_any_number_of_pairs(tmp_path):
     model, _ = read_mps(tmp_path / "a.mps")
     assert model.matrix.toarray().ravel().tolist() == [1, 3, 4]
     assert model.row_upper.tolist() == [5, 6, 7]
+
+
+def test_a_model_of_arrays_takes_a_decision_in_the_names_that_it_reports():
+    rows = ([[1, 1]], [[-1]], [0])
+    problem = MIBLP.from_arrays(
+        leader_x=[1, 1], leader_y=[1], follower_y=[1], follower_rows=rows, x_bounds=(0, 5)
+    )
+    assert bl.evaluate(problem, {"x0": 0, "x1": 1}).value == 2

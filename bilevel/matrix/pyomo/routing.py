@@ -66,8 +66,7 @@ def routed(parts: Parts, pessimistic: bool) -> Routed:
 def _by_matrices(model: MatrixModel, parts: Parts, pessimistic: bool) -> Routed:
     is_discrete = model.integer[model.linking].all()
     is_miblp = model.is_linear and (is_discrete or not model.has_real_follower)
-    problem = MatrixProblem.__new__(MatrixProblem)
-    problem._start(model, pessimistic, with_rows=not is_miblp)
+    problem = MatrixProblem(model, pessimistic, with_rows=not is_miblp)
     sentence = _exactly(parts, bool(model.curvature.nnz))
     return Routed("miblp" if is_miblp else "pieces", problem, sentence)
 

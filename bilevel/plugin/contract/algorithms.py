@@ -148,9 +148,7 @@ def _priced_model() -> Problem:
         follower_cost=np.array([0.0, 0, 5]),
         follower_products=paid,
     )
-    problem = MatrixProblem.__new__(MatrixProblem)
-    problem._start(model, pessimistic=False)
-    return problem
+    return MatrixProblem(model, pessimistic=False)
 
 
 def _trials(algorithm: Algorithm) -> Iterator[tuple[str, Trial]]:
