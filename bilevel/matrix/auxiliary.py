@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
+from ..numerics.arrays import first_true
 from ..util.errors import InputError, advice, located
 from ..util.files import plain, read_lines
 from .model import MatrixModel
@@ -211,7 +212,7 @@ def _interdiction(model: MatrixModel, costs: list[float], budget: float) -> Matr
         raise InputError(f"there are {len(costs)} IC costs, but the MPS file has {n} columns.")
     if min(*costs, budget) < 0:
         raise InputError("IC costs and the IB budget cannot be negative.")
-    for column in np.flatnonzero(np.isinf(upper))[:1]:
+    if (column := first_true(np.isinf(upper))) is not None:
         raise InputError(f"{model.names[column]} needs a finite upper bound to be interdicted.")
 
     def joined(*parts: Any) -> Any:

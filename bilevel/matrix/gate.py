@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..numerics.arrays import Floats, as_units
+from ..numerics.arrays import Floats, as_units, first_true
 from ..numerics.exact import ExactProgram
 from ..numerics.highs import Program
 from .model import MatrixModel
@@ -30,7 +30,8 @@ class Gate:
         given = self._given
         slack = self._column_slack + _ROUNDING * abs(z)
         is_kept = (z >= given.lower - slack) & (z <= given.upper + slack)
-        for column in np.flatnonzero(~is_kept | (given.integer & (z != z.round())))[:1]:
+        is_fractional = given.integer & (z != z.round())
+        if (column := first_true(~is_kept | is_fractional)) is not None:
             return f"the solver's point is outside the domain of {given.names[column]}"
         activity = given.matrix @ z
         slack = self._row_slack + _ROUNDING * (self._sizes @ abs(z))
@@ -38,7 +39,7 @@ class Gate:
             activity += given.row_products.activity(z, len(slack))
             slack += _MISSED * self._product_sizes.activity(abs(z), len(slack))
         excess = np.maximum(given.row_lower - activity, activity - given.row_upper)
-        for row in np.flatnonzero(excess > slack)[:1]:
+        if (row := first_true(excess > slack)) is not None:
             return f"the solver's point misses {given.row_name(row)} by {excess[row]:.3g}"
         return None
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..numerics.arrays import first_true
 from ..numerics.scip import Tree
 from ..util.errors import InputError
 from ..util.writing import check_writable, write_text
@@ -40,13 +41,14 @@ def write_kkt(model: MatrixModel, pessimistic: bool, path: Path) -> None:
     if path.suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"Cannot write {path}: its name must end in .lp or .mps.")
     _refuse_pessimist(pessimistic)
-    for column in np.flatnonzero(model.integer & model.follower_columns)[:1]:
+    if (column := first_true(model.integer & model.follower_columns)) is not None:
         raise InputError(
             f"The follower has no KKT conditions, since {model.names[column]} is integer. If the "
             "model is linear, use write_mibs."
         )
-    for row in model.follower_row_products.rows[:1]:
-        raise InputError(f"No KKT system is written, since {model.row_name(row)} holds a product.")
+    if len(curved := model.follower_row_products.rows):
+        name = model.row_name(curved[0])
+        raise InputError(f"No KKT system is written, since {name} holds a product.")
     check_writable(path)
     kkt, cost, polyhedron, curved_rows = SingleLevel.of(KKTSystem(model))
     names = safe_names(model.names)

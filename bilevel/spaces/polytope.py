@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from ..numerics.arrays import Floats, as_units
+from ..numerics.arrays import Floats, as_units, first_true
 from ..numerics.checks import checked_numbers, checked_rows, is_sparse
 from ..numerics.least_distance import least_step
 from ..util.errors import InputError
@@ -72,7 +72,7 @@ class Polytope:
 
     def check(self, point: Any) -> None:
         excess = self._excess(np.array(point))
-        for row in np.flatnonzero(excess > self._slack)[:1]:
+        if (row := first_true(excess > self._slack)) is not None:
             after = row - self._inequalities
             name = f"{row} of A_ub" if after < 0 else f"{after} of A_eq"
             raise InputError(f"The decision misses row {name} by {excess[row]:.3g}.")

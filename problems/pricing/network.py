@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from bilevel import InputError
-from bilevel.numerics.arrays import Flags, Floats
+from bilevel.numerics.arrays import Flags, Floats, first_true
 from bilevel.plugin import located, read_text
 
 _SHAPE = 'A pricing file holds {"problem": {"V": nodes, "A": [arcs], "K": [commodities]}}.'
@@ -97,7 +97,7 @@ def read_network(path: Path) -> RoadNetwork:
         if not (tolled.any() and len(demands)):
             raise InputError("there must be a tolled arc and a commodity.")
         network = RoadNetwork(nodes, tails, heads, costs, tolled, origins, destinations, demands)
-        for k in np.flatnonzero(np.isinf(network.trip_costs(math.inf)))[:1]:
+        if (k := first_true(np.isinf(network.trip_costs(math.inf)))) is not None:
             trip = f"K[{k}], from {origins[k] + 1} to {destinations[k] + 1}, has no"
             if np.isinf(network.trip_costs(0)[k]):
                 raise InputError(f"{trip} path.")

@@ -8,7 +8,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
-from ...numerics.arrays import Floats, Ints
+from ...numerics.arrays import Floats, Ints, first_true
 from ...numerics.quadratic import Quadratic, is_semidefinite, masked
 from ..model import MatrixModel, RowProducts
 from .parts import LEADER, Parts, bounds
@@ -77,16 +77,16 @@ class Terms:
             (parts.objectives, self.objectives),
             (parts.constraints, self.rows),
         ):
-            for place in np.flatnonzero(read.degrees > 2)[:1]:
+            if (place := first_true(read.degrees > 2)) is not None:
                 return f"{components[place].name} is neither linear nor quadratic"
         rows, first, second, _ = self.rows.products
         is_own = (parts.row_owners[rows] != LEADER) & parts.follows[first] & parts.follows[second]
-        for row in rows[is_own][:1]:
-            return f"{parts.constraints[row].name} is not linear"
+        if is_own.any():
+            return f"{parts.constraints[rows[is_own][0]].name} is not linear"
         rows, first, second, _ = self.objectives.products
-        if (parts.integer & parts.follows).any():
-            for row in rows[(rows > 0) & parts.follows[first] & parts.follows[second]][:1]:
-                return f"{parts.objectives[row].name} is quadratic"
+        is_own = (rows > 0) & parts.follows[first] & parts.follows[second]
+        if is_own.any() and (parts.integer & parts.follows).any():
+            return f"{parts.objectives[rows[is_own][0]].name} is quadratic"
         return self.nonconvexity()
 
     def nonconvexity(self) -> str | None:

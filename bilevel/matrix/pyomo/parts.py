@@ -15,7 +15,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr import is_potentially_variable
 from pyomo.core.expr.visitor import identify_variables
 
-from ...numerics.arrays import Flags, Floats
+from ...numerics.arrays import Flags, Floats, first_true
 from ...util.errors import InputError, listing
 from .owners import LEADER, Owners, Uses
 
@@ -189,7 +189,7 @@ def _only(objectives: list[Any], block: Any) -> Any:
 def _check_variables(parts: Parts, blocks: list[Any], every: list[Any]) -> None:
     free = [variable for variable in every if not variable.fixed]
     lower, upper = bounds(free)
-    for i in np.flatnonzero(lower > upper)[:1]:
+    if (i := first_true(lower > upper)) is not None:
         raise InputError(
             f"The bounds of {free[i].name}, {lower[i]:g} and {upper[i]:g}, are reversed."
         )
@@ -247,10 +247,10 @@ def _match_duals(parts: Parts, pairs: list[tuple[Any, Any]]) -> None:
                 f"{variable.name} cannot stand for a dual. That takes a real variable of the "
                 "leader's, which is not fixed and stands for no other."
             )
-        for column in np.flatnonzero(parts.integer & parts.follows)[:1]:
+        if (integer := first_true(parts.integer & parts.follows)) is not None:
             raise InputError(
                 f"{constraint.name} has no dual, since the follower's variable "
-                f"{parts.variables[column].name} is integer. Make that real, or fix it."
+                f"{parts.variables[integer].name} is integer. Make that real, or fix it."
             )
         parts.duals[column] = row
         parts.signs[row] = _sign(constraint, followers)

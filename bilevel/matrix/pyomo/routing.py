@@ -8,6 +8,7 @@ import numpy as np
 from ...followers.functions import from_levels
 from ...followers.nested import FunctionLeader, NestedFollower
 from ...model.problem import Problem
+from ...numerics.arrays import first_true
 from ...spaces import Real
 from ...util.errors import InputError
 from ..linearise import linearised
@@ -128,9 +129,10 @@ def _exactly(parts: Parts, is_curved: bool) -> str:
 
 
 def _check_game(parts: Parts, terms: Terms, obstacle: str | None) -> None:
-    for column in np.flatnonzero(parts.integer & parts.follows)[:1]:
+    if (column := first_true(parts.integer & parts.follows)) is not None:
         obstacle = f"{parts.names[column]} is integer"
-    for row in np.flatnonzero((terms.rows.degrees > 1) & (parts.row_owners != LEADER))[:1]:
+    is_curved = (terms.rows.degrees > 1) & (parts.row_owners != LEADER)
+    if (row := first_true(is_curved)) is not None:
         obstacle = f"{parts.constraints[row].name} is not linear"
     if obstacle:
         raise InputError(
