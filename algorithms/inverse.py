@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack, vstack
 
 from bilevel import Algorithm, Evaluation, InputError, Integer, Real, Search
-from bilevel.matrix.answers.curved import least
+from bilevel.matrix.answers.curved import least_by_scip
 from bilevel.matrix.follower import MatrixFollower, columns_of, matrices_for, matrices_of
 from bilevel.matrix.kkt import row_function
 from bilevel.numerics.arrays import Floats
@@ -157,9 +157,9 @@ class Pool:
         integer = model.integer & model.leader_columns
         polyhedron = Polyhedron(matrix, (lower, upper), (held.lower, held.upper), integer)
         if len(curved) or held.products.nnz:
-            z = least(held.objective, polyhedron, rows=[row_function(held, row) for row in curved])[
-                1
-            ]
+            z = least_by_scip(
+                held.objective, polyhedron, rows=[row_function(held, row) for row in curved]
+            )[1]
         else:
             program = ExactProgram(held.cost, *polyhedron)
             z = program.x if program.solve() == "optimal" else None

@@ -55,8 +55,9 @@ class ActiveSet(Algorithm):
         search.stop("stalled" if is_idle or not search.best else "converged")
 
     def _search(self, search: Search, guide: Guide) -> None:
-        is_small = search.prove and len(guide.kkt.sides) <= _MOST_PAIRS
-        may_prove = (search.prove is True or is_small) and not guide.kkt.model.numerical_warning
+        is_asked = search.prove is True
+        is_worth_trying = bool(search.prove) and len(guide.kkt.sides) <= _MOST_PAIRS
+        may_prove = (is_asked or is_worth_trying) and not guide.kkt.model.numerical_warning
         _take_turns(search, guide, _methods(guide), Proof(guide) if may_prove else None)
 
 

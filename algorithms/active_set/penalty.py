@@ -37,6 +37,7 @@ _STALLED, _CLOSED = 1e-4, 1e-6
 _ROUGH = 1e-9
 # The shares of the starts: from a random decision, with noise on each weight, and within a ball.
 _STARTS = (0.2, 0.4, 0.4)
+_RANDOM, _NOISY = 0, 1
 # The deviation of the noise's logarithm, the shares of the graph in a ball, and the weight outside.
 _NOISE, _BALL, _OUTSIDE = 1.0, (0.03, 0.5), 1e3
 # A slack beyond this is that of an idle bound.
@@ -143,12 +144,12 @@ class PenaltyMethod:
         w = self._here.point if self._here else None
         kind = rng.choice(len(_STARTS), p=_STARTS)
         weights = np.full(len(self._kkt.sides), math.exp(rng.uniform(*np.log(_WEIGHTS))))
-        if w is None or kind == 0:
+        if w is None or kind == _RANDOM:
             w = guide.regions.answer_near(guide.draw() if self._start is None else self._start)
             self._start = None
         elif self._gap and self._here:  # With a weight for each pair, its gap would not be convex.
             w = guide.regions.answer_near(guide.allowed(moved(self._here.x, *guide.box, rng)))
-        elif kind == 1:
+        elif kind == _NOISY:
             weights *= rng.lognormal(0, _NOISE, len(weights))
         else:
             weights[~self._ball()] *= _OUTSIDE

@@ -24,8 +24,8 @@ _FRANK_WOLFE_STEPS = 12
 _REACHES = (1e-8, 1e-6, 1e-4)
 # A ray is followed for so many times the size of its start.
 _FAR = 1e4
-# SCIP gets so many nodes for a region.
-_NODES = 10
+# SCIP gets so many nodes for a region, and takes any lower cost for this floor.
+_NODES, _FLOOR = 10, -1e12
 # Flips end after so many in a row that gain nothing.
 _IDLE_FLIPS = 2
 
@@ -102,11 +102,11 @@ class Regions:
     def climb(self, w: Floats) -> Candidate | None:
         """Solve a point's region, and flip the degenerate pairs for as long as that gains."""
         kkt, polyhedron = self._kkt, self._polyhedron
-        tight = w[kkt.multipliers] > kkt.slacks(w)
+        tight = kkt.tight(w)
         found = self._in_region(tight, w, is_feasible=True)
-        has_duals = not (self._cost.curved.any() or self._curved_rows or polyhedron.integer.any())
+        is_lp = not (self._cost.curved.any() or self._curved_rows or polyhedron.integer.any())
         idle = 0
-        while has_duals and found and not found.is_on_ray and idle < _IDLE_FLIPS:
+        while is_lp and found and not found.is_on_ray and idle < _IDLE_FLIPS:
             assert found.point is not None
             reduced = self._cost.cost - self._program.duals @ polyhedron.matrix
             slopes = np.where(tight, kkt.signs * reduced[kkt.bounded], reduced[kkt.multipliers])
@@ -137,9 +137,7 @@ class Regions:
 
     def from_inexact(self, w: Floats) -> Candidate | None:
         """The best on the region of a point that keeps the conditions only within a tolerance."""
-        kkt = self._kkt
-        tight = w[kkt.multipliers] > kkt.slacks(w)
-        return self._in_region(tight, w, is_feasible=True)
+        return self._in_region(self._kkt.tight(w), w, is_feasible=True)
 
     def _allowed(self, x: Floats) -> Floats | None:
         """The nearest decision at which both levels' rows can be kept."""
@@ -152,7 +150,8 @@ class Regions:
             ones = np.ones(2 * count)
             sides = np.zeros(matrix.shape[0])
             columns = np.r_[model.lower, 0 * ones], np.r_[model.upper, np.inf * ones]
-            polyhedron = Polyhedron(matrix, (sides, sides), columns, np.r_[model.integer, ones < 0])
+            integer = np.pad(model.integer, (0, 2 * count))
+            polyhedron = Polyhedron(matrix, (sides, sides), columns, integer)
             self._nearest = strict_program(np.r_[0 * model.cost, ones], polyhedron)
         linear = model.without_rows(model.row_products.rows)
         self._nearest.set_rows(np.r_[linear.row_lower, x], np.r_[linear.row_upper, x])
@@ -186,7 +185,7 @@ class Regions:
     def _by_scip(self, columns: ArrayBounds) -> tuple[str, Floats | None]:
         """Some of the leader's rows hold products."""
         region = self._polyhedron._replace(columns=columns)
-        tree = Tree(self._cost, region, curved_rows=self._curved_rows, floor=-(_FAR**3))
+        tree = Tree(self._cost, region, curved_rows=self._curved_rows, floor=_FLOOR)
         tree.grow(nodes=_NODES)
         self._charge(model_solves=1)
         return "failed" if tree.point is None else "optimal", tree.point

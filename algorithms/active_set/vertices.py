@@ -98,7 +98,8 @@ class Vertices:
         matrix = block_diag([model.matrix[rows][:, leads], eye_array(0, count)], format="csr")
         self._sides = model.row_lower[rows], model.row_upper[rows]
         columns = np.r_[model.lower[leads], -free], np.r_[model.upper[leads], free]
-        polyhedron = Polyhedron(matrix, self._sides, columns, np.r_[model.integer[leads], free < 0])
+        integer = np.pad(model.integer[leads], (0, count))
+        polyhedron = Polyhedron(matrix, self._sides, columns, integer)
         self._program = strict_program(0, polyhedron)
         self._program.configure(presolve="off")
         self._rows: dict[tuple[int, bytes], int] = {}

@@ -16,6 +16,7 @@ from .kkt import KKTSystem
 
 # A sum this far below its terms has cancelled.
 _CANCELLED = 1e-12
+# A product does this share of the harm if a decision fixes one of its factors.
 _LESS = 0.01
 
 

@@ -1,4 +1,4 @@
-"""Two questions about a model that is held at a decision, as rows that may be missed at a cost."""
+"""The follower's violation and its duals at one decision, each from an LP with elastic rows."""
 
 from typing import Any
 

@@ -31,6 +31,8 @@ FOLLOWER_UNBOUNDED = "The follower's problem is unbounded. Bound its variables, 
 _ANSWER_SECONDS, _BUILDING_SECONDS = 2e-3, 5e-3
 _REAL_SECONDS, _INTEGER_SECONDS = 2e-5, 3e-4
 _ROUNDING = 1e-9
+# A column in use is worth blocking for this share of the mean gain, even if it gains nothing.
+_LEAST_WORTH = 0.1
 
 # An optimal primal point for some prices, or None. If it is optimistic, ties go the leader's way.
 Oracle = Callable[[Floats, bool], Floats | None]
@@ -148,7 +150,8 @@ class MatrixFollower(Follower):
         used = (response.decision / self.model.units)[blocked]
         gain = (-self.model.follower_cost[blocked]).clip(0)
         uses = np.flatnonzero(used > 0).tolist() if self.monotone else None
-        return replace(response, scores=abs(used) * (gain + 0.1 * (gain.mean() or 1)), uses=uses)
+        scores = abs(used) * (gain + _LEAST_WORTH * (gain.mean() or 1))
+        return replace(response, scores=scores, uses=uses)
 
     def verify(self, decision: Decision, response: Response) -> Response:
         """An answer stands only if it passes the gate, and a fresh solve finds none better."""

@@ -186,6 +186,10 @@ class KKTSystem:
     def slacks(self, w: Floats) -> Floats:
         return np.asarray(self.signs * (w[self.bounded] - self.sides))
 
+    def tight(self, w: Floats) -> Flags:
+        """The bounds that an inexact point has nearer to tight than to idle."""
+        return np.asarray(w[self.multipliers] > self.slacks(w))
+
     def states(self, w: Floats, zero: float = _ZERO) -> tuple[Flags, Flags]:
         """Which bounds of an exact answer have a slack, and which have a multiplier."""
         terms = self._stationarity @ abs(w) + abs(self.follower.cost)

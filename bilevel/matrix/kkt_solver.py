@@ -49,10 +49,9 @@ class KKTSolver:
         polyhedron = kkt.feasible
         if not self._is_linear:
             count = kkt.equalities
-            (matrix, (sides, _), columns, integer) = kkt.polyhedron
-            polyhedron = Polyhedron(
-                matrix[:count], (sides[:count], sides[:count]), columns, integer & False
-            )
+            matrix, (sides, _), columns, integer = kkt.polyhedron
+            rows = sides[:count], sides[:count]
+            polyhedron = Polyhedron(matrix[:count], rows, columns, np.zeros_like(integer))
         self._polyhedron = polyhedron
         self._program = strict_program(0, polyhedron)
 
@@ -125,7 +124,7 @@ class KKTSolver:
             return "infeasible" if verdict == "infeasible" else "failed", None
         program.set_columns(*kkt.at(x, kkt.polyhedron.columns))
         for _ in range(_CROSSOVERS):
-            tight = w[kkt.multipliers] > kkt.slacks(w)
+            tight = kkt.tight(w)
             gap = np.zeros(len(w))
             np.add.at(gap, kkt.bounded[tight], kkt.signs[tight])
             gap[kkt.multipliers[~tight]] = 1.0

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, triu, vstack
+from scipy.sparse import coo_array, csr_array, triu, vstack
 
 from ..numerics.arrays import Flags, Ints
 from ..numerics.quadratic import Quadratic, resized
@@ -29,11 +29,11 @@ def linearised(model: MatrixModel) -> MatrixModel:
 
     rows = model.row_products
     costs = (abs(model.products) + abs(model.follower_products)).tocoo()
-    is_whole = can_go(np.r_[rows.first, costs.row], np.r_[rows.second, costs.col])
-    chosen = model.follower_rows[rows.rows] | is_whole
-    if not (is_whole or (chosen.any() and can_go(rows.first[chosen], rows.second[chosen]))):
+    can_all_go = can_go(np.r_[rows.first, costs.row], np.r_[rows.second, costs.col])
+    chosen = model.follower_rows[rows.rows] | can_all_go
+    if not (can_all_go or (chosen.any() and can_go(rows.first[chosen], rows.second[chosen]))):
         return model
-    return _with_columns(model, chosen, is_whole, is_binary, bounds)
+    return _with_columns(model, chosen, can_all_go, is_binary, bounds)
 
 
 def _factor_bounds(model: MatrixModel) -> Any:
@@ -48,10 +48,11 @@ def _with_columns(
 ) -> MatrixModel:
     m, n = model.matrix.shape
     rows = model.row_products.where(chosen)
-    top = triu(model.products * with_costs).tocoo()
-    low = csr_array(model.follower_products.multiply(model.follower_columns[:, None] * with_costs))
-    low.eliminate_zeros()
-    low = low.tocoo()
+    top = low = coo_array((n, n))
+    if with_costs:
+        top = triu(model.products).tocoo()
+        low = coo_array(model.follower_products.multiply(model.follower_columns[:, None]))
+        low.eliminate_zeros()
     first, second = np.r_[rows.first, top.row, low.row], np.r_[rows.second, top.col, low.col]
     factors = np.where(is_binary[first], [first, second], [second, first])
     (switch, other), places = np.unique(factors, axis=1, return_inverse=True)

@@ -18,6 +18,8 @@ NEEDS_MATRICES = (
     "problem."
 )
 _ROUNDING = 1e-12
+# Two costs are multiples of each other if they are so within this share.
+_PROPORTIONAL = 1e-14
 
 
 class RowProducts(NamedTuple):
@@ -234,7 +236,7 @@ class MatrixModel:
     def opposed(self) -> bool:
         """Whether the leader's cost is the negative of the follower's, or a multiple of that."""
         ratio = np.abs(self.cost).max() / (np.abs(self.follower_cost).max() or 1)
-        return bool(np.allclose(self.cost, -ratio * self.follower_cost, 1e-14, 0))
+        return bool(np.allclose(self.cost, -ratio * self.follower_cost, _PROPORTIONAL, 0))
 
     @cached_property
     def ties_matter(self) -> bool:
@@ -243,7 +245,7 @@ class MatrixModel:
         seen = abs(self.matrix).T @ ~self.follower_rows > 0
         ratio = np.abs(self.cost[own]).max() / (np.abs(self.follower_cost).max() or 1)
         alike = any(
-            np.allclose(self.cost[own], sign * ratio * self.follower_cost[own], 1e-14, 0)
+            np.allclose(self.cost[own], sign * ratio * self.follower_cost[own], _PROPORTIONAL, 0)
             for sign in (1, -1)
         )
         settled = own.sum() + len(self.linking) == len(own)

@@ -11,13 +11,17 @@ from ..model.leader import Leader
 from ..model.problem import Problem
 from ..model.response import Evaluation, Response
 from ..spaces import Decision, Space
+from ..spaces.unbounded import Unbounded
 from .follower import MatrixFollower
 from .model import MatrixModel
 from .ranges import why_infeasible
 from .relaxation import from_relaxation
-from .space import Unbounded, linking_space
+from .space import linking_space
 from .variables import by_level, in_words
 from .writers import write_kkt, write_mibs
+
+# A budget may be passed by this share.
+_ROUNDING = 1e-12
 
 
 class MatrixLeader(Leader):
@@ -40,7 +44,7 @@ class MatrixLeader(Leader):
         blocking = self._blocking
         if blocking is None:
             return 0.0
-        return max(0.0, math.fsum(blocking.costs * decision) - blocking.budget * (1 + 1e-12))
+        return max(0.0, math.fsum(blocking.costs * decision) - blocking.budget * (1 + _ROUNDING))
 
     def suggest(self, search: Search) -> Iterable[Decision]:
         is_plain = self.model.is_linear and not self.model.interdiction

@@ -1,15 +1,22 @@
 """The ranges that a model's rows leave to its columns."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ..numerics.arrays import Floats
+from ..numerics.highs import Program
 from .model import MatrixModel
 
 _PASSES = 5
 # The LPs that only tighten a range may handle about this many coefficients in all.
-_EFFORT = 2_000_000
+# Each counts for the second number more than it has.
+_EFFORT, _LEAST_EFFORT = 2_000_000, 1000
+# Upper bounds are negated, so that both sides of a range are *floors*.
+_SIDES = np.array([[1], [-1]])
+_TOLERANCE, _ATTAINED, _ROUNDING = 1e-6, 1e-9, 1e-14
+_PRIMAL_SIMPLEX = 4
 
 
 def implied_bounds(model: MatrixModel) -> tuple[Floats, Floats]:
@@ -27,7 +34,7 @@ def implied_bounds(model: MatrixModel) -> tuple[Floats, Floats]:
         least = np.where(np.isinf(least), 0.0, least)
         known = np.bincount(row, endless, len(sides))[row] == endless
         total, size = (np.bincount(row, part, len(sides))[row] for part in (least, np.abs(least)))
-        limit = (sides[row] - total + least + 1e-14 * size) / weight
+        limit = (sides[row] - total + least + _ROUNDING * size) / weight
         np.minimum.at(upper, column[known & (weight > 0)], limit[known & (weight > 0)])
         np.maximum.at(lower, column[known & (weight < 0)], limit[known & (weight < 0)])
     return lower, upper
@@ -39,38 +46,47 @@ def linking_bounds(model: MatrixModel) -> tuple[Floats, Floats]:
     A side is infinite where the rows do not bound it.
     """
     linking = model.linking
-    integer = model.integer[model.linking]
+    integer = model.integer[linking]
     point = np.clip(0, model.lower, model.upper)[linking]
     nothing = (np.where(integer, np.ceil(point), point),) * 2
-    # The second row is negated, so that both are lower bounds.
-    floors = np.array(implied_bounds(model))[:, linking] * [[1], [-1]]
-    floors = np.where(integer, np.ceil(floors - 1e-6), floors)
-    if (floors.sum(axis=0) > 1e-6).any():
+    floors = np.array(implied_bounds(model))[:, linking] * _SIDES
+    floors = np.where(integer, np.ceil(floors - _TOLERANCE), floors)
+    if (floors.sum(axis=0) > _TOLERANCE).any():
         return nothing
     program = model.joint_program(0 * model.cost, relaxed=True)
-    attained = np.isnan(floors)
-    program.configure(presolve="off", simplex_strategy=4)  # Only the cost changes: primal simplex.
+    program.configure(presolve="off", simplex_strategy=_PRIMAL_SIMPLEX)  # Only the cost changes.
     is_sure = not (model.numerical_warning or program.doubt)
     if program.solve() == "infeasible" and (is_sure or np.isinf(floors).any()):
         return nothing
-    program.keep_start()
-    most = _EFFORT // (model.matrix.nnz + 1000)
-    left = most if is_sure else 0
-    for place, column in enumerate(linking):
-        for side, direction in enumerate((1, -1)):
-            is_binary = integer[place] and floors[0, place] + floors[1, place] >= -1
-            is_finite = np.isfinite(floors[side, place])
-            if is_finite and (left <= 0 or is_binary or attained[side, place]):
-                continue
-            if left <= -most and model.has_real_follower:  # It does without finite ranges.
-                continue
-            program.set_cost(direction * (np.arange(len(model.cost)) == column))
-            left -= 1
-            if program.solve() == "optimal":
-                value = np.ceil(program.value - 1e-6) if integer[place] else program.value
-                floors[side, place] = max(floors[side, place], value)
-                attained |= program.x[linking] * [[1], [-1]] <= floors + 1e-9
+    _raise_floors(floors, model, program, is_sure)
     return floors[0] + 0.0, np.maximum(floors[0], -floors[1]) + 0.0
+
+
+def _raise_floors(floors: Floats, model: MatrixModel, program: Program, is_sure: bool) -> None:
+    """Solve an LP for each side. The finite ones share a budget, and the others get as many more.
+
+    A follower with integer variables needs finite ranges, so there no infinite side is left out.
+    """
+    linking = model.linking
+    integer = model.integer[linking]
+    attained = np.zeros(floors.shape, bool)
+    budget = _EFFORT // (model.matrix.nnz + _LEAST_EFFORT)
+    solves = 0 if is_sure else budget
+    program.keep_start()
+    for place, side in product(range(len(linking)), range(2)):
+        is_binary = integer[place] and floors[:, place].sum() >= -1
+        if np.isfinite(floors[side, place]):
+            is_wanted = solves < budget and not (is_binary or attained[side, place])
+        else:
+            is_wanted = solves < 2 * budget or not model.has_real_follower
+        if not is_wanted:
+            continue
+        program.set_cost(_SIDES[side] * (np.arange(len(model.cost)) == linking[place]))
+        solves += 1
+        if program.solve() == "optimal":
+            value = np.ceil(program.value - _TOLERANCE) if integer[place] else program.value
+            floors[side, place] = max(floors[side, place], value)
+            attained |= program.x[linking] * _SIDES <= floors + _ATTAINED
 
 
 def why_infeasible(model: MatrixModel) -> str | None:

@@ -14,9 +14,6 @@ _REACH = 2
 _MOST_WITH_ROWS = 1000
 
 
-__all__ = ["Unbounded", "linking_space"]
-
-
 def linking_space(model: MatrixModel, with_rows: bool = False) -> Space:
     """With `with_rows`, the space keeps the leader's rows that hold only linking columns."""
     linking = model.linking

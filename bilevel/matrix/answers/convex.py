@@ -12,7 +12,7 @@ from ...numerics.tie_breaker import TieBreaker
 from ..duality import without_products
 from ..kkt import KKTSystem
 from ..kkt_solver import KKTSolver
-from .curved import least
+from .curved import least_by_scip
 from .interface import Answer, unsolved
 
 # SCIP's point is made exact within the first of these shares of its size that allows it.
@@ -77,36 +77,36 @@ class ConvexAnswers:
         if cost.curved.any():
             cost = self._simpler_cost.holding(self._pinned, w)
         if not self._pessimistic:
-            return self._least(cost, face)
-        status, worst = self._least(cost.holding(self._leads, w) * -1, face)
+            return self._minimise(cost, face)
+        status, worst = self._minimise(cost.holding(self._leads, w) * -1, face)
         if worst is None:  # A decision that may cost without limit is as good as forbidden.
             return "infeasible" if status == "unbounded" else status, None
         status, rest = self._for_every_tie(cost.cost * self._leads, columns)
         return status, None if rest is None else np.where(self._leads, rest, worst)
 
-    def _lowest(self, cost: Floats, columns: ArrayBounds) -> tuple[str, Floats | None]:
+    def _solve_lp(self, cost: Floats, columns: ArrayBounds) -> tuple[str, Floats | None]:
         self._program.set_cost(cost)
         self._program.set_columns(*columns)
         status = self._program.solve()
         return status, self._program.x if status == "optimal" else None
 
-    def _least(self, cost: Quadratic, face: Polyhedron) -> tuple[str, Floats | None]:
+    def _minimise(self, cost: Quadratic, face: Polyhedron) -> tuple[str, Floats | None]:
         if not cost.curved.any():
-            return self._lowest(cost.cost, face.columns)
+            return self._solve_lp(cost.cost, face.columns)
         # If one slanted direction has a single value on the face, so have its columns.
         way = cost.curved * slanted(len(cost.cost))
-        (status, point), (_, other) = (self._lowest(s * way, face.columns) for s in (1, -1))
+        (status, point), (_, other) = (self._solve_lp(s * way, face.columns) for s in (1, -1))
         if status in ("infeasible", "failed"):
             return status, None
         if point is not None and other is not None:
             ends = point[cost.curved], other[cost.curved]
             if np.allclose(*ends, rtol=_SAME, atol=_SAME):
-                return self._lowest(cost.gradient(point), face.columns)
-        status, point = least(cost, face)
+                return self._solve_lp(cost.gradient(point), face.columns)
+        status, point = least_by_scip(cost, face)
         if point is None:
             return "unbounded" if status == "unbounded" else "failed", None
         for reach in _REACHES:
-            found = self._lowest(
+            found = self._solve_lp(
                 cost.gradient(point), near(point, cost.curved, face.columns, reach)
             )
             if found[1] is not None:
@@ -115,7 +115,7 @@ class ConvexAnswers:
 
     def _for_every_tie(self, cost: Floats, columns: ArrayBounds) -> tuple[str, Floats | None]:
         """Set the leader's other columns so that its rows hold for each optimal answer."""
-        status = self._lowest(0 * cost, columns)[0]
+        status = self._solve_lp(0 * cost, columns)[0]
         if status != "optimal":
             return status, None
         integer = self._kkt.polyhedron.integer

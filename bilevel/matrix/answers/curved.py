@@ -22,7 +22,7 @@ _SLACK = 2e-7
 _TIE = 1e-9
 
 
-def least(
+def least_by_scip(
     cost: Quadratic, face: Polyhedron, pairs: Sequence[Pair] = (), rows: Sequence[CurvedRow] = ()
 ) -> tuple[str, Floats | None]:
     """Return "optimal" and a point, or "infeasible", "unbounded" or "failed"."""
@@ -62,7 +62,7 @@ class CurvedAnswers:
         if self._pessimistic:
             status, point = self._worst(face, pairs, rows)
         else:
-            status, point = least(self._cost, face, pairs, rows)
+            status, point = least_by_scip(self._cost, face, pairs, rows)
         if point is None:
             return unsolved(status, "leader")
         return Answer(status, point[: len(self._model.cost)])
@@ -95,10 +95,10 @@ class CurvedAnswers:
         for function, lower, upper in rows:
             for sign, side in ((1, lower), (-1, upper)):
                 if np.isfinite(side):
-                    status, point = least(function * sign, face, pairs)
+                    status, point = least_by_scip(function * sign, face, pairs)
                     if point is None or sign * function(point) < sign * side:
                         return "failed" if status == "failed" else "infeasible", None
-        status, point = least(self._cost * -1, face, pairs)
+        status, point = least_by_scip(self._cost * -1, face, pairs)
         return "infeasible" if status == "unbounded" else status, point
 
 

@@ -80,7 +80,7 @@ class ExactFollower(Follower):
 
     @abstractmethod
     def _answer(self, x: Floats, with_leader: bool) -> Response:
-        """A `MatrixFollower`'s. Without the leader, that has no rows and takes any tie."""
+        """Answer in the matrices' columns. The leader has a say only `with_leader`."""
 
     @abstractmethod
     def _y(self, z: Floats) -> Floats: ...
@@ -131,7 +131,7 @@ class ExactFollower(Follower):
         """The one that checks an answer."""
 
 
-class WholeFollower(ExactFollower):
+class QuadraticModelFollower(ExactFollower):
     """No term of the model is beyond a product of two variables, so its `matrices` hold it all."""
 
     def __init__(

@@ -22,6 +22,10 @@ from .taylor import Taylor
 _SECONDS, _COLUMN_SECONDS = 1e-2, 1e-4
 _NEWTON_STEPS = 8
 _SAME = 1e-9
+# Violations that agree to so many decimals are equal.
+_DECIMALS = 7
+# A strictly convex cost stays convex without this share of its Hessian's diagonal.
+_STRICT = 1e-6
 
 
 class HeldFollower(ExactFollower):
@@ -81,7 +85,7 @@ class HeldFollower(ExactFollower):
 
         def merit(z: Floats) -> tuple[float, float]:
             value, margins = self._upper.at(x, z)
-            violation = round(float(-margins.clip(max=0).sum()), 7)
+            violation = round(float(-margins.clip(max=0).sum()), _DECIMALS)
             return (violation, sign * value) if np.isfinite(value + violation) else (np.inf, np.inf)
 
         choose = max if self.pessimistic else min
@@ -109,4 +113,6 @@ def _only_vertex(model: MatrixModel) -> Floats | None:
 def _is_strictly_convex(model: MatrixModel) -> bool:
     """Then the answer is unique, unless it holds duals."""
     diagonal = model.curvature.diagonal()
-    return bool(diagonal.all()) and is_semidefinite(model.curvature - diags_array(1e-6 * diagonal))
+    return bool(diagonal.all()) and is_semidefinite(
+        model.curvature - diags_array(_STRICT * diagonal)
+    )

@@ -15,7 +15,7 @@ from ..linearise import linearised
 from ..model import MatrixModel
 from ..problem import MatrixProblem
 from .direct import Direct
-from .exact import MatrixLevelLeader, WholeFollower
+from .exact import MatrixLevelLeader, QuadraticModelFollower
 from .held import HeldFollower
 from .levels import Levels
 from .matrices import Terms
@@ -56,9 +56,11 @@ def routed(parts: Parts, pessimistic: bool) -> Routed:
             replace(model, searched=decided) if model.is_game else model, parts, pessimistic
         )
     levels = Levels(parts, terms, Symbols(parts))
-    whole = linearised(replace(model, searched=decided))
+    matrices = linearised(replace(model, searched=decided))
     has_level = not (parts.duals or parts.game)
-    follower = WholeFollower(levels.upper, levels.lower, has_level, whole, parts.answered)
+    follower = QuadraticModelFollower(
+        levels.upper, levels.lower, has_level, matrices, parts.answered
+    )
     leader = MatrixLevelLeader(levels.upper, levels.lower.space)
     problem = Problem(leader, follower, pessimistic=pessimistic)
     return Routed("levels", problem, _exactly(parts, bool(model.curvature.nnz)))

@@ -16,6 +16,8 @@ from .symbols import Symbols
 
 # A curvature that depends on x is tested at so many decisions.
 _SAMPLES = 64
+# A sample is moved so many times its size away, and its repair is then a corner.
+_FAR = 1e3
 
 
 class Taylor:
@@ -61,7 +63,7 @@ class Taylor:
         rng = np.random.default_rng(0)
         inside = [space.sample(rng) for _ in range(_SAMPLES)]
         corners = [
-            space.repair(rng.choice([-1e3, 1e3], space.n) * (1 + np.abs(x)), rng) for x in inside
+            space.repair(rng.choice([-_FAR, _FAR], space.n) * (1 + np.abs(x)), rng) for x in inside
         ]
         hessians = (_sparse(self._follower(x, self._origin)[2]) for x in inside + corners)
         return all(is_semidefinite(h) for h in hessians if np.isfinite(h.data).all())
