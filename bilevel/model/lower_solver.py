@@ -137,7 +137,8 @@ class Hooks(Adapter):
                 yield follower.verify(decision, attempt.previous or follower.respond(decision))
             return
         if not self.takes_batches(effort):
-            yield from map(follower.respond, [request.decision for request in requests])
+            for request in requests:  # `map` would take a follower's StopIteration for its end.
+                yield follower.respond(request.decision)
             return
         many = follower.respond_roughly if effort is Effort.PROBE else follower.respond_many
         try:
