@@ -117,3 +117,10 @@ def test_a_formula_put_into_a_test_problem_makes_it_another():
     problem = PROBLEMS["smd"](0)
     problem.lower.objective = lambda X, Y: Y.sum(axis=1)
     assert fingerprint(problem) != fingerprint(PROBLEMS["smd"](0))
+
+
+@pytest.mark.parametrize(("one", "other"), [([1, 11, 3], [11, 1, 3]), ("abab", "bbab")])
+def test_data_that_differ_only_in_where_they_part_or_repeat_have_other_fingerprints(one, other):
+    shared = {"a": [10], "b": [90]}
+    first, second = ([shared.get(item, item) for item in items] for items in (one, other))
+    assert fingerprint(first) != fingerprint(second)

@@ -42,7 +42,8 @@ def fingerprint(root: Any, view: View = PUBLIC) -> dict[str, str]:
     """
     digests: dict[str, Any] = defaultdict(hashlib.sha256)
     opaque: set[str] = set()
-    seen: dict[int, Any] = {}  # It keeps each item alive, so that no identity is used twice.
+    # Each item is kept alive, so that no identity is used twice, beside the mark of its place.
+    seen: dict[int, tuple[Any, bytes]] = {}
     # What attributes show comes first, so that its digests do not depend on what lies behind them.
     behind = deque([("", root)])
     parts = 0
@@ -56,17 +57,19 @@ def fingerprint(root: Any, view: View = PUBLIC) -> dict[str, str]:
             name, item = pending.pop()
             name = _within(start[0], name)
             if isinstance(item, _PLAIN):
-                digests[name].update(repr(item).encode(errors="replace"))
+                digests[name].update(repr(item).encode(errors="replace") + view.separator)
             elif isinstance(item, np.ndarray) and item.dtype != object:
-                digests[name].update(item.tobytes())
+                digests[name].update(item.tobytes() + view.separator)
             elif id(item) not in seen:
-                seen[id(item)] = item
                 digests[name].update(view.class_name(type(item)).encode())
+                seen[id(item)] = item, digests[name].digest()
                 pending += _parts(name, item, view)
                 try:
                     behind += [(_ending(name, end), part) for end, part in _hidden(item)]
                 except Exception:
                     opaque.add(_ending(name, INSIDE))
+            elif view.sees_repeats and not isinstance(item, _CODE):
+                digests[name].update(seen[id(item)][1])
     return _short(digests) | dict.fromkeys(opaque, OPAQUE)
 
 

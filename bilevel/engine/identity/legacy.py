@@ -50,6 +50,9 @@ def is_rebuilt(problem: Problem) -> bool:
 class LegacyView(View):
     """Sees every attribute, under its old name."""
 
+    separator = b""
+    sees_repeats = False
+
     def class_name(self, kind: type) -> str:
         return _CLASSES.get(kind.__name__, kind.__name__) if is_ours(kind) else kind.__name__
 

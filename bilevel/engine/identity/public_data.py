@@ -22,7 +22,15 @@ def is_ours(code: type | FunctionType) -> bool:
 
 
 class View:
-    """The way to see our objects. An earlier format's way is a subclass."""
+    """The way to see our objects. An earlier format's way is a subclass.
+
+    Attributes:
+        separator: What ends each plain value, so that 1, 11 differs from 11, 1.
+        sees_repeats: Whether an object that is met again adds the mark of its first place.
+    """
+
+    separator = b"\0"
+    sees_repeats = True
 
     def class_name(self, kind: type) -> str:
         """A private class of ours goes by its nearest public base."""
