@@ -13,7 +13,7 @@ from time import perf_counter
 from typing import Any
 
 from ...model.lower_solver import Request, adapt
-from ...model.problem import Problem
+from ...model.problem import Problem, callers_of
 from ...model.response import Response
 from ...parallel.cluster import Cluster
 from ...parallel.deadline import seconds_left
@@ -61,7 +61,8 @@ class WorkerPool:
         self.usable = True
         self.searches = adapt(problem.follower).searches
         try:
-            sent = Copy(problem.follower, problem if self.searches else None)
+            needs_problem = self.searches or callers_of(problem)
+            sent = Copy(problem.follower, problem if needs_problem else None)
             self._packed = pack(sent, shared_disk=not scheduler)
         except Exception as error:
             self._give_up(f"{type(error).__name__}: {error}")

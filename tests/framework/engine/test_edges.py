@@ -1,5 +1,6 @@
 """Followers and algorithms that use the engine in ways that are rare, but allowed."""
 
+import pyomo.environ as pyo
 import pytest
 
 import bilevel as bl
@@ -26,3 +27,21 @@ def test_a_stop_iteration_in_a_thread_gives_no_answer_to_another_decision():
         bl.solve(bl.Problem(Greedy(bl.Subset(40, size=1)), Looking()), "exhaustive", jobs=2)
     result = caught.value.result
     assert result.value == result.decision[0]
+
+
+def test_the_levels_of_an_exact_follower_give_the_same_values_in_other_processes():
+    m = pyo.ConcreteModel()
+    m.x, m.low = pyo.Var(bounds=(0, 2)), pyo.Block()
+    m.low.y = pyo.Var(bounds=(-5, 5))
+    m.low.goal = pyo.Objective(expr=(m.low.y - m.x) ** 2)
+    m.goal = pyo.Objective(expr=m.x**4 + m.low.y)
+    found = []
+
+    class Asking(bl.Algorithm):
+        levels = True
+
+        def run(self, search):
+            found.extend(search.upper([[0], [2]], [[3], [4]]).value)
+
+    bl.solve(bl.from_pyomo(m, m.low), Asking(), processes=2)
+    assert found == [3, 20]
