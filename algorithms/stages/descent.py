@@ -78,7 +78,8 @@ def descend(
             and (is_late or _is_beaten(bests, members, model, rival, scale))
         ):
             return Optimum(elite, scale)
-        is_stranded = len(bests) >= _STRANDED and not elite.feasible and elite.response.decision
+        is_answered = elite.response.decision is not None
+        is_stranded = len(bests) >= _STRANDED and not elite.feasible and is_answered
         if polish and (is_stranded or model.spread < _POLISHED):
             # From here on, accuracy goes by how much the values vary within this basin.
             polish = False

@@ -1,5 +1,6 @@
 """Followers and algorithms that use the engine in ways that are rare, but allowed."""
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -45,3 +46,16 @@ def test_the_levels_of_an_exact_follower_give_the_same_values_in_other_processes
 
     bl.solve(bl.from_pyomo(m, m.low), Asking(), processes=2)
     assert found == [3, 20]
+
+
+def test_an_answer_that_is_an_array_does_not_trouble_a_stranded_descent():
+    class Narrow(Greedy):
+        def violation(self, decision, response):
+            return max(0, abs(response.decision - 0.6).sum() - 0.02)
+
+    class Echo(bl.Follower):
+        def respond(self, decision):
+            return bl.Response(np.array(decision), sum(decision))
+
+    problem = bl.Problem(Narrow(bl.Real([0] * 4, [1] * 4)), Echo())
+    assert bl.solve(problem, seed=1, max_evals=2000).value == pytest.approx(2.42, abs=0.01)
