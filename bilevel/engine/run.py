@@ -118,16 +118,21 @@ class Run:
         return checked
 
     def offer(self, offer: Evaluation) -> None:
-        """By the field's rule, an offer at the known optimum ends the run unchecked."""
+        """By the field's rule, an offer at the known optimum ends the run unchecked.
+
+        That is for real variables. A discrete follower's weak answer may hit the value by chance.
+        """
         incumbent = self.incumbent
         incumbent.offer(offer)
         if self.keeper:
             self.keeper.follow(offer)
         if not isinstance(incumbent, Best):
             return
-        if offer.value is not None and self._is_at_optimum(offer, offer.value):
+        is_at_optimum = offer.value is not None and self._is_at_optimum(offer, offer.value)
+        if is_at_optimum and self.pairs and self.pairs.has_real_follower:
             self.budget.stop("target")
-        if offer.fitness >= self._target and offer.decision not in self.evaluator.reevaluated:
+        may_end = is_at_optimum or offer.fitness >= self._target
+        if may_end and offer.decision not in self.evaluator.reevaluated:
             began = self.budget.mark()
             if goal := self._reached(incumbent.check_offer(offer)):
                 self.budget.leave_out(began)

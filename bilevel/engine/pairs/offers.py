@@ -1,5 +1,6 @@
 """A pair that an algorithm puts forward, as an evaluation that is not exact."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -34,6 +35,10 @@ class Pairs(Scorer):
         """The one whose call of F a limit has stopped, if any."""
         pair = self._unvalued
         return pair and self._valued(*pair, self.call(UPPER, *pair))
+
+    @property
+    def has_real_follower(self) -> bool:
+        return self._levels.caller(LOWER).level.space.count == math.inf
 
     def restart(self) -> None:
         self._last = None

@@ -59,3 +59,25 @@ def test_an_answer_that_is_an_array_does_not_trouble_a_stranded_descent():
 
     problem = bl.Problem(Narrow(bl.Real([0] * 4, [1] * 4)), Echo())
     assert bl.solve(problem, seed=1, max_evals=2000).value == pytest.approx(2.42, abs=0.01)
+
+
+def test_a_discrete_followers_weak_answer_at_the_optimum_does_not_end_the_run():
+    """The follower would take 9 at x = 0, but the first offer says that it takes 5."""
+
+    class Offering(bl.Algorithm):
+        levels = True
+
+        def run(self, search):
+            search.offer([0], [5])
+            search.offer([4], [5])
+            raise AssertionError("the second offer is a true one, and ends the run")
+
+    problem = bl.Problem.from_functions(
+        lambda x, y: y[0],
+        lambda x, y: abs(x[0] + y[0] - 9),
+        leader=bl.Integer([0], [4]),
+        follower=bl.Integer([0], [9]),
+        optimum=5,
+    )
+    result = bl.solve(problem, Offering())
+    assert (result.decision, result.value, result.stop) == ((4,), 5, "target")
