@@ -81,6 +81,8 @@ class Run:
             budget.count_evaluation()
         if evaluation.status == "failed":
             budget.failed += 1
+        if not self.cache.is_complete:  # An earlier re-evaluation vouches for no new answer.
+            self.evaluator.reevaluated.pop(evaluation.decision, None)
         self.incumbent.add(evaluation)
         if self.keeper:
             self.keeper.follow(evaluation)

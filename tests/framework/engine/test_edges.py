@@ -81,3 +81,22 @@ def test_a_discrete_followers_weak_answer_at_the_optimum_does_not_end_the_run():
     )
     result = bl.solve(problem, Offering())
     assert (result.decision, result.value, result.stop) == ((4,), 5, "target")
+
+
+def test_a_refuted_decision_is_checked_again_once_the_cache_has_forgotten_it():
+    class Careless(bl.Follower):
+        def respond(self, decision):
+            large = np.broadcast_to(0.0, 200_000)
+            value = 1000 if decision == (7,) else decision[0] / 100
+            return bl.Response(large, value, "feasible")
+
+        def verify(self, decision, response):
+            return bl.Response(None, -1 if decision == (7,) else response.value)
+
+    class Twice(bl.Algorithm):
+        def run(self, search):
+            for element in [*range(900), 7]:
+                search.evaluate([element])
+
+    result = bl.solve(bl.Problem(Greedy(bl.Subset(5000, size=1)), Careless()), Twice(), target=500)
+    assert (result.value, result.verified) == (8.99, True)
