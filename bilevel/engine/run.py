@@ -1,7 +1,7 @@
 """The parts of one run, and the rule by which it ends."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -72,6 +72,12 @@ class Run:
         if self.pairs:
             self.pairs.use(log, pool)
 
+    def check_room(self, decisions: Iterable[Decision]) -> None:
+        """Calls of F may have used up the evaluations, which then leaves only their decisions."""
+        is_spent = self.has_goals and self.budget.evals_left <= 0
+        if is_spent and self.pairs and not all(map(self.pairs.has_counted, decisions)):
+            self.budget.stop("max_evals")
+
     def admit(self, evaluation: Evaluation) -> Evaluation:
         """Count and keep the first evaluation of a decision."""
         budget = self.budget
@@ -79,6 +85,8 @@ class Run:
             budget.repeats = 0
         else:
             budget.count_evaluation()
+            if self.pairs:
+                self.pairs.note_counted(evaluation.decision)
         if evaluation.status == "failed":
             budget.failed += 1
         if not self.cache.is_complete:  # An earlier re-evaluation vouches for no new answer.

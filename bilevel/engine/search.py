@@ -117,6 +117,8 @@ class Search(algorithm.Search):
         if known := run.cache.get(decision):
             run.budget.repeat(1)
             return known
+        if run.pairs:
+            run.check_room([decision])
         if run.evaluator.direct:
             return run.admit(run.evaluator.evaluate_directly(decision))
         (evaluation,) = run.evaluator.evaluate((decision,), hint)
@@ -133,6 +135,7 @@ class Search(algorithm.Search):
         found: dict[Decision, Any] = {decision: run.cache.get(decision) for decision in wanted}
         fresh = [decision for decision, known in found.items() if known is None]
         run.budget.repeat(len(wanted) - len(fresh))
+        run.check_room(fresh[:1])
         for evaluation in run.evaluator.evaluate(fresh, hint):
             found[evaluation.decision] = run.admit(evaluation)
         run.budget.check_clock()

@@ -122,6 +122,10 @@ class Scorer:
         reader = self._xs
         return bool(self._known) and reader.keys(reader.read([decision]))[0] in self._known
 
+    def note_counted(self, decision: Decision) -> None:
+        """A decision has been counted elsewhere, so a call of F at it counts for no other."""
+        self._known.update(self._xs.keys(self._xs.read([decision])))
+
     def _count_decisions(self, X: Batch) -> int:
         """Count the new decisions as evaluations. Return how many rows fit within `max_evals`."""
         budget = self._budget

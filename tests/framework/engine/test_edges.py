@@ -100,3 +100,28 @@ def test_a_refuted_decision_is_checked_again_once_the_cache_has_forgotten_it():
 
     result = bl.solve(bl.Problem(Greedy(bl.Subset(5000, size=1)), Careless()), Twice(), target=500)
     assert (result.value, result.verified) == (8.99, True)
+
+
+def bowl(**more):
+    return bl.Problem.from_functions(
+        lambda x, y: x[0] ** 2 + x[1] ** 2 + y[0],
+        lambda x, y: (y[0] - x[0]) ** 2,
+        leader=bl.Real([-1, -1], [1, 1]),
+        follower=bl.Real([-2], [2]),
+        **more,
+    )
+
+
+def test_a_decision_counts_once_whether_it_is_scored_before_or_after_its_evaluation():
+    class Both(bl.Algorithm):
+        def run(self, search):
+            search.evaluate([0, 0])
+            search.upper([[0, 0], [1, 1]], [[0], [0]])
+            search.evaluate([1, 1])
+
+    assert bl.solve(bowl(), Both()).evaluations == 2
+
+
+@pytest.mark.parametrize("most", [13, 14, 20])
+def test_scoring_up_to_the_limit_leaves_no_room_for_another_evaluation(most):
+    assert bl.solve(bowl(), seed=1, max_evals=most, verify=False).evaluations == most
