@@ -12,7 +12,7 @@ from .fronts.pareto import Pareto
 from .guided import Guided
 from .ils import ILS
 from .pooled import Pooled
-from .stages.answers import is_left_to_us
+from .stages.answers import is_left_to_us, may_call_levels
 from .stages.hypergradient import has_hypergradients
 
 # A follower with up to so many answers tries them all at each decision, and so is exact.
@@ -60,7 +60,7 @@ def _is_short_of_evaluations(search: Search) -> bool:
 
 def _has_large_discrete_follower(search: Search) -> bool:
     space = search.lower_space
-    if not is_left_to_us(search):
+    if not (is_left_to_us(search) and may_call_levels(search)):
         return False
     is_discrete = isinstance(space, Subset | Permutation) or space.count < math.inf
     return bool(is_discrete and space.count > _FEW_ANSWERS)

@@ -32,6 +32,11 @@ def is_left_to_us(search: Search) -> bool:
     return bool(search.levels) and not getattr(search.follower, "has_named_solver", True)
 
 
+def may_call_levels(search: Search) -> bool:
+    """A limit on each answer guards only the follower's own solves, and no call of a level."""
+    return bool(search.levels) and not search.limits.max_answer_seconds
+
+
 class Generations:
     """The follower answers each decision once. With `share`, it gets a warm start.
 

@@ -6,7 +6,14 @@ from bilevel import Evaluation, Real, Response, Scores, Search
 from bilevel.numerics.arrays import Floats, widths
 from bilevel.plugin import Decision
 
-from .answers import RANKING_ACCURACY, ReevaluatedGenerations, agree, is_left_to_us, spread_of
+from .answers import (
+    RANKING_ACCURACY,
+    ReevaluatedGenerations,
+    agree,
+    is_left_to_us,
+    may_call_levels,
+    spread_of,
+)
 from .quasi_newton import QuasiNewton
 from .reaction_model import ReactionModel
 
@@ -24,7 +31,7 @@ class _Guess(Evaluation):
 
 def can_batch(search: Search) -> bool:
     """That takes real variables and no equalities, and that the user has named no solver."""
-    if not (search.levels and is_left_to_us(search)):
+    if not (search.levels and is_left_to_us(search) and may_call_levels(search)):
         return False
     upper, lower = search.levels
     is_real = isinstance(lower.space, Real) and not lower.space.integer.any()

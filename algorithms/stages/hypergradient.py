@@ -10,6 +10,7 @@ import numpy as np
 from bilevel import Evaluation, Real, Search
 from bilevel.numerics.arrays import Floats, as_units, widths
 
+from .answers import is_left_to_us, may_call_levels
 from .derivatives import derivatives_for, terms_of
 from .sensitivity import IrregularError, Point, Sensitivity
 
@@ -55,15 +56,16 @@ class _StalledError(Exception):
 
 def has_hypergradients(search: Search) -> bool:
     """That takes levels in real variables, and that the user has named no solver."""
-    if not search.levels or search.objectives > 1 or type(search.levels[1].sense) is tuple:
+    if not (search.levels and may_call_levels(search)):
+        return False
+    if search.objectives > 1 or type(search.levels[1].sense) is tuple:
         return False
     spaces: Any = search.space, search.lower_space
     if not all(isinstance(space, Real) and not space.integer.any() for space in spaces):
         return False
-    is_left_to_us = not getattr(search.follower, "has_named_solver", True)
     if hasattr(search.levels[1].jac, "derivatives"):
-        return is_left_to_us or not hasattr(search.follower, "algorithm")
-    return bool(is_left_to_us and spaces[1].n <= _MOST_DENSE)
+        return is_left_to_us(search) or not hasattr(search.follower, "algorithm")
+    return bool(is_left_to_us(search) and spaces[1].n <= _MOST_DENSE)
 
 
 class Hypergradients:

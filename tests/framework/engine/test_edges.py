@@ -1,5 +1,7 @@
 """Followers and algorithms that use the engine in ways that are rare, but allowed."""
 
+import os
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -125,3 +127,16 @@ def test_a_decision_counts_once_whether_it_is_scored_before_or_after_its_evaluat
 @pytest.mark.parametrize("most", [13, 14, 20])
 def test_scoring_up_to_the_limit_leaves_no_room_for_another_evaluation(most):
     assert bl.solve(bowl(), seed=1, max_evals=most, verify=False).evaluations == most
+
+
+def test_with_a_limit_on_each_answer_the_default_calls_the_follower_only_where_that_holds():
+    here, calls = os.getpid(), []
+
+    def f(x, y):
+        calls.append(os.getpid())
+        return (y[0] - x[0]) ** 2
+
+    line = bl.Real([0], [1])
+    problem = bl.Problem.from_functions(lambda x, y: y[0] ** 2, f, leader=line, follower=line)
+    bl.solve(problem, seed=1, max_evals=20, max_answer_seconds=60, verify=False)
+    assert here not in calls
