@@ -1,6 +1,5 @@
 """A trust region on quadratic models (Ragonneau and Zhang), for a follower that is expensive."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from bilevel import Algorithm, Evaluation, InputError, Real, Search, Within
 from bilevel.numerics.arrays import Floats
+from bilevel.numerics.quiet import solver_warnings_hidden
 from bilevel.numerics.sampling import latin_hypercube
 
 from .common import Count, starting_points
@@ -135,7 +135,7 @@ def _minimise(function: Any, start: Floats, radius: float, constraints: list[Any
     from cobyqa import minimize
 
     options = {"radius_init": radius, "radius_final": _LAST_RADIUS, "feasibility_tol": 0.0}
-    with suppress(_EndedError), warnings.catch_warnings(action="ignore"):
+    with suppress(_EndedError), solver_warnings_hidden():
         minimize(
             function, start, bounds=[(0, 1)] * len(start), constraints=constraints, options=options
         )

@@ -1,6 +1,5 @@
 """A descent along the follower's answers, by L-BFGS-B or SLSQP on the leader's hypergradient."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 
 from bilevel import Evaluation, Real, Search
 from bilevel.numerics.arrays import Floats, as_units, widths
+from bilevel.numerics.quiet import solver_warnings_hidden
 
 from .answers import is_left_to_us, may_call_levels
 from .derivatives import derivatives_for, terms_of
@@ -112,7 +112,7 @@ class _Descent:
     def run(self) -> End:
         start = self._end.best
         x = np.array(start.decision, float)
-        with suppress(IrregularError, _EndedError), warnings.catch_warnings(action="ignore"):
+        with suppress(IrregularError, _EndedError), solver_warnings_hidden():
             self._here = self._sensitivity.first(x, np.array(start.response.decision, float))
             self._z = x / self._unit
             self._first = self._terms_at(self._here)

@@ -4,7 +4,6 @@ Solvers have absolute tolerances and first steps, so they see the variables in `
 ranges, and an objective whose slope is moderate.
 """
 
-import warnings
 from collections import deque
 from collections.abc import Callable
 from functools import lru_cache
@@ -14,6 +13,7 @@ import numpy as np
 
 from .arrays import Floats, Ranges, widths
 from .differences import central_differences, finite, forward_differences
+from .quiet import solver_warnings_hidden
 
 
 class LocalMethod(NamedTuple):
@@ -158,7 +158,7 @@ class Descent:
             return np.asarray(gain * slopes(z.tobytes())[0])
 
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with solver_warnings_hidden():
                 found = minimize(
                     lambda z: gain * (values(z.tobytes())[0] - first[0]),
                     part,

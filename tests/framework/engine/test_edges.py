@@ -1,6 +1,7 @@
 """Followers and algorithms that use the engine in ways that are rare, but allowed."""
 
 import os
+import warnings
 
 import numpy as np
 import pyomo.environ as pyo
@@ -140,3 +141,15 @@ def test_with_a_limit_on_each_answer_the_default_calls_the_follower_only_where_t
     problem = bl.Problem.from_functions(lambda x, y: y[0] ** 2, f, leader=line, follower=line)
     bl.solve(problem, seed=1, max_evals=20, max_answer_seconds=60, verify=False)
     assert here not in calls
+
+
+def test_cobyqa_lets_a_followers_warnings_through():
+    class Doubtful(bl.Follower):
+        def respond(self, decision):
+            warnings.warn("inaccurate", stacklevel=1)
+            return bl.Response(None, -((decision[0] - 0.3) ** 4))
+
+    problem = bl.Problem(Greedy(bl.Real([0], [1])), Doubtful())
+    with pytest.warns(UserWarning, match="inaccurate") as heard:
+        result = bl.solve(problem, "cobyqa", max_evals=12, verify=False)
+    assert len(heard) == result.evaluations
