@@ -14,6 +14,11 @@ from .cache import Cache
 _ROUNDING = 1e-9
 # Integer values are exact, up to the size at which rounding alone makes them integers.
 _EXACT_UP_TO = 2.0**48
+_DISPROVED = "The bound %.10g is wrong, since a verified decision gives %.10g. It was dropped."
+_IN_DOUBT = (
+    "The bound %.10g or the value %.10g, which could not be verified, is wrong. The bound was "
+    "dropped."
+)
 
 
 class Bound(NamedTuple):
@@ -93,17 +98,13 @@ class Claims:
             return "bound"
         return "gap" if gap and relative_gap(fitness, self.ceiling) <= gap else None
 
-    def confront(self, verified: Evaluation) -> None:
-        """Drop the bounds that a verified value disproves."""
-        if beats(verified.fitness, self.ceiling):
-            logging.getLogger("bilevel").warning(
-                "The bound %.10g is wrong, since a verified decision gives %.10g. It was dropped.",
-                self._sign * self.ceiling,
-                verified.value,
-            )
-            self._keep(
-                [b for b in self._bounds if b.assumes or not beats(verified.fitness, b.fitness)]
-            )
+    def confront(self, checked: Evaluation, is_verified: bool = True) -> None:
+        """Drop the bounds that a re-evaluated decision beats."""
+        if not beats(checked.fitness, self.ceiling):
+            return
+        message = _DISPROVED if is_verified else _IN_DOUBT
+        logging.getLogger("bilevel").warning(message, self._sign * self.ceiling, checked.value)
+        self._keep([b for b in self._bounds if b.assumes or not beats(checked.fitness, b.fitness)])
 
     def _keep(self, bounds: list[Bound]) -> None:
         self._bounds = [bound for bound in dict.fromkeys(bounds) if bound.fitness < math.inf]

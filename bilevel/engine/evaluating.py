@@ -15,15 +15,17 @@ from ..spaces import Decision
 from .evaluator import blame
 from .notices import quietly
 from .solvers.batches import Batched
-from .solving import count_jobs
+from .solving import check_problem, count_jobs
+from .starts import read_decision
 
 
 def evaluate(
     problem: Problem, decision: str | Iterable[Any], *, verify: bool = False
 ) -> Evaluation:
     """Evaluate one decision, given as text or in Python's form. A subset may have any size."""
+    check_problem("evaluate", problem)
     space = problem.leader.space
-    chosen = space.parse(decision) if isinstance(decision, str) else space.canonical(decision)
+    chosen = read_decision(space, decision, space.canonical)
     with quietly():
         return next(evaluate_timed(problem, [chosen], verify, count_jobs(None)))[0]
 

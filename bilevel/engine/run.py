@@ -118,7 +118,7 @@ class Run:
         """A careless answer could pass any goal, so one is reached only after a re-evaluation."""
         began = self.budget.mark()
         checked = self.evaluator.check(evaluation)
-        self.claims.confront(checked)
+        self.claims.confront(checked, bool(self.evaluator.reevaluated.get(checked.decision)))
         if goal := self._reached(checked):  # Then this was the untimed final check.
             self.budget.leave_out(began)
             self.own = evaluation

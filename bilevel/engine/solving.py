@@ -85,8 +85,7 @@ def solve(
         InputError: An argument is wrong.
         Interrupted: Ctrl-C was pressed; it carries the best so far.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"solve needs a Problem, not {problem!r}. load_problem makes one by name.")
+    check_problem("solve", problem)
     limits = Limits(
         max_evals, max_follower_evals, max_seconds, target, max_calls, max_answer_seconds, gap
     )
@@ -141,6 +140,13 @@ def solve(
         vars(fault)["result"] = result
         raise fault
     return result
+
+
+def check_problem(caller: str, given: object) -> None:
+    if not isinstance(given, Problem):
+        raise InputError(
+            f"{caller} needs a Problem, not {given!r}. load_problem makes one by name."
+        )
 
 
 def _salvage(search: Search, method: Algorithm, seed: int, stop: str) -> Result:

@@ -1,6 +1,6 @@
 """The decisions from which a user wants a run to start."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Number
 from typing import Any
 
@@ -29,7 +29,7 @@ def read_starts(problem: Problem, given: Starts) -> list[Decision]:
     decisions = []
     for number, item in enumerate(items, start=1):
         with located(f"Start {number}" if len(items) > 1 else "The start"):
-            decisions.append(_read(space, item))
+            decisions.append(read_decision(space, item, space.validate))
     return list(dict.fromkeys(decisions))
 
 
@@ -42,9 +42,10 @@ def _is_one_decision(space: Space, items: list[Any]) -> bool:
     return bool(items) and are_numbers(items)
 
 
-def _read(space: Space, item: Any) -> Decision:
+def read_decision(space: Space, item: Any, check: Callable[[Any], Decision]) -> Decision:
+    """Take a decision as text, or in Python's form, which must pass a `check` of the space's."""
     try:
-        return space.validate(space.parse(item) if isinstance(item, str) else item)
+        return check(space.parse(item) if isinstance(item, str) else item)
     except InputError:
         raise
     except (TypeError, ValueError):

@@ -153,3 +153,24 @@ def test_cobyqa_lets_a_followers_warnings_through():
     with pytest.warns(UserWarning, match="inaccurate") as heard:
         result = bl.solve(problem, "cobyqa", max_evals=12, verify=False)
     assert len(heard) == result.evaluations
+
+
+def test_evaluate_says_what_is_no_problem_and_no_decision():
+    with pytest.raises(bl.InputError, match="evaluate needs a Problem"):
+        bl.evaluate("smd", [0])
+    with pytest.raises(bl.InputError, match=r"0\.5 is no decision"):
+        bl.evaluate(bowl(), 0.5)
+
+
+def test_a_value_that_was_not_verified_does_not_call_a_bound_wrong(caplog):
+    class Rough(bl.Follower):
+        def respond(self, decision):
+            return bl.Response(None, 12, "feasible")
+
+    class Bounding(bl.Algorithm):
+        def run(self, search):
+            search.report_bound(10)
+            search.evaluate([0])
+
+    assert bl.solve(bl.Problem(Greedy(bl.Subset(30, size=1)), Rough()), Bounding()).bound is None
+    assert "or the value 12, which could not be verified, is wrong" in caplog.text
