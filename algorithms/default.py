@@ -11,6 +11,10 @@ from .heuristic import choose_heuristic
 
 _ENUMERATION_SECONDS = 4.0
 _SEARCH_SECONDS = 1e-5
+# So few decisions are always enumerated, and more if that takes this share of the time limit.
+_FEW_DECISIONS, _SHARE_OF_TIME = 20, 0.8
+# A search of subsets waits so many evaluations for each element.
+_PATIENCE = 45
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,11 @@ class Default(Algorithm):
         each = search.follower.cost + _SEARCH_SECONDS
         seconds = limits.max_seconds or math.inf
         # A search spends its patience at the very least, and then has shown nothing.
-        searched = 2 * affordable(search, 45 * space.n) if isinstance(space, Subset) else 20
-        most = min(
-            max(20, min(max(searched, _ENUMERATION_SECONDS / each), 0.8 * seconds / each)),
-            limits.max_evals or math.inf,
-            limits.max_follower_evals or math.inf,
-        )
+        searched = 2 * affordable(search, _PATIENCE * space.n) if isinstance(space, Subset) else 0
+        worthwhile = max(searched, _ENUMERATION_SECONDS / each)
+        timely = min(worthwhile, _SHARE_OF_TIME * seconds / each)
+        counts = limits.max_evals or math.inf, limits.max_follower_evals or math.inf
+        most = min(max(_FEW_DECISIONS, timely), *counts)
         # NumPy's floats cannot be compared with a count that is beyond their range.
         if space.count <= float(most) and isinstance(space, Exhaustive.spaces):
             may_be_cut = limits.max_calls or limits.max_follower_evals or limits.max_seconds

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bilevel import Evaluation, Real, Response, Scores, Search
+from bilevel import Evaluation, Real, Response, Search
 from bilevel.numerics.arrays import Floats, widths
 from bilevel.plugin import Decision
 
@@ -14,6 +14,7 @@ from .answers import (
     may_call_levels,
     spread_of,
 )
+from .derivatives import terms_of
 from .quasi_newton import QuasiNewton
 from .reaction_model import ReactionModel
 
@@ -110,15 +111,14 @@ class BatchedSolves(ReevaluatedGenerations):
         search = self._search
         solver = QuasiNewton(search, X, reaction.starts(X), self._inverse_hessian)
         upper = search.upper(X, solver.Y)
-        terms = _terms(upper)
-        # An outlier at each end.
+        terms = terms_of(upper)
         violations = upper.violation
-        trimmed = int(len(X) > 3)
+        trimmed = int(len(X) > 3)  # A spread leaves out an outlier at each end.
         while len(moved := solver.step()):
             upper = search.upper(X[moved], solver.Y[moved])
             with np.errstate(invalid="ignore"):
-                change = abs(_terms(upper) - terms[moved])
-                terms[moved] = _terms(upper)
+                change = abs(terms_of(upper) - terms[moved])
+                terms[moved] = terms_of(upper)
                 violations[moved] = upper.violation
                 ordered = np.sort(terms, axis=0)
                 spreads = ordered[-1 - trimmed] - ordered[trimmed]
@@ -126,19 +126,15 @@ class BatchedSolves(ReevaluatedGenerations):
         leeway = RANKING_ACCURACY * (solver.Y / widths(search.lower_space)).std(axis=0).max()
         inside = solver.distances() <= leeway
         reaction.learn(X[inside], solver.Y[inside], solver.chosen[inside], learnt)
-        top = np.lexsort((-terms[:, 0], violations, ~inside))[0]
+        top = np.lexsort((terms[:, 0], violations, ~inside))[0]
         self._inverse_hessian = solver.inverse_hessian(top)
         reaction.rival = (X[top], solver.Y[top])
         found = map(
-            _guess, X.tolist(), solver.Y.tolist(), terms[:, 0].tolist(), violations.tolist()
+            _guess, X.tolist(), solver.Y.tolist(), (-terms[:, 0]).tolist(), violations.tolist()
         )
         return [
             guess if is_inside else None for guess, is_inside in zip(found, inside, strict=True)
         ]
-
-
-def _terms(scores: Scores) -> Floats:
-    return np.column_stack([scores.fitness, scores.constraints])
 
 
 def _guess(x: list[float], y: list[float], fitness: float, violation: float) -> Evaluation:

@@ -19,14 +19,14 @@ _POLISHED = 0.02
 SAME_OPTIMUM = 1e-4
 # Hansen's TolFun and TolX. A long descent is let off with the second spread.
 _FLAT = 1e-10
-_NARROW = (1e-10, 1e-8)
+_NARROW, _NARROW_IF_LONG = 1e-10, 1e-8
 # A descent is judged against a rival by so many generations. It may still gain ten times the range
 # of their values, and that must come to a thousandth of the scale.
 _TREND, _HOPE, _WORTHWHILE = 6, 10, 1e-3
 # After so many generations with nothing feasible, samples may never meet a thin constraint.
 _STRANDED = 4
 # A polished value is upheld if re-evaluation takes no more than this share of the scale from it.
-_UPHELD = 1e-6
+UPHELD = 1e-6
 # The steps that test a polished point, and the share of the scale that they may gain by rounding.
 _PROBES = (1e-5, -1e-5, 1e-8, -1e-8)
 _ROUNDING = 1e-8
@@ -86,7 +86,7 @@ def descend(
             local = spread_of(members)
             if polished := _polished(search, Optimum(elite, local), rival, slopes):
                 found = answers.confirmed(polished, rival)
-                if found >= polished or Optimum(found, local).is_near(polished, _UPHELD):
+                if found >= polished or Optimum(found, local).is_near(polished, UPHELD):
                     return Optimum(found, scale)
         if _has_stalled(bests, model, search.space.n, local or scale):
             return Optimum(max(answers.confirmed(e, rival) for e in (elite, bests[-1])), scale)
@@ -97,7 +97,7 @@ def follow(search: Search, model: Gaussian) -> None:
 
     So it has gone far enough for the leader's ranking once it has narrowed by that accuracy.
     """
-    enough = max(RANKING_ACCURACY * model.spread, _NARROW[0])
+    enough = max(RANKING_ACCURACY * model.spread, _NARROW)
     while model.spread > enough:
         points = model.sample()
         model.update(
@@ -138,7 +138,8 @@ def _has_stalled(bests: list[Evaluation], model: Gaussian, n: int, scale: float)
     is_stuck = len(bests) >= 4 * window and not max(bests[-3 * window :]) > max(
         bests[: -3 * window]
     )
-    return is_flat or is_stuck or model.spread < _NARROW[len(bests) >= 2 * window]
+    narrow = _NARROW_IF_LONG if len(bests) >= 2 * window else _NARROW
+    return is_flat or is_stuck or model.spread < narrow
 
 
 def _is_beaten(

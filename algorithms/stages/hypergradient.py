@@ -69,7 +69,7 @@ def has_hypergradients(search: Search) -> bool:
 
 
 class Hypergradients:
-    """Runs one descent after another. After each that fails, it passes twice as many by."""
+    """Runs one descent after another. Each failure doubles the number that it then skips."""
 
     def __init__(self, search: Search) -> None:
         assert search.levels

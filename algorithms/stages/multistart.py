@@ -6,13 +6,8 @@ import numpy as np
 
 from bilevel import Evaluation, Search
 
-from .descent import Optimum
+from .descent import UPHELD, Optimum
 from .hypergradient import End, Hypergradients
-
-# The search is over once so many further descents lead to the first optimum.
-_RETURNS = 1
-# A value is upheld if the follower, when it is asked again, takes no more than this share from it.
-_UPHELD = 1e-6
 
 
 def upheld(search: Search, start: Evaluation, end: End) -> End:
@@ -24,11 +19,11 @@ def upheld(search: Search, start: Evaluation, end: End) -> End:
         if again.feasible:
             break
     scale = abs(end.best.fitness - start.fitness) if start.feasible else 0.0
-    return End(again, again >= end.best or Optimum(again, scale).is_near(end.best, _UPHELD))
+    return End(again, again >= end.best or Optimum(again, scale).is_near(end.best, UPHELD))
 
 
 def multistart(search: Search, slopes: Hypergradients, starts: list[Evaluation]) -> End:
-    """It has converged if all its descents end at one regular optimum."""
+    """It has converged if both its descents end at one regular optimum."""
     space: Any = search.space
     # Halfway to the centre, where a first answer is likelier than in a corner.
     middle = space.repair(
@@ -36,8 +31,7 @@ def multistart(search: Search, slopes: Hypergradients, starts: list[Evaluation])
     )
     start = max(starts) if starts else search.evaluate(middle)
     first = upheld(search, start, slopes.descend(start))
-    for _ in range(_RETURNS if first.has_converged else 0):
-        other = slopes.descend(search.evaluate(space.sample(search.rng)), first.best)
-        if not other.has_merged:
-            return End(max(first.best, other.best))
-    return first
+    if not first.has_converged:
+        return first
+    other = slopes.descend(search.evaluate(space.sample(search.rng)), first.best)
+    return first if other.has_merged else End(max(first.best, other.best))

@@ -14,6 +14,7 @@ from bilevel.numerics.differences import finite, forward_differences
 from bilevel.numerics.least_distance import multipliers_in
 
 from ..acceptance import Merit
+from .derivatives import terms_of
 
 # Forward differences, and the first step where no curvature is known, as shares of the ranges.
 _DIFFERENCE, _FIRST_STEP = 1e-8, 0.01
@@ -100,7 +101,7 @@ class QuasiNewton:
         """The terms at `points[i]`, which are several points for the decision in `rows[i]`."""
         X = np.repeat(self._X[rows], points.shape[1], axis=0)
         scores = self._search.lower(X, points.reshape(len(X), -1))
-        return np.column_stack([-scores.fitness, scores.constraints]).reshape(*points.shape[:2], -1)
+        return terms_of(scores).reshape(*points.shape[:2], -1)
 
     def _gradients(self, rows: Any) -> Floats:
         Y = self.Y[rows]

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import splu
 
-from bilevel.numerics.arrays import Flags, Floats, Ranges
+from bilevel.numerics.arrays import Flags, Floats, Ranges, slanted
 from bilevel.numerics.quadratic import is_semidefinite
 
 from .derivatives import Derivatives, sizes
@@ -74,7 +74,7 @@ class Sensitivity:
     def _find_equalities(self, margins: Floats, normals: Any) -> None:
         """An equality gives two margins, and the last ones are the negatives of those before."""
         m = len(margins)
-        marks = margins + normals @ np.sqrt(np.arange(normals.shape[1]) + np.pi)
+        marks = margins + normals @ slanted(normals.shape[1])
         counts = range(m // 2 if self._has_equalities else 0, 0, -1)
         k = next((k for k in counts if np.array_equal(marks[-k:], -marks[-2 * k : -k])), 0)
         self._repeated = np.arange(m) >= m - k

@@ -22,6 +22,16 @@ _ALIASES = {
 }
 
 
+@dataclasses.dataclass(frozen=True)
+class _ReadyMade:
+    """Stands for the maker of a plugin that is an object already."""
+
+    plugin: Any
+
+    def __call__(self) -> Any:
+        return self.plugin
+
+
 def find(kind: PluginKind, name: Any) -> Callable[..., Any]:
     """Return the callable that makes a plugin, given its name, or itself, or such a callable."""
     if not isinstance(name, str):
@@ -34,7 +44,7 @@ def find(kind: PluginKind, name: Any) -> Callable[..., Any]:
         found = load_object(name)
     else:
         raise InputError(f'There is no {kind} "{name}". {advice(name, registered(kind))}')
-    return found if callable(found) else lambda: found
+    return found if callable(found) else _ReadyMade(found)
 
 
 def make(expected: type[T], factory: Any, name: Any, values: Mapping[str, Any]) -> T:
@@ -60,11 +70,8 @@ def load_algorithm(name: str, /, **parameters: Any) -> Algorithm:
     """Make an algorithm from a registered name or `FILE.py:NAME`, as the command line does."""
     factory: Any = find("algorithm", _ALIASES.get(name, name) if type(name) is str else name)
     base: Any = Algorithm
-    if (
-        parameters
-        and getattr(factory, "__qualname__", "") == "find.<locals>.<lambda>"
-        and dataclasses.is_dataclass(made := factory())
-    ):
+    made: Any = factory.plugin if isinstance(factory, _ReadyMade) else None
+    if parameters and dataclasses.is_dataclass(made):
         # The name is a ready-made algorithm: its fields are the defaults.
         fields = dataclasses.fields(made)
         given = {field.name: getattr(made, field.name) for field in fields if field.init}

@@ -12,6 +12,9 @@ from ..budget import Stop
 from ..search import Search
 from .prover import Prover
 
+# A space with so many decisions is too large to enumerate.
+_MOST_LISTED = 10**8
+
 
 class ProofPlan:
     """What a caller asked for. It is checked before the search starts.
@@ -30,41 +33,39 @@ class ProofPlan:
         wanted: ProofWanted | None,
         certificate: str | Path | None,
     ) -> None:
-        needs_own = wanted not in (False, "briefly") or certificate
-        own = search.own_algorithm if needs_own else None
-        if wanted is None:
-            can_prove = search.monotone or algorithm.proves or (own and own.proves)
-            wanted = bool(can_prove or certificate)
-        if wanted not in (True, False, "briefly"):
-            raise InputError(f'prove must be True, False or "briefly", not {wanted!r}.')
-        wanted = wanted if wanted == "briefly" else bool(wanted)
         self._search = search
         self._path = None if certificate is None else Path(certificate)
-        if self._path and not wanted:
+        own = search.own_algorithm if wanted not in (False, "briefly") or certificate else None
+        can_prove = bool(search.monotone or algorithm.proves or (own and own.proves))
+        asked = _checked(bool(can_prove or certificate) if wanted is None else wanted)
+        if self._path and not asked:
             raise InputError("A certificate needs a proof, so it cannot go with --no-prove.")
-        self._wanted = search.prove = True if self._path else wanted
-        self.sequel = (
-            own if own and own.proves and not algorithm.proves and wanted is True else None
-        )
+        self._wanted = search.prove = True if self._path else asked
+        needs_sequel = asked is True and own and own.proves and not algorithm.proves
+        self.sequel = own if needs_sequel else None
         self._subsets: Iterable[Decision] | None = None
+        self._refuse_the_impossible(algorithm, own)
+        self.share = 0.5 if self._wanted is True and (search.monotone or self.sequel) else 1.0
+
+    def _refuse_the_impossible(self, algorithm: Algorithm, own: Algorithm | None) -> None:
+        search = self._search
+        is_small = search.space.count < _MOST_LISTED
         if self._wanted is True and not (search.monotone or algorithm.proves or self.sequel):
-            finite = search.space.count < 10**8
+            other_way = ", or --algorithm exhaustive" if is_small else ""
             raise InputError(
                 "This problem offers no way to prove anything. A proof needs a Subset space and "
-                "Problem(..., monotone=True)"
-                + (", or --algorithm exhaustive" if finite else "")
-                + "."
+                f"Problem(..., monotone=True){other_way}."
             )
-        if self._path and not search.monotone and own in (algorithm, self.sequel) and own:
+        if not self._path:
+            return
+        if own and own in (algorithm, self.sequel) and not search.monotone:
             raise InputError(
                 "This problem's own proof leaves no certificate. Use --prove alone, or "
                 "--algorithm exhaustive, which lists every decision."
             )
-        if self._path and not isinstance(search.space, Subset) and not search.space.count < 10**8:
+        if not (isinstance(search.space, Subset) or is_small):
             raise InputError("A certificate needs a Subset space, or one that can be enumerated.")
-        if self._path:
-            check_writable(self._path)
-        self.share = 0.5 if self._wanted is True and (search.monotone or self.sequel) else 1.0
+        check_writable(self._path)
 
     def fulfil(self, stop: str) -> str:
         """Prove what was asked after a search that ended so. Return why the whole run ended."""
@@ -112,3 +113,9 @@ class ProofPlan:
         with replacing(self._path) as file:
             file.writelines(f"{self._search.space.format(subset)}\n" for subset in self._subsets)
         self._search.run.certified = True
+
+
+def _checked(wanted: ProofWanted) -> ProofWanted:
+    if wanted not in (True, False, "briefly"):
+        raise InputError(f'prove must be True, False or "briefly", not {wanted!r}.')
+    return wanted if wanted == "briefly" else bool(wanted)

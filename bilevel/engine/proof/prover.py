@@ -23,6 +23,13 @@ _HIGH = 3
 _BRIEF_SECONDS, _NODE_SECONDS, _GUESS_RESPONSES = 4.0, 2e-5, 8
 # About one in this many decisions that escape the first cover needs an evaluation.
 _SPARED = 30
+# With more covers than the first number, the limits are looked at only once in so many nodes.
+_MANY_COVERS, _NODES_A_LOOK = 1000, 64
+# A proof is abandoned once so many decisions are left open.
+_MOST_OPEN = 100
+# Covers loosen from half the limit on. Their slack doubles so often in a whole limit, and takes the
+# whole span at this share of it.
+_DOUBLINGS, _LOOSEST_AT = 20, 0.95
 
 
 class Proof(NamedTuple):
@@ -168,16 +175,16 @@ class Prover:
         """Obey the limits. As they draw near, accept looser covers, to reach some bound."""
         finder, budget = self._finder, self._run.budget
         self._nodes += 1
-        if self._nodes % 64 and len(finder.covers.masks) > 1000:
+        if self._nodes % _NODES_A_LOOK and len(finder.covers.masks) > _MANY_COVERS:
             return
         budget.phase = f"proving, about {done:.0%} done"
         budget.check_clock()
         responses = budget.evaluations - self._began + _GUESS_RESPONSES * finder.guesses
         each = self._run.problem.follower.cost + _NODE_SECONDS
         too_long = self._brief and responses * each + self._nodes * _NODE_SECONDS > _BRIEF_SECONDS
-        if too_long or self._witness.refuted or len(finder.open) > 100:
+        if too_long or self._witness.refuted or len(finder.open) > _MOST_OPEN:
             raise _AbandonedError
         late = (budget.share_used - self._share_before) / (1 - self._share_before or 1)
         if late > 0.5 and math.isfinite(finder.best) and not self._brief:
             span = self.proof.fitness - finder.best if self.proof else 2 * abs(finder.best)
-            finder.loosen(span * min(1.0, 2 ** (20 * (late - 0.95))))
+            finder.loosen(span * min(1.0, 2 ** (_DOUBLINGS * (late - _LOOSEST_AT))))
