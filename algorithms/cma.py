@@ -89,5 +89,5 @@ class CMA(Algorithm):
         edge = try_discontinuities(try_bounds(best.elite, search), search)
         if edge > best.elite:
             restarts.first(edge, _NEARBY)
-        elif slopes and not has_many_variables:
+        elif slopes and not (has_many_variables or slopes.has_converged_at(best.elite)):
             try_kink(best.elite, search)

@@ -28,6 +28,8 @@ _ACTIVE, _INSIDE = 1e-5, (1e-10, 1e-8, 1e-6)
 _LEAST_STEPS, _STEPS_A_VARIABLE = 40, 5
 # Points within this share of each range lead to the same optimum.
 SAME_BASIN = 0.03
+# Within this share they are one point.
+_SAME_POINT = 1e-5
 # The follower's own answer has left the optimum that was followed, if it is this share away.
 _JUMP = 1e-3
 # A Hessian by differences is dense, so a larger follower needs exact derivatives.
@@ -77,6 +79,7 @@ class Hypergradients:
         self._search = search
         self._sensitivity = Sensitivity(derivatives_for(search), search.lower_space, has_equalities)
         self._pause = self._last_pause = 0
+        self._optima: list[Evaluation] = []
 
     def descend(self, start: Evaluation, known: Evaluation | None = None) -> End:
         """It ends early if it comes near a `known` optimum."""
@@ -85,10 +88,18 @@ class Hypergradients:
             return End(start)
         with np.errstate(all="ignore"):
             end = _Descent(self._search, self._sensitivity, start, known).run()
-        if not (end.has_converged or end.has_merged):
+        if end.has_converged:
+            self._optima.append(end.best)
+        elif not end.has_merged:
             self._pause = self._last_pause
             self._last_pause = 2 * self._last_pause or 1
         return end
+
+    def has_converged_at(self, known: Evaluation) -> bool:
+        """Whether a descent has ended at this decision, which then needs no finer search."""
+        space: Any = self._search.space
+        steps = (np.subtract(optimum.decision, known.decision) for optimum in self._optima)
+        return any((abs(step) <= _SAME_POINT * widths(space)).all() for step in steps)
 
 
 class _Descent:
