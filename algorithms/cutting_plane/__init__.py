@@ -11,7 +11,7 @@ import numpy as np
 from bilevel import Algorithm, InputError, Integer, Real, Search, Subset
 from bilevel.matrix.follower import MatrixFollower, matrices_for
 from bilevel.matrix.model import MatrixModel
-from bilevel.spaces.unbounded import Unbounded
+from bilevel.matrix.space import Unbounded
 
 from ..de import DE
 from ..exhaustive import Exhaustive

@@ -13,6 +13,9 @@ _REACH = 2
 # A space with rows holds dense matrices of this width, so a wider one leaves them to the follower.
 _MOST_WITH_ROWS = 1000
 
+# The algorithms may not import from `spaces` what is not public.
+__all__ = ["Unbounded", "linking_space"]
+
 
 def linking_space(model: MatrixModel, with_rows: bool = False) -> Space:
     """With `with_rows`, the space keeps the leader's rows that hold only linking columns."""
