@@ -75,7 +75,7 @@ class ScenarioOperator(InBatches):
         if counted[hurts].value is None:
             reason = f"no operating point was found in the scenario {scenarios.names[hurts]}"
             return Response(status="failed", details={"reason": reason}, evaluations=len(answers))
-        shares = {hurts: 1.0} if is_worst else {k: scenarios.weights[k] for k in counted}
+        shares = _shares(scenarios, hurts)
         value = sum(share * _shed(answers[k]) for k, share in shares.items())
         scores: Any = sum(
             np.float32(share) * np.asarray(answers[k].scores) for k, share in shares.items()
@@ -90,6 +90,13 @@ class ScenarioOperator(InBatches):
             scores,
             len(answers),
         )
+
+
+def _shares(scenarios: Scenarios, hurts: int) -> dict[int, float]:
+    """What each scenario counts for in the value, where one `hurts` most."""
+    if scenarios.over == "worst":
+        return {hurts: 1.0}
+    return {k: weight for k, weight in enumerate(scenarios.weights.tolist()) if weight}
 
 
 def _shed(answer: Response) -> float:
@@ -114,10 +121,7 @@ class Outcomes(Details):
 
     @property
     def _shares(self) -> dict[int, float]:
-        scenarios = self._follower.scenarios
-        if scenarios.over == "worst":
-            return {self._hurts: 1.0}
-        return {k: weight for k, weight in enumerate(scenarios.weights.tolist()) if weight}
+        return _shares(self._follower.scenarios, self._hurts)
 
     @property
     def price(self) -> Floats:
