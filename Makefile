@@ -8,6 +8,9 @@ QUICK := tests/framework/util tests/framework/numerics tests/framework/spaces te
 	$(addprefix tests/framework/engine/test_,brute_force.py claim.py search.py) \
 	$(addprefix tests/algorithms/test_,default.py encodings.py)
 
+# The tests start hundreds of processes, each of which would otherwise compile every module afresh.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo install lint check test lowest coverage docs data bench
 
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
