@@ -9,7 +9,7 @@ exclude_docs: |
 theme:
   name: readthedocs
   highlightjs: false
-extra_css: [tables.css]
+extra_css: [style.css]
 not_in_nav: figures/*
 nav:
   - Getting started: index.md

@@ -46,7 +46,7 @@ m.profit = pyo.Objective(
 problem = bl.from_pyomo(m, market, duals=[(m.price[t], market.balance[t]) for t in HOURS])
 result = bl.solve(problem, seed=1, max_seconds=3)
 problem.load(result)
-print(f"Profit {result.value:,.0f}, bound {result.bound}, proven {result.proven}")
+print(f"Profit {result.value:,.0f}, bound {result.bound or np.inf:,.0f}, proven {result.proven}")
 
 _, (prices, sales) = plt.subplots(2, sharex=True, layout="constrained")
 prices.step(HOURS, [m.price[t].value for t in HOURS], where="mid")
