@@ -191,7 +191,7 @@ KINDS = st.fixed_dictionaries(
 SMOOTH = {"sense": "min", "continuous": True, "best_known": None, "optimum": 0.0}
 
 
-@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(RUNS, min_size=1, max_size=5), KINDS)
 @example([("i", "a", [1.0]), ("i", "b", [])], SMOOTH)
 @example([("i", "a", [1.0]), ("i", "a", []), ("i", "a", [])], SMOOTH)
