@@ -25,6 +25,8 @@ _GREATEST = 1e10
 _WIDEST = 1e7
 # A bound this many times beyond a variable's least size may stand for no bound at all.
 _IDLE = 1e3
+# A cost this far below the greatest is lost in its last digit.
+_LAST_DIGIT = 1e-15
 _PASSES = 3
 _EXACT_UP_TO = 2.0**53
 
@@ -96,8 +98,9 @@ def power_of_two(values: Any) -> Any:
 
 
 def small_size(numbers: Floats) -> float:
-    """The lower quartile of the sizes that are not zero; zero if there are none."""
-    sizes = abs(numbers[numbers != 0])
+    """The lower quartile of the sizes that are more than rounding; zero if there are none."""
+    sizes = abs(numbers)
+    sizes = sizes[sizes > _LAST_DIGIT * sizes.max(initial=0)]
     return float(np.quantile(sizes, 0.25, method="lower")) if len(sizes) else 0.0
 
 

@@ -51,6 +51,14 @@ def test_one_large_penalty_does_not_hide_the_leaders_other_costs(seed):
     assert penalised.value == pytest.approx(plain.value)
 
 
+def test_a_cost_that_is_only_rounding_spoils_no_proof():
+    m, low = chase()
+    m.goal.expr = np.cos(np.pi / 2) * m.x - low.y
+    low.cap = pyo.Constraint(expr=low.y <= 2 * m.x)
+    result = bl.solve(bl.from_pyomo(m, low), seed=1)
+    assert (result.value, result.proven) == (pytest.approx(-6), True)
+
+
 def test_costs_that_no_unit_can_hold_prove_nothing():
     problem = with_idle_penalty(0, 1e13, pyo.Reals)
     assert "the leader's costs are too far apart" in problem.warnings()[0]
