@@ -175,6 +175,9 @@ def _without_idle(
     m, n = matrix.shape
     row = _row_of(matrix)
     column = matrix.indices
+    ordinary = _ORDINARY_NUMBER[1] / _per_row(np.maximum, column, matrix.data, n, 1.0).clip(1)
+    if (sides <= _ORDINARY_NUMBER[1]).all() and (bounds <= ordinary).all():  # None is large.
+        return sides.max(axis=0), bounds.max(axis=0)
     least_side, least = (np.where(s > _NOISE, s, np.inf).min(axis=0) for s in (sides, bounds))
     least[~is_real] = 1.0
     for _ in range(_PASSES):
@@ -185,7 +188,6 @@ def _without_idle(
         least = np.where(is_real, np.minimum(least, suggested), least)
     far_sides = _IDLE * _per_row(np.maximum, row, matrix.data * least[column], m, 0.0)
     sides = sides * (sides <= far_sides.clip(_ORDINARY_NUMBER[1]))
-    ordinary = _ORDINARY_NUMBER[1] / _per_row(np.maximum, column, matrix.data, n, 1.0).clip(1)
     bounds = bounds * (bounds <= np.maximum(_IDLE * least, ordinary))
     return sides.max(axis=0), bounds.max(axis=0)
 
