@@ -90,3 +90,9 @@ def market(kind, hours=12, rivals=6, seed=0, curved=False):
         profit -= 5 * hours * sum(m.x.values())
     m.profit = pyo.Objective(expr=profit, sense=pyo.maximize)
     return m, [(m.price, m.market.balance)]
+
+
+def blank():
+    m = pyo.ConcreteModel()
+    m.low = pyo.Block()
+    return m, m.low

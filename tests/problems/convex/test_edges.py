@@ -5,12 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import bilevel as bl
-
-
-def blank():
-    m = pyo.ConcreteModel()
-    m.low = pyo.Block()
-    return m, m.low
+from pyomo_models import blank
 
 
 @pytest.mark.parametrize("pessimistic", [False, True])

@@ -14,15 +14,9 @@ from pyomo import dae, network
 from pyomo.core.base.block import ScalarBlock
 
 import bilevel as bl
-from pyomo_models import market, tariff
+from pyomo_models import blank, market, tariff
 
 SEEDS = st.integers(0, 10**6)
-
-
-def blank():
-    m = pyo.ConcreteModel()
-    m.low = pyo.Block()
-    return m, m.low
 
 
 def rebate():
