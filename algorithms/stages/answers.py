@@ -34,7 +34,7 @@ def is_left_to_us(search: Search) -> bool:
 
 def may_call_levels(search: Search) -> bool:
     """A limit on each answer guards only the follower's own solves, and no call of a level."""
-    return bool(search.levels) and not search.limits.max_answer_seconds
+    return not search.limits.max_answer_seconds
 
 
 class Generations:
